@@ -1,0 +1,61 @@
+"""Terminal output: messages and progress on stderr, results on stdout."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from time import monotonic
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_SECONDS_BETWEEN_LOG_LINES = 30
+
+
+def say(message: str, style: str = "") -> None:
+    Console(stderr=True, soft_wrap=True).print(Text(message, style=style))
+
+
+def warn(message: str) -> None:
+    say(f"Warning: {message}", "yellow")
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console()
+    console.print(Text(title, style="bold"), soft_wrap=True)
+    console.print(table)
+
+
+@contextmanager
+def progress_bar(label: str, total: float, show: bool = True) -> Iterator[Callable[[float], None]]:
+    """Yields `advance(amount)`. In a log file, where a bar cannot redraw, it prints a line now and then."""
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=console,
+        disable=not show,
+        speed_estimate_period=3600,
+        refresh_per_second=2,
+    )
+    task = bar.add_task(label, total=total)
+    last_line = monotonic()
+
+    def advance(amount: float) -> None:
+        nonlocal last_line
+        bar.advance(task, amount)
+        if show and not console.is_terminal and monotonic() - last_line > _SECONDS_BETWEEN_LOG_LINES:
+            last_line = monotonic()
+            console.print(bar)
+
+    with bar:
+        yield advance

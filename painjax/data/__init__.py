@@ -1,0 +1,1 @@
+"""What was recorded, which of it is the task, and who is tested."""

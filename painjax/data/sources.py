@@ -1,0 +1,51 @@
+"""From what the user names (a dataset, a file or arrays) to Windows."""
+
+from collections.abc import Mapping
+from math import isclose
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from painjax.data.datasets import DATASETS, load_dataset
+from painjax.data.windows import Windows
+from painjax.data.windows_file import read_windows_file, windows_from_arrays
+from painjax.errors import PainjaxError, unknown
+
+Data = str | PathLike[str] | Windows | Mapping[str, Any]
+
+
+def load_windows(data: Data = "simulated", fs: float | None = None) -> Windows:
+    """Windows from a dataset's name, a file, or a mapping with the windows file's arrays.
+
+    `fs` gives the sampling rate where the source does not state one.
+    """
+    windows = _load(data, fs)
+    if fs is not None and not isclose(fs, windows.fs, rel_tol=1e-3):
+        raise PainjaxError(f"{windows.name} is sampled at {windows.fs:g} Hz, not {fs:g}. Leave out --fs.")
+    return windows
+
+
+def source_of(data: Data) -> str | None:
+    """What `load_windows` needs to find this data again; None for arrays."""
+    if isinstance(data, Windows | Mapping):
+        return None
+    return str(data) if data in DATASETS else str(Path(data).expanduser().resolve())
+
+
+def _load(data: Data, fs: float | None) -> Windows:
+    if isinstance(data, Windows):
+        return data
+    if isinstance(data, Mapping):
+        return windows_from_arrays(data, fs=fs)
+    if not isinstance(data, str | PathLike):
+        raise PainjaxError("data must be a dataset's name, a path, or painjax.Windows(X, y, subject, fs).")
+    if data in DATASETS:
+        return load_dataset(str(data))
+    path = Path(data).expanduser()
+    if not path.exists():
+        if path.suffix or len(path.parts) > 1:
+            raise PainjaxError(f"{path} does not exist. Check the path.")
+        raise unknown("dataset", str(data), DATASETS)
+    if path.suffix.lower() != ".npz" or path.is_dir():
+        raise PainjaxError(f"{path} is not a windows file. Give an .npz file or a dataset's name.")
+    return read_windows_file(path, fs)

@@ -1,0 +1,132 @@
+"""Splits: who trains, who validates and who is tested."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Int
+
+from painjax.data.windows import Windows, as_text, natural_order
+from painjax.errors import PainjaxError, listing
+
+Rows = Int[np.ndarray, " row"]
+
+_WITHIN_TEST_SHARE = 0.2
+_VALIDATION_STREAM = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Indices into one shared array of windows."""
+
+    index: int
+    name: str
+    train: Rows
+    test: Rows
+
+
+def make_folds(windows: Windows, split: str, seed: int) -> list[Fold]:
+    kind, count = parse_split(split)
+    if kind == "within":
+        parts = _within(windows, count, seed)
+    elif kind == "holdout":
+        parts = _holdout(windows)
+    else:
+        parts = _across_subjects(windows, count, seed)
+    return [Fold(index, *part) for index, part in enumerate(parts)]
+
+
+def parse_split(split: str) -> tuple[str, int]:
+    kind, colon, count = split.strip().lower().partition(":")
+    if kind in ("loso", "holdout") and not colon:
+        return kind, 0
+    if kind in ("kfold", "within") and count.isdecimal() and int(count) >= (2 if kind == "kfold" else 1):
+        return kind, int(count)
+    raise PainjaxError(f"Unknown split {split!r}. Use loso, kfold:K (K of 2 or more), holdout or within:K.")
+
+
+def _across_subjects(windows: Windows, count: int, seed: int) -> list[tuple[str, Rows, Rows]]:
+    subjects = windows.subjects
+    if len(subjects) < max(count, 2):
+        raise PainjaxError(
+            f"This split needs {max(count, 2)} subjects or more, and {windows.name} has {len(subjects)}. "
+            "Use fewer folds, or --split within:5."
+        )
+    if count:
+        groups = np.array_split(np.random.default_rng(seed).permutation(subjects), count)
+    else:
+        groups = [np.array([subject]) for subject in subjects]
+    parts = []
+    for group in groups:
+        tested = np.isin(windows.subject, group)
+        name = f"subject{'s' * (len(group) > 1)} {listing(natural_order(group), most=6)}"
+        parts.append((name, np.flatnonzero(~tested), np.flatnonzero(tested)))
+    return parts
+
+
+def _holdout(windows: Windows) -> list[tuple[str, Rows, Rows]]:
+    if "split" not in windows.meta:
+        raise PainjaxError(
+            f"{windows.name} has no hold-out of its own. Give it a `split` value a window "
+            "(train, validation or test), or use --split loso or kfold:K."
+        )
+    part = np.char.lower(as_text(windows.meta["split"]))
+    stray = set(part.tolist()) - {"train", "validation", "test"}
+    if stray:
+        raise PainjaxError(
+            f"{windows.name}: `split` holds {listing(map(repr, sorted(stray)))}; use train, validation or test."
+        )
+    # A challenge withholds its test labels, which leaves its validation subjects to score on.
+    tested = "test" if "test" in part else "validation"
+    train, test = np.flatnonzero(part == "train"), np.flatnonzero(part == tested)
+    if not len(train) or not len(test):
+        raise PainjaxError(f"{windows.name}: `split` needs labelled train windows, and validation or test ones.")
+    both = set(windows.subject[train]) & set(windows.subject[test])
+    if both:
+        raise PainjaxError(
+            f"{windows.name}: subject {listing(natural_order(both))} is in both train and {tested}. "
+            "Put each subject on one side, or use --split within:K."
+        )
+    return [(f"the {tested} subjects", train, test)]
+
+
+def _within(windows: Windows, repeats: int, seed: int) -> list[tuple[str, Rows, Rows]]:
+    parts = []
+    for position, subject in enumerate(windows.subjects):
+        rows = np.flatnonzero(windows.subject == subject)
+        for repeat in range(repeats):
+            rng = np.random.default_rng([seed, position, repeat])
+            train, test = _stratified(windows, rows, _WITHIN_TEST_SHARE, rng)
+            if not len(test):
+                raise PainjaxError(
+                    f"{windows.name}: subject {subject} has no class with two windows, so nothing can be "
+                    f"held out. Leave the subject out with --where 'subject!={subject}'."
+                )
+            parts.append((f"subject {subject}, repeat {repeat + 1}", train, test))
+    return parts
+
+
+def _held_count(total: int, share: float) -> int:
+    return min(max(round(total * share), 1), total - 1)
+
+
+def _stratified(windows: Windows, rows: Rows, share: float, rng: np.random.Generator) -> tuple[Rows, Rows]:
+    # scikit-learn's splitter refuses a class with one window; here that window just trains.
+    strata = np.zeros(len(rows)) if windows.classes is None else windows.y[rows]
+    groups = [rng.permutation(rows[strata == stratum]) for stratum in np.unique(strata)]
+    held = np.sort(np.concatenate([group[: _held_count(len(group), share)] for group in groups]))
+    return np.setdiff1d(rows, held), held
+
+
+def carve_validation(windows: Windows, fold: Fold, share: float, seed: int) -> tuple[Rows, Rows]:
+    """Split a fold's training rows into (fit, validation): by subject, or by window if it has one subject."""
+    if not share:
+        return fold.train, fold.train[:0]
+    rng = np.random.default_rng([seed, fold.index, 0, _VALIDATION_STREAM])
+    subjects = natural_order(windows.subject[fold.train])
+    if len(subjects) > 1:
+        held = np.isin(windows.subject[fold.train], rng.permutation(subjects)[: _held_count(len(subjects), share)])
+        return fold.train[~held], fold.train[held]
+    fit, validation = _stratified(windows, fold.train, share, rng)
+    if not len(validation):
+        raise PainjaxError(f"Fold {fold.index} ({fold.name}) has too few windows to set any aside for validation.")
+    return fit, validation

@@ -1,0 +1,128 @@
+"""A task: which windows are used, and what is predicted from them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from painjax.data.windows import UNLABELLED, Windows, as_text, encode_labels, natural_order
+from painjax.errors import PainjaxError, choose, listing
+
+
+@dataclass(frozen=True)
+class Task:
+    # In order; "T3+T4" merges two classes, and "pain=T3+T4" also names the result.
+    classes: tuple[str, ...] = ()
+    # A metadata column to predict instead of the label.
+    target: str | None = None
+    regression: bool = False
+    # Conditions such as "sex=f" or "subject!=3,7".
+    where: tuple[str, ...] = ()
+    missing: Literal["refuse", "interpolate", "drop"] = "refuse"
+
+
+def apply_task(windows: Windows, task: Task) -> Windows:
+    """The task's labelled windows, with its classes or target as `y`."""
+    if task.target is not None:
+        y, classes = encode_labels(windows.meta[choose("target", task.target, windows.meta)], None)
+        windows = windows._with(y=y, classes=classes)
+    keep = np.ones(len(windows), dtype=bool)
+    for condition in task.where:
+        keep &= _matching(windows, condition)
+    if task.regression and windows.classes is not None:
+        if task.classes:
+            keep &= _regroup(windows, task.classes).labelled
+        windows = _as_regression(windows, windows.classes)
+    elif task.classes:
+        windows = _regroup(windows, task.classes)
+    keep &= windows.labelled
+    if not keep.any():
+        remedy = "Loosen --where or --classes." if task.where or task.classes else "Give it labels (y)."
+        raise PainjaxError(f"{windows.name} has no labelled window for this task. {remedy}")
+    windows = handle_missing(windows if keep.all() else windows.take(keep), task.missing)
+    return _without_empty_classes(windows, asked_for=bool(task.classes))
+
+
+def _matching(windows: Windows, condition: str) -> np.ndarray:
+    key, equals, wanted = condition.partition("=")
+    if not equals:
+        raise PainjaxError(f"Cannot read the condition {condition!r}. Write it as sex=f or subject!=3,7.")
+    columns = windows.meta | {"subject": windows.subject}
+    name = choose("column", key.removesuffix("!"), columns)
+    values = as_text(columns[name])
+    known = natural_order(values)
+    matches = np.isin(values, [choose(name, value, known) for value in wanted.split(",")])
+    return ~matches if key.endswith("!") else matches
+
+
+def _regroup(windows: Windows, groups: tuple[str, ...]) -> Windows:
+    if windows.classes is None:
+        raise PainjaxError(f"{windows.name} has a continuous target and no classes. Leave out --classes.")
+    y = np.full(len(windows), UNLABELLED, dtype=np.int32)
+    names: list[str] = []
+    used: set[str] = set()
+    for position, group in enumerate(groups):
+        name, members = _read_group(group, windows.classes)
+        if name in names or used & set(members):
+            raise PainjaxError(f"--classes {','.join(groups)} uses a class twice, at {group!r}. Name each once.")
+        y[np.isin(windows.y, [windows.classes.index(member) for member in members])] = position
+        names.append(name)
+        used.update(members)
+    return windows._with(y=y, classes=tuple(names))
+
+
+def _read_group(group: str, known: tuple[str, ...]) -> tuple[str, list[str]]:
+    if group in known:  # A class's own name may hold "+" or "=".
+        return group, [group]
+    name, _, merged = group.rpartition("=")
+    members = [choose("class", member, known) for member in merged.split("+")]
+    return name.strip() or "+".join(members), members
+
+
+def _as_regression(windows: Windows, classes: tuple[str, ...]) -> Windows:
+    try:
+        levels = [float(name) for name in classes]
+    except ValueError:
+        levels = [float(position) for position in range(len(classes))]
+    return windows._with(y=np.array([*levels, np.nan])[windows.y], classes=None)
+
+
+def _without_empty_classes(windows: Windows, asked_for: bool) -> Windows:
+    if windows.classes is None:
+        return windows
+    present, y = np.unique(windows.y, return_inverse=True)
+    classes = tuple(windows.classes[position] for position in present)
+    if asked_for and classes != windows.classes:
+        empty = [name for name in windows.classes if name not in classes]
+        raise PainjaxError(f"{windows.name} has no window of class {listing(empty)}. Leave it out of --classes.")
+    if len(classes) < 2:
+        raise PainjaxError(f"The task on {windows.name} has the one class {classes[0]!r}; it needs two or more.")
+    return windows._with(y=y.astype(np.int32), classes=classes)
+
+
+def handle_missing(windows: Windows, policy: str) -> Windows:
+    """Refuse, drop or linearly bridge samples that are NaN or infinite."""
+    gaps = ~np.isfinite(windows.X).all(axis=1)
+    damaged = gaps.any(axis=1)
+    if not damaged.any():
+        return windows
+    if policy == "drop" and not damaged.all():
+        return windows.take(~damaged)
+
+    def place(row: int, channel: int) -> str:
+        return f"window {windows.window[row]} (subject {windows.subject[row]}), channel {windows.channels[channel]}"
+
+    if policy != "interpolate":
+        raise PainjaxError(
+            f"{windows.name}: {damaged.sum()} of {len(windows)} windows have missing or infinite samples, first "
+            f"{place(*np.argwhere(gaps)[0])}. Use --missing interpolate or drop, or other --channels."
+        )
+    X, time = windows.X.copy(), np.arange(windows.length)
+    for row, channel in np.argwhere(gaps):
+        known = np.isfinite(X[row, :, channel])
+        if not known.any():
+            raise PainjaxError(
+                f"{windows.name}: {place(row, channel)} has no sample to interpolate from. Use --missing drop."
+            )
+        X[row, :, channel] = np.interp(time, time[known], X[row, known, channel])
+    return windows._with(X=X)

@@ -1,0 +1,222 @@
+"""The one form that data takes inside painjax."""
+
+import copy
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import Bool, Float, Shaped
+from numpy.typing import ArrayLike
+
+from painjax.errors import PainjaxError, choose, listing
+
+UNLABELLED = -1
+
+
+class Windows:
+    """Equal-length stretches of signal, each with a label and a subject.
+
+    Args:
+        X: (window, time, channel), or (window, time) for one channel.
+        y: a label a window. Text and whole numbers are classes; other numbers are a regression target.
+            With `classes`, whole numbers index it and -1 means unlabelled, as do NaN, "" and `y=None`.
+        subject: who each window comes from. Kept as text.
+        fs: samples a second.
+        channels: a name a channel.
+        classes: class names in order. Of two classes, the second counts as positive.
+        meta: further values, one a window, such as `sex`, `age` or a hold-out `split`.
+        start: seconds from the stimulus onset to a window's first sample, if known.
+        name: the dataset's name, for reports.
+        simulated: whether scores on these windows must be labelled as simulated.
+    """
+
+    def __init__(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None,
+        subject: ArrayLike,
+        fs: float,
+        channels: Sequence[str] | None = None,
+        classes: Sequence[str] | None = None,
+        *,
+        meta: Mapping[str, ArrayLike] | None = None,
+        start: float | None = None,
+        name: str = "arrays",
+        simulated: bool = False,
+    ) -> None:
+        self.X: Float[np.ndarray, "window time channel"] = _signals(X)
+        count = len(self.X)
+        self.subject = as_text(_column("subject", subject, count))
+        if (self.subject == "").any():
+            raise PainjaxError(f"Window {np.argmax(self.subject == '')} has no subject. Give each window one.")
+        labels = np.full(count, np.nan) if y is None else _column("y", y, count)
+        self.y, self.classes = encode_labels(labels, None if classes is None else _names("classes", classes))
+        self.fs = _rate(fs)
+        self.channels = _channels(channels, self.X.shape)
+        self.meta = {key: _column(key, values, count) for key, values in (meta or {}).items()}
+        # Positions in the source, which survive selection, so predictions can be traced back.
+        self.window = np.arange(count)
+        self.start = start
+        self.name = name
+        self.simulated = simulated
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def __repr__(self) -> str:
+        return (
+            f"Windows({self.name}: {len(self)} windows of {self.length} samples at {self.fs:g} Hz, "
+            f"{len(self.subjects)} subjects, channels {listing(self.channels)})"
+        )
+
+    @property
+    def length(self) -> int:
+        return self.X.shape[1]
+
+    @property
+    def subjects(self) -> list[str]:
+        return natural_order(self.subject)
+
+    @property
+    def labelled(self) -> Bool[np.ndarray, " window"]:
+        return np.isfinite(self.y) if self.classes is None else self.y != UNLABELLED
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The windows at these indices, or where this mask is true."""
+        return self._with(
+            X=self.X[rows],
+            y=self.y[rows],
+            subject=self.subject[rows],
+            window=self.window[rows],
+            meta={key: values[rows] for key, values in self.meta.items()},
+        )
+
+    def pick(self, channels: Sequence[str]) -> Self:
+        """These channels, in this order."""
+        names = _names("channels", [choose("channel", name, self.channels) for name in channels])
+        if names == self.channels:
+            return self
+        return self._with(X=self.X[:, :, [self.channels.index(name) for name in names]], channels=names)
+
+    def _with(self, **changes: Any) -> Self:
+        """A shallow copy with attributes replaced, unchecked: for use inside the package."""
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+
+def fingerprint(windows: Windows, with_holdout: bool = False) -> str:
+    """A hash of the signals, labels and subjects; independent of the file that held them."""
+    described = [windows.X.shape, windows.fs, windows.channels, windows.classes, windows.subject.tolist()]
+    if with_holdout and "split" in windows.meta:
+        described.append(windows.meta["split"].tolist())
+    digest = hashlib.sha256(json.dumps(described).encode())
+    digest.update(np.ascontiguousarray(windows.X, dtype="<f4").data)
+    digest.update(np.ascontiguousarray(windows.y, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """The distinct names, with 2 before 10."""
+    distinct = sorted({str(name) for name in names})
+    try:
+        return sorted(distinct, key=float)
+    except ValueError:
+        return sorted(distinct, key=_digits_as_numbers)
+
+
+def _digits_as_numbers(name: str) -> list[int | str]:
+    return [int(part) if odd % 2 else part.casefold() for odd, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def as_text(values: np.ndarray) -> Shaped[np.ndarray, " window"]:
+    """Values as text, with 3.0 as "3" and a missing value as ""."""
+    return np.array([_text(value) for value in values.tolist()], dtype=str)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    if value is None or (isinstance(value, float) and np.isnan(value)):
+        return ""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def encode_labels(y: np.ndarray, classes: tuple[str, ...] | None) -> tuple[np.ndarray, tuple[str, ...] | None]:
+    """Class indices and names, or a regression target and None."""
+    if y.dtype.kind in "biuf":
+        numbers = y.astype(np.float64)
+        if np.isinf(numbers).any():
+            raise PainjaxError(f"The label of window {np.argmax(np.isinf(numbers))} is infinite. Correct it.")
+        known = numbers[~np.isnan(numbers)]
+        if classes is None and (known != known.round()).any():
+            return numbers, None
+        if classes is not None and np.isin(known, np.arange(UNLABELLED, len(classes))).all():
+            return np.nan_to_num(numbers, nan=UNLABELLED).astype(np.int32), classes
+    text = as_text(y)
+    if classes is None:
+        classes = tuple(natural_order(text[text != ""]))
+    index = {"": UNLABELLED} | {name: position for position, name in enumerate(classes)}
+    for position, label in enumerate(text.tolist()):
+        if label not in index:
+            raise PainjaxError(
+                f"Window {position} has the label {label!r}, but classes holds {listing(classes)}. "
+                f"Labels must be those names, or positions 0 to {len(classes) - 1}."
+            )
+    return np.array([index[label] for label in text], dtype=np.int32), classes
+
+
+def _signals(X: ArrayLike) -> np.ndarray:
+    try:
+        if np.iscomplexobj(X):
+            raise TypeError
+        signals = np.asarray(X, dtype=np.float32)
+    except (TypeError, ValueError):
+        raise PainjaxError("X must hold real numbers, in windows of equal length.") from None
+    if signals.ndim not in (2, 3) or signals.size == 0:
+        raise PainjaxError(f"X has shape {signals.shape}; it must be (window, time, channel) and not empty.")
+    return signals if signals.ndim == 3 else signals[:, :, None]
+
+
+def _column(name: str, values: ArrayLike, count: int) -> np.ndarray:
+    column = np.asarray(values)
+    if column.shape not in ((count,), (count, 1)):
+        raise PainjaxError(f"{name} has shape {column.shape}, but X has {count} windows. Give one value a window.")
+    column = column.reshape(count)
+    if column.dtype.kind == "O" and all(isinstance(value, int | float | None) for value in column):
+        return column.astype(np.float64)
+    return column if column.dtype.kind in "biufU" else as_text(column)
+
+
+def _names(what: str, names: Sequence[str]) -> tuple[str, ...]:
+    texts = tuple(as_text(np.ravel(names)).tolist())
+    repeated = [name for name, count in Counter(texts).items() if count > 1]
+    if repeated:
+        raise PainjaxError(f"{what} names {listing(repeated)} more than once. Each name must be distinct.")
+    return texts
+
+
+def _channels(channels: Sequence[str] | None, shape: tuple[int, ...]) -> tuple[str, ...]:
+    if channels is None:
+        return tuple(f"channel{number}" for number in range(shape[2]))
+    names = _names("channels", channels)
+    if len(names) != shape[2]:
+        remedy = "Swap its last two axes." if len(names) == shape[1] else "Give one name a channel."
+        raise PainjaxError(
+            f"channels has {len(names)} names, but X has shape {shape}, read as (window, time, channel). {remedy}"
+        )
+    return names
+
+
+def _rate(fs: float) -> float:
+    try:
+        rate = float(np.asarray(fs).item())
+    except (TypeError, ValueError):
+        rate = np.nan
+    if not 0 < rate < np.inf:
+        raise PainjaxError(f"fs is {fs}; it must be one positive number, the samples a second.")
+    return rate

@@ -1,0 +1,72 @@
+"""The windows file: an `.npz` with X, y, subject, fs and channels."""
+
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, listing
+from painjax.files import replacing
+
+_FIELDS = ("X", "y", "subject", "fs", "channels", "classes", "start", "simulated")
+
+
+def windows_from_arrays(arrays: Mapping[str, Any], name: str = "arrays", fs: float | None = None) -> Windows:
+    """Windows from arrays named as in the windows file, in any letter case. `y` may be absent."""
+    spelling = {field.casefold(): field for field in _FIELDS}
+    named = {
+        key if spelling.get(key.casefold()) in arrays else spelling.get(key.casefold(), key): value
+        for key, value in arrays.items()
+    }
+    if fs is not None:
+        named.setdefault("fs", fs)
+    absent = [field for field in ("X", "subject", "fs") if field not in named]
+    if absent:
+        raise PainjaxError(
+            f"No array named {listing(absent)} (found: {listing(arrays) or 'none'}). "
+            "Windows need X, y, subject, fs and channels."
+        )
+    count = np.shape(named["subject"])[:1]
+    for field in ("start", "simulated"):
+        if field in named and np.size(named[field]) == 1 and np.asarray(named[field]).dtype.kind in "biuf":
+            named[field] = np.asarray(named[field]).item()
+    scalars = {key: named.pop(key) for key in ("start", "simulated") if isinstance(named.get(key), int | float)}
+    X, subject, rate = named.pop("X"), named.pop("subject"), named.pop("fs")
+    y, channels, classes = (named.pop(field, None) for field in ("y", "channels", "classes"))
+    meta = {key: values for key, values in named.items() if np.shape(values) in (count, (*count, 1))}
+    return Windows(X, y, subject, rate, channels, classes, meta=meta, name=name, **scalars)
+
+
+def read_windows_file(path: Path, fs: float | None = None) -> Windows:
+    try:
+        return windows_from_arrays(_read_arrays(path), path.stem, fs)
+    except PainjaxError as error:
+        raise PainjaxError(f"{path}: {error}") from None
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    if not zipfile.is_zipfile(path):
+        raise PainjaxError("This is not an .npz archive, or it is cut short. Save it with numpy.savez.")
+    arrays = {}
+    with np.load(path, allow_pickle=False) as archive:
+        for key in archive.files:
+            try:
+                arrays[key] = np.asarray(archive[key])
+            except (ValueError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+                if "pickle" in str(error):
+                    raise PainjaxError(
+                        f"Array {key!r} holds Python objects, which are unsafe to load. "
+                        f"Save it as numbers, or as text with numpy.array({key}, dtype=str)."
+                    ) from None
+                raise PainjaxError(f"Array {key!r} is damaged ({error}). Save the file again.") from None
+    return arrays
+
+
+def write_windows_file(path: Path, windows: Windows) -> None:
+    arrays = {field: getattr(windows, field) for field in _FIELDS if getattr(windows, field) is not None}
+    with replacing(path) as partial, partial.open("wb") as stream:
+        np.savez(stream, allow_pickle=False, **(windows.meta | arrays))

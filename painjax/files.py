@@ -1,0 +1,72 @@
+"""Writing files so that a crash leaves the old one or the new one, and users' text stays text."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from platformdirs import user_cache_path
+
+from painjax.errors import PainjaxError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PARTIAL = ".partial-"
+_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+_NUMBER = re.compile(r"'*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def cache_folder(name: str) -> Path:
+    """Where things that can be recomputed are kept."""
+    return Path(os.environ.get("PAINJAX_CACHE") or user_cache_path("painjax")) / name
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that becomes `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{PARTIAL}{os.getpid()}-{path.name}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except ValueError as error:
+        raise PainjaxError(f"{path} is not valid JSON ({error}). Restore it from a copy.") from None
+
+
+def _needs_guard(text: str) -> bool:
+    return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
+
+
+def guard_cell(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and _needs_guard(value) else value
+
+
+def unguard_cell(text: str) -> str:
+    return text[1:] if text.startswith("'") and _needs_guard(text) else text
+
+
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    guarded = table.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(guard_cell))
+    with replacing(path) as partial:
+        guarded.rename(columns=guard_cell).to_csv(partial, index=False, lineterminator="\n")

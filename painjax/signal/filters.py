@@ -1,0 +1,59 @@
+"""Filtering, detrending and resampling along the time axis of (window, time, channel)."""
+
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Float
+from scipy import signal
+
+from painjax.errors import PainjaxError
+
+Signals = Float[np.ndarray, "window time channel"]
+Resampling = Literal["polyphase", "linear", "mean", "fourier"]
+
+
+def butterworth(X: Signals, fs: float, low: float | None, high: float | None, order: int) -> Signals:
+    """Zero-phase filter that keeps `low` to `high` Hz. A `high` at or past Nyquist removes nothing."""
+    if low is not None and low >= fs / 2:
+        raise PainjaxError(
+            f"A filter from {low:g} Hz needs a sampling rate above {2 * low:g} Hz; the data has {fs:g} Hz. "
+            "Lower the filter's `low`."
+        )
+    if high is not None and high >= fs / 2:
+        high = None
+    if low is None and high is None:
+        return X
+    kind, edges = ("lowpass", high) if low is None else ("highpass", low) if high is None else ("bandpass", (low, high))
+    sections = signal.butter(order, edges, kind, fs=fs, output="sos")
+    # SciPy's default padding is a few samples, far shorter than a slow filter takes to settle.
+    settling = round(3 * fs / min(edge for edge in (low, high) if edge is not None))
+    return signal.sosfiltfilt(sections, X, axis=1, padlen=min(X.shape[1] - 1, max(settling, 6 * order + 3)))
+
+
+def detrend(X: Signals, degree: int) -> Signals:
+    """Subtract each window's least-squares polynomial."""
+    basis, _ = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, X.shape[1]), degree))
+    return X - basis @ (basis.T @ X)
+
+
+def resample(X: Signals, length: int, method: Resampling = "polyphase") -> Signals:
+    """The same stretch of time in `length` samples."""
+    old = X.shape[1]
+    if length == old:
+        return X
+    if method == "fourier":
+        return signal.resample(X, length, axis=1)
+    if method == "linear":
+        return _at(X, np.linspace(0, old - 1, length))
+    if method == "mean":
+        area = np.pad(np.cumsum(X, axis=1, dtype=np.float64), ((0, 0), (1, 0), (0, 0)))
+        return np.diff(_at(area, np.linspace(0, old, length + 1)), axis=1) * (length / old)
+    # The filter's ripple scales with the level, which in EDA dwarfs the response, so the level goes round it.
+    level = X.mean(axis=1, keepdims=True)
+    return level + signal.resample_poly(X - level, length, old, axis=1, padtype="edge")
+
+
+def _at(X: Signals, positions: Float[np.ndarray, " new"]) -> Signals:
+    left = np.minimum(positions.astype(int), X.shape[1] - 1)
+    right = np.minimum(left + 1, X.shape[1] - 1)
+    return X[:, left] + (positions - left)[None, :, None] * (X[:, right] - X[:, left])

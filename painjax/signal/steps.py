@@ -1,0 +1,207 @@
+"""Preprocessing steps: plain records that a run stores and prediction replays. None reads a label."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, choose
+from painjax.settings import Count, NonNegative, Positive, Whole
+from painjax.signal import filters
+from painjax.signal.filters import Resampling, Signals
+from painjax.signal.scaling import Statistic, fit_scaling
+
+DERIVED = ":"  # Joins a derived channel's name to its source's, as in "eda:diff".
+_VALUES_A_CHUNK = 1 << 21
+
+
+def _in_chunks(function: Callable[[Signals], Signals], X: Signals) -> Signals:
+    """Compute in float64 without ever holding the whole set in it."""
+    size = max(1, _VALUES_A_CHUNK // X[0].size)
+    parts = (function(X[row : row + size].astype(np.float64)) for row in range(0, len(X), size))
+    return np.concatenate([part.astype(np.float32) for part in parts])
+
+
+def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[Signals], Signals]) -> Windows:
+    if not names:
+        return windows._with(X=_in_chunks(function, windows.X))
+    columns = [windows.channels.index(choose("channel", name, windows.channels)) for name in names]
+    X = windows.X.copy()
+    X[:, :, columns] = _in_chunks(function, X[:, :, columns])
+    return windows._with(X=X)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resample:
+    """To `length` samples, or to `fs` Hz."""
+
+    step: Literal["resample"] = "resample"
+    length: Count | None = None
+    fs: Positive | None = None
+    method: Resampling = "polyphase"
+
+    def __post_init__(self) -> None:
+        if (self.length is None) == (self.fs is None):
+            raise PainjaxError("A resample step takes either length or fs; set the other to none.")
+
+    def __call__(self, windows: Windows) -> Windows:
+        length = self.length or max(1, round(windows.length * (self.fs or 0) / windows.fs))
+        X = _in_chunks(lambda part: filters.resample(part, length, self.method), windows.X)
+        return windows._with(X=X, fs=windows.fs * length / windows.length)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    """Zero-phase Butterworth filter that keeps `low` to `high` Hz, on the named channels or all."""
+
+    step: Literal["filter"] = "filter"
+    low: Positive | None = None
+    high: Positive | None = None
+    order: Count = 3
+    channels: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise PainjaxError(f"A filter's low edge ({self.low:g} Hz) must be under its high ({self.high:g} Hz).")
+
+    def __call__(self, windows: Windows) -> Windows:
+        return _on_channels(
+            windows,
+            self.channels,
+            lambda X: filters.butterworth(X, windows.fs, self.low, self.high, self.order),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detrend:
+    """Subtract each window's fitted polynomial; degree 0 is its mean."""
+
+    step: Literal["detrend"] = "detrend"
+    degree: Whole = 1
+    channels: tuple[str, ...] = ()
+
+    def __call__(self, windows: Windows) -> Windows:
+        return _on_channels(windows, self.channels, lambda X: filters.detrend(X, self.degree))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rectify:
+    """Absolute distance from the window's mean; with a low-pass after it, an envelope."""
+
+    step: Literal["rectify"] = "rectify"
+    channels: tuple[str, ...] = ()
+
+    def __call__(self, windows: Windows) -> Windows:
+        return _on_channels(windows, self.channels, lambda X: np.abs(X - X.mean(axis=1, keepdims=True)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crop:
+    """Keep `start` to `stop`, in seconds from the window's first sample."""
+
+    step: Literal["crop"] = "crop"
+    start: NonNegative = 0.0
+    stop: Positive | None = None
+
+    def __call__(self, windows: Windows) -> Windows:
+        first = round(self.start * windows.fs)
+        end = windows.length if self.stop is None else first + round((self.stop - self.start) * windows.fs)
+        if not first < end <= windows.length:
+            raise PainjaxError(
+                f"Cannot crop {self.start:g} to {end / windows.fs:g} s from windows of "
+                f"{windows.length / windows.fs:g} s. Change the crop's start or stop."
+            )
+        start = None if windows.start is None else windows.start + first / windows.fs
+        return windows._with(X=windows.X[:, first:end], start=start)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pad:
+    """Extend the end to `length` samples. A longer window is left as it is."""
+
+    step: Literal["pad"] = "pad"
+    length: Count
+    mode: Literal["zero", "edge"] = "zero"
+
+    def __call__(self, windows: Windows) -> Windows:
+        widths = ((0, 0), (0, max(0, self.length - windows.length)), (0, 0))
+        return windows._with(X=np.pad(windows.X, widths, "edge" if self.mode == "edge" else "constant"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubtractFirst:
+    """Measure from the first sample, because the level drifts more between windows than within one."""
+
+    step: Literal["subtract-first"] = "subtract-first"
+    channels: tuple[str, ...] = ()
+
+    def __call__(self, windows: Windows) -> Windows:
+        return _on_channels(windows, self.channels, lambda X: X - X[:, :1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class AddDifferences:
+    """Append each channel's sample-to-sample change as a channel of its own."""
+
+    step: Literal["add-differences"] = "add-differences"
+
+    def __call__(self, windows: Windows) -> Windows:
+        changes = np.diff(windows.X, axis=1, prepend=windows.X[:, :1])
+        names = tuple(f"{name}{DERIVED}diff" for name in windows.channels)
+        return windows._with(X=np.concatenate([windows.X, changes], axis=2), channels=windows.channels + names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arcsinh:
+    """Compress large values, such as blinks and movement, and leave small ones alone."""
+
+    step: Literal["arcsinh"] = "arcsinh"
+
+    def __call__(self, windows: Windows) -> Windows:
+        return windows._with(X=np.arcsinh(windows.X))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scale:
+    """Centre and scale each channel over a window, a subject's windows, or a fold's training windows."""
+
+    step: Literal["scale"] = "scale"
+    over: Literal["window", "subject", "train"] = "subject"
+    statistic: Statistic = "robust"
+
+    def __call__(self, windows: Windows) -> Windows:
+        if self.over == "train":
+            return windows  # It differs by fold, so it is applied batch by batch: see `train_scaling`.
+        if self.over == "window":
+            return _on_channels(windows, (), lambda X: fit_scaling(X, self.statistic, each_window=True).apply(X))
+        X = np.empty_like(windows.X)
+        for subject in windows.subjects:
+            own = windows.subject == subject
+            X[own] = fit_scaling(windows.X[own], self.statistic).apply(windows.X[own])
+        return windows._with(X=X)
+
+
+Step = Annotated[
+    Resample | Filter | Detrend | Rectify | Crop | Pad | SubtractFirst | AddDifferences | Arcsinh | Scale,
+    Field(discriminator="step"),
+]
+
+
+def preprocess(windows: Windows, steps: Sequence[Step]) -> Windows:
+    if any(scales_over([step], "train") for step in steps[:-1]):
+        raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
+    for step in steps:
+        windows = step(windows)
+    return windows
+
+
+def scales_over(steps: Sequence[Step], over: str) -> bool:
+    return any(isinstance(step, Scale) and step.over == over for step in steps)
+
+
+def train_scaling(steps: Sequence[Step]) -> Statistic | None:
+    """The statistic that each fold must fit on its training windows, if any."""
+    return next((step.statistic for step in steps if isinstance(step, Scale) and step.over == "train"), None)
