@@ -1,0 +1,58 @@
+"""`alstm`: the recurrent branch of Farmani et al. (2025) on its own."""
+
+from dataclasses import dataclass
+
+from painjax.methods.method import Method, Preset, Problem
+from painjax.methods.preprocessing import farmani_steps
+from painjax.models.alstm import ALSTM
+from painjax.settings import Count, Fraction
+from painjax.signal.steps import Step
+from painjax.training.network import Network
+from painjax.training.network_stage import NetworkStage
+from painjax.training.schedule import Schedule
+
+
+@dataclass(frozen=True, kw_only=True)
+class ALSTMSettings:
+    hidden: Count
+    layers: Count
+    dropout: Fraction
+    train: Schedule
+
+
+@dataclass(frozen=True, kw_only=True)
+class ALSTMConfig:
+    preprocess: tuple[Step, ...]
+    alstm: ALSTMSettings
+
+
+ALSTM_PRESETS = {
+    "paper": ALSTMSettings(
+        hidden=64,
+        layers=2,
+        dropout=0.1,
+        train=Schedule(epochs=50, batch_size=64, learning_rate=1e-3, clip_norm=1.0),
+    ),
+    "quick": ALSTMSettings(
+        hidden=16,
+        layers=1,
+        dropout=0.0,
+        train=Schedule(epochs=10, batch_size=64, learning_rate=1e-2, weight_decay=0.01, clip_norm=1.0, decay="cosine"),
+    ),
+}
+
+
+def alstm_network(settings: ALSTMSettings, problem: Problem) -> Network:
+    model = ALSTM(problem.outputs, settings.hidden, settings.layers, settings.dropout)
+    return Network(model=model, schedule=settings.train, regression=problem.regression)
+
+
+def _preset(preset: Preset, problem: Problem) -> ALSTMConfig:
+    return ALSTMConfig(preprocess=farmani_steps(preset, problem), alstm=ALSTM_PRESETS[preset])
+
+
+def _stages(config: ALSTMConfig, problem: Problem) -> list[NetworkStage]:
+    return [NetworkStage("alstm", alstm_network(config.alstm, problem), config.alstm)]
+
+
+METHOD = Method(config=ALSTMConfig, preset=_preset, stages=_stages)

@@ -1,0 +1,1 @@
+"""The one-fold trainer, its mapping over folds and devices, and checkpoints."""

@@ -1,0 +1,47 @@
+"""Finding devices, and how much memory they have."""
+
+import contextlib
+import os
+
+import jax
+import joblib
+import psutil
+
+from painjax.errors import PainjaxError
+from painjax.files import cache_folder
+
+
+def cores() -> int:
+    return joblib.cpu_count()
+
+
+def claim_devices(wanted: int | None) -> list[jax.Device]:
+    """`wanted` devices, or all. On a CPU each core becomes a device, which beats threading one small model."""
+    preset = jax.config.jax_num_cpu_devices > 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")  # type: ignore[attr-defined]
+    if not preset:
+        # Refused once JAX has started; the devices it has then are the ones to use.
+        with contextlib.suppress(RuntimeError):
+            jax.config.update("jax_num_cpu_devices", max(wanted or 0, cores()))
+    _keep_compiled_programs()
+    available = jax.local_devices()
+    if wanted and wanted > len(available):
+        raise PainjaxError(
+            f"{wanted} devices were asked for, but JAX has {len(available)} ({available[0].platform}). "
+            f"Ask for fewer, or on a CPU set JAX_NUM_CPU_DEVICES={wanted} before Python starts."
+        )
+    return available[:wanted]
+
+
+def _keep_compiled_programs() -> None:
+    """So that a second run starts at once. A cache that the user has set up for JAX is left as it is."""
+    if jax.config.jax_compilation_cache_dir is None:  # type: ignore[attr-defined]
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder("compiled")))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+def free_bytes(devices: list[jax.Device]) -> int:
+    """Memory that each of these devices can still use."""
+    statistics = devices[0].memory_stats()
+    if statistics and "bytes_limit" in statistics:
+        return statistics["bytes_limit"] - statistics["bytes_in_use"]
+    return psutil.virtual_memory().available // len(devices)

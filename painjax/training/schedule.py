@@ -1,0 +1,54 @@
+"""How long and how fast a network trains."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Float
+
+from painjax.settings import Count, Fraction, NonNegative, Positive
+
+_DEFAULT_VALIDATION = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """AdamW, which is Adam when `weight_decay` is 0."""
+
+    epochs: Count
+    batch_size: Count
+    learning_rate: Positive
+    weight_decay: NonNegative = 0.0
+    clip_norm: Positive | None = None
+    label_smoothing: Fraction = 0.0
+    decay: Literal["constant", "cosine"] = "constant"
+    # Shares of the run over which the rate climbs from zero, and falls back to it.
+    warmup: Fraction = 0.0
+    cooldown: Fraction = 0.0
+    # Stop after this many epochs without a better validation loss, and keep the best epoch.
+    patience: Count | None = None
+    # Share of the training subjects set aside; by default 0.2 with `patience`, otherwise none.
+    validation: Fraction = 0.0
+    # Scale the rate after this many epochs without a better loss (validation loss, if there is one).
+    plateau_patience: Count | None = None
+    plateau_factor: Fraction = 0.1
+
+    @property
+    def validation_share(self) -> float:
+        return self.validation or (_DEFAULT_VALIDATION if self.patience else 0.0)
+
+    def direction(self) -> optax.GradientTransformation:
+        """The update before the learning rate, which is a fold's own state."""
+        clip = optax.clip_by_global_norm(self.clip_norm) if self.clip_norm else optax.identity()
+        decay = optax.add_decayed_weights(self.weight_decay) if self.weight_decay else optax.identity()
+        return optax.chain(clip, optax.scale_by_adam(), decay)
+
+    def rate_factor(self, done: Float[Array, ""]) -> Float[Array, ""]:
+        """The learning rate's multiplier when the share `done` of the run has passed."""
+        factor = 0.5 + 0.5 * jnp.cos(jnp.pi * done) if self.decay == "cosine" else jnp.ones_like(done)
+        if self.warmup:
+            factor *= jnp.minimum(done / self.warmup, 1)
+        if self.cooldown:
+            factor *= jnp.minimum((1 - done) / self.cooldown, 1)
+        return factor

@@ -1,0 +1,107 @@
+"""The interface between a method's stages and the run that drives them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from jaxtyping import Float
+
+from painjax.data.splits import Fold
+from painjax.data.windows import Windows
+from painjax.settings import Count, NonNegative
+from painjax.signal.scaling import Scaling, Statistic, fit_scaling, no_scaling
+from painjax.training.checkpoints import Arrays, Checkpoints
+
+Signals = Float[np.ndarray, "window time channel"]
+# Class probabilities, or one column with the regression target.
+Output = Float[np.ndarray, "window output"]
+Models = Mapping[str, Arrays]  # One fold's trained stages, by name.
+
+
+@dataclass(frozen=True)
+class Resources:
+    """How a run uses the machine. None of it changes the results beyond rounding."""
+
+    devices: Count | None = None
+    folds_at_once: Count | None = None
+    checkpoint_seconds: NonNegative = 60.0
+
+
+@dataclass
+class Trained:
+    """One fold after one stage. Arrays must be numeric and not empty, as Orbax requires."""
+
+    model: Arrays  # All that `Stage.predict` needs.
+    output: Output  # For the fold's test windows.
+    parameters: int
+    curves: dict[str, np.ndarray] = field(default_factory=dict)  # A value an epoch.
+    measures: dict[str, np.ndarray] = field(default_factory=dict)  # A value a test window.
+    validation_loss: float = np.nan
+    diverged: bool = False
+
+
+@dataclass(eq=False)
+class Job:
+    """What every stage of a run works on."""
+
+    windows: Windows  # Preprocessed, apart from scaling over the training set.
+    folds: Sequence[Fold]
+    seed: int
+    checkpoints: Checkpoints
+    statistic: Statistic | None = None
+    resources: Resources = field(default_factory=Resources)
+    # Called with the work done since the last call, in folds, and any live values for tracking.
+    advance: Callable[[float, Mapping[str, float]], None] = lambda folds, values: None
+    _scalings: dict[int, Scaling] = field(default_factory=dict)
+
+    def scaling(self, fold: Fold) -> Scaling:
+        if self.statistic is None:
+            return no_scaling(len(self.windows.channels))
+        if fold.index not in self._scalings:
+            self._scalings[fold.index] = fit_scaling(self.windows.X[fold.train], self.statistic)
+        return self._scalings[fold.index]
+
+    def inputs(self, fold: Fold, rows: np.ndarray) -> Signals:
+        return self.scaling(fold).apply(self.windows.X[rows])
+
+    def trained(self, stage: str, fold: Fold) -> Trained:
+        return from_checkpoint(self.checkpoints.read(stage, fold.index))[0]
+
+
+class Stage(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """Every earlier stage whose model this one needs, directly or through another."""
+
+    @property
+    def settings(self) -> Any:
+        """The configs that decide this stage's result; another run may reuse the stage if they agree."""
+
+    def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
+        """Train these folds, yielding each when it is ready, and reporting one fold's work to `job.advance`."""
+
+    def predict(self, models: Models, X: Signals) -> Output:
+        """Apply one fold's models (this stage's and those it reads) to preprocessed, scaled windows."""
+
+
+def to_checkpoint(trained: Trained, scaling: Scaling) -> Arrays:
+    fields = vars(trained) | {"scaling": scaling._asdict()}
+    # A model fitted on all subjects has no test windows, and Orbax stores no empty array.
+    return {name: value for name, value in fields.items() if not isinstance(value, Sized) or len(value)}
+
+
+def from_checkpoint(arrays: Arrays) -> tuple[Trained, Scaling]:
+    trained = Trained(
+        model=arrays.get("model", {}),
+        output=arrays.get("output", np.empty((0, 0))),
+        parameters=int(arrays["parameters"]),
+        curves=arrays.get("curves", {}),
+        measures=arrays.get("measures", {}),
+        validation_loss=float(arrays["validation_loss"]),
+        diverged=bool(arrays["diverged"]),
+    )
+    return trained, Scaling(**arrays["scaling"])

@@ -1,0 +1,196 @@
+"""Training for one fold, as pure functions. Nothing here knows about other folds, devices or files."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
+
+from painjax.signal.scaling import Scaling
+from painjax.training.network import Network, PerWindow, Tree, Variables
+
+Shared = Float[Array, "window time channel"]
+Scalar = Shaped[Array, ""]
+CURVES = ("loss", "validation_loss", "validation_accuracy", "learning_rate")
+TARGET_SCALING = "target_scaling"
+
+
+class Examples(NamedTuple):
+    """All that a fold may learn from. Its test windows and labels are not in here."""
+
+    rows: Int[Array, " example"]  # Into the shared array.
+    target: Shaped[Array, " example"]
+    scaling: Scaling
+    own: Tree  # Inputs that exist for this fold alone and stand in for the shared array, or None.
+
+
+class Batches(NamedTuple):
+    """Positions in `Examples`. Padding repeats real examples, which keeps batch statistics sound."""
+
+    position: Int[Array, "step batch"]
+    real: Bool[Array, "step batch"]
+
+
+class Learner(NamedTuple):
+    """What changes at every step."""
+
+    variables: Variables
+    optimiser: optax.OptState
+    key: UInt32[Array, " 2"]
+    learning_rate: Scalar
+    epoch: Scalar
+    cursor: Scalar
+    loss_sum: Scalar
+
+
+class Progress(NamedTuple):
+    """What changes at the end of an epoch."""
+
+    finished: Scalar
+    diverged: Scalar
+    best_loss: Scalar
+    best_epoch: Scalar
+    plateau_wait: Scalar
+    best_variables: Variables | None
+    curves: Float[Array, "epoch curve"]
+
+
+def inputs_at(shared: Shared, examples: Examples, position: Int[Array, " batch"]) -> Tree:
+    if examples.own is not None:
+        return jax.tree.map(lambda values: values[position], examples.own)
+    return examples.scaling.apply(shared[examples.rows[position]])  # type: ignore[arg-type]
+
+
+def forward(network: Network, variables: Variables, x: Tree) -> dict[str, Any]:
+    """The model's outputs at test time, for inputs that have been through `view`."""
+    return _named(network.model.apply(variables, x, False))
+
+
+def _named(outputs: Any) -> dict[str, Any]:
+    return outputs if isinstance(outputs, dict) else {"output": outputs}
+
+
+def task_loss(network: Network, output: Float[Array, "batch output"], target: Array, smoothing: float) -> PerWindow:
+    if network.regression:
+        return (output[:, 0] - target) ** 2
+    wanted = optax.smooth_labels(jax.nn.one_hot(target, output.shape[1]), smoothing)
+    return optax.softmax_cross_entropy(output, wanted)
+
+
+def initialise(
+    network: Network, shared: Shared, examples: Examples, key: UInt32[Array, " 2"], earlier: Tree
+) -> tuple[Learner, Progress]:
+    schedule = network.schedule
+    params_key, training_key = jax.random.split(key)
+    x = network.view(inputs_at(shared, examples, jnp.zeros(1, jnp.int32)))
+    variables = dict(network.model.init(params_key, x, False))
+    if network.start:
+        variables = {name: value for name, value in network.start(variables, earlier).items() if name != TARGET_SCALING}
+    zero, no = jnp.int32(0), jnp.bool_(False)
+    learner = Learner(
+        variables=variables,
+        optimiser=schedule.direction().init(variables["params"]),
+        key=training_key,
+        learning_rate=jnp.float32(schedule.learning_rate),
+        epoch=zero,
+        cursor=zero,
+        loss_sum=jnp.float32(0),
+    )
+    curves = jnp.full((schedule.epochs, len(CURVES)), jnp.nan, jnp.float32)
+    return learner, Progress(no, no, jnp.float32(jnp.inf), zero, zero, variables if schedule.patience else None, curves)
+
+
+def train_step(network: Network, shared: Shared, learner: Learner, examples: Examples, batches: Batches) -> Learner:
+    """One update on the batch at the cursor. A batch that is all padding changes nothing."""
+    schedule = network.schedule
+    position, real = batches.position[learner.cursor], batches.real[learner.cursor]
+    step_key = jax.random.fold_in(jax.random.fold_in(learner.key, learner.epoch), learner.cursor)
+    augment_key, dropout_key, noise_key = jax.random.split(step_key, 3)
+    x = inputs_at(shared, examples, position)
+    x = network.augment(augment_key, x) if network.augment else network.view(x)
+    state = dict(learner.variables)
+    params = state.pop("params")
+
+    def mean_loss(params: Tree) -> tuple[Scalar, Variables]:
+        rngs = {"dropout": dropout_key, "noise": noise_key}
+        outputs, changed = network.model.apply({"params": params, **state}, x, True, rngs=rngs, mutable=list(state))
+        outputs = _named(outputs)
+        loss = task_loss(network, outputs["output"], examples.target[position], schedule.label_smoothing)
+        if network.objective:
+            loss = network.objective(loss, outputs, x, params)
+        return jnp.where(real, loss, 0).sum() / jnp.maximum(real.sum(), 1), dict(changed)
+
+    (loss, state), gradients = jax.value_and_grad(mean_loss, has_aux=True)(params)
+    direction, optimiser = schedule.direction().update(gradients, learner.optimiser, params)
+    steps_an_epoch = jnp.maximum(batches.real[:, 0].sum(), 1)
+    done = (learner.epoch + (learner.cursor + 0.5) / steps_an_epoch) / schedule.epochs
+    rate = learner.learning_rate * schedule.rate_factor(done)
+    params = jax.tree.map(lambda value, change: value - rate * change, params, direction)
+    if network.constrain:
+        params = network.constrain(params)
+    updated = learner._replace(
+        variables={"params": params, **state},
+        optimiser=optimiser,
+        loss_sum=learner.loss_sum + loss * real.sum(),
+    )
+    return _select(real[0], updated, learner)._replace(cursor=learner.cursor + 1)
+
+
+def train_epoch(network: Network, shared: Shared, learner: Learner, examples: Examples, batches: Batches) -> Learner:
+    return jax.lax.fori_loop(
+        0,
+        len(batches.position),
+        lambda _, state: train_step(network, shared, state, examples, batches),
+        learner,
+    )
+
+
+def validate_batch(
+    network: Network, shared: Shared, variables: Variables, examples: Examples, batch: Batches
+) -> Float[Array, " 3"]:
+    """One batch's sums: task loss, correct answers and windows."""
+    output = forward(network, variables, network.view(inputs_at(shared, examples, batch.position)))["output"]
+    target = examples.target[batch.position]
+    correct = jnp.full(len(target), jnp.nan) if network.regression else output.argmax(axis=1) == target
+    values = jnp.stack([task_loss(network, output, target, 0.0), correct, jnp.ones(len(target))])
+    return jnp.where(batch.real[None], values, 0).sum(axis=1)
+
+
+def end_epoch(
+    network: Network, learner: Learner, progress: Progress, batches: Batches, validation: Float[Array, " 3"]
+) -> tuple[Learner, Progress]:
+    """Record the epoch, and decide on divergence, early stopping and the plateau schedule."""
+    schedule, epoch = network.schedule, learner.epoch
+    loss = learner.loss_sum / jnp.maximum(batches.real.sum(), 1)
+    validation_loss, validation_accuracy = validation[:2] / jnp.where(validation[2] > 0, validation[2], jnp.nan)
+    watched = validation_loss if schedule.validation_share else loss
+    finite = [jnp.isfinite(leaf).all() for leaf in jax.tree.leaves((loss, watched, learner.variables))]
+    diverged = ~jnp.stack(finite).all()
+    better = watched < progress.best_loss
+    best_epoch = jnp.where(better, epoch, progress.best_epoch)
+    finished = diverged | (epoch + 1 >= schedule.epochs)
+    if schedule.patience:
+        finished |= epoch - best_epoch >= schedule.patience
+    rate, wait = learner.learning_rate, jnp.where(better, 0, progress.plateau_wait + 1)
+    rate_used = rate * schedule.rate_factor((epoch + 0.5) / schedule.epochs)
+    if schedule.plateau_patience:
+        stalled = wait >= schedule.plateau_patience
+        rate, wait = jnp.where(stalled, rate * schedule.plateau_factor, rate), jnp.where(stalled, 0, wait)
+    advanced = Progress(
+        finished=finished,
+        diverged=diverged,
+        best_loss=jnp.where(better, watched, progress.best_loss),
+        best_epoch=best_epoch,
+        plateau_wait=wait,
+        best_variables=_select(better, learner.variables, progress.best_variables) if schedule.patience else None,
+        curves=progress.curves.at[epoch].set(jnp.stack([loss, validation_loss, validation_accuracy, rate_used])),
+    )
+    epoch, rate, progress = _select(
+        progress.finished, (epoch, learner.learning_rate, progress), (epoch + 1, rate, advanced)
+    )
+    return learner._replace(epoch=epoch, learning_rate=rate, cursor=jnp.int32(0), loss_sum=jnp.float32(0)), progress
+
+
+def _select(condition: Scalar, chosen: Tree, otherwise: Tree) -> Tree:
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
