@@ -1,0 +1,1 @@
+"""PyTorch versions of the architectures, a file each, to measure against."""

@@ -1,0 +1,21 @@
+# Sourced by the other scripts: `use_environment EXTRAS` makes .venv, installs painjax and puts it on PATH.
+ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+use_environment() {
+    local extras=${1:+[$1]} venv="$ROOT/.venv" python=${PYTHON:-python3}
+    if [ ! -x "$venv/bin/pip" ]; then
+        if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+            echo "painjax needs Python 3.11 or later. Set PYTHON to one." >&2
+            exit 2
+        fi
+        "$python" -m venv "$venv"
+    fi
+    # Installs again only when the dependencies have changed, so later calls work offline.
+    local stamp="$venv/installed-${1:-base}.toml"
+    if ! cmp -s "$ROOT/pyproject.toml" "$stamp"; then
+        echo "Installing painjax$extras into $venv" >&2
+        "$venv/bin/python" -m pip install --quiet --editable "$ROOT$extras"
+        cp "$ROOT/pyproject.toml" "$stamp"
+    fi
+    export PATH="$venv/bin:$PATH"
+}

@@ -1,0 +1,1 @@
+"""Metrics, statistics, explanations, plots and the report."""

@@ -1,0 +1,8 @@
+"""Explanations. Each module has a frozen `Options` dataclass and `explain(evidence, options, out)`.
+
+`explain` writes figures, and the numbers behind them as CSV, into the folder `out`.
+"""
+
+# The modules for a method. One that is not listed gets DEFAULT, which needs nothing but predictions.
+DEFAULT = ("occlusion",)
+EXPLAINERS: dict[str, tuple[str, ...]] = {}

@@ -1,0 +1,42 @@
+"""One look for every figure. Figures are made without pyplot, so nothing needs a display or global state."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from painjax.files import replacing
+
+# Okabe and Ito's palette, which stays distinct with colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "painjax",
+    "text.parse_math": False,  # A "$" in a user's name is a dollar sign.
+    "axes.formatter.use_mathtext": False,
+}
+
+
+@contextmanager
+def styled(width: float, height: float) -> Iterator[Figure]:
+    with mpl.rc_context(_STYLE):
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+@contextmanager
+def figure_file(path: Path, width: float = 6.5, height: float = 3.5) -> Iterator[Figure]:
+    """A figure to draw on, saved to `path` when the block ends. Sizes are in inches."""
+    with styled(width, height) as figure:
+        yield figure
+        with replacing(path) as partial:
+            figure.savefig(partial, dpi=200)

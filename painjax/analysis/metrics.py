@@ -1,0 +1,95 @@
+"""Scores for each subject, and their mean and interval over subjects."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+from scipy import stats
+
+from painjax.data.windows import natural_order
+
+Scores = dict[str, float | None]  # None where a subject's labels leave a score undefined.
+
+
+def probability_columns(classes: Sequence[str]) -> list[str]:
+    return [f"p_{name}" for name in classes]
+
+
+def confusion(label: Int[np.ndarray, " window"], prediction: Int[np.ndarray, " window"], classes: int) -> np.ndarray:
+    """Counts with a row for each true class."""
+    return np.bincount(label * classes + prediction, minlength=classes**2).reshape(classes, classes)
+
+
+def classification_scores(label: Int[np.ndarray, " window"], probability: Float[np.ndarray, "window class"]) -> Scores:
+    """With two classes the second is positive; with more, each class the subject has counts equally."""
+    classes, total = probability.shape[1], len(label)
+    counts = confusion(label, probability.argmax(axis=1), classes)
+    hits, actual, claimed = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)
+    present = np.flatnonzero(actual)
+    scored = [1] if classes == 2 else present
+    chance = (actual * claimed).sum() / total**2
+    rejections = total - actual - claimed + hits
+    return {
+        "accuracy": float(hits.sum() / total),
+        "balanced_accuracy": _mean(hits[k] / actual[k] for k in present),
+        "precision": _mean(hits[k] / max(claimed[k], 1) for k in scored if actual[k] + claimed[k]),
+        "f1": _mean(2 * hits[k] / (actual[k] + claimed[k]) for k in scored if actual[k] + claimed[k]),
+        "sensitivity": _mean(hits[k] / actual[k] for k in scored if actual[k]),
+        "specificity": _mean(rejections[k] / (total - actual[k]) for k in scored if actual[k] < total),
+        "kappa": float((hits.sum() / total - chance) / (1 - chance)) if chance < 1 else None,
+        "auc": _mean(_auc(label == k, probability[:, k]) for k in scored if 0 < actual[k] < total),
+    }
+
+
+def _auc(positive: np.ndarray, score: np.ndarray) -> float:
+    count = positive.sum()
+    return (stats.rankdata(score)[positive].sum() - count * (count + 1) / 2) / (count * (len(score) - count))
+
+
+def _mean(values: Iterable[float]) -> float | None:
+    known = list(values)
+    return float(np.mean(known)) if known else None
+
+
+def regression_scores(label: Float[np.ndarray, " window"], prediction: Float[np.ndarray, " window"]) -> Scores:
+    error = prediction - label
+    return {"mae": float(np.abs(error).mean()), "rmse": float(np.sqrt((error**2).mean()))}
+
+
+def class_indices(names: pd.Series, classes: Sequence[str]) -> Int[np.ndarray, " window"]:
+    return pd.Index(classes).get_indexer(names)
+
+
+def subject_scores(predictions: pd.DataFrame, classes: Sequence[str] | None) -> dict[str, Scores]:
+    scores = {}
+    for subject, rows in predictions.groupby("subject"):
+        if classes is None:
+            scores[str(subject)] = regression_scores(rows["label"].to_numpy(float), rows["prediction"].to_numpy(float))
+        else:
+            probability = rows[probability_columns(classes)].to_numpy(float)
+            scores[str(subject)] = classification_scores(class_indices(rows["label"], classes), probability)
+    return {subject: scores[subject] for subject in natural_order(scores)}
+
+
+def summarise(values: Iterable[float | None]) -> dict[str, Any]:
+    """Mean, sample SD and Student's 95% interval of the mean, over the `n` values that are defined."""
+    known = np.array([value for value in values if value is not None])
+    if len(known) < 2:
+        return {"mean": _mean(known), "std": None, "ci95": None, "n": len(known)}
+    mean, deviation = float(known.mean()), float(known.std(ddof=1))
+    reach = float(stats.t.ppf(0.975, len(known) - 1) * deviation / np.sqrt(len(known)))
+    return {"mean": mean, "std": deviation, "ci95": [mean - reach, mean + reach], "n": len(known)}
+
+
+def score(predictions: pd.DataFrame, classes: Sequence[str] | None) -> dict[str, Any]:
+    subjects = subject_scores(predictions, classes)
+    names = next(iter(subjects.values()))
+    metrics = {name: summarise(scores[name] for scores in subjects.values()) for name in names}
+    return {"metrics": metrics, "subjects": subjects}
+
+
+def headline(metrics: dict[str, Any]) -> str:
+    """The name of the score that a run is ranked by."""
+    return "accuracy" if "accuracy" in metrics else "mae"

@@ -1,0 +1,29 @@
+"""The table that closes a run."""
+
+import click
+
+from painjax.analysis.metrics import headline
+from painjax.analysis.wording import interval, number, title
+from painjax.console import print_table, warn
+from painjax.run_folder import Run
+
+
+def print_summary(run: Run) -> None:
+    stages, lead = run.results["stages"], headline(run.metrics)
+    if len(stages) > 1:
+        rows = [
+            (name, number(stage["metrics"][lead]["mean"]), interval(stage["metrics"][lead]))
+            for name, stage in stages.items()
+        ]
+        print_table("Stages", ("stage", lead, "95% interval"), rows)
+    scores = run.metrics | list(stages.values())[-1]["measures"]
+    print_table(
+        title(run.config),
+        ("score", "mean", "SD", "95% interval", "subjects"),
+        [(name, number(one["mean"]), number(one["std"]), interval(one), one["n"]) for name, one in scores.items()],
+    )
+    for note in run.config["notes"]:
+        click.echo(note)
+    for leak in run.config["leaks"]:
+        warn(leak)
+    click.echo(f"Run folder: {run.path}")

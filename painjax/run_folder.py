@@ -1,0 +1,107 @@
+"""The run folder: what is in it, and who may write to it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from painjax.errors import PainjaxError
+from painjax.files import PARTIAL, read_json, unguard_cell
+
+FORMAT = 1
+CONFIG, METRICS, PREDICTIONS = "config.json", "metrics.json", "predictions.csv"
+CURVES, SUBJECTS, REPORT, CHECKPOINTS = "curves.csv", "subjects.csv", "report.html", "checkpoints"
+_LOCK = ".lock"
+_LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db")
+
+
+class Run:
+    """A run folder, opened for reading."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        config = read_json(self.path / CONFIG) if (self.path / CONFIG).is_file() else None
+        if not isinstance(config, dict) or not {"format", "experiment"} <= config.keys():
+            raise PainjaxError(f"{self.path} is not a run folder: it has no {CONFIG} from painjax. Check the path.")
+        if config["format"] != FORMAT:
+            raise PainjaxError(f"{self.path} has format {config['format']}; this painjax reads {FORMAT}. Upgrade it.")
+        self.config: dict[str, Any] = config
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / METRICS).is_file()
+
+    @property
+    def classes(self) -> list[str] | None:
+        """The task's classes in order; None for regression."""
+        return self.config["recorded"]["classes"]
+
+    @cached_property
+    def results(self) -> dict[str, Any]:
+        """All of metrics.json."""
+        return read_json(self._file(METRICS))
+
+    @property
+    def metrics(self) -> dict[str, dict[str, Any]]:
+        """Each score's `mean`, `std` and `ci95` over subjects."""
+        return self.results["metrics"]
+
+    @property
+    def subjects(self) -> pd.DataFrame:
+        """The scores, a row a subject."""
+        return pd.DataFrame.from_dict(self.results["subjects"], orient="index", dtype=float).rename_axis("subject")
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        return self._table(PREDICTIONS, ["subject"] + (["label", "prediction"] if self.classes else []))
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Loss and learning rate, a row for each stage, fold and epoch."""
+        return self._table(CURVES, ["stage"])
+
+    def _file(self, name: str) -> Path:
+        if not self.finished:
+            raise PainjaxError(f"The run in {self.path} has not finished. Run its command again to resume it.")
+        return self.path / name
+
+    def _table(self, name: str, text: list[str]) -> pd.DataFrame:
+        return pd.read_csv(self._file(name), converters=dict.fromkeys(text, unguard_cell))
+
+
+def existing_run(path: Path) -> Run | None:
+    """The run at `path`, or None if one may start there."""
+    if path.is_file():
+        raise PainjaxError(f"{path} is a file. Give --out a new or empty folder.")
+    if (path / CONFIG).exists():
+        return Run(path)
+    for entry in path.glob("*"):
+        if entry.name not in (_LOCK, CONFIG, *_LEFT_BY_FILE_BROWSERS) and not entry.name.startswith(PARTIAL):
+            raise PainjaxError(f"{path} holds {entry.name} and is not a run folder. Give --out a new or empty folder.")
+    return None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Be the folder's only writer. The system frees the lock if the process dies."""
+    path.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path / _LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise PainjaxError(f"Another process is writing to {path}. Wait for it, or give another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()

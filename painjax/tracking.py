@@ -1,0 +1,80 @@
+"""Weights & Biases: one run an experiment, logged from the host, and only on request."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from painjax.errors import PainjaxError
+from painjax.run_folder import Run
+
+Mode = Literal["off", "offline", "online"]
+
+
+class Tracker:
+    """Does nothing without a client."""
+
+    def __init__(self, client: Any = None) -> None:
+        self._client = client
+
+    def log_progress(self, stage: str, values: Mapping[str, float]) -> None:
+        if self._client and values:
+            self._client.log({f"live/{stage}/{name}": value for name, value in values.items()})
+
+    def log_results(self, run: Run) -> None:
+        if not self._client:
+            return
+        import wandb
+
+        means = run.curves.drop(columns="fold").groupby(["stage", "epoch"], sort=False).mean()
+        for stage in means.index.unique("stage"):
+            self._client.define_metric(f"{stage}/*", step_metric=f"{stage}/epoch")
+            for epoch, values in means.loc[stage].iterrows():
+                curves = {f"{stage}/{name}": value for name, value in values.dropna().items()}
+                self._client.log({f"{stage}/epoch": epoch, **curves})
+        scores = {name: summary["mean"] for name, summary in run.metrics.items()}
+        self._client.log({**scores, "subjects": wandb.Table(dataframe=run.subjects.reset_index())})
+        self._client.summary.update(
+            {
+                "metrics": run.metrics,
+                "parameters": run.results["parameters"],
+                "diverged": len(run.results["diverged"]),
+            }
+        )
+
+
+@contextmanager
+def tracking(run: Run, mode: Mode, group: str | None = None) -> Iterator[Tracker]:
+    """A finished run is sent once in each mode, so asking again adds no duplicate."""
+    sent = run.path / "wandb" / f"sent-{mode}"
+    if mode == "off" or sent.exists():
+        yield Tracker()
+        return
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    import wandb
+
+    try:
+        client = wandb.init(
+            project=os.environ.get("WANDB_PROJECT", "painjax"),
+            name=run.path.resolve().name,
+            group=group,
+            dir=run.path,
+            mode=mode,
+            config={key: run.config[key] for key in ("experiment", "settings", "data", "versions")},
+            reinit="create_new",
+            # Its machine statistics and metadata probe cloud metadata addresses.
+            settings=wandb.Settings(
+                console="off",
+                quiet=True,
+                x_disable_stats=True,
+                x_disable_meta=True,
+                x_disable_machine_info=True,
+            ),
+        )
+    except wandb.Error as error:
+        raise PainjaxError(
+            f"Weights & Biases did not start: {error} Run `wandb login`, or use --wandb offline."
+        ) from None
+    with client:
+        yield Tracker(client)
+    sent.touch()

@@ -1,0 +1,44 @@
+import os
+import socket
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Before JAX and TFDS load. Subprocesses inherit these, and compiled programs are shared within one test run.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    _scratch = tempfile.TemporaryDirectory(prefix="painjax-tests-")
+    os.environ["TFDS_DATA_DIR"] = f"{_scratch.name}/tfds"
+    os.environ.setdefault("PAINJAX_CACHE", f"{_scratch.name}/cache")
+    for _name in ("CONFIG", "CACHE", "DATA"):
+        os.environ[f"WANDB_{_name}_DIR"] = f"{_scratch.name}/wandb"
+os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ["JAX_NUM_CPU_DEVICES"] = "4"
+
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=30, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+_REAL_DATA = Path(os.environ.get("PAINJAX_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real recordings, which is not part of the repository."""
+    if not _REAL_DATA.is_dir():
+        pytest.skip("the real recordings are absent; set PAINJAX_TEST_DATA to their folder")
+    return _REAL_DATA
+
+
+@pytest.fixture(autouse=True)
+def no_network(monkeypatch):
+    resolve = socket.getaddrinfo
+
+    def loopback_only(host, *arguments, **options):
+        if host not in ("localhost", "127.0.0.1", "::1"):
+            pytest.fail(f"a test tried to reach {host}")
+        return resolve(host, *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)

@@ -1,0 +1,42 @@
+"""Small data with a planted answer, and ways to call the CLI."""
+
+import subprocess
+import sys
+
+import numpy as np
+from click.testing import CliRunner
+
+import painjax
+from painjax.cli import main
+
+
+def planted(counts=(24, 24, 24, 24), classes=2, effect=2.0, length=128, fs=32.0, channels=("eda", "ecg"), seed=0):
+    """Noise with a bump in the first channel's second half that grows with the class. A count a subject."""
+    rng = np.random.default_rng(seed)
+    y = np.concatenate([rng.permutation(np.arange(count) % classes) for count in counts])
+    X = rng.normal(size=(len(y), length, len(channels)))
+    X[:, :, 0] += effect * y[:, None] * np.exp(-0.5 * ((np.linspace(0, 1, length) - 0.7) / 0.1) ** 2)
+    subject = np.repeat([f"s{number + 1}" for number in range(len(counts))], counts)
+    return painjax.Windows(X, y, subject, fs, channels, [f"c{level}" for level in range(classes)])
+
+
+def relabelled(windows, subject):
+    """The same windows, with one subject's labels moved on by a class."""
+    return windows._with(y=np.where(windows.subject == subject, (windows.y + 1) % len(windows.classes), windows.y))
+
+
+def probabilities(run, subject=None):
+    table = run.predictions
+    return table[table["subject"] == subject if subject else slice(None)].filter(regex="^p_").to_numpy()
+
+
+def cli(*arguments):
+    """The CLI in this process; the result has exit_code, stdout and stderr."""
+    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def python(*arguments, **options):
+    """A new Python process, which must succeed; gives its stdout."""
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
