@@ -13,6 +13,7 @@ class Dataset(NamedTuple):
 
 DATASETS = {
     "simulated": Dataset("Simulated cohort: EDA, ECG, EMG, BVP and breathing at five levels", "simulated:Simulated"),
+    "simulated-eeg": Dataset("Simulated 62-channel EEG with a planted pain response", "simulated_eeg:SimulatedEeg"),
 }
 
 
