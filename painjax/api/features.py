@@ -1,0 +1,129 @@
+"""`painjax.features` and `painjax.FeatureExtractor`."""
+
+from collections.abc import Mapping, Sequence, Sized
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from painjax.console import warn
+from painjax.data.sources import Data, load_windows
+from painjax.data.tasks import handle_missing
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, choose
+from painjax.files import write_csv
+from painjax.settings import from_json, names_in, override
+from painjax.signal.features.extractor import Extractor, Table
+from painjax.signal.features.settings import FeatureSettings
+
+_IDENTITY = ("subject", "window", "label")
+
+
+def features(
+    data: Data = "simulated",
+    *,
+    channels: str | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    fs: float | None = None,
+    missing: str = "mark",
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """A row a window: `subject`, `window`, `label`, then the features as `<channel>.<name>`. Undefined ones are NaN.
+
+    Args:
+        data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays.
+        channels: those to use. By default all.
+        settings: `min_response`, and `sensors` for channels whose name does not tell: `{"sensors": ["A1=eda"]}`.
+        fs: the sampling rate, where the data does not state one.
+        missing: where a window's channel lacks samples, "mark" its features as missing or "interpolate" the samples.
+        out: a .csv file to write the table to.
+        overwrite: replace that file if it exists.
+    """
+    path = None if out is None else Path(out).expanduser()
+    if path and (path.suffix.lower() != ".csv" or path.is_dir()):
+        raise PainjaxError(f"Cannot write the features to {path}. Give --out a file name that ends in .csv.")
+    if path and path.exists() and not overwrite:
+        raise PainjaxError(f"{path} exists. Give another --out, or replace it with --overwrite.")
+    policy = choose("way to treat missing samples", missing, ("mark", "interpolate"))
+    chosen = override(FeatureSettings(), settings or {})
+    windows = load_windows(data, fs)
+    windows = windows.pick(names_in(channels) or windows.channels)
+    if policy == "interpolate":
+        windows = handle_missing(windows, policy)
+    elif damaged := np.count_nonzero(~np.isfinite(windows.X).all(axis=(1, 2))):
+        warn(
+            f"{windows.name}: {damaged} of {len(windows)} windows lack samples in a channel, whose features are "
+            "marked missing there. --missing interpolate bridges the gaps."
+        )
+    extractor = Extractor(windows.channels, windows.fs, windows.length, chosen)
+    label = windows.y if windows.classes is None else np.array([*windows.classes, None], object)[windows.y]
+    identity = pd.DataFrame(dict(zip(_IDENTITY, (windows.subject, windows.window, label), strict=True)))
+    table = identity.join(pd.DataFrame(extractor(windows.X, cached=True), columns=extractor.names))
+    if path:
+        write_csv(path, table)
+    return table
+
+
+class FeatureExtractor(TransformerMixin, BaseEstimator):
+    """A scikit-learn transformer from (window, time, channel) to (window, feature). Undefined values are NaN.
+
+    `fit` learns only the windows' length, so the transformer cannot leak.
+
+    Args:
+        fs: samples a second.
+        channels: a name a channel, which tells its sensor.
+        sensors: for channels whose name does not tell, as in `{"A1": "eda"}`.
+        min_response: the smallest rise that counts as a skin response, in the channel's unit.
+        n_jobs: threads; -1 is one a core.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        channels: str | Sequence[str],
+        *,
+        sensors: Mapping[str, str] | None = None,
+        min_response: float = FeatureSettings.min_response,
+        n_jobs: int = -1,
+    ) -> None:
+        self.fs, self.channels, self.sensors = fs, channels, sensors
+        self.min_response, self.n_jobs = min_response, n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        windows = self._windows(X)
+        sensors = [f"{channel}={sensor}" for channel, sensor in (self.sensors or {}).items()]
+        settings = from_json(FeatureSettings, {"sensors": sensors, "min_response": self.min_response})
+        self.length_ = windows.length
+        self.extractor_ = Extractor(windows.channels, windows.fs, windows.length, settings)
+        return self
+
+    def transform(self, X: ArrayLike) -> Table:
+        check_is_fitted(self)
+        windows = self._windows(X)
+        if windows.length != self.length_:
+            raise PainjaxError(
+                f"X has windows of {windows.length} samples, but the extractor was fitted on {self.length_}, "
+                "and some features go by the second. Crop the windows to one length."
+            )
+        return self.extractor_(windows.X, threads=self.n_jobs)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        check_is_fitted(self)
+        return np.array(self.extractor_.names, dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
+    def _windows(self, X: ArrayLike) -> Windows:
+        count = len(X) if isinstance(X, Sized) else 0
+        return Windows(X, None, np.zeros(count), self.fs, names_in(self.channels))

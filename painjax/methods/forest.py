@@ -1,0 +1,88 @@
+"""`forest`: hand-crafted features and a random forest, as in Gouverneur et al. (2024)."""
+
+from dataclasses import dataclass
+
+from painjax.errors import PainjaxError, listing
+from painjax.methods.method import Method, Preset, Problem, Published
+from painjax.signal.features.extractor import Extractor
+from painjax.signal.features.settings import FeatureSettings
+from painjax.signal.steps import Step, scales_over
+from painjax.training.elimination import EliminationSettings
+from painjax.training.forest_stage import ForestStage
+from painjax.training.trees import ForestSettings, Grower
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForestConfig:
+    preprocess: tuple[Step, ...]
+    features: FeatureSettings
+    forest: ForestSettings
+    selection: EliminationSettings
+
+    def __post_init__(self) -> None:
+        if self.selection.elimination == "paper" and scales_over(self.preprocess, "train"):
+            raise PainjaxError(
+                "elimination=paper needs one table of features for all folds, and scaling over the training set "
+                "gives each fold its own. Leave out that step, or set elimination=nested."
+            )
+
+
+def _preset(preset: Preset, problem: Problem) -> ForestConfig:
+    if preset == "quick":
+        forest = ForestSettings(trees=30, min_leaf=5)
+    else:
+        # The authors' splits choose from all features. That costs about ten times as much, so it is
+        # the default only where there is a published figure to set the score beside.
+        forest = ForestSettings(max_features="all" if problem.dataset in ("pmed", "pmcd") else "sqrt")
+    return ForestConfig(preprocess=(), features=FeatureSettings(), forest=forest, selection=EliminationSettings())
+
+
+def _stages(config: ForestConfig, problem: Problem) -> list[ForestStage]:
+    stage = ForestStage(
+        name="forest",
+        settings=config,
+        extractor=Extractor(problem.channels, problem.fs, problem.length, config.features),
+        grow=Grower(config.forest, None if problem.regression else problem.outputs),
+        selection=config.selection,
+    )
+    return [stage]
+
+
+def _leaks(config: ForestConfig) -> tuple[str, ...]:
+    if config.selection.elimination != "paper":
+        return ()
+    return ("Features were selected on the folds that are scored, as in the paper, so the score is optimistic.",)
+
+
+def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
+    sensors = config.features.sensors_of(problem.channels)
+    plain = [channel for channel, sensor in zip(problem.channels, sensors, strict=True) if sensor == "other"]
+    notes = ["The parameter count is the number of nodes in the largest forest."]
+    if plain:
+        notes.append(
+            f"Only general statistics were computed for {listing(plain)}: not EDA, ECG, BVP, EMG or breathing."
+        )
+    if config.selection.elimination == "nested":
+        notes.append("Each fold selected its features by recursive elimination on its own training windows.")
+    return tuple(notes)
+
+
+_SOURCE, _BEST_OF_TEN = "Gouverneur et al. 2024", "The best of 10 runs."
+_SELECTED = "With 15 features, selected on the folds that are scored."
+_UNBALANCED = "Severe pain is 485 of the 3,455 windows, so accuracy rewards guessing the larger classes."
+
+METHOD = Method(
+    config=ForestConfig,
+    preset=_preset,
+    stages=_stages,
+    leaks=_leaks,
+    notes=_notes,
+    published=(
+        Published(_SOURCE, "pmed", ("B", "P4"), "loso", "Eda_RB", 0.9193, _BEST_OF_TEN),
+        Published(_SOURCE, "pmed", ("B", "P4"), "loso", "all", 0.9134, _BEST_OF_TEN),
+        Published(_SOURCE, "pmed", ("B", "P4"), "loso", "all", 0.9362, _SELECTED),
+        Published(_SOURCE, "pmcd", ("none", "moderate", "severe"), "loso", "all", 0.5595, _UNBALANCED),
+        Published(_SOURCE, "pmcd", ("none", "severe"), "loso", "Emg", 0.81, _UNBALANCED),
+        Published(_SOURCE, "pmcd", ("none", "severe"), "loso", "all", 0.7981, _UNBALANCED),
+    ),
+)

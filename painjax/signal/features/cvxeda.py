@@ -1,0 +1,52 @@
+"""The phasic part of EDA by convex optimisation (cvxEDA; Greco et al. 2016), for short windows.
+
+Minimises |y - K p - B l - C d|²/2 + alpha sum(p) + gamma |l|²/2 over a driver p >= 0, spline weights l and a drift d.
+The tonic terms have a closed form, which leaves a small non-negative least-squares problem a window.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import toeplitz
+from scipy.optimize import nnls
+from scipy.signal import bilinear, lfilter, unit_impulse
+
+from painjax.signal.features.traces import Traces
+
+ALPHA, GAMMA = 8e-4, 1e-2
+_SLOW, _FAST, _KNOT_SECONDS = 2.0, 0.7, 10.0
+_LEAD_IN_SECONDS = 3.0  # The driver starts before the window, which may open in the middle of a response.
+_RIDGE = 1e-8  # Lets the linear penalty be written as a square; too small to move the solution.
+
+
+class Model(NamedTuple):
+    response: np.ndarray  # K
+    splines: np.ndarray  # B
+    drift: np.ndarray  # C
+
+
+def model(length: int, fs: float) -> Model:
+    lead_in, time = round(_LEAD_IN_SECONDS * fs), np.arange(length) / fs
+    bateman = bilinear([1 / _FAST - 1 / _SLOW], np.poly([-1 / _FAST, -1 / _SLOW]), fs)
+    response = np.tril(toeplitz(lfilter(*bateman, unit_impulse(lead_in + length))))[lead_in:]
+    bump = BSpline.basis_element(_KNOT_SECONDS * np.arange(-2, 3), extrapolate=False)
+    knots = np.arange(0, time[-1] + _KNOT_SECONDS, _KNOT_SECONDS)
+    splines = np.nan_to_num(bump(time[:, None] - knots)) / bump(0)
+    return Model(response, splines, np.stack([np.ones(length), np.arange(1, length + 1) / length], axis=1))
+
+
+def phasic(y: Traces, fs: float) -> Traces:
+    response, splines, drift = model(y.shape[1], fs)
+    (length, drivers), knots = response.shape, splines.shape[1]
+    tonic = np.block([[splines, drift], [np.sqrt(GAMMA) * np.eye(knots), np.zeros((knots, 2))]])
+    # Takes a signal to what the best tonic fit leaves of it, with that fit's penalty as further rows.
+    unexplained = (np.eye(len(tonic)) - tonic @ np.linalg.pinv(tonic))[:, :length]
+    system = np.vstack([unexplained @ response, np.sqrt(_RIDGE) * np.eye(drivers)])
+    penalty = np.full(drivers, -ALPHA / np.sqrt(_RIDGE))
+    return np.array(
+        [
+            response @ nnls(system, np.concatenate([unexplained @ (row - row[0]), penalty]), maxiter=50 * drivers)[0]
+            for row in y
+        ]
+    )

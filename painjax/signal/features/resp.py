@@ -1,0 +1,46 @@
+"""Breathing: cycles, and the depth and duration of each breath in and out. A rise is a breath in."""
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from painjax.signal.features import events, statistics
+from painjax.signal.features.traces import Columns, Traces, band, ratio
+
+LOWEST_RATE = 2.0
+# Shares of the window's range: the swing that parts two breaths, and the one that confirms a turn near an edge.
+_SWING, _EDGE_SWING = 0.2, 0.03
+
+
+def _tops(trace: np.ndarray) -> np.ndarray:
+    reach = np.ptp(trace)
+    # The window cuts off one flank of its outer breaths, so beyond it the signal is taken to fall away.
+    tops = find_peaks(np.pad(trace, 1, constant_values=trace.min()), prominence=_SWING * reach)[0] - 1
+    lowest_before, lowest_after = np.minimum.accumulate(trace), np.minimum.accumulate(trace[::-1])[::-1]
+    return tops[trace[tops] - np.maximum(lowest_before, lowest_after)[tops] > _EDGE_SWING * reach]
+
+
+def features(x: Traces, fs: float) -> Columns:
+    smooth = band(x, fs, None, 1.2, order=3)
+    found = [(_tops(trace), _tops(-trace)) for trace in smooth]
+    peaks, troughs = (events.stacked(list(turns)) for turns in zip(*found, strict=True))
+    turns = events.compact(np.sort(np.concatenate([peaks, troughs], axis=1), axis=1))
+    level = events.value_at(smooth, turns)
+    swing, seconds = events.following(level) - level, (events.following(turns) - turns) / fs
+    # The area between each half breath and its lower end, in the signal's unit times seconds.
+    integral = events.value_at(np.cumsum(smooth, axis=1) / fs, turns)
+    area = events.following(integral) - integral - np.minimum(level, events.following(level)) * seconds
+    cycles = seconds + events.following(seconds)
+    # A window with under one full cycle still tells the rate by its half breath.
+    period = np.where(events.count(cycles) > 0, events.mean(cycles), 2 * events.mean(seconds))
+    of_breaths = {
+        "breaths": events.count(peaks),
+        "troughs": events.count(troughs),
+        "breathing_rate": ratio(np.full(len(x), 60.0), period),
+        **events.summary("amplitude", np.abs(swing)),
+    }
+    for phase, chosen in {"inhale": swing > 0, "exhale": swing < 0}.items():
+        of_breaths |= events.summary(f"{phase}_time", np.where(chosen, seconds, np.nan))
+        of_breaths |= events.summary(f"{phase}_area", np.where(chosen, area, np.nan))
+    if fs < LOWEST_RATE:
+        of_breaths = dict.fromkeys(of_breaths, np.full(len(x), np.nan))
+    return statistics.basics(x) | of_breaths
