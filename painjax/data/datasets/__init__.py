@@ -1,9 +1,14 @@
-"""The datasets, a TFDS builder each."""
+"""The datasets, a TFDS builder each. A name is `dataset` or `dataset/variant`."""
 
+import re
 from importlib import import_module
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, choose
+
+if TYPE_CHECKING:
+    from painjax.data.datasets.builder import WindowsBuilder
 
 
 class Dataset(NamedTuple):
@@ -14,9 +19,43 @@ class Dataset(NamedTuple):
 DATASETS = {
     "simulated": Dataset("Simulated cohort: EDA, ECG, EMG, BVP and breathing at five levels", "simulated:Simulated"),
     "simulated-eeg": Dataset("Simulated 62-channel EEG with a planted pain response", "simulated_eeg:SimulatedEeg"),
+    "biovid": Dataset("BioVid Heat Pain, Parts A, B and C: EDA, ECG and EMG at five levels", "biovid:Biovid"),
+    "ai4pain": Dataset("AI4Pain 2025: BVP, EDA, breathing and SpO2 at three levels", "ai4pain:Ai4pain"),
+    "pmed": Dataset("PainMonit, heat: six signals at six levels, with CoVAS ratings", "pmed:Pmed"),
+    "pmcd": Dataset("PainMonit, physiotherapy: seven signals at three levels", "pmcd:Pmcd"),
+    "senseemotion": Dataset("SenseEmotion, from recordings and events tables", "senseemotion:Senseemotion"),
+    "brain-mediators": Dataset("Brain Mediators of Pain: EEG, laser pain and rest", "brain_mediators:BrainMediators"),
+    "openneuro-heat": Dataset("OpenNeuro ds004926, open: EDA and pupil around heat", "openneuro_heat:OpenneuroHeat"),
 }
 
 
+def is_dataset(data: object) -> bool:
+    match = re.fullmatch(r"([\w-]+)(/[\w-]+)?", data) if isinstance(data, str) else None
+    return match is not None and match[1] in DATASETS
+
+
+def builders(name: str) -> list["WindowsBuilder"]:
+    """The variant that is named, or else all of the dataset's, in order of preference."""
+    dataset, _, variant = name.partition("/")
+    module, _, attribute = DATASETS[choose("dataset", dataset, DATASETS)].builder.partition(":")
+    builder = getattr(import_module(f"{__name__}.{module}"), attribute)
+    variants = [config.name for config in builder.BUILDER_CONFIGS]
+    if variant and not variants:
+        raise PainjaxError(f"{dataset} has no variants. Leave out /{variant}, or write ./{name} for a folder.")
+    if variant:
+        variants = [choose(f"variant of {dataset}", variant, variants)]
+    return [builder(config=config) for config in variants or [None]]
+
+
+def _meant(name: str) -> "WindowsBuilder":
+    options = builders(name)
+    return next((builder for builder in options if builder.is_prepared()), options[0])
+
+
+def exact_name(name: str) -> str:
+    """A name that will mean the same variant after others have been prepared."""
+    return _meant(name).title
+
+
 def load_dataset(name: str) -> Windows:
-    module, _, builder = DATASETS[name].builder.partition(":")
-    return getattr(import_module(f"{__name__}.{module}"), builder)().load()
+    return _meant(name).load()

@@ -1,0 +1,171 @@
+"""`painjax.prepare`."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from painjax.data.datasets import DATASETS, builders
+from painjax.data.folders import files_under
+from painjax.data.recordings_folder import read_folder
+from painjax.data.windows import Windows
+from painjax.data.windows_file import write_windows_file
+from painjax.errors import PainjaxError, choose, listing
+from painjax.settings import names_in
+
+if TYPE_CHECKING:
+    from painjax.data.datasets.download import DownloadBuilder
+
+RECORDINGS = "recordings"
+Place = str | PathLike[str] | None
+
+
+def prepare(
+    dataset: str,
+    source: Place = None,
+    *,
+    out: Place = None,
+    participants: Place = None,
+    fs: float | None = None,
+    allow_pickle: bool = False,
+    events: Place = None,
+    length: float | None = None,
+    offset: float | None = None,
+    channels: str | Sequence[str] | None = None,
+    resample: float | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Turn a download into a dataset that `run` finds by name, or cut your own recordings into a windows file.
+
+    Args:
+        dataset: a name from `list_available()`, optionally with a variant ("biovid/raw"); or "recordings".
+        source: the folder of the download or the recordings. By default the one it was last prepared from.
+        out: a windows file (.npz) to write. Required for "recordings".
+        participants: a table of subjects with their sex and age.
+        fs: the sampling rate of tables that have no time column.
+        allow_pickle: load the pre-cut pickles of brain-mediators, which can run code.
+        events: for "recordings", the events table. By default those in the folder.
+        length: for "recordings", a window's length in seconds. By default the events' own.
+        offset: for "recordings", the seconds from an onset to its window's start. By default 0.
+        channels: for "recordings", those to keep. By default all.
+        resample: for "recordings", the rate in Hz to bring them to.
+        force: prepare again though nothing has changed, and replace `out`.
+        progress: show a progress bar.
+
+    Returns:
+        `data` (what to give `run`), `path`, `counts`, the `published` counts, `notes` on what was left out
+        or looks wrong, and whether it was `reused` as it stood.
+    """
+    name, slash, variant = dataset.partition("/")
+    dataset = choose("dataset", name, [*DATASETS, RECORDINGS]) + slash + variant
+    folder, target = _path(source), _path(out)
+    options = {
+        "participants": _existing(participants),
+        "fs": fs,
+        "allow_pickle": allow_pickle or None,
+        "events": _existing(events),
+        "length": length,
+        "offset": offset,
+        "channels": names_in(channels) or None,
+        "resample": resample,
+    }
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    if target is not None:
+        _check_target(target, force)
+    if dataset != RECORDINGS:
+        return _prepare_dataset(dataset, folder, target, given, force, progress)
+    if folder is None or target is None:
+        raise PainjaxError("Cutting recordings needs their folder and a file to write: --from DIR --out windows.npz")
+    _refuse(dataset, given.keys() & {"allow_pickle"})
+    windows = read_folder(folder, **given, progress=progress)
+    write_windows_file(target, windows)
+    return _summary(str(out), target, _counts(windows))
+
+
+def _path(place: Place) -> Path | None:
+    return None if place is None else Path(place).expanduser().resolve()
+
+
+def _existing(place: Place) -> Path | None:
+    if (path := _path(place)) is not None and not path.is_file():
+        raise PainjaxError(f"{path} is not a file. Check the path.")
+    return path
+
+
+def _check_target(target: Path, force: bool) -> None:
+    if target.suffix.lower() != ".npz":
+        raise PainjaxError(f"{target} will be a windows file. End its name in .npz.")
+    if target.exists() and not force:
+        raise PainjaxError(f"{target} exists. Choose another --out, or add --force to replace it.")
+
+
+def _refuse(dataset: str, options: set[str]) -> None:
+    if options:
+        flags = listing(sorted(f"--{option.replace('_', '-')}" for option in options))
+        raise PainjaxError(f"{dataset} does not take {flags}. Leave that out.")
+
+
+def _prepare_dataset(
+    dataset: str, folder: Path | None, target: Path | None, given: dict[str, Any], force: bool, progress: bool
+) -> dict[str, Any]:
+    from painjax.data.datasets.download import DownloadBuilder
+    from painjax.data.datasets.stored import read_metadata
+
+    variants = builders(dataset)
+    builder = variants[0]
+    if downloads := [variant for variant in variants if isinstance(variant, DownloadBuilder)]:
+        _refuse(dataset, given.keys() - set(downloads[0].OPTIONS))
+        builder, reused = _from_download(downloads, folder, given, force, progress)
+    else:
+        _refuse(dataset, set(given) | ({"from"} if folder else set()))
+        with builder.lock():
+            if not (reused := builder.is_prepared() and not force):
+                builder.rebuild()
+    if target is not None:
+        write_windows_file(target, builder.load())
+    path = Path(builder.data_dir)
+    metadata = read_metadata(path)
+    published = builder.builder_config.published if downloads else {}
+    summary = _summary(builder.title, path, metadata.get("counts") or _counts(builder.load()))
+    return summary | {"published": dict(published), "notes": metadata.get("notes", []), "reused": reused}
+
+
+def _from_download(
+    variants: list["DownloadBuilder"], folder: Path | None, given: dict[str, Any], force: bool, progress: bool
+) -> tuple["DownloadBuilder", bool]:
+    """The first variant whose files the folder holds, prepared; and whether it was so already."""
+    from painjax.data.datasets.download import Options
+    from painjax.data.datasets.stored import read_metadata
+
+    given = {key: str(value) if isinstance(value, Path) else value for key, value in given.items()}
+    if folder is None:
+        first = variants[0]
+        variants = [variant for variant in variants if variant.is_prepared()][:1]
+        if not variants:
+            raise PainjaxError(f"{first.title} is made from your download of it. Give its folder with --from DIR.")
+        before = read_metadata(Path(variants[0].data_dir))["source"]
+        # Leave to run a pickle's code covers the files as they were, not as they may be now.
+        folder, given = Path(before["folder"]), before["options"] | {"allow_pickle": False} | given
+    files = files_under(folder)
+    for builder in variants:
+        builder.options, builder.progress = Options(**given), progress
+        if found := builder.locate(files):
+            with builder.lock():
+                if not (reused := not force and builder.is_current(folder, found)):
+                    builder.rebuild(folder)
+            return builder, reused
+    raise variants[0].not_found(folder, files)
+
+
+def _counts(windows: Windows) -> dict[str, int]:
+    counts = {name: int(np.sum(windows.y == index)) for index, name in enumerate(windows.classes or ())}
+    if unlabelled := int(np.sum(~windows.labelled)):
+        counts["unlabelled"] = unlabelled
+    return {"subjects": len(windows.subjects), "windows": len(windows)} | counts
+
+
+def _summary(data: str, path: Path, counts: dict[str, int]) -> dict[str, Any]:
+    return {"data": data, "path": str(path), "counts": counts, "published": {}, "notes": [], "reused": False}

@@ -1,0 +1,78 @@
+"""A prepared dataset on disk, and the way back to Windows."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tensorflow_datasets as tfds
+
+from painjax.data import limits
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError
+from painjax.files import read_json
+
+FORMAT = 1
+SPLIT = "windows"
+_BYTES_A_READ = 1 << 25
+
+
+def is_ours(folder: Path) -> bool:
+    path = folder / "metadata.json"
+    return path.is_file() and {"format", "fs", "channels"} <= set(read_json(path))
+
+
+def read_metadata(folder: Path) -> dict[str, Any]:
+    metadata = read_json(folder / "metadata.json")
+    if metadata["format"] > FORMAT:
+        raise PainjaxError(f"{folder} was prepared by a newer painjax (format {metadata['format']}). Upgrade.")
+    return metadata
+
+
+def is_whole(folder: Path) -> bool:
+    if not is_ours(folder):
+        return False
+    (split,) = read_json(folder / "dataset_info.json")["splits"]
+    return sum(path.stat().st_size for path in folder.glob("*.array_record*")) == int(split["numBytes"])
+
+
+def read_prepared(folder: Path, name: str) -> Windows:
+    metadata = read_metadata(folder)
+    builder = tfds.builder_from_directory(folder)
+    features, split = builder.info.features, builder.info.splits[SPLIT]
+    limits.check_memory(name, split.num_bytes, "Prepare it from a folder with fewer subjects.")
+    X = np.empty((split.num_examples, *features["signal"].shape), dtype=np.float32)
+    columns: dict[str, list[Any]] = {key: [] for key in features if key != "signal"}
+    batch = max(1, _BYTES_A_READ // X[0].nbytes)
+    try:
+        source = builder.as_data_source(split=SPLIT)
+        for first in range(0, len(X), batch):
+            for row, example in enumerate(source.__getitems__(list(range(first, min(first + batch, len(X))))), first):
+                X[row] = example["signal"]
+                for key, values in columns.items():
+                    values.append(example[key])
+    except (RuntimeError, IndexError, OSError):
+        raise PainjaxError(f"{folder} is damaged. Make it again: painjax prepare {name} --force") from None
+    y, subject = columns.pop("label"), columns.pop("subject")
+    meta = {key: _typed(values, features[key].np_dtype) for key, values in columns.items()}
+    return Windows(
+        X,
+        y,
+        subject,
+        metadata["fs"],
+        metadata["channels"],
+        features["label"].names,
+        meta={key: values for key, values in meta.items() if not _is_unknown(values)},
+        start=metadata["start"],
+        name=name,
+        simulated=metadata["simulated"],
+    )
+
+
+def _typed(values: list[Any], dtype: Any) -> np.ndarray:
+    if np.dtype(dtype).kind in "biuf":
+        return np.array(values, dtype=dtype)
+    return np.array([value.decode() if isinstance(value, bytes) else value for value in values], dtype=str)
+
+
+def _is_unknown(values: np.ndarray) -> bool:
+    return bool(np.all(values == "" if values.dtype.kind == "U" else np.isnan(values)))

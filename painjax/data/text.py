@@ -1,0 +1,152 @@
+"""From a text file's bytes to UTF-8, and from its first lines to the header and separator of its table."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from painjax.console import warn
+from painjax.errors import PainjaxError
+
+HEAD_BYTES = 1 << 20
+_HEAD_LINES = 100
+_SEPARATORS = "\t;,|"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+class Header(NamedTuple):
+    line: int  # Counted from 1.
+    separator: str
+    names: list[str]  # One a field of the rows below; "" where a column has no name.
+
+
+def tidy(text: str) -> str:
+    """Without outer or doubled spaces, and with accents composed."""
+    return " ".join(unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def fold(name: str) -> str:
+    """What two spellings of one name share."""
+    return re.sub(r"[ _]", "", tidy(name).casefold())
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def read_utf8(path: Path, head_only: bool = False) -> bytes:
+    """The file as UTF-8 with LF line ends and no byte-order mark."""
+    with path.open("rb") as stream:
+        data = stream.read(HEAD_BYTES if head_only else -1)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise PainjaxError(f"{path} is a workbook or an archive, not text. Save it as CSV, or unpack it.")
+    if encoding := _wide_encoding(data):
+        try:
+            data = data.decode(encoding, errors="ignore" if head_only else "strict").encode()
+        except UnicodeDecodeError:
+            raise PainjaxError(f"{path} ends or breaks in mid-character. Copy or export it again.") from None
+    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise PainjaxError(f"{path}, line {line}: this is binary data, not text. Copy or export the file again.")
+    if head_only:
+        return data.decode(errors="replace").encode()
+    return data if data.isascii() else _from_code_page(path, data)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:200:2], data[1:200:2]
+    if odd.count(0) > 0.8 * len(odd) and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > 0.8 * len(even) and not odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _from_code_page(path: Path, data: bytes) -> bytes:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        position = error.start
+    else:
+        return data
+    line = data.count(b"\n", 0, position) + 1
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise PainjaxError(f"{path}, line {line}: this is neither UTF-8 nor Windows-1252. Save it as UTF-8.") from None
+    # No file says which code page it is in, so show the user what this one gave.
+    before, after = text[max(0, position - 30) : position], text[position : position + 30]
+    cell = re.split(r"[\n\t;,|]", before)[-1] + re.split(r"[\n\t;,|]", after)[0]
+    warn(f"{path} is not UTF-8. Read as Windows-1252, line {line} has {cell!r}; if that is wrong, save it as UTF-8.")
+    return text.encode()
+
+
+def find_header(path: Path, data: bytes, expect: Collection[str] = (), numbered: bool = False) -> Header:
+    """The header, below any title. `expect` are names it may hold; `numbered` lets its names be numbers."""
+    head = data[:HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
+    lines = {number: line.decode(errors="replace") for number, line in enumerate(head, 1) if line.strip(b' \t;,|"')}
+    lines = {number: line for number, line in lines.items() if not re.fullmatch('"?sep=."?', line)}
+    if not lines:
+        raise PainjaxError(f"{path} is empty. It needs a header line and rows of values.")
+    expected = {fold(name) for name in expect}
+    text = "".join(lines.values())
+    readings = [_read_with(mark, lines, expected, numbered) for mark in _SEPARATORS if mark in text or mark == "\t"]
+    found = [reading for reading in readings if reading is not None]
+    if not found:
+        raise PainjaxError(f"{path}, line {min(lines)}: there is no header. Add a line that names the columns.")
+    return max(found, key=lambda reading: reading[0])[1]
+
+
+def _read_with(
+    separator: str, lines: dict[int, str], expected: set[str], numbered: bool
+) -> tuple[tuple[int, bool, float], Header] | None:
+    """The header if cells are split at `separator`, with a score for how well that fits."""
+    rows = {number: _cells(line, separator) for number, line in lines.items()}
+    width = Counter(map(len, list(rows.values())[len(rows) // 2 :])).most_common(1)[0][0]
+    candidates = []
+    for number, row in rows.items():
+        named = [cell for cell in map(tidy, row) if cell]
+        all_numbers = all(map(is_number, named))
+        if all_numbers and not numbered:
+            break
+        hits = len(expected & {fold(cell) for cell in named})
+        fits = len(named) <= width and 2 * len(named) > width and not lines[number].startswith("#")
+        if hits or fits or (len(named) == 1 and len(row) == width == 2 and not row[0].strip()):
+            candidates.append((hits, -number))
+        if fits and any(map(is_number, named)):
+            break  # The values have begun.
+    if not candidates:
+        return None
+    hits, line = max(candidates)
+    names = [tidy(cell) for cell in rows[-line]]
+    names[0] = names[0].removeprefix("#").strip()  # As numpy.savetxt writes a header.
+    while len(names) > width and not names[-1]:
+        names.pop()
+    below = [row for number, row in rows.items() if number > -line][:10]
+    if below and all(not cell.strip() for row in below for cell in row[len(names) :]):
+        names += [""] * (width - len(names))
+    cells = [cell for row in below for cell in map(str.strip, row) if cell]
+    numeric_share = sum(map(is_number, cells)) / max(len(cells), 1)
+    return (hits, len(names) > 1, numeric_share), Header(-line, separator, names)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if '"' in line and len(line) < csv.field_size_limit():
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return line.split(separator)
