@@ -9,12 +9,14 @@ import numpy as np
 from jaxtyping import Float
 
 from painjax.analysis.figures import COLOURS, figure_file
+from painjax.data.sensors import sensor_of
 from painjax.data.windows import Windows
 
 _MOST_PANELS = 12
 _MOST_CLASSES = 12
 _MOST_POINTS = 200
 _AMPLITUDE_SECONDS = 0.25
+_CYCLE_SECONDS = {"ecg": 1.25, "bvp": 1.25, "resp": 2.5}  # Rhythms that no stimulus keeps in phase.
 
 
 class Response(NamedTuple):
@@ -38,14 +40,15 @@ def groups_of(windows: Windows) -> dict[str, np.ndarray]:
 
 
 def mean_response(windows: Windows, channel: str, groups: dict[str, np.ndarray]) -> Response:
-    """A slow signal's change from its first sample, or a fast one's amplitude, as its mean would cancel out."""
+    """A slow signal's change from its first sample, or a rhythmic one's amplitude, as its mean would cancel out."""
     x = windows.X[:, :, windows.channels.index(channel)]
     whole = np.isfinite(x).all(axis=1)
     x = np.where(whole[:, None], x, 0)
-    size = min(max(round(_AMPLITUDE_SECONDS * windows.fs), 4), windows.length)
+    cycle = _CYCLE_SECONDS.get(sensor_of(channel) or "")
+    size = min(max(round((cycle or _AMPLITUDE_SECONDS) * windows.fs), 4), ceil((windows.length - 1) / 2) or 1)
     spread, in_bins = x.var(axis=1), _binned(x, size).var(axis=2)
     moving = spread > 0
-    if moving.any() and np.median(in_bins[moving].mean(axis=1) / spread[moving]) > 0.5:
+    if cycle or (moving.any() and np.median(in_bins[moving].mean(axis=1) / spread[moving]) > 0.5):
         measure, curves = "Amplitude (SD)", np.sqrt(in_bins)
     else:
         size = ceil(windows.length / _MOST_POINTS)

@@ -143,7 +143,7 @@ def _read_with(
         names += [""] * (width - len(names))
     cells = [cell for row in below for cell in map(str.strip, row) if cell]
     numeric_share = sum(map(is_number, cells)) / max(len(cells), 1)
-    return (hits, len(names) > 1, numeric_share), Header(-line, separator, names)
+    return (hits, len(names) > 1, numeric_share), Header(-line, separator if len(names) > 1 else "\t", names)
 
 
 def _cells(line: str, separator: str) -> list[str]:
