@@ -121,13 +121,13 @@ def _draw_importances(evidence: Evidence, top: pd.DataFrame, channels: pd.DataFr
         left.set_yticks(range(len(top)), top["feature"])
         left.set(xlabel="Share of impurity decrease (± SD over folds)", title="Features, in training")
         left.set_xlim(left=0)
-        right.barh(range(len(channels)), channels["harm"], color=list(colour.values()))
+        right.barh(range(len(channels)), channels["harm"], height=0.5, color=list(colour.values()))
         right.set_yticks(range(len(channels)), channels.index)
         right.axvline(0, color="black", linewidth=0.8)
         harm = "Rise in absolute error" if evidence.job.windows.classes is None else "Fall in accuracy"
         right.set(xlabel=f"{harm} when shuffled", title="Channels, on test windows")
         left.set_ylim(len(top) - 0.4, -0.6)
-        right.set_ylim(max(len(channels), rows / 2) - 0.4, -0.6)
+        right.set_ylim(len(channels) - 0.2, -0.8)
         figure.suptitle(evidence.title("What the forest relies on"))
 
 

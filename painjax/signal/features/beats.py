@@ -5,22 +5,17 @@ from scipy.signal import find_peaks
 
 from painjax.signal.features import events
 from painjax.signal.features.events import Events
-from painjax.signal.features.traces import Column, Columns, Traces, ratio, samples
+from painjax.signal.features.traces import Columns, Traces, ratio, samples
 
-_SHORTEST_BEAT, _LONGEST_BEAT = 0.27, 1.7  # Seconds: 220 and 35 beats a minute.
+_SHORTEST_BEAT = 0.27  # Seconds: 220 beats a minute.
 
 
-def pick_beats(strength: Traces, fs: float, share: float, floor: Column) -> Events:
-    """The peaks of `strength` that reach `share` of a typical beat's; none unless that is above `floor`."""
-    # The window holds at least this many beats. The middle one of that many peaks outvotes an artefact.
-    fewest = max(1, int(strength.shape[1] / fs / _LONGEST_BEAT))
-    found = []
-    for row, lowest in zip(np.pad(strength, ((0, 0), (1, 1))), floor, strict=True):
-        peaks = find_peaks(row, distance=samples(_SHORTEST_BEAT, fs))[0]
-        heights = np.sort(row[peaks])[::-1][:fewest]
-        typical = heights[len(heights) // 2] if len(peaks) else 0
-        found.append(peaks[(row[peaks] >= share * typical) & (typical > lowest)] - 1)
-    return events.stacked(found)
+def peaks_above(strength: Traces, fs: float, height: float) -> Events:
+    """Peaks that are at least a beat apart. One may lie on the window's first or last sample."""
+    apart = samples(_SHORTEST_BEAT, fs)
+    return events.stacked(
+        [find_peaks(row, height, distance=apart)[0] - 1 for row in np.pad(strength, ((0, 0), (1, 1)))]
+    )
 
 
 def peak_times(x: Traces, peaks: Events, fs: float) -> Events:

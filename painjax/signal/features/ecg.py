@@ -10,6 +10,7 @@ from painjax.signal.features.traces import Columns, Traces, band, samples
 LOWEST_RATE = 40.0
 _ABOVE_NOISE = 4.5  # Times the quietest tenth of the window. A loose electrode's noise stays under it.
 _CLEARLY_LARGER = 2.0
+_LONGEST_BEAT = 1.7  # Seconds: 35 beats a minute.
 
 
 def _find_complexes(x: Traces, fs: float) -> Events:
@@ -17,8 +18,14 @@ def _find_complexes(x: Traces, fs: float) -> Events:
     margin = samples(0.2, fs)
     qrs = band(np.pad(x, ((0, 0), (margin, margin)), "edge"), fs, 8, 25)
     strength = np.sqrt(np.maximum(uniform_filter1d(qrs**2, samples(0.08, fs) | 1, axis=1), 0))[:, margin:-margin]
-    floor = np.maximum(_ABOVE_NOISE * np.percentile(strength, 10, axis=1), 5e-3 * np.ptp(x, axis=1))
-    return beats.pick_beats(strength, fs, share=0.45, floor=floor)
+    peaks = beats.peaks_above(strength, fs, 0)
+    heights = np.nan_to_num(events.value_at(strength, peaks))
+    # The middle one of as many peaks as the slowest heart would give outvotes an artefact,
+    # unless the window holds a single beat and the runner-up is none.
+    ranked, middle = -np.sort(-heights, axis=1), int(x.shape[1] / fs / _LONGEST_BEAT) // 2
+    typical = np.maximum(ranked[:, min(middle, ranked.shape[1] - 1)], 0.3 * ranked[:, 0])
+    beating = typical > np.maximum(_ABOVE_NOISE * np.percentile(strength, 10, axis=1), 5e-3 * np.ptp(x, axis=1))
+    return events.compact(np.where(beating[:, None] & (heights >= 0.45 * typical[:, None]), peaks, np.nan))
 
 
 def _inverted(clean: Traces, complexes: Events, fs: float) -> np.ndarray:

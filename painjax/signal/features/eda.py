@@ -1,11 +1,13 @@
 """EDA: statistics, tonic and phasic parts, and skin conductance responses."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from painjax.signal.features import events, statistics, sympathetic
 from painjax.signal.features.traces import Columns, Traces, band
 
-_TONIC_BELOW, _NOISE_ABOVE = 0.05, 1.5  # Hz
+_TONIC_BELOW = 0.05  # Hz
+_SMOOTHING = 0.1  # Seconds: a Gaussian's width. A sharper filter would ring, and the ringing count as a response.
 _SLOWEST_RISE = 2.0  # Seconds to rise by `min_response`; anything slower is drift.
 
 
@@ -57,7 +59,7 @@ def _responses(smooth: Traces, fs: float, min_response: float) -> Columns:
 
 
 def features(x: Traces, fs: float, min_response: float) -> Columns:
-    smooth = band(x, fs, None, _NOISE_ABOVE)
+    smooth = gaussian_filter1d(x, max(_SMOOTHING * fs, 0.01), axis=1, mode="nearest")
     return {
         **statistics.basics(x),
         **statistics.magnitude(x),
