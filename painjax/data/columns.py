@@ -1,8 +1,9 @@
 """A table that has been read. Cells stay text until a column is asked for, as numbers or as names."""
 
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,9 @@ class Coded(NamedTuple):
 
     values: Shaped[np.ndarray, " distinct"]
     codes: Int[np.ndarray, " row"]
+
+    def by_row(self) -> list[Any]:
+        return self.values[self.codes].tolist()
 
 
 class Table:
@@ -59,13 +63,11 @@ class Table:
         merged = np.array([position.setdefault(cell, len(position)) for cell in cells], dtype=np.int32)
         return Coded(np.array(list(position), dtype=str), merged[encoded.indices.to_numpy()])
 
-    def text(self, name: str) -> Shaped[np.ndarray, " row"]:
-        values, codes = self.coded(name)
-        return values[codes]
-
     def identifiers(self, name: str) -> Coded:
         """A column that every row must fill, kept as it is written."""
         values, codes = self.coded(name)
+        if all(re.fullmatch(r"\d+\.0", value) for value in values.tolist()):  # Whole numbers saved as floats.
+            values = np.array([value.removesuffix(".0") for value in values.tolist()])
         first: dict[str, str] = {}
         for code, value in enumerate(values.tolist()):
             other = first.setdefault(value.casefold(), value)
@@ -89,7 +91,7 @@ class Table:
         """Whether most filled cells are numbers, so that a slip in one cell does not turn a column into text."""
         cells = pc.utf8_lower(pc.utf8_trim_whitespace(self._columns[name][:: max(1, len(self) // 500)]))
         filled = cells.filter(pc.invert(pc.is_in(cells, _BLANK_NUMBERS)))
-        numeric = pc.match_substring_regex(filled, r"^[+\-−]?(inf|[.,]?\d[\d.,]*(e[+-]?\d+)?)$")
+        numeric = pc.match_substring_regex(filled, r"^[+\-−]?(inf|[.,]?\d[\d.,\x{a0}\x{202f}]*(e[+-]?\d+)?)$")
         return 2 * (pc.sum(numeric).as_py() or 0) >= len(filled)
 
     def numbers(self, name: str, complete: bool = False) -> Float[np.ndarray, " row"]:
@@ -113,6 +115,8 @@ class Table:
 
     def _spelled_otherwise(self, name: str) -> np.ndarray:
         cells = pc.replace_substring(pc.utf8_trim_whitespace(self._columns[name]), "−", "-")
+        for space in ("\u00a0", "\u202f"):  # Between thousands, in French and other locales.
+            cells = pc.replace_substring(cells, space, "")
         cells = pc.if_else(pc.is_in(pc.ascii_lower(cells), _BLANK_NUMBERS), "nan", cells)
         decimal = self._decimal_mark(name, cells)
         group = "," if decimal == "." else "."

@@ -73,16 +73,14 @@ def read_events(path: Path, known: Names) -> list[Event]:
     recording, subject, label = (table.find(*names) for names in (_RECORDING, samples.SUBJECT, samples.LABEL))
     sidecar = (match := re.fullmatch(_EVENTS, path.name, re.IGNORECASE)) and match[1]
     if recording or not sidecar:
-        values, codes = table.identifiers(recording or subject or table.need(*_RECORDING))
+        values, codes = table.coded(recording or subject or table.need(*_RECORDING))
     else:
         values, codes = np.array([sidecar]), np.zeros(len(table), dtype=int)
     found = [_locate(table, int(np.argmax(codes == code)), name, known) for code, name in enumerate(values.tolist())]
-    if subject:
-        table.identifiers(subject)
-    subjects = table.text(subject).tolist() if subject else [_subject_of(found[code]) for code in codes]
+    subjects = table.identifiers(subject).by_row() if subject else [_subject_of(found[code]) for code in codes]
     onsets = table.numbers(onset, complete=True)
     others = [name for name in table.names if name not in (recording, subject, onset)]
-    columns = {name: (column := table.categories(name)).values[column.codes].tolist() for name in others}
+    columns = {name: table.categories(name).by_row() for name in others}
     labels = columns.pop(label) if label else [""] * len(table)
     return [
         Event(

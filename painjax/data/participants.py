@@ -36,8 +36,7 @@ def read_participants(path: Path) -> dict[str, dict[str, Any]]:
         if name == table.find("age"):
             facts["age"] = table.numbers(name).tolist()
         elif name != column:
-            values, codes = table.categories(name)
-            facts[name.casefold()] = values[codes].tolist()
+            facts[name.casefold()] = table.categories(name).by_row()
     if sexes := facts.pop("sex", None) or facts.pop("gender", None):
         facts["sex"] = [sex_of(sex) if isinstance(sex, str) else "" if np.isnan(sex) else f"{sex:g}" for sex in sexes]
     return {subject: {key: facts[key][row] for key in facts} for row, subject in enumerate(subjects.tolist())}

@@ -16,6 +16,7 @@ from painjax.errors import PainjaxError
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 _MEMORY_A_BYTE = 5
+_UNIT = re.compile(r"[(\[][^\d]+[)\]]|[µμumn]?[sSV]|sec|seconds|mm|Hz|bpm|°C|%|a\.u\.|years|-")
 
 
 def read_header(path: Path, expect: Collection[str] = ()) -> list[str]:
@@ -38,6 +39,8 @@ def read_table(path: Path, expect: Collection[str] = (), numbered: bool = False)
         keep[:] = True
     if not numbered:
         keep &= ~_rows_equal(cells, header.names)  # Files that were joined end to end.
+    if keep.any() and _holds_units(cells, first := int(keep.argmax())):
+        keep[first] = False
     if not keep.all():
         cells, lines = cells.filter(keep), lines[keep]
     if not len(lines):
@@ -118,6 +121,11 @@ def _ragged(path: Path, header: Header, row: pyarrow.csv.InvalidRow, data: bytes
         f"{path}, line {header.line + row.number}: {row.actual_columns} cells, "
         f"but the header has {row.expected_columns}. {remedy}"
     )
+
+
+def _holds_units(cells: pa.Table, row: int) -> bool:
+    texts = [text for column in cells.columns if (text := column[row].as_py().strip())]
+    return bool(texts) and all(map(_UNIT.fullmatch, texts))
 
 
 def _rows_equal(cells: pa.Table, values: Sequence[str]) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 import codecs
 import csv
+import os
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class Header(NamedTuple):
@@ -35,6 +37,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").split())
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """What two spellings of one name share."""
     return re.sub(r"[ _]", "", tidy(name).casefold())
@@ -86,10 +89,21 @@ def _from_code_page(path: Path, data: bytes) -> bytes:
     else:
         return data
     line = data.count(b"\n", 0, position) + 1
+    stated = os.environ.get("PAINJAX_ENCODING")
     try:
-        text = data.decode("cp1252")
+        text = data.decode(stated or "cp1252")
+    except LookupError:
+        raise PainjaxError(f"PAINJAX_ENCODING is {stated!r}, which is no encoding. Try one like cp1251.") from None
     except UnicodeDecodeError:
-        raise PainjaxError(f"{path}, line {line}: this is neither UTF-8 nor Windows-1252. Save it as UTF-8.") from None
+        text = None
+    if text is not None and stated:
+        return text.encode()
+    # Western words seldom have three accents in a row, and never pairs of bytes that happen to be UTF-8.
+    if text is None or re.search(rb"[\x80-\xff]{3}", data) or not data.decode(errors="ignore").isascii():
+        raise PainjaxError(
+            f"{path}, line {line}: this is not UTF-8, nor {stated or 'Windows-1252'} throughout. "
+            "Save it as UTF-8, or name its code page, as in PAINJAX_ENCODING=cp1251."
+        )
     # No file says which code page it is in, so show the user what this one gave.
     before, after = text[max(0, position - 30) : position], text[position : position + 30]
     cell = re.split(r"[\n\t;,|]", before)[-1] + re.split(r"[\n\t;,|]", after)[0]
@@ -101,7 +115,7 @@ def find_header(path: Path, data: bytes, expect: Collection[str] = (), numbered:
     """The header, below any title. `expect` are names it may hold; `numbered` lets its names be numbers."""
     head = data[:HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
     lines = {number: line.decode(errors="replace") for number, line in enumerate(head, 1) if line.strip(b' \t;,|"')}
-    lines = {number: line for number, line in lines.items() if not re.fullmatch('"?sep=."?', line)}
+    lines = {number: line for number, line in lines.items() if not line.startswith(("sep=", '"sep='))}
     if not lines:
         raise PainjaxError(f"{path} is empty. It needs a header line and rows of values.")
     expected = {fold(name) for name in expect}
@@ -138,7 +152,7 @@ def _read_with(
     names[0] = names[0].removeprefix("#").strip()  # As numpy.savetxt writes a header.
     while len(names) > width and not names[-1]:
         names.pop()
-    below = [row for number, row in rows.items() if number > -line][:10]
+    below = [row for number, row in rows.items() if number > -line][:5]
     if below and all(not cell.strip() for row in below for cell in row[len(names) :]):
         names += [""] * (width - len(names))
     cells = [cell for row in below for cell in map(str.strip, row) if cell]

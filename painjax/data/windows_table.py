@@ -91,7 +91,7 @@ def _channels_and_metadata(
         if not len(others):
             meta[name.casefold()] = per_window
         elif samples.is_known_signal(name):
-            table.numbers(name)  # Names the first cell that is not a number.
+            channels[name] = table.signals([name])[rows, 0]  # Names the first cell that is not a number.
         else:
             ignored.append(name)
     if ignored:

@@ -48,6 +48,7 @@ VARIANTS = {
     "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "joined files": "".join([*LINES[:7], LINES[0], *LINES[7:]]),
+    "units": "".join([LINES[0], ",,,s,µS,[mV],years\n", *LINES[1:]]),
     "decomposed accent": CLEAN.replace("ë", "e\u0308", 2),
     "milliseconds": FRAME.assign(time=FRAME.time * 1000).rename(columns={"time": "Time (ms)"}).to_csv(index=False),
 }
@@ -82,6 +83,19 @@ def test_a_guessed_code_page_is_shown(tmp_path, capsys):
     assert "Windows-1252, line 8 has 'Zoë'" in capsys.readouterr().err
 
 
+def test_other_code_pages_must_be_named(tmp_path, monkeypatch):
+    content = CLEAN.replace("Zoë", "Юлия").encode("cp1251")
+    with pytest.raises(painjax.PainjaxError, match=r"line 8.*PAINJAX_ENCODING"):
+        load(tmp_path, content)
+    monkeypatch.setenv("PAINJAX_ENCODING", "cp1251")
+    assert load(tmp_path, content).subjects == ["007", "Юлия"]
+
+
+@pytest.mark.parametrize("cell", ["1234,5", "1.234,5", "1\u00a0234,5", "1,234.5", "1.2345e3", "+1234.50"])
+def test_spellings_of_a_number(tmp_path, cell):
+    assert load(tmp_path, FRAME.assign(skin=[cell, "7"] * 6)).X[0, 0, 2] == 1234.5
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -89,12 +103,13 @@ def test_a_guessed_code_page_is_shown(tmp_path, capsys):
         (LINES[0], "no rows"),
         (b"PK\x03\x04...", "Save it as CSV"),
         (CLEAN.encode("utf-16")[:-1], "mid-character"),
+        (CLEAN.encode().replace("ë".encode(), b"\xeb", 1), "line 8: this is not UTF-8"),
         (CLEAN + "\0\0\0", "line 14: this is binary"),
         (CLEAN[:-15], "line 13: 5 cells, but the header has 7. The file seems cut short"),
         ("".join(LINES[:-1]), "line 11: window 2 of subject Zoë has 2 rows, and most have 3. The file seems cut"),
         (FRAME.drop(4), "line 5: window 2 of subject 007 has 2 rows"),
         (CLEAN.replace("0.25", "0,25", 1), "line 3: 8 cells, but the header has 7. With decimal commas"),
-        (CLEAN.replace(",45", ',"45', 1).replace('"45', '"45,'), "line 8"),
+        (CLEAN.replace(",45", ',"45', 1), "line 8: a quote opens here"),
         (CLEAN.replace("ecg", "EDA"), "'eda' and 'EDA' have one name"),
         (CLEAN.replace("ecg", ""), "column 6 has values but no name"),
         (FRAME.drop(columns="subject"), "no column 'subject'"),

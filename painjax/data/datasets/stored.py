@@ -1,10 +1,12 @@
 """A prepared dataset on disk, and the way back to Windows."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tensorflow_datasets as tfds
+from tensorflow_datasets.proto import tf_example_pb2
 
 from painjax.data import limits
 from painjax.data.windows import Windows
@@ -41,19 +43,17 @@ def read_prepared(folder: Path, name: str) -> Windows:
     features, split = builder.info.features, builder.info.splits[SPLIT]
     limits.check_memory(name, split.num_bytes, "Prepare it from a folder with fewer subjects.")
     X = np.empty((split.num_examples, *features["signal"].shape), dtype=np.float32)
-    columns: dict[str, list[Any]] = {key: [] for key in features if key != "signal"}
-    batch = max(1, _BYTES_A_READ // X[0].nbytes)
+    columns: dict[str, list[Any]] = {key: [] for key in sorted(features) if key != "signal"}
     try:
-        source = builder.as_data_source(split=SPLIT)
-        for first in range(0, len(X), batch):
-            for row, example in enumerate(source.__getitems__(list(range(first, min(first + batch, len(X))))), first):
-                X[row] = example["signal"]
-                for key, values in columns.items():
-                    values.append(example[key])
+        for row, example in enumerate(_examples(builder, batch=max(1, _BYTES_A_READ // X[0].nbytes))):
+            X[row] = np.frombuffer(example["signal"].bytes_list.value[0], dtype=np.float32).reshape(X.shape[1:])
+            for key, values in columns.items():
+                feature = example[key]
+                values.append(getattr(feature, feature.WhichOneof("kind")).value[0])
     except (RuntimeError, IndexError, OSError):
         raise PainjaxError(f"{folder} is damaged. Make it again: painjax prepare {name} --force") from None
-    y, subject = columns.pop("label"), columns.pop("subject")
     meta = {key: _typed(values, features[key].np_dtype) for key, values in columns.items()}
+    y, subject = meta.pop("label"), meta.pop("subject")
     return Windows(
         X,
         y,
@@ -68,10 +68,18 @@ def read_prepared(folder: Path, name: str) -> Windows:
     )
 
 
+def _examples(builder: Any, batch: int) -> Iterator[Any]:
+    """The stored features, undecoded: TFDS's general decoder takes several times as long as the reading."""
+    source = builder.as_data_source(split=SPLIT, deserialize_method=tfds.decode.DeserializeMethod.RAW_BYTES)
+    for first in range(0, len(source), batch):
+        for record in source.__getitems__(list(range(first, min(first + batch, len(source))))):
+            yield tf_example_pb2.Example.FromString(record).features.feature
+
+
 def _typed(values: list[Any], dtype: Any) -> np.ndarray:
     if np.dtype(dtype).kind in "biuf":
         return np.array(values, dtype=dtype)
-    return np.array([value.decode() if isinstance(value, bytes) else value for value in values], dtype=str)
+    return np.array([value.decode() for value in values], dtype=str)
 
 
 def _is_unknown(values: np.ndarray) -> bool:
