@@ -31,7 +31,7 @@ def _preset(preset: Preset, problem: Problem) -> ForestConfig:
     if preset == "quick":
         forest = ForestSettings(trees=30, min_leaf=5)
     else:
-        # The authors' splits choose from all features. That costs about ten times as much, so it is
+        # The authors' splits choose from all features. That costs many times as much, so it is
         # the default only where there is a published figure to set the score beside.
         forest = ForestSettings(max_features="all" if problem.dataset.partition("/")[0] in ("pmed", "pmcd") else "sqrt")
     return ForestConfig(preprocess=(), features=FeatureSettings(), forest=forest, selection=EliminationSettings())
