@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from painjax.console import say
 from painjax.data.datasets import DATASETS, builders
 from painjax.data.folders import files_under
 from painjax.data.recordings_folder import read_folder
@@ -123,6 +124,8 @@ def _prepare_dataset(
         _refuse(dataset, set(given) | ({"from"} if folder else set()))
         with builder.lock():
             if not (reused := builder.is_prepared() and not force):
+                if progress:
+                    say(f"Generating {builder.title}")
                 builder.rebuild()
     if target is not None:
         write_windows_file(target, builder.load())

@@ -136,8 +136,7 @@ def _read_with(
     candidates = []
     for number, row in rows.items():
         named = [cell for cell in map(tidy, row) if cell]
-        all_numbers = all(map(is_number, named))
-        if all_numbers and not numbered:
+        if not numbered and all(is_number(part.strip()) for cell in named for part in re.split("[,;|]", cell)):
             break
         hits = len(expected & {fold(cell) for cell in named})
         fits = len(named) <= width and 2 * len(named) > width and not lines[number].startswith("#")
