@@ -59,3 +59,4 @@ def progress_bar(label: str, total: float, show: bool = True) -> Iterator[Callab
 
     with bar:
         yield advance
+        bar.update(task, completed=total)

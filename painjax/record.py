@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 import re
+import zlib
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -15,14 +16,15 @@ from painjax.errors import PainjaxError, listing
 from painjax.experiment import Experiment, Plan
 from painjax.methods import get_method
 from painjax.methods.method import Problem
-from painjax.run_folder import FORMAT, Run
+from painjax.run_folder import CHECKPOINTS, FORMAT, Run
 from painjax.settings import flatten, from_json, to_json
+from painjax.training.checkpoints import Checkpoints
 from painjax.training.stage import Job, Stage
 
 _PACKAGES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "scipy", "scikit-learn")
 
 
-def identify(plan: Plan, source: str | None) -> dict[str, Any]:
+def identify(plan: Plan, source: str | None, test_source: str | None = None) -> dict[str, Any]:
     """The part of config.json that is known before preprocessing."""
     recorded = plan.recorded
     return {
@@ -32,7 +34,13 @@ def identify(plan: Plan, source: str | None) -> dict[str, Any]:
         "data": {
             "name": recorded.name,
             "source": source,
+            "test_source": test_source,
             "fingerprint": fingerprint(recorded, with_holdout=plan.experiment.split == "holdout"),
+            # For `compare`, whose runs may use different channels of the same windows.
+            "channel_fingerprints": {
+                name: f"{zlib.crc32(recorded.X[:, :, column].tobytes()):08x}"
+                for column, name in enumerate(recorded.channels)
+            },
             "simulated": recorded.simulated,
             "windows": len(recorded),
             "subjects": len(recorded.subjects),
@@ -60,12 +68,20 @@ def read_settings(config: dict[str, Any]) -> tuple[Experiment, Any]:
     return experiment, from_json(get_method(experiment.method).config, config["settings"])
 
 
+def has_fit_on_all(run: Run) -> bool:
+    """That model is stored as the fold after the last."""
+    return Checkpoints(run.path / CHECKPOINTS).has(list(run.config["stages"])[-1], len(run.config["folds"]))
+
+
+def digest(values: Any) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:8]
+
+
 def default_folder(identity: dict[str, Any]) -> Path:
     """Named by its settings, so the same command finds it again and another does not collide."""
     decisive = [identity["experiment"], identity["settings"], identity["data"]["fingerprint"]]
-    digest = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:8]
     data = re.sub(r"[^\w.-]+", "-", identity["data"]["name"])[:40]
-    return Path("runs") / f"{identity['experiment']['method']}-{data}-{digest}"
+    return Path("runs") / f"{identity['experiment']['method']}-{data}-{digest(decisive)}"
 
 
 def differences(stored: Any, wanted: Any) -> list[str]:
@@ -93,7 +109,12 @@ def reusable_stages(other: Run, config: dict[str, Any]) -> list[str]:
 
     def basis(of: dict[str, Any]) -> dict[str, Any]:
         experiment, settings = read_settings(of)
-        shared = {"split": experiment.split, "seed": experiment.seed, "preprocess": settings.preprocess}
+        shared = {
+            "split": experiment.split,
+            "seed": experiment.seed,
+            "train_only": experiment.train_only,
+            "preprocess": settings.preprocess,
+        }
         return shared | {"data": of["data"]["fingerprint"][:12]}
 
     changed = differences(basis(other.config), basis(config))
@@ -105,4 +126,6 @@ def reusable_stages(other: Run, config: dict[str, Any]) -> list[str]:
             reusable.append(name)
     if not reusable:
         raise PainjaxError(f"Cannot reuse {other.path}: none of its stages has these settings. Leave out --reuse.")
+    if config["experiment"]["optimism"] and not other.config["experiment"]["optimism"]:
+        return [name for name in reusable if name != list(config["stages"])[-1]]  # Its epochs were not kept.
     return reusable

@@ -19,7 +19,8 @@ def open_evidence(run: Run, data: Data | None = None) -> Evidence:
         windows = load_windows(source, run.config["recorded"]["fs"])
     except PainjaxError as error:
         raise PainjaxError(f"{error} If the data of {run.path} has moved, name it with --data.") from None
-    plan = Plan(experiment, config, select(windows, experiment))
+    test_source = run.config["data"]["test_source"]
+    plan = Plan(experiment, config, select(windows, experiment, load_windows(test_source) if test_source else None))
     if record.identify(plan, None)["data"]["fingerprint"] != run.config["data"]["fingerprint"]:
         raise PainjaxError(f"{windows.name} is not the data that {run.path} was run on. Name that with --data.")
     job, stages = make_job(plan, run.path)

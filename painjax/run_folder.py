@@ -16,6 +16,7 @@ from painjax.files import PARTIAL, read_json, unguard_cell
 FORMAT = 1
 CONFIG, METRICS, PREDICTIONS = "config.json", "metrics.json", "predictions.csv"
 CURVES, SUBJECTS, REPORT, CHECKPOINTS = "curves.csv", "subjects.csv", "report.html", "checkpoints"
+PERMUTATIONS = "permutations"
 _LOCK = ".lock"
 _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db")
 
@@ -71,6 +72,11 @@ class Run:
         """Loss and learning rate, a row for each stage, fold and epoch."""
         return self._table(CURVES, ["stage"])
 
+    @property
+    def subject_facts(self) -> pd.DataFrame:
+        """Metadata such as sex and age, as text, a row a subject."""
+        return pd.read_csv(self._file(SUBJECTS), dtype=str, keep_default_na=False).map(unguard_cell)
+
     def _file(self, name: str) -> Path:
         if not self.finished:
             raise PainjaxError(f"The run in {self.path} has not finished. Run its command again to resume it.")
@@ -82,14 +88,19 @@ class Run:
 
 def existing_run(path: Path) -> Run | None:
     """The run at `path`, or None if one may start there."""
-    if path.is_file():
-        raise PainjaxError(f"{path} is a file. Give --out a new or empty folder.")
     if (path / CONFIG).exists():
         return Run(path)
-    for entry in path.glob("*"):
-        if entry.name not in (_LOCK, CONFIG, *_LEFT_BY_FILE_BROWSERS) and not entry.name.startswith(PARTIAL):
-            raise PainjaxError(f"{path} holds {entry.name} and is not a run folder. Give --out a new or empty folder.")
+    check_unused(path, CONFIG)
     return None
+
+
+def check_unused(path: Path, first_file: str) -> None:
+    """Refuse a folder that holds anything of the user's. Another process may be writing `first_file`."""
+    if path.is_file():
+        raise PainjaxError(f"{path} is a file. Give --out a new or empty folder.")
+    for entry in path.glob("*"):
+        if entry.name not in (_LOCK, first_file, *_LEFT_BY_FILE_BROWSERS) and not entry.name.startswith(PARTIAL):
+            raise PainjaxError(f"{path} already holds other files, such as {entry.name}. Give --out a new folder.")
 
 
 @contextmanager

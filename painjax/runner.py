@@ -1,108 +1,139 @@
-"""Carrying out a plan in a run folder."""
+"""Carrying out requests in their run folders."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import json
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from painjax import record, run_folder
-from painjax.analysis.results import collect
+from painjax.analysis.optimism import permuted
 from painjax.console import progress_bar, say
-from painjax.data.windows import Windows, as_text
-from painjax.errors import PainjaxError
-from painjax.experiment import Plan, make_job
-from painjax.files import write_csv, write_json
+from painjax.data.splits import fold_of_all, make_folds
+from painjax.data.windows import Windows
+from painjax.experiment import make_job
+from painjax.files import write_json
+from painjax.outputs import write_outputs
+from painjax.request import Request
 from painjax.run_folder import Run, existing_run, writing
-from painjax.tracking import Mode, Tracker, tracking
+from painjax.settings import flatten
+from painjax.tracking import Tracker, tracking
+from painjax.training import hosts
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.devices import claim_devices
-from painjax.training.pipeline import run_stage
-from painjax.training.stage import Job, Resources, Stage
+from painjax.training.pipeline import run_together
+from painjax.training.schedule import Knobs
+from painjax.training.stage import Job, Stage
 
 
-def execute(
-    plan: Plan,
-    source: str | None,
-    out: Path | None,
-    resources: Resources,
-    *,
-    reuse: Run | None,
-    wandb: Mode,
-    progress: bool,
-) -> Run:
-    identity = record.identify(plan, source)
-    path = out or record.default_folder(identity)
-    run = _matching_run(path, identity)
-    if run and run.finished:
-        with tracking(run, wandb) as tracker:
-            tracker.log_results(run)
-        return run
-
-    # All that can be wrong with the input shows before the folder is made.
-    claim_devices(resources.devices)
-    job, stages = make_job(plan, path)
-    job.resources = resources
-    config = identity | record.describe(plan, job, stages)
-    reusable = record.reusable_stages(reuse, config) if reuse else []
-    with writing(path):
-        if not _matching_run(path, identity):
-            write_json(path / run_folder.CONFIG, config)
-        run = Run(path)
-        if reuse:
-            _copy_stages(reuse, reusable, job)
-        if progress:
-            say(f"{plan.experiment.method}: {len(job.windows)} windows, {len(job.folds)} folds, into {path}")
-        with tracking(run, wandb) as tracker:
-            for number, stage in enumerate(stages, 1):
-                label = stage.name if len(stages) == 1 else f"{stage.name} ({number}/{len(stages)})"
-                with progress_bar(label, len(job.folds), progress) as advance:
-                    run_stage(stage, replace(job, advance=partial(_report, advance, tracker, stage.name)))
-            _write_results(run, job, stages)
-            tracker.log_results(run)
-    return run
+@dataclass
+class _Work:
+    run: Run
+    stages: Sequence[Stage]
+    scored: Job | None  # None if the run has its scores already.
+    shuffled: list[Job]
+    jobs: list[Job]  # All of them: also the fit on all subjects, if asked for.
+    tracker: Tracker
 
 
-def _matching_run(path: Path, identity: dict[str, Any]) -> Run | None:
-    run = existing_run(path)
+def kinship(request: Request) -> str:
+    """Requests that agree in this share their signals and compiled code, and can train on one fold axis."""
+    settings = flatten(request.plan.config)
+
+    def is_knob(path: str) -> bool:
+        schedule, _, name = path.rpartition(".")
+        return name in Knobs._fields and f"{schedule}.batch_size" in settings
+
+    fixed = {path: value for path, value in settings.items() if not is_knob(path)}
+    identity = request.identity
+    return json.dumps(
+        [identity["experiment"]["method"], identity["data"], identity["recorded"], fixed, vars(request.resources)]
+    )
+
+
+def execute(requests: Sequence[Request], progress: bool) -> list[Run]:
+    """Finish requests of one `kinship`, together."""
+    claim_devices(requests[0].resources.devices)
+    pending = [request for request in requests if not _complete(request)]
+    hosts.meet()  # All processes have seen the folders before the first one changes them.
+    progress &= hosts.is_first()
+    with ExitStack() as held:
+        works: list[_Work] = []
+        for request in pending:
+            works.append(_begin(request, works[0].jobs[0].windows if works else None, held))
+            if progress:
+                say(
+                    f"{request.plan.experiment.method}: {len(works[-1].run.config['folds'])} folds, into {request.path}"
+                )
+        if works:
+            _train(works, progress)
+        for work in works:
+            if work.scored and hosts.is_first():
+                write_outputs(work.run, work.scored, work.shuffled, [stage.name for stage in work.stages])
+                work.tracker.log_results(work.run)
+    for request in requests if hosts.is_first() else ():
+        with tracking(Run(request.path), request.wandb, request.group, unless_sent=True) as tracker:
+            tracker.log_results(Run(request.path))
+    hosts.meet()
+    return [Run(request.path) for request in requests]
+
+
+def _matching_run(request: Request) -> Run | None:
+    run = existing_run(request.path)
     if run:
-        record.check_same(run, identity)
+        record.check_same(run, request.identity)
     return run
 
 
-def _report(advance: Any, tracker: Tracker, stage: str, folds: float, values: Mapping[str, float]) -> None:
+def _complete(request: Request) -> bool:
+    run = _matching_run(request)
+    return run is not None and run.finished and (not request.fit_all or record.has_fit_on_all(run))
+
+
+def _begin(request: Request, preprocessed: Windows | None, held: ExitStack) -> _Work:
+    # All that can be wrong with the input shows before the folder is made.
+    plan, path, experiment = request.plan, request.path, request.plan.experiment
+    job, stages = make_job(plan, path, preprocessed)
+    job.resources = request.resources
+    config = request.identity | record.describe(plan, job, stages)
+    reusable = record.reusable_stages(request.reuse, config) if request.reuse else []
+    if hosts.is_first():
+        held.enter_context(writing(path))
+        if not _matching_run(request):
+            write_json(path / run_folder.CONFIG, config)
+        if request.reuse:
+            theirs = Checkpoints(request.reuse.path / run_folder.CHECKPOINTS)
+            job.checkpoints.copy_from(theirs, reusable, [fold.index for fold in job.folds])
+    hosts.meet()
+    run = Run(path)
+    on_all = [replace(job, folds=[fold_of_all(job.windows, len(job.folds))])] if request.fit_all else []
+    if run.finished:
+        return _Work(run, stages, None, [], on_all, Tracker())
+    shuffled = []
+    for number in range(experiment.permutations):
+        windows = permuted(job.windows, job.seed, number)
+        folds = make_folds(windows, experiment.split, job.seed, experiment.train_only)
+        checkpoints = Checkpoints(path / run_folder.PERMUTATIONS / str(number))
+        shuffled.append(replace(job, windows=windows, folds=folds, checkpoints=checkpoints))
+    job.watched_stage = stages[-1].name if experiment.optimism else None
+    tracker = held.enter_context(tracking(run, request.wandb if hosts.is_first() else "off", request.group))
+    return _Work(run, stages, job, shuffled, [job, *on_all, *shuffled], tracker)
+
+
+def _train(works: Sequence[_Work], progress: bool) -> None:
+    names = [stage.name for stage in works[0].stages]
+    total = sum(len(job.folds) for work in works for job in work.jobs)
+    for number, name in enumerate(names):
+        label = name if len(names) == 1 else f"{name} ({number + 1}/{len(names)})"
+        with progress_bar(label, total, progress) as advance:
+            for work in works:
+                for job in work.jobs:
+                    job.advance = partial(_report, advance, work.tracker if job is work.scored else Tracker(), name)
+            run_together([(work.stages[number], job) for work in works for job in work.jobs])
+
+
+def _report(
+    advance: Callable[[float], None], tracker: Tracker, stage: str, folds: float, values: Mapping[str, float]
+) -> None:
     advance(folds)
     tracker.log_progress(stage, values)
-
-
-def _copy_stages(other: Run, stages: Sequence[str], job: Job) -> None:
-    theirs = Checkpoints(other.path / run_folder.CHECKPOINTS)
-    for stage in stages:
-        for fold in job.folds:
-            if theirs.has(stage, fold.index) and not job.checkpoints.has(stage, fold.index):
-                job.checkpoints.copy_from(theirs, stage, fold.index)
-
-
-def _write_results(run: Run, job: Job, stages: Sequence[Stage]) -> None:
-    results = collect(job, [stage.name for stage in stages])
-    lost = [entry for entry in results.metrics["diverged"] if entry["stage"] == stages[-1].name]
-    if len(lost) == results.predictions["fold"].nunique():
-        raise PainjaxError(
-            f"Every fold in {run.path} diverged, first in stage {results.metrics['diverged'][0]['stage']}. "
-            "Lower the rate with --set learning_rate=..., or scale the signals, and give another --out."
-        )
-    write_csv(run.path / run_folder.PREDICTIONS, results.predictions)
-    write_csv(run.path / run_folder.CURVES, results.curves)
-    write_csv(run.path / run_folder.SUBJECTS, _subject_facts(job.windows))
-    # Last, because it marks the run as finished.
-    write_json(run.path / run_folder.METRICS, {"format": run_folder.FORMAT, **results.metrics})
-
-
-def _subject_facts(windows: Windows) -> pd.DataFrame:
-    """The metadata that has one value a subject, such as sex and age."""
-    table = pd.DataFrame({key: as_text(values) for key, values in windows.meta.items()} | {"subject": windows.subject})
-    by_subject = table.groupby("subject")
-    constant = [name for name, counts in by_subject.nunique().items() if (counts == 1).all()]
-    return by_subject.first().loc[windows.subjects, constant].reset_index()

@@ -100,7 +100,7 @@ def _parse(key: str, text: str, current: Any) -> Any:
     return None if text.lower() == "null" or (text.lower() == "none" and not isinstance(current, str)) else text
 
 
-def names_in(names: str | Iterable[object] | None) -> tuple[str, ...]:
+def names_in(names: str | int | Iterable[object] | None) -> tuple[str, ...]:
     """Names given as a list, or in one text with commas between."""
-    parts = names.split(",") if isinstance(names, str) else () if names is None else names
+    parts = str(names).split(",") if isinstance(names, str | int) else () if names is None else names
     return tuple(text for part in parts if (text := str(part).strip()))

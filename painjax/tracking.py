@@ -44,10 +44,10 @@ class Tracker:
 
 
 @contextmanager
-def tracking(run: Run, mode: Mode, group: str | None = None) -> Iterator[Tracker]:
-    """A finished run is sent once in each mode, so asking again adds no duplicate."""
-    sent = run.path / "wandb" / f"sent-{mode}"
-    if mode == "off" or sent.exists():
+def tracking(run: Run, mode: Mode, group: str | None = None, unless_sent: bool = False) -> Iterator[Tracker]:
+    """With `unless_sent`, a run goes once to each mode and each sweep agent's trial, so a repeat adds nothing."""
+    sent = run.path / "wandb" / f"sent-{mode}{os.environ.get('WANDB_RUN_ID', '')}"
+    if mode == "off" or (unless_sent and sent.exists()):
         yield Tracker()
         return
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
@@ -60,7 +60,9 @@ def tracking(run: Run, mode: Mode, group: str | None = None) -> Iterator[Tracker
             group=group,
             dir=run.path,
             mode=mode,
-            config={key: run.config[key] for key in ("experiment", "settings", "data", "versions")},
+            # A sweep agent owns the key "data".
+            config={key: run.config[key] for key in ("experiment", "settings", "versions")}
+            | {"dataset": run.config["data"]},
             reinit="create_new",
             # Its machine statistics and metadata probe cloud metadata addresses.
             settings=wandb.Settings(

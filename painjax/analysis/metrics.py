@@ -93,3 +93,17 @@ def score(predictions: pd.DataFrame, classes: Sequence[str] | None) -> dict[str,
 def headline(metrics: dict[str, Any]) -> str:
     """The name of the score that a run is ranked by."""
     return "accuracy" if "accuracy" in metrics else "mae"
+
+
+def calibration(predictions: pd.DataFrame, classes: Sequence[str], bins: int = 10) -> tuple[pd.DataFrame, float]:
+    """Claimed and observed rates in equal-width bins, and their mean gap.
+
+    With two classes the rate is the positive class's; with more, it is the predicted class's.
+    """
+    probability = predictions[probability_columns(classes)].to_numpy(float)
+    about = np.ones(len(probability), int) if len(classes) == 2 else probability.argmax(axis=1)
+    claimed = probability[np.arange(len(about)), about]
+    windows = pd.DataFrame({"claimed": claimed, "observed": class_indices(predictions["label"], classes) == about})
+    grouped = windows.groupby(np.searchsorted(np.linspace(0, 1, bins + 1)[1:-1], claimed))
+    table = grouped.mean().assign(windows=grouped.size())
+    return table, float(np.average(np.abs(table["claimed"] - table["observed"]), weights=table["windows"]))

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from painjax.analysis.figures import COLOURS
-from painjax.analysis.metrics import class_indices, confusion
+from painjax.analysis.metrics import class_indices, confusion, probability_columns, summarise
 
 
 def draw_violins(axes: Axes, scores: Mapping[str, pd.Series], label: str) -> None:
@@ -40,3 +41,63 @@ def draw_confusion(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]
     axes.set_yticks(range(len(classes)), classes)
     axes.set(xlabel="Predicted", ylabel="True")
     axes.spines[:].set_visible(False)
+
+
+def draw_subjects(axes: Axes, scores: pd.Series, label: str, chance: float | None) -> None:
+    ranked, summary = scores.sort_values(), summarise(scores)
+    if summary["ci95"]:
+        axes.axhspan(*summary["ci95"], color=COLOURS[0], alpha=0.12, linewidth=0)
+    axes.axhline(summary["mean"], color=COLOURS[0], linewidth=1)
+    if chance:
+        axes.axhline(chance, color="grey", linestyle=":")
+    axes.plot(ranked.to_numpy(), "o", color=COLOURS[0], markersize=4)
+    names = [_short(name) for name in ranked.index] if len(ranked) <= 40 else []
+    axes.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
+    axes.set(xlabel="Subjects, ranked", ylabel=label)
+
+
+def _short(name: str, most: int = 20) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def draw_calibration(axes: Axes, bins: pd.DataFrame) -> None:
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    axes.plot(bins["claimed"], bins["observed"], linewidth=1)
+    axes.scatter(bins["claimed"], bins["observed"], s=8 + 80 * bins["windows"] / bins["windows"].max())
+    axes.set(xlabel="Predicted probability", ylabel="Observed share")
+
+
+def draw_regression(axes: Axes, predictions: pd.DataFrame) -> None:
+    ends = [predictions["label"].min(), predictions["label"].max()]
+    axes.plot(ends, ends, ":", color="grey")
+    axes.scatter(predictions["label"], predictions["prediction"], s=8, alpha=0.25, linewidths=0)
+    axes.set(xlabel="True", ylabel="Predicted")
+
+
+def draw_curves(axes: Axes, curves: pd.DataFrame) -> None:
+    for position, (stage, rows) in enumerate(curves.groupby("stage", sort=False)):
+        colour = COLOURS[position % len(COLOURS)]
+        for column, style, label in (("loss", "-", stage), ("validation_loss", "--", f"{stage}, validation")):
+            if column in rows and np.isfinite(rows[column]).any():
+                spread = rows[np.isfinite(rows[column])].groupby("epoch")[column].quantile([0.25, 0.5, 0.75]).unstack()
+                marker = "o" if len(spread) == 1 else None
+                axes.plot(spread[0.5], style, color=colour, label=label, marker=marker)
+                axes.fill_between(spread.index, spread[0.25], spread[0.75], color=colour, alpha=0.15, linewidth=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="Epoch", ylabel="Loss")
+    axes.legend(fontsize=7)
+
+
+def draw_timeline(axes: Axes, table: pd.DataFrame, classes: Sequence[str] | None) -> None:
+    middle = (table["start"] + table["stop"]) / 2
+    shown = ["prediction"] if classes is None else probability_columns(classes[1:] if len(classes) == 2 else classes)
+    for column in shown:
+        axes.plot(middle, table[column], label=column, linewidth=1, marker="o" if len(table) == 1 else None)
+    axes.set_xlabel("Seconds into the recording (window's middle)")
+    if classes is None:
+        axes.set_ylabel("Prediction")
+    elif len(classes) == 2:
+        axes.set(ylabel=f"Probability of {classes[1]}", ylim=(0, 1))
+    else:
+        axes.set(ylabel="Probability", ylim=(0, 1))
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))

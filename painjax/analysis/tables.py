@@ -22,7 +22,7 @@ _LATEX = {
 
 
 def cell_text(value: object) -> str:
-    if value is None or value != value:
+    if pd.isna(value):
         return "–"
     if isinstance(value, float):
         return f"{value:.1e}" if 0 < abs(value) < 1e-3 else f"{value:.3f}"

@@ -1,21 +1,17 @@
 """`painjax.run`."""
 
 from collections.abc import Mapping, Sequence
+from inspect import signature
 from os import PathLike
-from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from painjax.console import warn
-from painjax.data.sources import Data, load_windows, source_of
-from painjax.data.splits import parse_split
-from painjax.errors import choose, listing
-from painjax.experiment import Experiment, make_plan
-from painjax.methods import METHODS
+from painjax.data.sources import Data
+from painjax.errors import listing
+from painjax.request import make_request
 from painjax.run_folder import Run
 from painjax.runner import execute
-from painjax.settings import from_json, names_in
 from painjax.tracking import Mode
-from painjax.training.stage import Resources
 
 
 def run(
@@ -24,7 +20,7 @@ def run(
     *,
     classes: str | Sequence[str | int] | None = None,
     channels: str | Sequence[str] | None = None,
-    split: str = "loso",
+    split: str | None = None,
     preset: str = "paper",
     epochs: int | None = None,
     seed: int = 0,
@@ -35,6 +31,12 @@ def run(
     regression: bool = False,
     where: str | Sequence[str] = (),
     missing: str = "refuse",
+    test_data: Data | None = None,
+    test_classes: str | Sequence[str | int] | None = None,
+    train_only: str | Sequence[str | int] | None = None,
+    optimism: bool = False,
+    permutations: int = 0,
+    fit_all: bool = False,
     reuse: str | PathLike[str] | None = None,
     devices: int | None = None,
     folds_at_once: int | None = None,
@@ -49,7 +51,7 @@ def run(
         data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays.
         classes: those to tell apart, in order; "T3+T4" merges two. By default all.
         channels: those to use. By default the method's choice, which for most is all.
-        split: "loso", "kfold:K", "holdout" or "within:K".
+        split: "loso" (the default), "kfold:K", "holdout" or "within:K".
         preset: "paper" for the published size, "quick" for a laptop.
         epochs: for every stage.
         seed: for splits, weights and batches.
@@ -60,6 +62,12 @@ def run(
         regression: predict the classes' levels as a number.
         where: conditions on the windows to use, such as "sex=f" or "subject!=3,7".
         missing: "refuse", "interpolate" or "drop" windows with missing samples.
+        test_data: a second dataset to test on, after training on all of `data`.
+        test_classes: its classes, matched in order with `classes`.
+        train_only: subjects that are never tested, such as those `tune` used.
+        optimism: also report the score with the best epoch picked on the test subjects.
+        permutations: also train this many times on shuffled labels, for a p-value.
+        fit_all: also fit a model on all subjects, for `predict`. A finished run can be given one later.
         reuse: another run, whose stages are copied where their settings agree.
         devices: how many to use. By default all; on a CPU, one a core.
         folds_at_once: over all devices. By default chosen from the back end, model and memory.
@@ -67,41 +75,11 @@ def run(
         wandb: "off", "offline" or "online".
         progress: show progress bars.
     """
-    kind, count = parse_split(split)
-    task = {
-        "classes": names_in(classes),
-        "target": target,
-        "regression": regression,
-        "where": [where] if isinstance(where, str) else where,
-        "missing": missing,
-    }
-    experiment = from_json(
-        Experiment,
-        {
-            "method": choose("method", method, METHODS),
-            "preset": preset,
-            "channels": names_in(channels),
-            "task": task,
-            "split": f"{kind}:{count}" if count else kind,
-            "seed": seed,
-        },
-    )
-    resources = from_json(
-        Resources,
-        {"devices": devices, "folds_at_once": folds_at_once, "checkpoint_seconds": checkpoint_seconds},
-    )
-    choose("wandb mode", wandb, get_args(Mode))
-    plan = make_plan(load_windows(data, fs), experiment, settings or {}, epochs)
-    result = execute(
-        plan,
-        source_of(data),
-        None if out is None else Path(out).expanduser(),
-        resources,
-        reuse=None if reuse is None else Run(reuse),
-        wandb=wandb,
-        progress=progress,
-    )
+    [result] = execute([make_request(locals())], progress)
     if diverged := result.results["diverged"]:
         folds = listing(f"{entry['stage']} fold {entry['fold']} ({entry['name']})" for entry in diverged)
         warn(f"Training diverged in {folds}. Each stays in the mean, scored as a guess from its training labels.")
     return result
+
+
+RUN_DEFAULTS = {name: parameter.default for name, parameter in signature(run).parameters.items()}

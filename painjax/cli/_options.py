@@ -6,9 +6,16 @@ from typing import Any
 import click
 
 fs = click.option("--fs", type=float, metavar="HZ", help="Sampling rate, where the data does not state one.")
+missing = click.option(
+    "--missing",
+    type=click.Choice(["refuse", "interpolate", "drop"]),
+    default="refuse",
+    show_default=True,
+    help="What to do with missing samples.",
+)
 
 
-def _key_values(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+def key_values(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     for pair in pairs:
         if "=" not in pair:
             raise click.BadParameter(f"{pair!r} is not of the form key=value.")
@@ -16,7 +23,7 @@ def _key_values(ctx: click.Context, option: click.Parameter, pairs: tuple[str, .
 
 
 settings = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_key_values, help="Change a setting. Repeatable."
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=key_values, help="Change a setting. Repeatable."
 )
 
 
@@ -26,7 +33,7 @@ def experiment(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--data", default="simulated", metavar="NAME|PATH", show_default=True, help="A dataset or file."),
         click.option("--classes", metavar="A,B", help="Classes in order; A+B merges two. Default: all."),
         click.option("--channels", metavar="a,b", help="Channels to use. Default: the method's choice."),
-        click.option("--split", default="loso", show_default=True, help="loso, kfold:K, holdout or within:K."),
+        click.option("--split", help="loso (the default), kfold:K, holdout or within:K."),
         click.option("--preset", type=click.Choice(["paper", "quick"]), default="paper", show_default=True),
         click.option("--epochs", type=click.IntRange(min=1), help="Epochs for every stage."),
         click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
@@ -36,19 +43,22 @@ def experiment(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--target", metavar="COLUMN", help="Predict this metadata column instead of the label."),
         click.option("--regression", is_flag=True, help="Predict the classes' levels as a number."),
         click.option("--where", multiple=True, metavar="COLUMN=A,B", help="Use matching windows only; != excludes."),
-        click.option(
-            "--missing",
-            type=click.Choice(["refuse", "interpolate", "drop"]),
-            default="refuse",
-            show_default=True,
-            help="What to do with missing samples.",
-        ),
+        missing,
         click.option("--devices", type=click.IntRange(min=1), help="Devices to use; on a CPU, host devices to make."),
         click.option("--folds-at-once", type=click.IntRange(min=1), help="Default: by back end, model and memory."),
     ]
     for option in reversed(options):
         command = option(command)
     return command
+
+
+wandb = click.option(
+    "--wandb",
+    type=click.Choice(["off", "offline", "online"]),
+    default="off",
+    show_default=True,
+    help="Track with Weights & Biases.",
+)
 
 
 class SettingsCommand(click.Command):

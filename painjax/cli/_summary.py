@@ -3,9 +3,9 @@
 import click
 
 from painjax.analysis.metrics import headline
-from painjax.analysis.wording import interval, number, title
+from painjax.analysis.wording import checks, interval, number, title
 from painjax.console import print_table, warn
-from painjax.run_folder import Run
+from painjax.run_folder import REPORT, Run
 
 
 def print_summary(run: Run) -> None:
@@ -22,8 +22,8 @@ def print_summary(run: Run) -> None:
         ("score", "mean", "SD", "95% interval", "subjects"),
         [(name, number(one["mean"]), number(one["std"]), interval(one), one["n"]) for name, one in scores.items()],
     )
-    for note in run.config["notes"]:
+    for note in (*checks(run.results), *run.config["notes"]):
         click.echo(note)
     for leak in run.config["leaks"]:
         warn(leak)
-    click.echo(f"Run folder: {run.path}")
+    click.echo(f"Report: {run.path / REPORT}")

@@ -9,11 +9,27 @@ from painjax.cli import _options
 @click.command("run", cls=_options.SettingsCommand)
 @click.argument("method")
 @_options.experiment
+@click.option("--test-data", metavar="NAME|PATH", help="Train on all of --data and test on this.")
+@click.option("--test-classes", metavar="A,B", help="Its classes, matched in order with --classes.")
+@click.option("--train-only", metavar="S1,S2", help="Subjects that are never tested.")
+@click.option("--optimism", is_flag=True, help="Also report the best epoch as picked on the test subjects.")
+@click.option("--permutations", type=click.IntRange(min=0), default=0, help="Shuffled-label runs for a p-value.")
+@click.option("--fit-all", is_flag=True, help="Also fit a model on all subjects, for predict.")
 @click.option("--reuse", metavar="RUN", help="Copy the stages of this run whose settings agree.")
 @click.option("--checkpoint-seconds", type=float, default=60.0, show_default=True, help="Time between saves.")
-@click.option("--wandb", type=click.Choice(["off", "offline", "online"]), default="off", show_default=True)
-def command(**options: Any) -> None:
+@_options.wandb
+@click.option("--coordinator", metavar="HOST:PORT|auto", help="Share the folds with other processes.")
+@click.option("--processes", type=click.IntRange(min=1), help="How many take part. Default: from the scheduler.")
+@click.option("--process", type=click.IntRange(min=0), help="Which of them this is, from 0.")
+def command(coordinator: str | None, processes: int | None, process: int | None, **options: Any) -> None:
     """Train and score METHOD on every fold. Run it again to resume."""
     from painjax.cli._summary import print_summary
+    from painjax.training import hosts
 
-    print_summary(painjax.run(**options))
+    if coordinator:
+        hosts.join(coordinator, processes, process)
+    elif processes is not None or process is not None:
+        raise painjax.PainjaxError("--processes and --process go with --coordinator HOST:PORT. Give that too.")
+    run = painjax.run(**options)
+    if hosts.is_first():
+        print_summary(run)

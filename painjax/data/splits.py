@@ -1,12 +1,13 @@
 """Splits: who trains, who validates and who is tested."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Int
 
 from painjax.data.windows import Windows, as_text, natural_order
-from painjax.errors import PainjaxError, listing
+from painjax.errors import PainjaxError, choose, listing
 
 Rows = Int[np.ndarray, " row"]
 
@@ -24,15 +25,23 @@ class Fold:
     test: Rows
 
 
-def make_folds(windows: Windows, split: str, seed: int) -> list[Fold]:
+def make_folds(windows: Windows, split: str, seed: int, train_only: Sequence[str] = ()) -> list[Fold]:
     kind, count = parse_split(split)
+    untested = {choose("subject", name, windows.subjects) for name in train_only}
+    if untested and kind in ("within", "holdout"):
+        raise PainjaxError("--train-only goes with --split loso or kfold:K. Leave it out, or use --where.")
     if kind == "within":
         parts = _within(windows, count, seed)
     elif kind == "holdout":
         parts = _holdout(windows)
     else:
-        parts = _across_subjects(windows, count, seed)
+        parts = _across_subjects(windows, [name for name in windows.subjects if name not in untested], count, seed)
     return [Fold(index, *part) for index, part in enumerate(parts)]
+
+
+def fold_of_all(windows: Windows, index: int) -> Fold:
+    """Trains on every window and tests none: the model to apply to new people."""
+    return Fold(index, "all subjects", np.arange(len(windows)), np.arange(0))
 
 
 def parse_split(split: str) -> tuple[str, int]:
@@ -44,11 +53,10 @@ def parse_split(split: str) -> tuple[str, int]:
     raise PainjaxError(f"Unknown split {split!r}. Use loso, kfold:K (K of 2 or more), holdout or within:K.")
 
 
-def _across_subjects(windows: Windows, count: int, seed: int) -> list[tuple[str, Rows, Rows]]:
-    subjects = windows.subjects
-    if len(subjects) < max(count, 2):
+def _across_subjects(windows: Windows, subjects: list[str], count: int, seed: int) -> list[tuple[str, Rows, Rows]]:
+    if len(windows.subjects) < 2 or len(subjects) < max(count, 1):
         raise PainjaxError(
-            f"This split needs {max(count, 2)} subjects or more, and {windows.name} has {len(subjects)}. "
+            f"This split needs {max(count, 2)} subjects or more to test, and {windows.name} has {len(subjects)}. "
             "Use fewer folds, or --split within:5."
         )
     if count:

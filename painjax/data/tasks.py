@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from painjax.console import warn
 from painjax.data.windows import UNLABELLED, Windows, as_text, encode_labels, natural_order
 from painjax.errors import PainjaxError, choose, listing
 
@@ -71,6 +72,14 @@ def _regroup(windows: Windows, groups: tuple[str, ...]) -> Windows:
     return windows._with(y=y, classes=tuple(names))
 
 
+def class_members(groups: tuple[str, ...], known: tuple[str, ...]) -> list[int]:
+    """The positions in `known` of the classes that `groups` use; none if they name other classes."""
+    try:
+        return [known.index(member) for group in groups for member in _read_group(group, known)[1]]
+    except PainjaxError:
+        return []
+
+
 def _read_group(group: str, known: tuple[str, ...]) -> tuple[str, list[str]]:
     if group in known:  # A class's own name may hold "+" or "=".
         return group, [group]
@@ -102,11 +111,13 @@ def _without_empty_classes(windows: Windows, asked_for: bool) -> Windows:
 
 def handle_missing(windows: Windows, policy: str) -> Windows:
     """Refuse, drop or linearly bridge samples that are NaN or infinite."""
+    policy = choose("choice for missing samples", policy, ("refuse", "interpolate", "drop"))
     gaps = ~np.isfinite(windows.X).all(axis=1)
     damaged = gaps.any(axis=1)
     if not damaged.any():
         return windows
     if policy == "drop" and not damaged.all():
+        warn(f"{windows.name}: dropped {damaged.sum()} of {len(windows)} windows for missing samples.")
         return windows.take(~damaged)
 
     def place(row: int, channel: int) -> str:
@@ -125,4 +136,5 @@ def handle_missing(windows: Windows, policy: str) -> Windows:
                 f"{windows.name}: {place(row, channel)} has no sample to interpolate from. Use --missing drop."
             )
         X[row, :, channel] = np.interp(time, time[known], X[row, known, channel])
+    warn(f"{windows.name}: interpolated {(~np.isfinite(windows.X)).sum()} samples in {damaged.sum()} windows.")
     return windows._with(X=X)

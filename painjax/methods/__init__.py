@@ -17,6 +17,16 @@ class Entry(NamedTuple):
 METHODS = {
     "fcn": Entry("Fully convolutional network (Farmani 2025)", "fcn"),
     "alstm": Entry("Attention LSTM (Farmani 2025)", "alstm"),
+    "fat": Entry("FCN and attention LSTM fused by a transformer (Farmani 2025)", "fat"),
+    "crossmod": Entry("Two signals' fat models fused by cross-attention (Farmani 2025)", "crossmod"),
+    "resp-encoder": Entry("Latent cross-attention with multi-window fusion (Gkikas 2025)", "resp_encoder"),
+    "ddcae": Entry("Gated denoising convolutional auto-encoders (Thiam 2021)", "ddcae"),
+    "ddcvae": Entry("Their variational form, with self-training (Thiam 2021)", "ddcvae"),
+    "kcs-fcnet": Entry("Kernel cross-spectral connectivity network for EEG (Buitrago 2025)", "kcs_fcnet"),
+    "eegnet": Entry("Compact convolutional network for EEG (Lawhern 2018)", "eegnet"),
+    "fbcsp": Entry("Filter-bank common spatial patterns and LDA for EEG", "fbcsp"),
+    "power-svm": Entry("Band power and a support vector machine for EEG", "power_svm"),
+    "forest": Entry("Hand-crafted features and a random forest (Gouverneur 2024)", "forest"),
 }
 
 

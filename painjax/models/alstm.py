@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from painjax.models.dropout import Dropout
 from painjax.models.lstm import LSTM
 
 
@@ -26,7 +27,7 @@ class ALSTMEncoder(nn.Module):
     ) -> tuple[Float[Array, "batch time hidden"], Float[Array, "batch time"]]:
         for layer in range(self.layers):
             if layer:
-                x = nn.Dropout(self.dropout, deterministic=not train)(x)
+                x = Dropout(self.dropout)(x, train)
             x = LSTM(self.hidden)(x)
         scores = elish(nn.Dense(1, use_bias=False, name="score")(x)[..., 0])
         return x, jax.nn.softmax(scores, axis=1)
@@ -42,10 +43,10 @@ class ALSTM(nn.Module):
 
     def setup(self) -> None:
         self.encoder = ALSTMEncoder(self.hidden, self.layers, self.dropout)
-        self.drop = nn.Dropout(self.dropout)
+        self.drop = Dropout(self.dropout)
         self.head = nn.Dense(self.outputs)
 
     def __call__(self, x: Float[Array, "batch time channel"], train: bool) -> Float[Array, "batch output"]:
         states, attention = self.encoder(x, train)
         context = (attention[..., None] * states).sum(axis=1)
-        return self.head(self.drop(jnp.concatenate([context, states[:, -1]], axis=-1), deterministic=not train))
+        return self.head(self.drop(jnp.concatenate([context, states[:, -1]], axis=-1), train))

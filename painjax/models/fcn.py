@@ -3,6 +3,8 @@
 import flax.linen as nn
 from jaxtyping import Array, Float
 
+from painjax.models.dropout import Dropout
+
 
 class FCNEncoder(nn.Module):
     """Length-preserving blocks of convolution, batch norm, ReLU and dropout."""
@@ -17,7 +19,7 @@ class FCNEncoder(nn.Module):
             # Batch norm cancels a bias; Adam would then walk it at random on rounding error.
             x = nn.Conv(filters, (kernel,), use_bias=False)(x)
             x = nn.relu(nn.BatchNorm(use_running_average=not train, momentum=0.9)(x))
-            x = nn.Dropout(self.dropout, deterministic=not train)(x)
+            x = Dropout(self.dropout)(x, train)
         return x
 
 

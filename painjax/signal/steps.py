@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from painjax.console import warn
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose
 from painjax.settings import Count, NonNegative, Positive, Whole
@@ -68,6 +69,11 @@ class Filter:
             raise PainjaxError(f"A filter's low edge ({self.low:g} Hz) must be under its high ({self.high:g} Hz).")
 
     def __call__(self, windows: Windows) -> Windows:
+        if (self.low or 0) < windows.fs / 2 <= (self.high or 0):
+            warn(
+                f"{windows.name} is sampled at {windows.fs:g} Hz, so the filter's {self.high:g} Hz edge is past "
+                f"Nyquist and is left out. Set `high` under {windows.fs / 2:g} to use one."
+            )
         return _on_channels(
             windows,
             self.channels,
@@ -172,7 +178,8 @@ class Scale:
     over: Literal["window", "subject", "train"] = "subject"
     statistic: Statistic = "robust"
 
-    def __call__(self, windows: Windows) -> Windows:
+    def __call__(self, windows: Windows, reference: np.ndarray | None = None) -> Windows:
+        """`reference` marks the windows that a subject's statistics come from; by default all."""
         if self.over == "train":
             return windows  # It differs by fold, so it is applied batch by batch: see `train_scaling`.
         if self.over == "window":
@@ -180,7 +187,8 @@ class Scale:
         X = np.empty_like(windows.X)
         for subject in windows.subjects:
             own = windows.subject == subject
-            X[own] = fit_scaling(windows.X[own], self.statistic).apply(windows.X[own])
+            fitted_on = own if reference is None else own & reference
+            X[own] = fit_scaling(windows.X[fitted_on], self.statistic).apply(windows.X[own])
         return windows._with(X=X)
 
 
@@ -190,11 +198,11 @@ Step = Annotated[
 ]
 
 
-def preprocess(windows: Windows, steps: Sequence[Step]) -> Windows:
+def preprocess(windows: Windows, steps: Sequence[Step], reference: np.ndarray | None = None) -> Windows:
     if any(scales_over([step], "train") for step in steps[:-1]):
         raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
     for step in steps:
-        windows = step(windows)
+        windows = step(windows, reference) if isinstance(step, Scale) else step(windows)
     return windows
 
 

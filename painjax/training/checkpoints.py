@@ -1,6 +1,8 @@
 """Orbax checkpoints, one a fold and stage, so that they depend on neither devices nor grouping."""
 
 import shutil
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import orbax.checkpoint as ocp
 
 from painjax.errors import PainjaxError
 from painjax.files import PARTIAL
+from painjax.training import hosts
 
 Arrays = dict[str, Any]  # Nested dicts of non-empty numeric arrays.
 
@@ -17,7 +20,10 @@ _UNFINISHED = "unfinished"
 
 
 def _checkpointer() -> ocp.Checkpointer:
-    return ocp.Checkpointer(ocp.PyTreeCheckpointHandler())
+    # A fold belongs to one process, which saves it without waiting for the others.
+    process, _ = hosts.place()
+    alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
+    return ocp.Checkpointer(ocp.PyTreeCheckpointHandler(multiprocessing_options=alone), multiprocessing_options=alone)
 
 
 def save(path: Path, arrays: Arrays) -> None:
@@ -66,12 +72,15 @@ class Checkpoints:
         save(self._trained(stage, fold), arrays)
         shutil.rmtree(self._unfinished(stage, fold), ignore_errors=True)
 
-    def copy_from(self, other: "Checkpoints", stage: str, fold: int) -> None:
-        path = self._trained(stage, fold)
-        partial = path.with_name(PARTIAL + path.name)
-        shutil.rmtree(partial, ignore_errors=True)
-        shutil.copytree(other._trained(stage, fold), partial)
-        partial.rename(path)
+    def copy_from(self, other: "Checkpoints", stages: Sequence[str], folds: Sequence[int]) -> None:
+        """Take those that `other` has and this lacks."""
+        for stage, fold in product(stages, folds):
+            if other.has(stage, fold) and not self.has(stage, fold):
+                path = self._trained(stage, fold)
+                partial = path.with_name(PARTIAL + path.name)
+                shutil.rmtree(partial, ignore_errors=True)
+                shutil.copytree(other._trained(stage, fold), partial)
+                partial.rename(path)
 
     def read_unfinished(self, stage: str, fold: int) -> Arrays | None:
         saved = self._epochs(stage, fold)

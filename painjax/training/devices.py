@@ -15,14 +15,19 @@ def cores() -> int:
     return joblib.cpu_count()
 
 
-def claim_devices(wanted: int | None) -> list[jax.Device]:
-    """`wanted` devices, or all. On a CPU each core becomes a device, which beats threading one small model."""
+def configure(wanted: int | None) -> None:
+    """Set JAX up before it starts. On a CPU each core becomes a device, which beats threading one small model."""
     preset = jax.config.jax_num_cpu_devices > 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")  # type: ignore[attr-defined]
     if not preset:
         # Refused once JAX has started; the devices it has then are the ones to use.
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", max(wanted or 0, cores()))
     _keep_compiled_programs()
+
+
+def claim_devices(wanted: int | None) -> list[jax.Device]:
+    """`wanted` of this process's devices, or all."""
+    configure(wanted)
     available = jax.local_devices()
     if wanted and wanted > len(available):
         raise PainjaxError(

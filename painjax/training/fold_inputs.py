@@ -1,7 +1,8 @@
 """Gathering, on the host, what one fold of a network stage trains on."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -9,54 +10,62 @@ import numpy as np
 from painjax.data.splits import Fold, carve_validation
 from painjax.training.batching import pad_rows
 from painjax.training.inference import Inference
-from painjax.training.network import Earlier
-from painjax.training.stage import Job
-from painjax.training.trainer import Examples
+from painjax.training.network import Earlier, Variables
+from painjax.training.schedule import Knobs
+from painjax.training.stage import Job, Models
+from painjax.training.trainer import TARGET_SCALING, Examples
+
+
+class Unit(NamedTuple):
+    """One place on the fold axis. Units that train together may come from different jobs on the same signals."""
+
+    job: Job
+    fold: Fold
+    knobs: Knobs
 
 
 @dataclass
 class FoldInputs:
-    fold: Fold
+    unit: Unit
     key: np.ndarray
     earlier: Earlier
     earlier_diverged: bool
     examples: Examples  # Those to fit, then those to validate on, then padding.
     fit_count: int
     validation_count: int
-    target_scaling: np.ndarray | None  # Centre and spread of a regression target.
+    target_scaling: Variables  # For regression, the centre and spread of the target; otherwise empty.
+    epoch_outputs: list[np.ndarray] = field(default_factory=list)
+
+    def models(self, stage: str, variables: Variables) -> Models:
+        return {**self.earlier, stage: {**variables, **self.target_scaling}}
 
 
-def gather(inference: Inference, reads: tuple[str, ...], job: Job, fold: Fold) -> FoldInputs:
+def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size: int) -> FoldInputs:
+    """`least_size` pads every fold's examples alike, which means one compilation."""
+    job, fold, _ = unit
     network, windows = inference.network, job.windows
-    # Two words of a seed sequence are a raw threefry key.
-    key, generation_key = (
-        np.random.SeedSequence([job.seed, fold.index, zlib.crc32(inference.stage.encode())])
-        .generate_state(4)
-        .reshape(2, 2)
-    )
+    seeds = np.random.SeedSequence([job.seed, fold.index, zlib.crc32(inference.stage.encode())])
+    key, generation_key = seeds.generate_state(4).reshape(2, 2)  # Two words are a raw threefry key.
     read = {name: job.trained(name, fold) for name in reads}
     earlier = {name: trained.model for name, trained in read.items()}
     fit, validation = carve_validation(windows, fold, network.schedule.validation_share, job.seed)
     rows = np.concatenate([fit, validation]).astype(np.int32)
-    target, target_scaling = windows.y[rows], None
+    target, target_scaling = windows.y[rows], {}
     if network.regression:
-        target_scaling = np.array([windows.y[fold.train].mean(), windows.y[fold.train].std() or 1.0], np.float32)
-        target = ((target - target_scaling[0]) / target_scaling[1]).astype(np.float32)
+        centre, spread = windows.y[fold.train].mean(), windows.y[fold.train].std() or 1.0
+        target = ((target - centre) / spread).astype(np.float32)
+        target_scaling = {TARGET_SCALING: {"centre_and_spread": np.array([centre, spread], np.float32)}}
 
     own, fit_count = None, len(fit)
     if network.training_set:
-        x, y = network.training_set(
-            earlier, job.inputs(fold, fit), target[:fit_count], jax.numpy.asarray(generation_key)
-        )
+        x, y = network.training_set(earlier, job.inputs(fold, fit), target[:fit_count], jax.device_put(generation_key))
         own = np.concatenate([x, job.inputs(fold, validation)]) if len(validation) else np.asarray(x)
         target, fit_count = np.concatenate([y, target[fit_count:]]).astype(target.dtype), len(y)
-    # One size for all folds means one compilation.
-    size = max(len(target), *(len(other.train) for other in job.folds))
+    size = max(len(target), least_size)
     if network.features:
-        x = job.inputs(fold, rows) if own is None else own
-        own = inference.features(earlier, x, size)
+        own = inference.features(earlier, job.inputs(fold, rows) if own is None else own, size)
     return FoldInputs(
-        fold=fold,
+        unit=unit,
         key=key,
         earlier=earlier,
         earlier_diverged=any(trained.diverged for trained in read.values()),

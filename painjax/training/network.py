@@ -28,6 +28,8 @@ class Network:
     model: nn.Module
     schedule: Schedule
     regression: bool = False
+    # How often an epoch visits each example, as where `augment` stands for several stored copies.
+    passes: int = 1
     # (earlier, x) -> the model's inputs, from frozen stages. Computed once a fold.
     features: Callable[[Earlier, Array], Tree] | None = None
     # (fresh variables, earlier) -> the variables that training starts from.

@@ -1,19 +1,19 @@
 """A stage that trains a Flax network on every fold."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from itertools import islice
 from typing import Any
 
 import jax
 import numpy as np
 
-from painjax.data.splits import Fold
-from painjax.training.engine import train_folds
-from painjax.training.fold_inputs import gather
+from painjax.data.splits import Fold, carve_validation
+from painjax.training.engine import Engine, State
+from painjax.training.fold_inputs import FoldInputs, Unit, gather
 from painjax.training.inference import Inference
 from painjax.training.network import Network, Variables
 from painjax.training.stage import Job, Models, Output, Signals, Trained
-from painjax.training.trainer import CURVES, TARGET_SCALING
+from painjax.training.trainer import CURVES
 
 
 def count_parameters(variables: Variables) -> int:
@@ -26,31 +26,50 @@ class NetworkStage:
         self.inference = Inference(name, network)
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
-        network = self.network
-        trained = train_folds(self.name, network, job, folds, partial(gather, self.inference, self.reads, job))
-        for inputs, (learner, progress) in trained:
-            fold = inputs.fold
-            variables = dict(progress.best_variables or learner.variables)
-            if inputs.target_scaling is not None:
-                variables[TARGET_SCALING] = {"centre_and_spread": inputs.target_scaling}
-            models = {**(inputs.earlier if network.features else {}), self.name: variables}
-            output, measures = self.inference(models, job.inputs(fold, fold.test))
-            curves = dict(zip(CURVES, np.asarray(progress.curves)[: learner.epoch].T, strict=True))
-            kept_epoch = progress.best_epoch if network.schedule.patience else -1
-            yield (
-                fold,
-                Trained(
-                    model=variables,
-                    output=output,
-                    parameters=sum(map(count_parameters, models.values())),
-                    curves={name: values for name, values in curves.items() if not np.isnan(values).all()},
-                    measures=measures,
-                    validation_loss=float(curves["validation_loss"][kept_epoch]),
-                    diverged=bool(progress.diverged) or inputs.earlier_diverged,
-                ),
-            )
-            del inputs  # Its features may be large, and the next group's are about to be computed.
+        for unit, trained in self.fit_units([Unit(job, fold, self.network.schedule.knobs) for fold in folds]):
+            yield unit.fold, trained
+
+    def fit_units(self, units: Sequence[Unit]) -> Iterator[tuple[Unit, Trained]]:
+        """Train folds of one or more jobs on the same signals, with this stage's settings but their own knobs."""
+        batch_sizes = {job: self._batch_size(job) for job in {unit.job for unit in units}}
+        for batch_size in sorted(set(batch_sizes.values())):
+            yield from self._fit_alike([unit for unit in units if batch_sizes[unit.job] == batch_size], batch_size)
+
+    def _batch_size(self, job: Job) -> int:
+        # Sized over all the job's folds, not the pending ones, so that a resumed run batches alike.
+        schedule = self.network.schedule
+        fits = (carve_validation(job.windows, fold, schedule.validation_share, job.seed)[0] for fold in job.folds)
+        return min(schedule.batch_size, max(map(len, fits)))
+
+    def _fit_alike(self, units: Sequence[Unit], batch_size: int) -> Iterator[tuple[Unit, Trained]]:
+        size = max(len(fold.train) for job in {unit.job for unit in units} for fold in job.folds)
+        # Only one group's inputs are in memory at a time: frozen features can be large.
+        pending = (gather(self.inference, self.reads, unit, size) for unit in units)
+        group = [next(pending)]
+        engine = Engine(self.inference, group[0], len(units), batch_size)
+        while group := group + list(islice(pending, engine.layout.width - len(group))):
+            yield from [self._finish(inputs, state) for inputs, state in zip(group, engine.train(group), strict=True)]
+            group = []
+
+    def _finish(self, inputs: FoldInputs, state: State) -> tuple[Unit, Trained]:
+        (learner, progress), (job, fold, _) = state, inputs.unit
+        models = inputs.models(self.name, progress.best_variables or learner.variables)
+        output, measures = self.inference(self._needed(models), job.inputs(fold, fold.test))
+        curves = dict(zip(CURVES, np.asarray(progress.curves)[: learner.epoch].T, strict=True))
+        kept_epoch = progress.best_epoch if self.network.schedule.patience else -1
+        return inputs.unit, Trained(
+            model=models[self.name],
+            output=output,
+            parameters=sum(map(count_parameters, self._needed(models).values())),
+            curves={name: values for name, values in curves.items() if not np.isnan(values).all()},
+            measures=measures,
+            validation_loss=float(curves["validation_loss"][kept_epoch]),
+            diverged=bool(progress.diverged) or inputs.earlier_diverged,
+            epoch_outputs=np.array(inputs.epoch_outputs),
+        )
+
+    def _needed(self, models: Models) -> Models:
+        return {name: models[name] for name in ((*self.reads, self.name) if self.network.features else (self.name,))}
 
     def predict(self, models: Models, X: Signals) -> Output:
-        needed = (*self.reads, self.name) if self.network.features else (self.name,)
-        return self.inference({name: models[name] for name in needed}, X)[0]
+        return self.inference(self._needed(models), X)[0]

@@ -1,20 +1,51 @@
 """Taking a method's stages through a job, one checkpoint at a time."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from painjax.data.splits import Fold
-from painjax.training.stage import Job, Output, Stage, to_checkpoint
+from painjax.training import hosts
+from painjax.training.fold_inputs import Unit
+from painjax.training.network_stage import NetworkStage
+from painjax.training.stage import Job, Output, Stage, Trained, to_checkpoint
 
 
 def run_stage(stage: Stage, job: Job) -> None:
-    """Train and checkpoint the folds that have no checkpoint yet."""
-    pending = [fold for fold in job.folds if not job.checkpoints.has(stage.name, fold.index)]
-    job.advance(len(job.folds) - len(pending), {})
-    for fold, trained in stage.fit(job, pending) if pending else ():
+    run_together([(stage, job)])
+
+
+def run_together(work: Sequence[tuple[Stage, Job]]) -> None:
+    """Train and checkpoint this process's folds that have no checkpoint yet.
+
+    The jobs must hold the same signals, and their stages differ in nothing but `Knobs`.
+    """
+    name = work[0][0].name
+    for job, fold, trained in _fit(work):
         if trained.diverged or not np.isfinite(trained.output).all():
             trained.diverged, trained.output, trained.measures = True, _uninformed_guess(job, fold), {}
-        job.checkpoints.write(stage.name, fold.index, to_checkpoint(trained, job.scaling(fold)))
-    job.checkpoints.close_stage(stage.name)
+        job.checkpoints.write(name, fold.index, to_checkpoint(trained, job.scaling(fold)))
+    hosts.meet()
+    for _, job in work if hosts.is_first() else ():
+        job.checkpoints.close_stage(name)
+
+
+def _fit(work: Sequence[tuple[Stage, Job]]) -> Iterator[tuple[Job, Fold, Trained]]:
+    process, processes = hosts.place()
+    units: list[Unit] = []
+    first = 0
+    for stage, job in work:
+        own = [fold for number, fold in enumerate(job.folds, first) if number % processes == process]
+        first += len(job.folds)
+        pending = [fold for fold in own if not job.checkpoints.has(stage.name, fold.index)]
+        job.advance(len(job.folds) - len(pending), {})
+        if type(stage) is NetworkStage:
+            network_stage = stage
+            units += [Unit(job, fold, stage.network.schedule.knobs) for fold in pending]
+        elif pending:
+            yield from ((job, fold, trained) for fold, trained in stage.fit(job, pending))
+    if units:
+        yield from ((unit.job, unit.fold, trained) for unit, trained in network_stage.fit_units(units))
 
 
 def _uninformed_guess(job: Job, fold: Fold) -> Output:

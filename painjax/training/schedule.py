@@ -1,15 +1,24 @@
 """How long and how fast a network trains."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array, Float
 
 from painjax.settings import Count, Fraction, NonNegative, Positive
 
 _DEFAULT_VALIDATION = 0.2
+
+
+class Knobs(NamedTuple):
+    """The settings that are a fold's own state, so that runs which differ only in them can train together."""
+
+    learning_rate: Any
+    weight_decay: Any
+    label_smoothing: Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,16 +42,21 @@ class Schedule:
     # Scale the rate after this many epochs without a better loss (validation loss, if there is one).
     plateau_patience: Count | None = None
     plateau_factor: Fraction = 0.1
+    # The least fall in the loss that ends a plateau.
+    plateau_delta: NonNegative = 0.0
 
     @property
     def validation_share(self) -> float:
         return self.validation or (_DEFAULT_VALIDATION if self.patience else 0.0)
 
+    @property
+    def knobs(self) -> Knobs:
+        return Knobs(*(np.float32(getattr(self, name)) for name in Knobs._fields))
+
     def direction(self) -> optax.GradientTransformation:
-        """The update before the learning rate, which is a fold's own state."""
+        """The update before weight decay and the learning rate."""
         clip = optax.clip_by_global_norm(self.clip_norm) if self.clip_norm else optax.identity()
-        decay = optax.add_decayed_weights(self.weight_decay) if self.weight_decay else optax.identity()
-        return optax.chain(clip, optax.scale_by_adam(), decay)
+        return optax.chain(clip, optax.scale_by_adam())
 
     def rate_factor(self, done: Float[Array, ""]) -> Float[Array, ""]:
         """The learning rate's multiplier when the share `done` of the run has passed."""

@@ -39,6 +39,8 @@ class Trained:
     measures: dict[str, np.ndarray] = field(default_factory=dict)  # A value a test window.
     validation_loss: float = np.nan
     diverged: bool = False
+    # `output` after each epoch, if this is the job's `watched_stage`.
+    epoch_outputs: np.ndarray = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(eq=False)
@@ -53,7 +55,8 @@ class Job:
     resources: Resources = field(default_factory=Resources)
     # Called with the work done since the last call, in folds, and any live values for tracking.
     advance: Callable[[float, Mapping[str, float]], None] = lambda folds, values: None
-    _scalings: dict[int, Scaling] = field(default_factory=dict)
+    watched_stage: str | None = None
+    _scalings: dict[int, Scaling] = field(default_factory=dict, init=False)
 
     def scaling(self, fold: Fold) -> Scaling:
         if self.statistic is None:
@@ -103,5 +106,6 @@ def from_checkpoint(arrays: Arrays) -> tuple[Trained, Scaling]:
         measures=arrays.get("measures", {}),
         validation_loss=float(arrays["validation_loss"]),
         diverged=bool(arrays["diverged"]),
+        epoch_outputs=arrays.get("epoch_outputs", np.empty(0)),
     )
     return trained, Scaling(**arrays["scaling"])

@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
 from painjax.signal.scaling import Scaling
 from painjax.training.network import Network, PerWindow, Tree, Variables
+from painjax.training.schedule import Knobs
 
 Shared = Float[Array, "window time channel"]
 Scalar = Shaped[Array, ""]
@@ -38,7 +39,7 @@ class Learner(NamedTuple):
     variables: Variables
     optimiser: optax.OptState
     key: UInt32[Array, " 2"]
-    learning_rate: Scalar
+    knobs: Knobs
     epoch: Scalar
     cursor: Scalar
     loss_sum: Scalar
@@ -51,6 +52,7 @@ class Progress(NamedTuple):
     diverged: Scalar
     best_loss: Scalar
     best_epoch: Scalar
+    plateau_loss: Scalar
     plateau_wait: Scalar
     best_variables: Variables | None
     curves: Float[Array, "epoch curve"]
@@ -71,7 +73,9 @@ def _named(outputs: Any) -> dict[str, Any]:
     return outputs if isinstance(outputs, dict) else {"output": outputs}
 
 
-def task_loss(network: Network, output: Float[Array, "batch output"], target: Array, smoothing: float) -> PerWindow:
+def task_loss(
+    network: Network, output: Float[Array, "batch output"], target: Array, smoothing: Scalar | float
+) -> PerWindow:
     if network.regression:
         return (output[:, 0] - target) ** 2
     wanted = optax.smooth_labels(jax.nn.one_hot(target, output.shape[1]), smoothing)
@@ -79,7 +83,12 @@ def task_loss(network: Network, output: Float[Array, "batch output"], target: Ar
 
 
 def initialise(
-    network: Network, shared: Shared, examples: Examples, key: UInt32[Array, " 2"], earlier: Tree
+    network: Network,
+    shared: Shared,
+    examples: Examples,
+    key: UInt32[Array, " 2"],
+    earlier: Tree,
+    knobs: Knobs | None = None,
 ) -> tuple[Learner, Progress]:
     schedule = network.schedule
     params_key, training_key = jax.random.split(key)
@@ -92,13 +101,14 @@ def initialise(
         variables=variables,
         optimiser=schedule.direction().init(variables["params"]),
         key=training_key,
-        learning_rate=jnp.float32(schedule.learning_rate),
+        knobs=knobs or schedule.knobs,
         epoch=zero,
         cursor=zero,
         loss_sum=jnp.float32(0),
     )
     curves = jnp.full((schedule.epochs, len(CURVES)), jnp.nan, jnp.float32)
-    return learner, Progress(no, no, jnp.float32(jnp.inf), zero, zero, variables if schedule.patience else None, curves)
+    worst = jnp.float32(jnp.inf)
+    return learner, Progress(no, no, worst, zero, worst, zero, variables if schedule.patience else None, curves)
 
 
 def train_step(network: Network, shared: Shared, learner: Learner, examples: Examples, batches: Batches) -> Learner:
@@ -116,7 +126,7 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
         rngs = {"dropout": dropout_key, "noise": noise_key}
         outputs, changed = network.model.apply({"params": params, **state}, x, True, rngs=rngs, mutable=list(state))
         outputs = _named(outputs)
-        loss = task_loss(network, outputs["output"], examples.target[position], schedule.label_smoothing)
+        loss = task_loss(network, outputs["output"], examples.target[position], learner.knobs.label_smoothing)
         if network.objective:
             loss = network.objective(loss, outputs, x, params)
         return jnp.where(real, loss, 0).sum() / jnp.maximum(real.sum(), 1), dict(changed)
@@ -125,8 +135,8 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
     direction, optimiser = schedule.direction().update(gradients, learner.optimiser, params)
     steps_an_epoch = jnp.maximum(batches.real[:, 0].sum(), 1)
     done = (learner.epoch + (learner.cursor + 0.5) / steps_an_epoch) / schedule.epochs
-    rate = learner.learning_rate * schedule.rate_factor(done)
-    params = jax.tree.map(lambda value, change: value - rate * change, params, direction)
+    rate, decay = learner.knobs.learning_rate * schedule.rate_factor(done), learner.knobs.weight_decay
+    params = jax.tree.map(lambda value, change: value - rate * (change + decay * value), params, direction)
     if network.constrain:
         params = network.constrain(params)
     updated = learner._replace(
@@ -137,13 +147,12 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
     return _select(real[0], updated, learner)._replace(cursor=learner.cursor + 1)
 
 
-def train_epoch(network: Network, shared: Shared, learner: Learner, examples: Examples, batches: Batches) -> Learner:
-    return jax.lax.fori_loop(
-        0,
-        len(batches.position),
-        lambda _, state: train_step(network, shared, state, examples, batches),
-        learner,
-    )
+def train_epoch(
+    network: Network, shared_and_steps: tuple[Shared, Scalar], learner: Learner, examples: Examples, batches: Batches
+) -> Learner:
+    """The step count is shared by the folds, so that vmap leaves the loop a plain one."""
+    shared, steps = shared_and_steps
+    return jax.lax.fori_loop(0, steps, lambda _, state: train_step(network, shared, state, examples, batches), learner)
 
 
 def validate_batch(
@@ -172,7 +181,8 @@ def end_epoch(
     finished = diverged | (epoch + 1 >= schedule.epochs)
     if schedule.patience:
         finished |= epoch - best_epoch >= schedule.patience
-    rate, wait = learner.learning_rate, jnp.where(better, 0, progress.plateau_wait + 1)
+    moved = watched < progress.plateau_loss - schedule.plateau_delta
+    rate, wait = learner.knobs.learning_rate, jnp.where(moved, 0, progress.plateau_wait + 1)
     rate_used = rate * schedule.rate_factor((epoch + 0.5) / schedule.epochs)
     if schedule.plateau_patience:
         stalled = wait >= schedule.plateau_patience
@@ -182,14 +192,16 @@ def end_epoch(
         diverged=diverged,
         best_loss=jnp.where(better, watched, progress.best_loss),
         best_epoch=best_epoch,
+        plateau_loss=jnp.where(moved, watched, progress.plateau_loss),
         plateau_wait=wait,
         best_variables=_select(better, learner.variables, progress.best_variables) if schedule.patience else None,
         curves=progress.curves.at[epoch].set(jnp.stack([loss, validation_loss, validation_accuracy, rate_used])),
     )
     epoch, rate, progress = _select(
-        progress.finished, (epoch, learner.learning_rate, progress), (epoch + 1, rate, advanced)
+        progress.finished, (epoch, learner.knobs.learning_rate, progress), (epoch + 1, rate, advanced)
     )
-    return learner._replace(epoch=epoch, learning_rate=rate, cursor=jnp.int32(0), loss_sum=jnp.float32(0)), progress
+    knobs = learner.knobs._replace(learning_rate=rate)
+    return learner._replace(epoch=epoch, knobs=knobs, cursor=jnp.int32(0), loss_sum=jnp.float32(0)), progress
 
 
 def _select(condition: Scalar, chosen: Tree, otherwise: Tree) -> Tree:

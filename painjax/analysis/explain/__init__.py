@@ -5,4 +5,14 @@
 
 # The modules for a method. One that is not listed gets DEFAULT, which needs nothing but predictions.
 DEFAULT = ("occlusion",)
-EXPLAINERS: dict[str, tuple[str, ...]] = {}
+EXPLAINERS: dict[str, tuple[str, ...]] = {
+    "fat": ("attention", "occlusion"),
+    "crossmod": ("attention", "occlusion"),
+    "ddcae": ("autoencoder", "occlusion"),
+    "ddcvae": ("autoencoder", "occlusion"),
+    "kcs-fcnet": ("fcam", "connectivity", "cross_subject"),
+    "eegnet": ("fcam", "cross_subject"),
+    "fbcsp": ("occlusion", "cross_subject"),
+    "power-svm": ("occlusion", "cross_subject"),
+    "forest": ("importance",),
+}

@@ -1,0 +1,134 @@
+"""`painjax.sweep`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from painjax.analysis.metrics import headline
+from painjax.analysis.tables import write_tables
+from painjax.analysis.wording import caveats, summary_columns
+from painjax.api.run import RUN_DEFAULTS
+from painjax.console import warn
+from painjax.data.sources import Data, load_windows
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError
+from painjax.request import Request, make_request
+from painjax.run_folder import METRICS, Run
+from painjax.runner import execute, kinship
+from painjax.sweep_file import expand, read_sweep
+from painjax.tracking import Mode
+
+
+def sweep(
+    file: str | PathLike[str] | Mapping[str, Any],
+    *,
+    out: str | PathLike[str] | None = None,
+    shard: tuple[int, int] = (0, 1),
+    devices: int | None = None,
+    wandb: Mode = "off",
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run every combination in a sweep file, and give one table of them.
+
+    Finished runs are skipped, and one that fails is listed with its error. Runs that differ only in seed,
+    split, learning rate, weight decay or label smoothing train together, on the same axis as their folds.
+
+    Args:
+        file: a YAML or JSON file, or its contents. Keys are arguments of `run`, or settings of the method.
+        out: the folder for the runs and the table. By default `runs/` and the file's name.
+        shard: (index, count): do only that share of the runs, as one task of a job array.
+        devices: how many to use.
+        wandb: "off", "offline" or "online". The runs form one group.
+        progress: show progress bars.
+    """
+    name, contents = ("sweep", dict(file)) if isinstance(file, Mapping) else (Path(file).stem, read_sweep(Path(file)))
+    try:
+        points = expand(contents)
+    except PainjaxError as error:
+        raise PainjaxError(f"{'The sweep' if isinstance(file, Mapping) else file}: {error}") from None
+    if not 0 <= shard[0] < shard[1]:
+        raise PainjaxError(f"--shard {shard[0]}/{shard[1]} is out of range; shards count from 0.")
+    folder = Path("runs", name) if out is None else Path(out).expanduser()
+    load = _remembering_last()
+
+    def request(point: dict[str, Any]) -> Request:
+        arguments = {key.replace("-", "_"): value for key, value in point.items()}
+        if "out" in arguments or "settings" in arguments:
+            raise PainjaxError("Give the folder with --out, and each setting as a key of its own.")
+        settings = {key: value for key, value in arguments.items() if key not in RUN_DEFAULTS}
+        made = make_request(
+            RUN_DEFAULTS | {"devices": devices, "wandb": wandb} | arguments | {"settings": settings}, load
+        )
+        return replace(made, path=folder / made.path.name, group=folder.resolve().name)
+
+    # Requests hold their windows, so they are made once to be sorted, and again a family at a time.
+    paths, errors = {}, {}
+    families: dict[str, dict[Path, int]] = defaultdict(dict)
+    for number, point in enumerate(points):
+        try:
+            made = request(point)
+        except (PainjaxError, OSError) as error:
+            errors[number] = str(error)
+            continue
+        paths[number] = made.path
+        families[kinship(made)].setdefault(made.path, number)
+    ordered = [number for family in families.values() for number in family.values()]
+    own = ordered[len(ordered) * shard[0] // shard[1] : len(ordered) * (shard[0] + 1) // shard[1]]
+    for family in families.values():
+        errors |= _run_family(
+            [number for number in family.values() if number in own], lambda n: request(points[n]), progress
+        )
+    table = _table(points, paths, errors)
+    write_tables(folder / "sweep", table)
+    return table
+
+
+def _remembering_last() -> Callable[[Data, float | None], Windows]:
+    cached = lru_cache(maxsize=2)(load_windows)
+    return lambda data, fs: cached(data, fs) if isinstance(data, str) else load_windows(data, fs)
+
+
+def _run_family(numbers: Sequence[int], request: Callable[[int], Request], progress: bool) -> dict[int, str]:
+    """The errors of those that fail."""
+    if not numbers:
+        return {}
+    try:
+        requests = [request(numbers[0])]
+        for number in numbers[1:]:  # They have the same windows; one copy will do.
+            made = request(number)
+            requests.append(replace(made, plan=replace(made.plan, recorded=requests[0].plan.recorded)))
+        execute(requests, progress)
+    except Exception as error:  # Whatever stops one run, such as a lack of memory, must not stop the others.
+        if len(numbers) > 1:  # Checkpoints keep what was done, so going one by one finds the cause cheaply.
+            return {key: text for number in numbers for key, text in _run_family([number], request, progress).items()}
+        text = str(error) if isinstance(error, PainjaxError) else f"{type(error).__name__}: {error}"
+        warn(f"Run {numbers[0] + 1} of the sweep failed. {text}")
+        return {numbers[0]: text}
+    return {}
+
+
+def _table(points: Sequence[dict[str, Any]], paths: Mapping[int, Path], errors: Mapping[int, str]) -> pd.DataFrame:
+    shown = [key for key in points[0] if key == "method" or len({str(point[key]) for point in points}) > 1]
+    rows = []
+    for number, point in enumerate(points):
+        row = {key: str(point[key]) for key in shown}
+        if number in errors:
+            row |= {"status": "failed", "note": errors[number]}
+        elif (paths[number] / METRICS).is_file():
+            done = Run(paths[number])
+            metric = headline(done.metrics)
+            row |= summary_columns(metric, done.metrics[metric])
+            row |= {"status": "done", "note": caveats(done.config, done.results)}
+        else:
+            row |= {"status": "pending", "note": ""}
+        rows.append(row | {"run": paths[number].name if number in paths else ""})
+    table, last = pd.DataFrame(rows), ["status", "note", "run"]
+    if "subjects" in table:
+        table["subjects"] = table["subjects"].astype("Int64")
+    return table[[column for column in table if column not in last] + last]

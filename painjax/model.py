@@ -1,0 +1,153 @@
+"""A run's trained models with their preprocessing, applied to new windows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from painjax import record
+from painjax.analysis.results import output_columns
+from painjax.console import warn
+from painjax.data.sources import Data, load_windows
+from painjax.data.tasks import class_members, handle_missing
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, listing
+from painjax.methods import get_method
+from painjax.methods.method import Problem
+from painjax.run_folder import CHECKPOINTS, Run
+from painjax.settings import from_json
+from painjax.signal.conform import WINDOW_START, as_recorded, with_channels
+from painjax.signal.scaling import Scaling
+from painjax.signal.steps import preprocess, scales_over
+from painjax.training.checkpoints import Checkpoints
+from painjax.training.stage import Models, Output, Stage, from_checkpoint
+
+FEWEST_CALIBRATION_WINDOWS = 10
+
+
+@dataclass(eq=False)
+class Model:
+    """What `painjax.load` gives. It holds its weights in memory and can be pickled."""
+
+    config: dict[str, Any] = field(repr=False)
+    description: str
+    _members: list[tuple[Models, Scaling]] = field(repr=False)
+
+    @property
+    def classes(self) -> list[str] | None:
+        return self.config["recorded"]["classes"]
+
+    def predict(self, data: Data, *, calibration: Data | None = None, missing: str = "refuse") -> pd.DataFrame:
+        """A row a window: `subject`, `window`, `prediction`, and a probability for each class.
+
+        Per-subject scaling is fitted on `calibration`, or else on each subject's own windows in `data`.
+        """
+        windows = self._conform(load_windows(data), missing)
+        reference = None if calibration is None else self._conform(load_windows(calibration), missing)
+        output = self._output(windows, reference)
+        return pd.DataFrame(
+            {"subject": windows.subject, "window": windows.window, **output_columns(output, self.classes)}
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_last_stage"}
+
+    @cached_property
+    def _last_stage(self) -> Stage:
+        experiment, config = record.read_settings(self.config)
+        return get_method(experiment.method).stages(config, from_json(Problem, self.config["preprocessed"]))[-1]
+
+    def _conform(self, windows: Windows, missing: str) -> Windows:
+        recorded = from_json(Problem, self.config["recorded"])
+        windows = handle_missing(with_channels(windows, recorded.channels), missing)
+        return as_recorded(windows, recorded.fs, recorded.length, recorded.start)
+
+    def _output(self, windows: Windows, calibration: Windows | None) -> Output:
+        steps, count = record.read_settings(self.config)[1].preprocess, len(windows)
+        reference = None
+        if scales_over(steps, "subject"):
+            windows, reference = self._with_reference(windows, calibration)
+        elif calibration is not None:
+            warn("This model does not scale per subject, so the calibration recording is not used.")
+        X = preprocess(windows, steps, reference).X[:count]
+        return np.mean(
+            [self._last_stage.predict(models, scaling.apply(X)) for models, scaling in self._members], axis=0
+        )
+
+    def _with_reference(self, windows: Windows, calibration: Windows | None) -> tuple[Windows, np.ndarray]:
+        """The windows, followed by the calibration's; and which of them each subject's scale is fitted on."""
+        reference = self._in_task(windows)
+        if calibration is not None:
+            subject = calibration.subject
+            if len(windows.subjects) == len(calibration.subjects) == 1:
+                subject = np.full(len(calibration), windows.subjects[0])
+            if absent := [name for name in windows.subjects if name not in subject]:
+                raise PainjaxError(f"{calibration.name} has no windows of subject {listing(absent)}. Add some to it.")
+            reference = np.arange(len(windows) + len(calibration)) >= len(windows)
+            windows = windows._with(
+                X=np.concatenate([windows.X, calibration.X]), subject=np.concatenate([windows.subject, subject])
+            )
+        starts = (windows if calibration is None else calibration).meta.get(WINDOW_START)
+        seconds = windows.length / windows.fs
+        # Sliding windows overlap, so it is the time they cover that counts.
+        most = np.inf if starts is None else 1 + np.ptp(starts) / seconds
+        scarce = [
+            name
+            for name in windows.subjects
+            if min(most, reference[windows.subject == name].sum()) < FEWEST_CALIBRATION_WINDOWS
+        ]
+        if scarce:
+            warn(
+                f"Subject {listing(scarce)} has under {FEWEST_CALIBRATION_WINDOWS * seconds:.0f} s of signal to fit "
+                "per-subject scaling on, so the predictions are unreliable. Give a longer recording as --calibration."
+            )
+        return windows, reference
+
+    def _in_task(self, windows: Windows) -> np.ndarray:
+        """Training scaled with the task's classes alone. Where a subject's are marked, so does prediction."""
+        task = record.read_settings(self.config)[0].task
+        chosen = np.zeros(len(windows), bool)
+        if task.classes and not task.target:
+            chosen = np.isin(windows.y, class_members(task.classes, windows.classes or ()))
+        return chosen | ~np.isin(windows.subject, windows.subject[chosen])
+
+
+def load(run: str | PathLike[str], fold: int | str | None = None) -> Model:
+    """A finished run's model.
+
+    Args:
+        run: a run, or its folder.
+        fold: a fold's number; "ensemble" for the mean of all folds; or "all" for the model that `fit_all`
+            fitted on all subjects. By default "all" if the run has it, otherwise "ensemble".
+    """
+    opened = Run(run)
+    count = len(opened.config["folds"])
+    diverged = {entry["fold"] for entry in opened.results["diverged"]}
+    choice = str(("all" if record.has_fit_on_all(opened) else "ensemble") if fold is None else fold).lower()
+    if choice == "ensemble":
+        folds = [index for index in range(count) if index not in diverged]
+        description = f"the mean of {len(folds)} folds' models"
+    elif choice == "all":
+        if not record.has_fit_on_all(opened):
+            raise PainjaxError(f"{opened.path} has no model fitted on all subjects. Repeat its command with --fit-all.")
+        folds, description = [count], "the model fitted on all subjects"
+    elif choice.isdecimal() and int(choice) < count:
+        folds, description = [int(choice)], f"the model of fold {choice}"
+    else:
+        raise PainjaxError(f"{opened.path} has no fold {fold!r}. Give 0 to {count - 1}, ensemble or all.")
+    return read_model(opened.config, Checkpoints(opened.path / CHECKPOINTS), folds, description)
+
+
+def read_model(config: dict[str, Any], checkpoints: Checkpoints, folds: list[int], description: str) -> Model:
+    last, stage = list(config["stages"].items())[-1]
+    members = []
+    for fold in folds:
+        trained, scaling = from_checkpoint(checkpoints.read(last, fold))
+        if trained.diverged:
+            raise PainjaxError(f"Training diverged for {description}. Use another fold, or a lower learning_rate.")
+        earlier = {name: from_checkpoint(checkpoints.read(name, fold))[0].model for name in stage["reads"]}
+        members.append((earlier | {last: trained.model}, scaling))
+    return Model(config, description, members)

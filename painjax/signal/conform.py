@@ -1,0 +1,99 @@
+"""Bringing windows from elsewhere to the channels, rate and length that a model or dataset has."""
+
+import math
+
+import numpy as np
+
+from painjax.console import warn
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, listing
+from painjax.signal.steps import Resample
+
+WINDOW_START = "seconds_into_recording"
+
+
+def with_channels(windows: Windows, channels: tuple[str, ...]) -> Windows:
+    present = {name.casefold() for name in windows.channels}
+    absent = [name for name in channels if name.casefold() not in present]
+    if absent:
+        raise PainjaxError(
+            f"{windows.name} lacks the channel {listing(absent)}, which the model needs; it has "
+            f"{listing(windows.channels)}. Add or rename it, or train with other --channels."
+        )
+    return windows.pick(channels)._with(channels=channels)
+
+
+def at_rate(windows: Windows, fs: float) -> Windows:
+    return Resample(fs=fs)(windows)._with(fs=fs)
+
+
+def as_recorded(windows: Windows, fs: float, length: int, start: float | None) -> Windows:
+    """At a model's rate and length. Longer windows are cut, at its offset from the onset if both state one."""
+    seconds, slack = windows.length / windows.fs, math.ceil(fs / windows.fs)
+    windows = at_rate(windows, fs)
+    spare = windows.length - length
+    if spare < -slack:
+        raise PainjaxError(
+            f"{windows.name} has windows of {seconds:.3g} s, but the model needs {length / fs:.3g} s. Cut longer ones."
+        )
+    first = 0 if start is None or windows.start is None else round((start - windows.start) * fs)
+    if not 0 <= first <= max(spare, 0):
+        warn(f"The model's windows begin {start:g} s after the onset, and those of {windows.name} {windows.start:g} s.")
+        first = 0
+    if spare > slack:
+        warn(f"Of each {seconds:.3g} s window, the model sees {first / fs:.3g} to {(first + length) / fs:.3g} s.")
+    X = np.pad(windows.X[:, first : first + length], ((0, 0), (0, max(-spare, 0)), (0, 0)), "edge")
+    return windows._with(X=X, start=start)
+
+
+def slide(recording: Windows, seconds: float, step: float) -> Windows:
+    """Windows of `seconds`, every `step` seconds, from a recording held as one long window."""
+    length = round(seconds * recording.fs)
+    if not 0 < step < math.inf:
+        raise PainjaxError(f"--step is {step:g}; give a positive number of seconds.")
+    if recording.length < length:
+        raise PainjaxError(
+            f"{recording.name} lasts {recording.length / recording.fs:.3g} s, and one window needs {seconds:.3g} s. "
+            "Give a longer recording."
+        )
+    firsts = np.arange(0, recording.length - length + 0.5, max(step * recording.fs, 1)).round().astype(int)
+    X = recording.X[0, firsts[:, None] + np.arange(length)]
+    subject, meta = np.full(len(X), recording.subject[0]), {WINDOW_START: firsts / recording.fs}
+    return Windows(X, None, subject, recording.fs, recording.channels, meta=meta, name=recording.name)
+
+
+def shared_channels(first: Windows, second: Windows) -> tuple[str, ...]:
+    theirs = {name.casefold() for name in second.channels}
+    shared = tuple(name for name in first.channels if name.casefold() in theirs)
+    if not shared:
+        raise PainjaxError(
+            f"{first.name} ({listing(first.channels)}) and {second.name} ({listing(second.channels)}) "
+            "have no channel name in common. Rename the channels that correspond."
+        )
+    return shared
+
+
+def join_for_transfer(train: Windows, test: Windows) -> Windows:
+    """One set whose hold-out trains on `train` and tests on `test`, cut to the shorter window."""
+    if len(train.classes or ()) != len(test.classes or ()):
+        counts = [listing(part.classes or ["a continuous target"]) for part in (train, test)]
+        raise PainjaxError(
+            f"{train.name} has {counts[0]}, but {test.name} has {counts[1]}. "
+            "Give --classes and --test-classes equally many; they are matched in order."
+        )
+    test = at_rate(test, train.fs)
+    length = min(train.length, test.length)
+    seen = {window.tobytes() for window in train.X[:, :length] if np.ptp(window, axis=0).any()}
+    if any(window.tobytes() in seen for window in test.X[:, :length]):
+        raise PainjaxError(f"{test.name} holds windows that {train.name} holds too. Test on other recordings.")
+    meta = {key: np.concatenate([train.meta[key], test.meta[key]]) for key in train.meta if key in test.meta}
+    return train._with(
+        X=np.concatenate([train.X[:, :length], test.X[:, :length]]),
+        y=np.concatenate([train.y, test.y]),
+        # Both sets may number their subjects from 1.
+        subject=np.concatenate([np.char.add("train:", train.subject), test.subject]),
+        window=np.concatenate([train.window, test.window]),
+        meta=meta | {"split": np.repeat(["train", "test"], [len(train), len(test)])},
+        name=f"{train.name} to {test.name}",
+        simulated=train.simulated or test.simulated,
+    )

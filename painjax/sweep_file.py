@@ -1,0 +1,51 @@
+"""The sweep file: YAML or JSON, in W&B's sweep format or as a plain mapping, expanded into runs."""
+
+import codecs
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from painjax.errors import PainjaxError, unknown
+
+# W&B's own keys, which a local sweep does not need.
+_BESIDE_PARAMETERS = ("name", "description", "program", "command", "method", "metric", "project", "entity")
+
+
+def read_sweep(path: Path) -> Any:
+    raw = path.read_bytes()
+    try:
+        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return yaml.safe_load(text.expandtabs(4))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise PainjaxError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    except yaml.YAMLError as error:
+        raise PainjaxError(f"{path} is not valid YAML: {' '.join(str(error).split())}. Correct it.") from None
+
+
+def expand(sweep: Any) -> list[dict[str, Any]]:
+    """Every combination. A list is an axis of the grid, and anything else one value."""
+    if isinstance(sweep, dict) and "parameters" in sweep:
+        for key in sweep.keys() - {"parameters", *_BESIDE_PARAMETERS}:
+            raise unknown("key beside `parameters`", str(key), _BESIDE_PARAMETERS)
+        if sweep.get("method", "grid") != "grid":
+            raise PainjaxError(
+                f"Only grids expand locally, not {sweep['method']!r}. Use `wandb agent` or `painjax tune`."
+            )
+        sweep = sweep["parameters"]
+    if not isinstance(sweep, dict) or "method" not in sweep:
+        raise PainjaxError("A sweep needs at least a line such as `method: [fcn, alstm]`.")
+    axes = {str(key): _axis(key, value) for key, value in sweep.items()}
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _axis(key: str, value: Any) -> list[Any]:
+    if isinstance(value, dict):
+        if value.keys() not in ({"value"}, {"values"}):
+            raise PainjaxError(f"`{key}` needs `value` or `values`. Write nested settings with dots: train.epochs.")
+        value = value["values"] if "values" in value else [value["value"]]
+    if value == []:
+        raise PainjaxError(f"`{key}` has no values. Give it some, or remove it.")
+    return value if isinstance(value, list) else [value]

@@ -1,0 +1,50 @@
+"""Several processes through `jax.distributed`. Folds never communicate, so each process takes its share."""
+
+from itertools import count
+
+import jax
+import orbax.checkpoint as ocp
+
+from painjax.errors import PainjaxError
+
+_A_WEEK_IN_MS = 7 * 24 * 3600 * 1000
+_meetings = count()
+
+
+def join(coordinator: str, processes: int | None, process: int | None) -> None:
+    """Without `processes` and `process`, JAX reads them from the scheduler, such as Slurm."""
+    explicit = processes is not None and process is not None
+    if explicit and not 0 <= (process or 0) < (processes or 0):
+        raise PainjaxError(f"--process must lie between 0 and {(processes or 0) - 1}.")
+    # No CPU collectives are needed, and setting them up would open a further port.
+    jax.config.update("jax_cpu_collectives_implementation", None)
+    try:
+        jax.distributed.initialize(
+            None if coordinator == "auto" else coordinator,
+            processes,
+            process,
+            # How long a process that has failed waits for the others before it ends them.
+            shutdown_timeout_seconds=30,
+            cluster_detection_method="deactivate" if explicit else None,
+            coordinator_bind_address=coordinator if coordinator.startswith(("127.", "localhost:")) else None,
+        )
+    except (ValueError, RuntimeError) as error:
+        raise PainjaxError(
+            f"Cannot join the other processes: {error} Give --coordinator HOST:PORT, --processes and --process."
+        ) from None
+
+
+def place() -> tuple[int, int]:
+    """This process's index, and how many there are."""
+    return (jax.process_index(), jax.process_count()) if jax.distributed.is_initialized() else (0, 1)
+
+
+def is_first() -> bool:
+    """The first process alone writes anything but checkpoints."""
+    return place()[0] == 0
+
+
+def meet() -> None:
+    """Wait for all other processes. If one dies, `jax.distributed` ends the rest."""
+    if place()[1] > 1:
+        ocp.multihost.get_barrier_sync_fn()(key=f"painjax-{next(_meetings)}", timeout_ms=_A_WEEK_IN_MS)
