@@ -1,0 +1,151 @@
+"""The tables and figures of Buitrago-Osorio et al. (2025), with the published figures beside ours.
+
+within    table 4 and figure 6: each subject's own models
+groups    table 5 and figures 7 and 8: the score matrix, its t-SNE map and the groups
+loso      tables 6 and 7 and figures 9 and 10: LOSO within each group
+maps      figures 11 to 13: FCAM and connectivity for each group's best subject
+"""
+
+import zlib
+from functools import cache
+
+import pandas as pd
+
+import painjax
+from experiments.common import Study, main, parser
+from painjax.analysis.explain import connectivity, cross_subject, fcam
+from painjax.analysis.figures import figure_file
+from painjax.analysis.subject_map import SELECTION_CAVEAT
+from painjax.reopen import open_evidence
+
+METHODS = ("kcs-fcnet", "eegnet", "fbcsp")
+METRICS = ("accuracy", "kappa", "auc")
+# Accuracy, kappa and AUC in per cent, on Brain Mediators of Pain.
+PUBLISHED = {
+    "within": {
+        "kcs-fcnet": ("76.4 ± 9.1", "52.8 ± 18.1", "81.2 ± 11.5"),
+        "eegnet": ("62.5 ± 9.9", "24.9 ± 19.7", "64.6 ± 14.7"),
+        "fbcsp": ("53.0 ± 3.8", "5.9 ± 7.6", "53.0 ± 3.8"),
+        "power-svm": ("56.5 ± 7.5", None, None),
+    },
+    "m": {
+        "kcs-fcnet": ("80.8 ± 6.4", "61.6 ± 12.8", "90.8 ± 7.7"),
+        "eegnet": ("77.7 ± 3.7", "55.5 ± 7.5", "86.5 ± 3.7"),
+        "fbcsp": ("57.6 ± 7.8", "15.3 ± 15.6", "57.7 ± 7.8"),
+    },
+    "f": {
+        "kcs-fcnet": ("67.5 ± 14.0", "35.0 ± 28.1", "80.9 ± 18.3"),
+        "eegnet": ("63.3 ± 10.6", "26.6 ± 21.1", "78.3 ± 17.9"),
+        "fbcsp": ("62.5 ± 10.1", "25.0 ± 20.2", "62.5 ± 10.1"),
+    },
+}
+PUBLISHED_GROUPS = {"f": "1, 10, 12, 23, 29, 46", "m": "15, 19, 21, 25, 27"}
+
+
+def run(study: Study, name: str, method: str, **arguments: str) -> painjax.Run:
+    settings: dict[str, object] = {}
+    if method in ("kcs-fcnet", "eegnet") and study.options.select_on_test:
+        name, settings["select_on"] = f"{name}-leaky", "test"
+    if method == "eegnet" and arguments.get("split") == "loso" and study.options.preset == "paper":
+        settings |= {"depth": 2, "separable_filters": 16}  # The authors' smaller network for LOSO.
+    return study.run(f"{name}-{method}", method, settings=settings, **arguments)
+
+
+def score_table(study: Study, runs: dict[str, painjax.Run], published: dict[str, tuple]) -> pd.DataFrame:
+    def percent(values: pd.Series) -> str:
+        return f"{100 * values.mean():.1f} ± {100 * values.std():.1f}"
+
+    rows = [
+        (
+            method + " (picked on test windows)" * bool(one.config["leaks"]),
+            metric,
+            percent(one.subjects[metric]),
+            theirs,
+        )
+        for method, one in runs.items()
+        for metric, theirs in zip(METRICS, published.get(method, [None] * len(METRICS)), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["method", "score (%)", study.ours, "paper, brain-mediators"])
+
+
+def within(study: Study) -> None:
+    runs = {method: run(study, "within", method) for method in (*METHODS, "power-svm")}
+    title = f"Table 4: each subject's scores (ours {study.options.split}, the paper's within:5)"
+    study.table("table-4", title, score_table(study, runs, PUBLISHED["within"]))
+    accuracy = pd.DataFrame({method: one.subjects["accuracy"] for method, one in runs.items()})
+    accuracy = accuracy.sort_values("kcs-fcnet", ascending=False)
+    with figure_file(study.out / "figure-6.png", 7.2, 3.4) as figure:
+        axes = figure.subplots()
+        for (method, values), marker in zip(accuracy.items(), "osD^", strict=True):
+            axes.plot(values.to_numpy(), marker=marker, markersize=4, linewidth=0.8, label=method)
+        axes.set_xticks(range(len(accuracy)), accuracy.index, rotation=90, fontsize=7)
+        axes.set(
+            xlabel="Subjects, ranked by kcs-fcnet", ylabel="Accuracy", title=f"{study.options.split}: {study.ours}"
+        )
+        figure.legend(loc="outside lower center", ncols=len(runs))
+
+
+@cache
+def groups(study: Study) -> dict[str, list[str]]:
+    options = cross_subject.Options(group_by=study.options.group_by, least_accuracy=study.options.least_accuracy)
+    evidence = [open_evidence(run(study, "within", method)) for method in METHODS]
+    table = cross_subject.analyse(evidence, options, study.out / "figures-7-8")
+    title = f"Table 5: subjects with accuracy over {options.least_accuracy:g}; {study.ours}"
+    study.table("table-5", title, table.assign(**{"paper's subjects": table["group"].map(PUBLISHED_GROUPS)}))
+    if table.empty:
+        print("No subject qualifies. Lower --least-accuracy.")
+    return {row.group: row.where.removeprefix("subject=").split(",") for row in table.itertuples()}
+
+
+def loso(study: Study) -> None:
+    for number, (group, subjects) in enumerate(groups(study).items(), 1):
+        if len(subjects) < 2:
+            print(f"Group {group} has one subject, too few for LOSO. Lower --least-accuracy.")
+            continue
+        where = "subject=" + ",".join(subjects)
+        name = f"loso-{zlib.crc32(where.encode()):08x}"
+        runs = {method: run(study, name, method, split="loso", where=where) for method in METHODS}
+        table, figure_name = {"m": ("table-6", "figure-9"), "f": ("table-7", "figure-10")}.get(
+            group, (f"table-group-{number}", f"figure-group-{number}")
+        )
+        title = f"LOSO within group {group}. {SELECTION_CAVEAT}"
+        study.table(table, title, score_table(study, runs, PUBLISHED.get(group, {})))
+        with figure_file(study.out / f"{figure_name}.png", 7.2, 3.0) as figure:
+            for axes, method in zip(figure.subplots(1, len(METHODS), sharey=True), METHODS, strict=True):
+                for shift, one in ((-0.2, run(study, "within", method)), (0.2, runs[method])):
+                    places = [place + shift for place in range(len(subjects))]
+                    axes.bar(places, one.subjects["accuracy"][subjects], 0.4, label=one.config["experiment"]["split"])
+                axes.set_xticks(range(len(subjects)), subjects, rotation=90, fontsize=7)
+                axes.set(title=method, ylim=(0, 1))
+            figure.axes[0].set_ylabel("Accuracy")
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+            figure.suptitle(f"Group {group}: {study.ours}")
+            figure.supxlabel(SELECTION_CAVEAT, fontsize=7)
+
+
+def maps(study: Study) -> None:
+    own = run(study, "within", "kcs-fcnet")
+    evidence = open_evidence(own)
+    for number, (group, subjects) in enumerate(groups(study).items(), 1):
+        subject = own.subjects["accuracy"][subjects].idxmax()
+        folder = study.out / "figures-11-13" / (group if group in PUBLISHED_GROUPS else f"group-{number}")
+        fcam.explain(evidence, fcam.Options(subject=subject), folder)
+        connectivity.explain(evidence, connectivity.Options(subject=subject), folder)
+        print(f"Maps of subject {subject}, the best of group {group}: {folder}")
+
+
+PARTS = {"within": within, "groups": groups, "loso": loso, "maps": maps}
+
+
+def script(study: Study) -> None:
+    for part in study.options.only or PARTS:
+        PARTS[part](study)
+
+
+if __name__ == "__main__":
+    options = parser(__doc__, "kcs-fcnet", "brain-mediators", "within:5")
+    options.add_argument("--only", nargs="+", choices=list(PARTS), help="make only these parts")
+    options.add_argument("--group-by", help="a metadata column, or cluster (default: sex)")
+    options.add_argument("--least-accuracy", type=float, default=0.85, help="0 keeps every subject in its group")
+    options.add_argument("--select-on-test", action="store_true", help="pick the grid's cell as the paper does; leaks")
+    main(script, options)

@@ -1,0 +1,90 @@
+"""`eegnet`: the compact convolutional network, as a baseline for kcs-fcnet."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+
+from painjax.errors import PainjaxError
+from painjax.methods.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
+from painjax.methods.method import Method, Preset, Problem
+from painjax.models.eegnet import POOLS, EEGNet, constrain
+from painjax.settings import Count, Fraction
+from painjax.signal.steps import Step
+from painjax.training.network import Network
+from painjax.training.schedule import Schedule
+from painjax.training.stage import Stage
+
+
+@dataclass(frozen=True, kw_only=True)
+class EEGNetSettings:
+    # Spatial filters for each temporal one.
+    depth: Count
+    separable_filters: Count
+    dropout: Fraction
+    # The share of batch norm's running statistics that a step keeps.
+    momentum: Fraction
+    train: Schedule
+
+
+@dataclass(frozen=True, kw_only=True)
+class EEGNetConfig:
+    preprocess: tuple[Step, ...]
+    grid: Grid
+    network: EEGNetSettings
+
+
+EEGNET_PRESETS = {
+    "paper": (
+        Grid(filters=(4, 8), kernel_seconds=(0.25, 0.5)),
+        EEGNetSettings(depth=4, separable_filters=32, dropout=0.5, momentum=0.99, train=PAPER_SCHEDULE),
+    ),
+    "quick": (
+        Grid(filters=(4,), kernel_seconds=(0.25,)),
+        EEGNetSettings(
+            depth=2,
+            separable_filters=8,
+            dropout=0.25,
+            momentum=0.8,
+            train=Schedule(epochs=20, batch_size=32, learning_rate=1e-2, decay="cosine"),
+        ),
+    ),
+}
+
+
+def eegnet_network(settings: EEGNetSettings, problem: Problem, filters: int, kernel: int) -> Network:
+    model = EEGNet(
+        outputs=problem.outputs,
+        channels=len(problem.channels),
+        filters=filters,
+        kernel=kernel,
+        depth=settings.depth,
+        separable_filters=settings.separable_filters,
+        dropout=settings.dropout,
+        momentum=settings.momentum,
+    )
+    return Network(model=model, schedule=settings.train, regression=problem.regression, constrain=constrain)
+
+
+def _preset(preset: Preset, problem: Problem) -> EEGNetConfig:
+    grid, network = EEGNET_PRESETS[preset]
+    return EEGNetConfig(preprocess=eeg_steps(preset, problem), grid=grid, network=network)
+
+
+def _stages(config: EEGNetConfig, problem: Problem) -> list[Stage]:
+    if problem.length < prod(POOLS):
+        raise PainjaxError(
+            f"eegnet pools {prod(POOLS)} samples into one, and the windows of {problem.dataset} have only "
+            f"{problem.length} at {problem.fs:g} Hz. Cut longer windows."
+        )
+    return config.grid.stages("eegnet", partial(eegnet_network, config.network, problem), config.network, problem)
+
+
+METHOD = Method(
+    config=EEGNetConfig,
+    preset=_preset,
+    stages=_stages,
+    channels=eeg_channels,
+    leaks=lambda config: config.grid.leaks,
+    notes=lambda config, problem: config.grid.notes,
+    published=published(within=0.625, men=0.777, women=0.633),
+)

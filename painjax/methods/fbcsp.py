@@ -1,0 +1,149 @@
+"""`fbcsp`: filter-bank common spatial patterns, an elastic-net projection and LDA."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import ElasticNet, LinearRegression, Ridge
+from sklearn.model_selection import GroupKFold, StratifiedKFold
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler, label_binarize
+
+from painjax.errors import PainjaxError, listing, require
+from painjax.methods.eeg import eeg_channels, eeg_steps, published, require_classes
+from painjax.methods.linear_scores import class_scores, require_two_classes
+from painjax.methods.method import Method, Preset, Problem
+from painjax.settings import Count, NonNegative
+from painjax.signal.bands import bands_at
+from painjax.signal.csp import Covariances, FilterBankCSP, band_covariances, log_power
+from painjax.signal.steps import Step
+from painjax.training.checkpoints import Arrays
+from painjax.training.estimator_stage import EstimatorStage, TrainingSet
+from painjax.training.stage import Output
+
+_INNER_FOLDS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class FBCSPSettings:
+    components: Count
+    # The elastic net's. Each fold picks a pair by cross-validation inside its training set.
+    alphas: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    l1_ratios: Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], Field(min_length=1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FBCSPConfig:
+    preprocess: tuple[Step, ...]
+    fbcsp: FBCSPSettings
+
+
+FBCSP_PRESETS = {
+    "paper": FBCSPSettings(components=6, alphas=(1.0, 0.1, 0.001, 0.0), l1_ratios=(0.0, 0.5, 1.0)),
+    "quick": FBCSPSettings(components=6, alphas=(0.1,), l1_ratios=(0.5,)),
+}
+
+
+class ElasticProjection(TransformerMixin, BaseEstimator):
+    """Features to an elastic net's estimate of the one-hot labels."""
+
+    def __init__(self, alpha: float, l1_ratio: float) -> None:
+        self.alpha, self.l1_ratio = alpha, l1_ratio
+
+    def fit(self, features: np.ndarray, y: np.ndarray) -> Self:
+        # Coordinate descent converges badly without an L1 term; these two solve the same problem directly.
+        if not self.alpha:
+            net = LinearRegression()
+        elif not self.l1_ratio:
+            net = Ridge(self.alpha * len(y))
+        else:
+            net = ElasticNet(self.alpha, l1_ratio=self.l1_ratio, max_iter=100_000)
+        self.weights_ = np.atleast_2d(net.fit(features, label_binarize(y, classes=np.unique(y))).coef_).T
+        return self
+
+    def transform(self, features: np.ndarray) -> np.ndarray:
+        return features @ self.weights_
+
+
+def fbcsp_pipeline(components: int, alpha: float, l1_ratio: float) -> Pipeline:
+    # This solver copes with a projection that is all zeros, and the shrinkage with columns that add up to zero.
+    discriminant = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=1e-6)
+    return make_pipeline(FilterBankCSP(components), StandardScaler(), ElasticProjection(alpha, l1_ratio), discriminant)
+
+
+def _inner_splits(training: TrainingSet) -> list[tuple[np.ndarray, np.ndarray]]:
+    """By subject, or by window if there is one subject. Splits too small to fit on are left out."""
+    y, subjects = training.y, len(np.unique(training.subject))
+    count = min(_INNER_FOLDS, subjects if subjects > 1 else np.unique(y, return_counts=True)[1].min())
+    if count < 2:
+        return []
+    if subjects > 1:
+        splits = GroupKFold(count).split(y, y, training.subject)
+    else:
+        splits = StratifiedKFold(count, shuffle=True, random_state=training.seed).split(y, y)
+    return [(fit, held) for fit, held in splits if 1 < len(np.unique(y[fit])) < len(fit)]
+
+
+def choose_penalty(settings: FBCSPSettings, training: TrainingSet) -> tuple[float, float]:
+    """The alpha and L1 ratio that classify most held-out training windows; of equals, the first."""
+    cells = list(product(settings.alphas, settings.l1_ratios))
+    covariances, y, hits = training.features, training.y, np.zeros(len(cells))
+    for fit, held in _inner_splits(training) if len(cells) > 1 else ():
+        # Unlike GridSearchCV, this fits the spatial filters once for all cells.
+        features = FilterBankCSP(settings.components).fit(covariances[fit], y[fit]).transform(covariances)
+        for position, cell in enumerate(cells):
+            head = fbcsp_pipeline(settings.components, *cell)[1:].fit(features[fit], y[fit])
+            hits[position] += (head.predict(features[held]) == y[held]).sum()
+    return cells[hits.argmax()]
+
+
+def _train(settings: FBCSPSettings, classes: int, training: TrainingSet) -> tuple[Arrays, int]:
+    require_two_classes("fbcsp", training)
+    if len(training.y) == len(np.unique(training.y)):
+        raise PainjaxError(
+            f"fbcsp needs more than one window a class to train on, which one fold (subject "
+            f"{listing(np.unique(training.subject))}) lacks. Use another --split, or leave it out with --where."
+        )
+    pipeline = fbcsp_pipeline(settings.components, *choose_penalty(settings, training))
+    csp, scaler, projection, discriminant = pipeline.fit(training.features, training.y)
+    # All that follows the log power is linear, so it is stored as one map.
+    weights = (projection.weights_ / scaler.scale_[:, None]) @ discriminant.coef_.T
+    offsets = discriminant.intercept_ - scaler.mean_ @ weights
+    model = {"filters": csp.filters_, **class_scores(weights, offsets, discriminant.classes_, classes)}
+    return model, csp.filters_.size + weights.size + offsets.size
+
+
+def _apply(model: Arrays, covariances: Covariances) -> Output:
+    return softmax(log_power(model["filters"], covariances) @ model["weights"] + model["offsets"], axis=1)
+
+
+def _preset(preset: Preset, problem: Problem) -> FBCSPConfig:
+    return FBCSPConfig(preprocess=eeg_steps(preset, problem), fbcsp=FBCSP_PRESETS[preset])
+
+
+def _stages(config: FBCSPConfig, problem: Problem) -> list[EstimatorStage]:
+    require("mne", "eeg")
+    require_classes("fbcsp", problem)
+    bands_at(problem.fs)
+    if len(problem.channels) < 2:
+        raise PainjaxError(
+            f"fbcsp mixes channels, so it needs two or more; {problem.dataset} gives it "
+            f"{listing(problem.channels)}. Add channels, or use power-svm."
+        )
+    transform, train = partial(band_covariances, problem.fs), partial(_train, config.fbcsp, problem.outputs)
+    return [EstimatorStage(name="fbcsp", settings=config.fbcsp, transform=transform, train=train, apply=_apply)]
+
+
+METHOD = Method(
+    config=FBCSPConfig,
+    preset=_preset,
+    stages=_stages,
+    channels=eeg_channels,
+    published=published(within=0.530, men=0.576, women=0.625),
+)

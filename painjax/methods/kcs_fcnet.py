@@ -1,0 +1,85 @@
+"""`kcs-fcnet`: learned filters, Gaussian connectivity between channels, and a linear head."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+
+from painjax.errors import PainjaxError, listing
+from painjax.methods.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
+from painjax.methods.method import Method, Preset, Problem
+from painjax.models.kcs_fcnet import KCSFCNet, constrain
+from painjax.settings import Fraction, NonNegative
+from painjax.signal.steps import Step
+from painjax.training.network import Network, PerWindow, Tree
+from painjax.training.schedule import Schedule
+from painjax.training.stage import Stage
+
+
+@dataclass(frozen=True, kw_only=True)
+class KCSSettings:
+    dropout: Fraction
+    # The weight of the head's L1 penalty, and of its L2 penalty.
+    penalty: NonNegative
+    train: Schedule
+
+
+@dataclass(frozen=True, kw_only=True)
+class KCSConfig:
+    preprocess: tuple[Step, ...]
+    grid: Grid
+    network: KCSSettings
+
+
+KCS_PRESETS = {
+    "paper": (
+        Grid(filters=(2, 4, 8), kernel_seconds=(0.1, 0.25, 0.5)),
+        KCSSettings(dropout=0.5, penalty=1e-3, train=PAPER_SCHEDULE),
+    ),
+    "quick": (
+        Grid(filters=(2,), kernel_seconds=(0.25,)),
+        KCSSettings(
+            dropout=0.25, penalty=1e-3, train=Schedule(epochs=10, batch_size=32, learning_rate=1e-2, decay="cosine")
+        ),
+    ),
+}
+
+
+def kcs_network(settings: KCSSettings, problem: Problem, filters: int, kernel: int) -> Network:
+    def penalised(loss: PerWindow, outputs: dict[str, Any], x: Tree, params: Tree) -> PerWindow:
+        weights = params["head"]["kernel"]
+        return loss + settings.penalty * (jnp.abs(weights) + weights**2).sum()
+
+    return Network(
+        model=KCSFCNet(problem.outputs, filters, kernel, settings.dropout),
+        schedule=settings.train,
+        regression=problem.regression,
+        objective=penalised,
+        constrain=constrain,
+    )
+
+
+def _preset(preset: Preset, problem: Problem) -> KCSConfig:
+    grid, network = KCS_PRESETS[preset]
+    return KCSConfig(preprocess=eeg_steps(preset, problem), grid=grid, network=network)
+
+
+def _stages(config: KCSConfig, problem: Problem) -> list[Stage]:
+    if len(problem.channels) < 3:
+        raise PainjaxError(
+            f"kcs-fcnet compares pairs of channels with the median pair, so it needs three channels or more; "
+            f"{problem.dataset} gives it {listing(problem.channels)}. Add channels, or use eegnet."
+        )
+    return config.grid.stages("kcs-fcnet", partial(kcs_network, config.network, problem), config.network, problem)
+
+
+METHOD = Method(
+    config=KCSConfig,
+    preset=_preset,
+    stages=_stages,
+    channels=eeg_channels,
+    leaks=lambda config: config.grid.leaks,
+    notes=lambda config, problem: config.grid.notes,
+    published=published(within=0.764, men=0.808, women=0.675),
+)

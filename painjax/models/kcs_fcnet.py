@@ -1,0 +1,87 @@
+"""The kernel cross-spectral functional connectivity network of Buitrago-Osorio et al. (2025), table 3."""
+
+from functools import partial
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from painjax.models.dropout import Dropout
+from painjax.models.gaussian_connectivity import gaussian_connectivity, gram
+from painjax.models.temporal_filters import TemporalFilters, cap_norm, correlate
+
+Signals = Float[Array, "batch time channel"]
+Filtered = Float[Array, "batch filter channel step"]
+Pairs = Float[Array, "batch pair"]
+Logits = Float[Array, "batch output"]
+
+# The running statistics keep a tenth of their value, as in the authors' code.
+_MOMENTUM, _EPSILON = 0.1, 1e-5
+
+
+@jax.custom_jvp
+def _elu(x: Array) -> Array:
+    """Its slope follows from its output, so the gradient needs no second array or exponential."""
+    return jnp.where(x > 0, x, jnp.exp(x) - 1)
+
+
+_elu.defjvps(lambda change, output, x: change * (jnp.minimum(output, 0) + 1))
+
+
+def _products(filtered: Float[Array, "*batch filter channel step"], offset: Float[Array, " filter"]) -> Array:
+    """Inner products after the ELU. Distances ignore a level that all channels share, and rounding is less without."""
+    offset = offset[:, None, None]
+    return gram(_elu(filtered + offset) - jax.lax.stop_gradient(_elu(offset)))
+
+
+class KCSFCNet(nn.Module):
+    outputs: int
+    filters: int
+    kernel: int
+    dropout: float = 0.5
+
+    def setup(self) -> None:
+        self.temporal = TemporalFilters(self.filters, self.kernel, _MOMENTUM, _EPSILON)
+        self.log_width = self.param("log_width", nn.initializers.zeros, ())
+        self.norm = nn.BatchNorm(momentum=_MOMENTUM, epsilon=_EPSILON, use_fast_variance=False)
+        self.drop = Dropout(self.dropout)
+        self.head = nn.Dense(self.outputs, kernel_init=nn.initializers.glorot_uniform())
+
+    def __call__(self, x: Signals, train: bool) -> Logits:
+        return self.classify(self.connectivity(x, train), train)
+
+    def connectivity(self, x: Signals, train: bool = False) -> Pairs:
+        x = x.mT
+        gain, offset = self.temporal.gain_and_offset(x if train else None)
+        taps = (self.temporal.taps * gain).T
+
+        @partial(jax.checkpoint, prevent_cse=False)
+        def products(window: Float[Array, "channel time"]) -> Float[Array, "filter channel channel"]:
+            return _products(correlate(window, taps[:, None]), offset)
+
+        # One window's filtered signals stay in a CPU's cache, and filtering them again beats storing them.
+        all_products = jax.lax.map(products, x) if jax.default_backend() == "cpu" else jax.vmap(products)(x)
+        return gaussian_connectivity(all_products, self.log_width)
+
+    def classify(self, connectivity: Pairs, train: bool = False) -> Logits:
+        # One mean, variance, scale and offset serve all pairs.
+        normal = self.norm(connectivity[:, :, None], use_running_average=not train)[:, :, 0]
+        return self.head(self.drop(nn.elu(normal), train))
+
+    def filtered(self, x: Signals) -> Filtered:
+        """The temporal convolution's output, for class activation maps."""
+        return self.temporal(x.mT)
+
+    def from_filtered(self, filtered: Filtered) -> Logits:
+        gain, offset = self.temporal.gain_and_offset(None)
+        return self.classify(gaussian_connectivity(_products(filtered * gain[:, None, None], offset), self.log_width))
+
+
+def constrain(params: dict[str, Any]) -> dict[str, Any]:
+    temporal, head = params["temporal"], params["head"]
+    return params | {
+        "temporal": temporal | {"taps": cap_norm(temporal["taps"], 2.0)},
+        "head": head | {"kernel": cap_norm(head["kernel"], 0.5)},
+    }
