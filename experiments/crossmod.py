@@ -1,0 +1,120 @@
+"""Tables 5-7 and Figures 3-7 of Farmani et al. (2025), with the published scores beside ours.
+
+python -m experiments.crossmod                                  # BioVid: 10 folds, then LOSO
+python -m experiments.crossmod --data ai4pain --split holdout
+python -m experiments.crossmod --data simulated --preset quick --split kfold:5 --parts stages
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import painjax
+from experiments import common
+from painjax.analysis.figures import figure_file
+from painjax.analysis.plots import draw_violins
+from painjax.analysis.statistics import paired_tests
+from painjax.data.sensors import sensor_of
+from painjax.methods.fat import BIOVID_PAIR
+
+PARTS = ("stages", "attention", "length", "end-to-end")
+SCORES = ("accuracy", "f1", "precision", "sensitivity", "specificity")
+# For each kind of split, the paper's protocol and those accuracies that its text gives, by network and sensor.
+PUBLISHED = {
+    "kfold": ("BioVid, 10 folds", {"fcn-ecg": 0.6182, "fat-eda": 0.8521, "crossmod": 0.8592}),
+    "loso": ("BioVid, LOSO", {"fcn-ecg": 0.6227, "fat-ecg": 0.6517, "fat-eda": 0.8612, "crossmod": 0.8752}),
+    "holdout": (
+        "AI4Pain validation",
+        {"fcn-bvp": 0.6851, "alstm-bvp": 0.7052, "fat-bvp": 0.7127, "fat-eda": 0.7317, "crossmod": 0.7583},
+    ),
+}
+FULL_LENGTH_GAIN = {"fat-ecg": 0.0122, "fat-eda": 0.0044, "crossmod": 0.0076}
+
+
+def run(study: common.Study, split: str, variant: str = "staged", **settings: Any) -> painjax.Run:
+    classes = BIOVID_PAIR if set(BIOVID_PAIR) <= set(study.windows.classes or ()) else None
+    arguments = {"split": split, "classes": classes, "channels": study.options.channels, "settings": settings}
+    return study.run(f"{variant}-{split.replace(':', '-')}", "crossmod", **arguments)
+
+
+def as_published(stage: str) -> str:
+    network, _, channel = stage.partition("-")
+    return f"{network}-{sensor_of(channel)}" if channel else network
+
+
+def accuracies(run: painjax.Run) -> pd.Series:
+    return pd.Series({name: stage["metrics"]["accuracy"]["mean"] for name, stage in run.results["stages"].items()})
+
+
+def published(split: str, stages: pd.Index) -> pd.Series:
+    protocol, scores = PUBLISHED.get(split.partition(":")[0], ("no such split", {}))
+    return pd.Series([scores.get(as_published(name), np.nan) for name in stages], stages, name=f"paper, {protocol}")
+
+
+def by_subject(run: painjax.Run, score: str) -> dict[str, pd.Series]:
+    stages = run.results["stages"].items()
+    return {name: pd.DataFrame(stage["subjects"], dtype=float).loc[score] for name, stage in stages}
+
+
+def stage_tables(study: common.Study, split: str, run: painjax.Run) -> None:
+    stages, name = run.results["stages"], split.replace(":", "-")
+    means = {stage: {score: own["metrics"][score]["mean"] for score in SCORES} for stage, own in stages.items()}
+    table = pd.DataFrame.from_dict(means, orient="index", dtype=float)
+    table.insert(1, "accuracy SD", [stage["metrics"]["accuracy"]["std"] for stage in stages.values()])
+    paper = published(split, table.index)
+    table = table.rename(columns={"accuracy": f"accuracy ({study.ours})"}).assign(**{f"accuracy ({paper.name})": paper})
+    study.table(f"stages-{name}", f"Tables 5-7: every stage, {split}", table.reset_index(names="stage"))
+    pairs = [(stage, earlier) for stage, own in run.config["stages"].items() for earlier in own["reads"]]
+    title = f"Wilcoxon tests of each fusion against the stages under it, {split}: {study.ours}"
+    study.table(f"tests-{name}", title, paired_tests(by_subject(run, "accuracy"), pairs))
+
+
+def stage_figures(study: common.Study, runs: dict[str, painjax.Run]) -> None:
+    width = 1 + 5 * len(runs)
+    with figure_file(study.out / "figure-3.png", width) as figure:
+        panels = figure.subplots(1, len(runs), sharey=True, squeeze=False)[0]
+        for axes, (split, own) in zip(panels, runs.items(), strict=True):
+            ours = accuracies(own)
+            paper = published(split, ours.index)
+            axes.bar(ours.index, ours, label=study.ours)
+            axes.scatter(paper.index, paper, color="black", marker="D", s=20, label=paper.name)
+            axes.set(title=split, ylim=(0, 1.15), yticks=np.linspace(0, 1, 6))
+            axes.set_xticks(range(len(ours)), ours.index, rotation=30, ha="right")
+            axes.legend(loc="upper left")
+        panels[0].set_ylabel("Accuracy")
+    with figure_file(study.out / "figure-4.png", width) as figure:
+        panels = figure.subplots(1, len(runs), sharey=True, squeeze=False)[0]
+        for axes, (split, own) in zip(panels, runs.items(), strict=True):
+            draw_violins(axes, by_subject(own, "f1"), "F1, a dot a subject")
+            axes.set_title(f"{split}: {study.ours}")
+
+
+def script(study: common.Study) -> None:
+    parts, runs = study.options.parts, {split: run(study, split) for split in study.options.split.split(",")}
+    split, staged = next(iter(runs.items()))
+    if "stages" in parts:
+        for name, own in runs.items():
+            stage_tables(study, name, own)
+        stage_figures(study, runs)
+    if "attention" in parts:
+        painjax.explain(staged, out=study.out / "figures-5-7")
+    if "length" in parts:
+        short, length = accuracies(staged), study.windows.length
+        full = accuracies(run(study, split, "full-length", **{"resample.length": length}))
+        table = pd.DataFrame({f"{staged.config['preprocessed']['length']} samples": short, "full length": full})
+        table[f"gain ({study.ours})"] = full - short
+        table["gain (paper, BioVid)"] = [FULL_LENGTH_GAIN.get(as_published(name), np.nan) for name in table.index]
+        study.table("length", f"Accuracy with all {length} samples, {split}", table.reset_index(names="stage"))
+    if "end-to-end" in parts:
+        pair = {"stage by stage": staged, "end to end": run(study, split, "end-to-end", end_to_end=True)}
+        rows = [(training, own.metrics["accuracy"]["mean"]) for training, own in pair.items()]
+        table = pd.DataFrame(rows, columns=["training", f"accuracy ({study.ours})"])
+        study.table("end-to-end", f"Training, {split}. The paper found end to end worse, and gives no figure", table)
+
+
+if __name__ == "__main__":
+    options = common.parser(__doc__, "crossmod", "biovid", split="kfold:10,loso")
+    options.add_argument("--channels", help="two, such as eda,bvp (default: EDA and a cardiac signal)")
+    options.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="all but stages use the first split")
+    common.main(script, options)

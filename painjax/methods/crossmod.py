@@ -1,0 +1,101 @@
+"""`crossmod`: the CrossMod-Transformer of Farmani et al. (2025), for two signals."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from jaxtyping import Array
+
+from painjax.errors import PainjaxError, listing
+from painjax.methods import fat
+from painjax.methods.fat import SignalSettings
+from painjax.methods.fcn import TUNED_ON_ALL
+from painjax.methods.fusion_stages import (
+    FUSION_PRESETS,
+    FusionSettings,
+    Whole,
+    end_to_end_network,
+    frozen_feature_network,
+)
+from painjax.methods.method import Method, Preset, Problem, Published
+from painjax.methods.preprocessing import farmani_steps
+from painjax.models.crossmod import CrossMod
+from painjax.settings import Count
+from painjax.signal.steps import Step
+from painjax.training.network_stage import NetworkStage
+
+_SIDES = ("first", "second")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossModConfig:
+    preprocess: tuple[Step, ...]
+    # In the order of the channels. The paper tunes each signal's networks apart.
+    first: SignalSettings
+    second: SignalSettings
+    crossmod: FusionSettings
+    steps: Count
+    end_to_end: bool = False
+
+
+def stage_suffixes(signals: Iterable[str]) -> list[str]:
+    """Stage names become folder names, so a signal lends its own only where that is safe."""
+    names = [name.lower() for name in signals]
+    usable = len(set(names)) == len(names) and all(re.fullmatch(r"[a-z0-9_-]{1,40}", name) for name in names)
+    return [f"-{name}" for name in (names if usable else _SIDES)]
+
+
+def _preset(preset: Preset, problem: Problem) -> CrossModConfig:
+    signal = fat.signal_preset(preset)
+    return CrossModConfig(
+        preprocess=farmani_steps(preset, problem),
+        first=signal,
+        second=signal,
+        crossmod=FUSION_PRESETS[preset],
+        steps=fat.STEPS[preset],
+    )
+
+
+def _pick(columns: tuple[int, ...], x: Array) -> Array:
+    return x[..., np.array(columns)]
+
+
+def whole(config: CrossModConfig, problem: Problem) -> Whole:
+    signals = problem.signals
+    if len(signals) != 2:
+        raise PainjaxError(
+            f"crossmod fuses two signals, but was given {len(signals)} of {problem.dataset} ({listing(signals)}). "
+            "Name two with --channels, or use the method fat."
+        )
+    first, second = (fat.fat_model(own, config.steps, problem, head=False) for own in (config.first, config.second))
+    model = CrossMod(first, second, config.crossmod.block(problem.outputs), tuple(signals.values()))
+    sources = dict(zip(_SIDES, map(fat.signal_source, stage_suffixes(signals)), strict=True))
+    return Whole(model, "crossmod" if config.end_to_end else {**sources, "fusion": "crossmod"})
+
+
+def _stages(config: CrossModConfig, problem: Problem) -> list[NetworkStage]:
+    joined, signals = whole(config, problem), problem.signals
+    if config.end_to_end:
+        return [NetworkStage("crossmod", end_to_end_network(joined, config.crossmod, problem), config)]
+    earlier = []
+    for own, suffix, columns in zip(
+        (config.first, config.second), stage_suffixes(signals), signals.values(), strict=True
+    ):
+        earlier += fat.signal_stages(own, config.steps, problem, suffix, partial(_pick, columns))
+    network = frozen_feature_network(joined, config.crossmod, problem)
+    return [*earlier, NetworkStage("crossmod", network, config.crossmod, tuple(stage.name for stage in earlier))]
+
+
+METHOD = Method(
+    config=CrossModConfig,
+    preset=_preset,
+    stages=_stages,
+    channels=lambda problem: tuple(fat.by_preference(problem)[:2]),
+    published=(
+        Published(fat.PAPER, "biovid", fat.BIOVID_PAIR, "loso", "EDA, ECG", 0.8752, TUNED_ON_ALL),
+        Published(fat.PAPER, "biovid", fat.BIOVID_PAIR, "kfold:10", "EDA, ECG", 0.8592, TUNED_ON_ALL),
+        Published(fat.PAPER, "ai4pain", fat.AI4PAIN_CLASSES, "holdout", "EDA, BVP", 0.7583, fat.ON_VALIDATION),
+    ),
+)

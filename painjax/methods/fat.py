@@ -1,0 +1,116 @@
+"""`fat`: the FCN-ALSTM-Transformer of Farmani et al. (2025), for one signal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import cast
+
+from jaxtyping import Array
+
+from painjax.data.sensors import sensor_of
+from painjax.methods.alstm import ALSTM_PRESETS, ALSTMSettings, alstm_network
+from painjax.methods.fcn import FCN_PRESETS, TUNED_ON_ALL, FCNSettings, fcn_network
+from painjax.methods.fusion_stages import (
+    FUSION_PRESETS,
+    FusionSettings,
+    Whole,
+    end_to_end_network,
+    frozen_feature_network,
+)
+from painjax.methods.method import Method, Preset, Problem, Published
+from painjax.methods.preprocessing import farmani_steps
+from painjax.models.alstm import ALSTM
+from painjax.models.crossmod import FAT
+from painjax.models.fcn import FCN
+from painjax.settings import Count
+from painjax.signal.steps import Step
+from painjax.training.network_stage import NetworkStage
+
+# The longest sequence that a fusion block sees.
+STEPS = {"paper": 138, "quick": 12}
+PAPER = "Farmani et al. 2025"
+BIOVID_PAIR, AI4PAIN_CLASSES = ("T0", "T4"), ("No_Pain", "Low_Pain", "High_Pain")
+ON_VALIDATION = "Scored on the challenge's validation subjects."
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalSettings:
+    fcn: FCNSettings
+    alstm: ALSTMSettings
+    fat: FusionSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class FATConfig(SignalSettings):
+    preprocess: tuple[Step, ...]
+    steps: Count
+    end_to_end: bool = False
+
+
+def signal_preset(preset: Preset) -> SignalSettings:
+    return SignalSettings(fcn=FCN_PRESETS[preset], alstm=ALSTM_PRESETS[preset], fat=FUSION_PRESETS[preset])
+
+
+def fat_model(settings: SignalSettings, steps: int, problem: Problem, head: bool = True) -> FAT:
+    fcn, alstm = fcn_network(settings.fcn, problem).model, alstm_network(settings.alstm, problem).model
+    return FAT(cast(FCN, fcn), cast(ALSTM, alstm), settings.fat.block(problem.outputs if head else None), steps)
+
+
+def signal_source(suffix: str = "") -> dict[str, str]:
+    """The stage that trains each part of one signal's model."""
+    return {"fcn": f"fcn{suffix}", "alstm": f"alstm{suffix}", "fusion": f"fat{suffix}"}
+
+
+def signal_stages(
+    settings: SignalSettings,
+    steps: int,
+    problem: Problem,
+    suffix: str = "",
+    view: Callable[[Array], Array] = lambda x: x,
+) -> list[NetworkStage]:
+    """The two branches, then their fusion. `view` picks the signal's columns."""
+    names = signal_source(suffix)
+    fusion = frozen_feature_network(Whole(fat_model(settings, steps, problem), names), settings.fat, problem, view)
+    return [
+        NetworkStage(names["fcn"], replace(fcn_network(settings.fcn, problem), view=view), settings.fcn),
+        NetworkStage(names["alstm"], replace(alstm_network(settings.alstm, problem), view=view), settings.alstm),
+        NetworkStage(names["fusion"], fusion, {"fat": settings.fat, "steps": steps}, (names["fcn"], names["alstm"])),
+    ]
+
+
+def whole(config: FATConfig, problem: Problem) -> Whole:
+    return Whole(fat_model(config, config.steps, problem), "fat" if config.end_to_end else signal_source())
+
+
+def by_preference(problem: Problem) -> list[str]:
+    """The channels: one of EDA, then the paper's cardiac signals, then the rest."""
+    best = [name for sensor in ("eda", "ecg", "bvp") for name in _first_of(sensor, problem)]
+    return list(dict.fromkeys([*best, *problem.channels]))
+
+
+def _first_of(sensor: str, problem: Problem) -> list[str]:
+    return [name for name in problem.channels if sensor_of(name) == sensor][:1]
+
+
+def _preset(preset: Preset, problem: Problem) -> FATConfig:
+    return FATConfig(preprocess=farmani_steps(preset, problem), steps=STEPS[preset], **vars(signal_preset(preset)))
+
+
+def _stages(config: FATConfig, problem: Problem) -> list[NetworkStage]:
+    if config.end_to_end:
+        return [NetworkStage("fat", end_to_end_network(whole(config, problem), config.fat, problem), config)]
+    return signal_stages(config, config.steps, problem)
+
+
+METHOD = Method(
+    config=FATConfig,
+    preset=_preset,
+    stages=_stages,
+    channels=lambda problem: (by_preference(problem)[0],),
+    published=(
+        Published(PAPER, "biovid", BIOVID_PAIR, "loso", "EDA", 0.8612, TUNED_ON_ALL),
+        Published(PAPER, "biovid", BIOVID_PAIR, "loso", "ECG", 0.6517, TUNED_ON_ALL),
+        Published(PAPER, "biovid", BIOVID_PAIR, "kfold:10", "EDA", 0.8521, TUNED_ON_ALL),
+        Published(PAPER, "ai4pain", AI4PAIN_CLASSES, "holdout", "EDA", 0.7317, ON_VALIDATION),
+        Published(PAPER, "ai4pain", AI4PAIN_CLASSES, "holdout", "BVP", 0.7127, ON_VALIDATION),
+    ),
+)

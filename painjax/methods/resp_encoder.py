@@ -1,0 +1,128 @@
+"""`resp-encoder`: the multi-window pipeline of Gkikas et al. (2025)."""
+
+from dataclasses import dataclass
+
+from painjax.data.sensors import sensor_of
+from painjax.errors import PainjaxError
+from painjax.methods.method import Method, Preset, Problem, Published
+from painjax.methods.preprocessing import response_steps
+from painjax.models.multi_window import MultiWindow, WindowFusion
+from painjax.models.resp_encoder import RespEncoder
+from painjax.settings import Count, Fraction, NonNegative, Positive, Whole
+from painjax.signal.augmentation import Augmentation
+from painjax.signal.steps import AddDifferences, Filter, Resample, Scale, Step, SubtractFirst
+from painjax.training.network import Network
+from painjax.training.network_stage import NetworkStage
+from painjax.training.schedule import Schedule
+
+WARMUP_EPOCHS, COOLDOWN_EPOCHS = 50, 10
+_PAPER_EPOCHS = 6000
+_BREATHING_BAND = Filter(low=0.05, high=0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderSettings:
+    latents: Count = 256
+    width: Count = 512
+    depth: Count = 1
+    self_attentions: Whole = 0
+    head_width: Count = 64
+    self_heads: Count = 8
+    multiplier: Count = 4
+    bands: Count = 6
+    max_frequency: Positive = 10.0
+    dropout: Fraction = 0.4
+    low_rank: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class RespEncoderConfig:
+    preprocess: tuple[Step, ...]
+    encoder: EncoderSettings
+    # Zeros extend a shorter signal to this duration, after augmentation.
+    pad_seconds: NonNegative
+    window_seconds: Positive
+    fusion: WindowFusion = "gate"
+    temperature: Positive = 1.0
+    augment: Augmentation
+    train: Schedule
+
+
+def _breathing_channels(problem: Problem) -> tuple[str, ...]:
+    return tuple(name for name in problem.channels if sensor_of(name) == "resp")
+
+
+def _paper() -> RespEncoderConfig:
+    return RespEncoderConfig(
+        preprocess=(Resample(fs=100.0), _BREATHING_BAND),
+        encoder=EncoderSettings(),
+        pad_seconds=11.5,
+        window_seconds=5.0,
+        augment=Augmentation(polarity=(0.2, 0.2), noise=(0.2, 0.2), mask=(0.2, 0.2)),
+        train=Schedule(
+            epochs=_PAPER_EPOCHS,
+            batch_size=32,
+            learning_rate=1e-4,
+            label_smoothing=0.1,
+            warmup=WARMUP_EPOCHS / _PAPER_EPOCHS,
+            cooldown=COOLDOWN_EPOCHS / _PAPER_EPOCHS,
+        ),
+    )
+
+
+def _quick(problem: Problem) -> RespEncoderConfig:
+    breathing = _breathing_channels(problem) == problem.channels
+    if breathing:
+        shorter = Resample(length=min(46, problem.length), method="mean")
+        steps: tuple[Step, ...] = (shorter, _BREATHING_BAND, AddDifferences(), Scale(over="subject"))
+    else:
+        # The breathing band would remove most of a slow response, and its sign carries meaning.
+        steps = response_steps(problem)
+        at = steps.index(SubtractFirst())
+        steps = (*steps[:at], Filter(high=1.0), *steps[at:])
+    return RespEncoderConfig(
+        preprocess=steps,
+        encoder=EncoderSettings(latents=16, width=32, head_width=16, self_heads=2, multiplier=2, dropout=0.0),
+        pad_seconds=0.0,
+        window_seconds=min(5.0, problem.length / problem.fs / 2),
+        augment=Augmentation(polarity=(0.5, 0.5) if breathing else (0.0, 0.0), mask=(0.1, 0.1)),
+        train=Schedule(
+            epochs=15, batch_size=32, learning_rate=3e-3, label_smoothing=0.1, warmup=0.1, cooldown=0.5, clip_norm=1.0
+        ),
+    )
+
+
+def _stages(config: RespEncoderConfig, problem: Problem) -> list[NetworkStage]:
+    window, pad_to = round(config.window_seconds * problem.fs), round(config.pad_seconds * problem.fs)
+    if window < 2 and config.fusion != "full":
+        raise PainjaxError(
+            f"A window of {config.window_seconds:g} s holds fewer than 2 samples of {problem.dataset}, which has "
+            f"{problem.fs:g} Hz after preprocessing. Raise window_seconds, or --set fusion=full."
+        )
+    encoder = RespEncoder(**vars(config.encoder))
+    model = MultiWindow(problem.outputs, encoder, config.fusion, window, pad_to, config.temperature)
+    network = Network(model=model, schedule=config.train, regression=problem.regression, augment=config.augment)
+    return [NetworkStage("resp-encoder", network, config)]
+
+
+def _preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
+    return _paper() if preset == "paper" else _quick(problem)
+
+
+METHOD = Method(
+    config=RespEncoderConfig,
+    preset=_preset,
+    stages=_stages,
+    channels=lambda problem: _breathing_channels(problem)[:1] or problem.channels,
+    published=(
+        Published(
+            "Gkikas et al. 2025",
+            "ai4pain",
+            ("No_Pain", "Low_Pain", "High_Pain"),
+            "holdout",
+            "respiration",
+            0.7212,
+            "Macro-averaged, on the validation subjects that also chose its settings. On the test subjects: 0.4224.",
+        ),
+    ),
+)

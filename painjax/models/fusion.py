@@ -1,0 +1,135 @@
+"""The two-encoder, two-way cross-attention block of Farmani et al. (2025), equations 11-17."""
+
+from typing import Any, NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from painjax.models.dropout import Dropout
+
+Tokens = Float[Array, "batch step width"]
+Vectors = Float[Array, "batch width"]
+Weights = Float[Array, "batch head query key"]
+NORM_EPSILON = 1e-5
+
+
+def sinusoids(steps: int, width: int) -> Float[np.ndarray, "step width"]:
+    """The position code of Vaswani et al. (2017)."""
+    angles = np.arange(steps)[:, None] / 10_000 ** (np.arange(width) // 2 * 2 / width)
+    return np.where(np.arange(width) % 2, np.cos(angles), np.sin(angles)).astype(np.float32)
+
+
+class Attended(NamedTuple):
+    """Attention with the softmax's division put off, so that it falls on results narrower than the weights."""
+
+    unscaled: Weights
+    scale: Float[Array, "batch head query 1"]
+    values: Float[Array, "batch head key size"]
+
+    def weights(self) -> Weights:
+        return self.unscaled * self.scale
+
+    def by_query(self) -> Tokens:
+        return _join_heads(self.unscaled @ self.values * self.scale)
+
+    def by_key(self) -> Tokens:
+        """Each value times all the attention it received. It has the same mean over steps as `by_query`."""
+        return _join_heads((self.scale.mT @ self.unscaled).mT * self.values)
+
+
+class Attention(nn.Module):
+    heads: int
+
+    @nn.compact
+    def __call__(self, asking: Tokens, asked: Tokens) -> Attended:
+        width = asking.shape[-1]
+
+        def project(name: str, x: Tokens) -> Array:
+            return nn.Dense(width, use_bias=False, name=name)(x).reshape(*x.shape[:2], self.heads, -1).swapaxes(1, 2)
+
+        scores = (project("query", asking) * (width // self.heads) ** -0.5) @ project("key", asked).mT
+        unscaled = jnp.exp(scores - jax.lax.stop_gradient(scores).max(axis=-1, keepdims=True))
+        return Attended(unscaled, 1 / unscaled.sum(axis=-1, keepdims=True), project("value", asked))
+
+
+def _join_heads(x: Float[Array, "batch head step size"]) -> Tokens:
+    return x.swapaxes(1, 2).reshape(len(x), x.shape[2], -1)
+
+
+class Encoder(nn.Module):
+    """A post-norm transformer layer with ReLU."""
+
+    heads: int
+    feed_forward: int
+    dropout: float
+
+    @nn.compact
+    def __call__(self, x: Tokens, train: bool) -> tuple[Tokens, Weights]:
+        width, drop = x.shape[-1], Dropout(self.dropout)
+        attended = Attention(self.heads, name="attention")(x, x)
+        mixed = nn.Dense(width, use_bias=False, name="mix")(attended.by_query())
+        x = nn.LayerNorm(NORM_EPSILON, name="attention_norm")(x + drop(mixed, train))
+        fed = nn.Dense(width, name="narrow")(nn.relu(nn.Dense(self.feed_forward, name="widen")(x)))
+        return nn.LayerNorm(NORM_EPSILON, name="feed_norm")(x + drop(fed, train)), attended.weights()
+
+
+class Embedder(nn.Module):
+    """Dense ReLU layers on the pooled vector, and the same map on each step's share of that vector."""
+
+    dense: tuple[int, ...]
+    dropout: float = 0.0
+
+    @nn.compact
+    def __call__(self, pooled: Vectors, shares: Tokens, train: bool) -> tuple[Vectors, Tokens]:
+        for number, width in enumerate(self.dense):
+            layer = nn.Dense(width, name=f"dense_{number}")
+            pooled = layer(pooled)
+            # With the window's own ReLU pattern the layer is affine, so the shares' mean stays the pooled vector.
+            gate = Dropout(self.dropout)((pooled > 0).astype(pooled.dtype), train)
+            pooled, shares = pooled * gate, layer(shares) * gate[:, None]
+        return pooled, shares
+
+
+class Fusion(nn.Module):
+    """Two sequences of equal length to one embedding, under a linear head unless `outputs` is None.
+
+    Beside "output" and "embedding" it gives, for whoever needs them (XLA drops the rest):
+    - "tokens": each step's share of the embedding; their mean over steps is the embedding.
+    - "shares": the same for the pooled cross-attention, (batch, step, 2 x width). The first half
+      is what the first sequence read from the second.
+    - "self_attention" and "cross_attention": the weights, with each sequence in turn as the query.
+    """
+
+    outputs: int | None
+    width: int
+    heads: int
+    feed_forward: int
+    dense: tuple[int, ...]
+    dropout: float = 0.0
+    positions: bool = True
+
+    @nn.compact
+    def __call__(self, pair: tuple[Tokens, Tokens], train: bool) -> dict[str, Any]:
+        encoded, self_attention = zip(*(self._encode(side, x, train) for side, x in enumerate(pair)), strict=True)
+        cross = [Attention(self.heads, name=f"cross_{side}")(encoded[side], encoded[1 - side]) for side in (0, 1)]
+        shares = jnp.concatenate([attended.by_key() for attended in cross], axis=-1)
+        x, tokens = Embedder(self.dense, self.dropout, name="embedder")(shares.mean(axis=1), shares, train)
+        return {
+            "output": nn.Dense(self.outputs, name="head")(x) if self.outputs else None,
+            "embedding": x,
+            "tokens": tokens,
+            "shares": shares,
+            "self_attention": self_attention,
+            "cross_attention": tuple(attended.weights() for attended in cross),
+        }
+
+    def _encode(self, side: int, x: Tokens, train: bool) -> tuple[Tokens, Weights]:
+        x = x.astype(jnp.promote_types(x.dtype, jnp.float32))
+        if x.shape[-1] != self.width:
+            x = nn.Dense(self.width, name=f"project_{side}")(x)
+        if self.positions:
+            x = x + sinusoids(*x.shape[1:])
+        return Encoder(self.heads, self.feed_forward, self.dropout, name=f"encoder_{side}")(x, train)
