@@ -37,5 +37,5 @@ def command(**options: Any) -> None:
     for note in result["notes"]:
         click.echo(note)
     if differ := [name for name, count in published.items() if counts.get(name, 0) != count]:
-        warn(f"The counts of {', '.join(differ)} differ from the published ones. Is the download complete?")
+        warn(f"The counts of {', '.join(differ)} differ from the published ones. Check the notes and the download.")
     click.echo(f"Next: painjax inspect {shlex.quote(result['data'])}")

@@ -46,7 +46,7 @@ class Pmcd(DownloadBuilder):
             six = bool(paths) and painmonit.open_array(paths[0]).shape[2:3] == (6,)
             return painmonit.by_subject(paths) if six == (self.variant == "npy-6") else {}
         subjects = {path: str(int(match[1])) for match, path in named(_RECORDING, files)}
-        found = defaultdict(list)
+        found: Found = defaultdict(list)
         for path in without_copies(subjects):
             found[subjects[path]] += [path, *filter(Path.exists, map(path.with_name, _THRESHOLDS))]
         return found
