@@ -13,7 +13,8 @@ from painjax.training.checkpoints import Checkpoints
 from tests.support import planted, probabilities, relabelled
 
 STAGES = ["fcn-eda", "alstm-eda", "fat-eda", "fcn-ecg", "alstm-ecg", "fat-ecg", "crossmod"]
-TINY = {"filters": [4], "kernels": [3], "hidden": 4, "width": 8, "feed_forward": 8, "dense": [8], "steps": 4}
+# Every sequence is 8 wide, so the three fusion blocks share their compiled programs.
+TINY = {"filters": [8], "kernels": [3], "hidden": 4, "width": 8, "feed_forward": 8, "dense": [8], "steps": 4}
 SETTINGS = TINY | {"resample.length": 8, "batch_size": 8, "learning_rate": 0.02, "half_features": True}
 _PLANTED = planted(effect=4.0)
 WINDOWS = _PLANTED._with(meta={"split": np.where(_PLANTED.subject == "s1", "test", "train")})
@@ -53,9 +54,11 @@ def saves(monkeypatch):
 
         def watched(self, stage, fold, *rest):
             write(self, stage, fold, *rest)
-            log.append((stage, rest[0] if name == "write_unfinished" else None))
-            if log[-1] in log.fatal:
-                raise KeyboardInterrupt
+            entry = (stage, rest[0] if name == "write_unfinished" else None)
+            if log[-1:] != [entry]:  # A resumed run may save the state it has just loaded.
+                log.append(entry)
+                if entry in log.fatal:
+                    raise KeyboardInterrupt
 
         monkeypatch.setattr(Checkpoints, name, watched)
 
@@ -72,7 +75,7 @@ def test_every_stage_is_scored_and_sees_its_own_signal(staged):
 
 
 def test_neither_kills_nor_the_test_subjects_labels_change_any_stage(staged, saves, tmp_path):
-    saves.fatal = [("fat-eda", 1), ("alstm-ecg", None)]
+    saves.fatal = [("fat-eda", 2), ("alstm-ecg", None)]
     windows = relabelled(WINDOWS, "s1")
     for _ in saves.fatal:
         with pytest.raises(KeyboardInterrupt):
