@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -20,7 +20,14 @@ from painjax.training.selection_stage import trained_network
 BATCH = 8
 
 
-def tested_rows(evidence: Evidence, subject: str | int | None) -> list[tuple[Fold, np.ndarray]]:
+class Connectivity(NamedTuple):
+    # A column a pair, indexed by row. A window that several splits test counts once, with their mean.
+    values: pd.DataFrame
+    # How much each pair speaks for the last class against the first, averaged over the folds' heads.
+    weights: Float[np.ndarray, " pair"]
+
+
+def held_out_rows(evidence: Evidence, subject: str | int | None) -> list[tuple[Fold, np.ndarray]]:
     """Each fold with its test rows; with `subject`, that subject's alone."""
     windows = evidence.job.windows
     wanted = windows.subjects if subject is None else [choose("subject", str(subject), windows.subjects)]
@@ -35,14 +42,15 @@ def _connectivity(model: Any, variables: Variables, x: Array) -> Array:
     return model.apply(variables, x, method="connectivity")
 
 
-def held_out_connectivity(evidence: Evidence, parts: Sequence[tuple[Fold, np.ndarray]]) -> pd.DataFrame:
-    """A column a pair, indexed by row. A window that several splits test counts once, with their mean."""
-    tables = []
+def held_out_connectivity(evidence: Evidence, parts: Sequence[tuple[Fold, np.ndarray]]) -> Connectivity:
+    tables, weights = [], []
     for fold, rows in parts:
         network, variables = trained_network(evidence.stages[-1], evidence.job, fold)
         values = in_batches(partial(_connectivity, network.model, variables), evidence.job.inputs(fold, rows), BATCH)
         tables.append(pd.DataFrame(values, index=rows))
-    return pd.concat(tables).groupby(level=0).mean()
+        head, gain = variables["params"]["head"]["kernel"], variables["params"]["norm"]["scale"]
+        weights.append(gain * (head[:, -1] - head[:, 0]))
+    return Connectivity(pd.concat(tables).groupby(level=0).mean(), np.mean(weights, axis=0))
 
 
 def ks_by_pair(

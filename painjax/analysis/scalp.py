@@ -42,8 +42,8 @@ def scalp_places(channels: Sequence[str], figure: str) -> Places | None:
     return places if enough else None
 
 
-def draw_scalp(axes: Axes, places: Places, values: Float[np.ndarray, " channel"]) -> AxesImage:
-    """Values from 0 to 1, interpolated over the head."""
+def draw_scalp(axes: Axes, places: Places, values: Float[np.ndarray, " channel"], cmap: str, least: float) -> AxesImage:
+    """Values from `least` to 1, interpolated over the head."""
     placed = ~np.isnan(places[:, 0])
     # MNE works in metres.
     image, _ = require("mne", "eeg").viz.plot_topomap(
@@ -51,8 +51,8 @@ def draw_scalp(axes: Axes, places: Places, values: Float[np.ndarray, " channel"]
         0.1 * places[placed],
         axes=axes,
         sphere=0.1,
-        vlim=(0, 1),
-        cmap="YlOrRd",
+        vlim=(least, 1),
+        cmap=cmap,
         contours=0,
         res=128,
         show=False,

@@ -11,52 +11,71 @@ from pydantic import Field
 
 from painjax.analysis.evidence import Evidence
 from painjax.analysis.figures import COLOURS, figure_file
-from painjax.analysis.pair_tests import held_out_connectivity, ks_by_pair, tested_rows
+from painjax.analysis.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
 from painjax.analysis.scalp import Places, draw_head, scalp_places
 from painjax.console import warn
 from painjax.files import write_csv
+from painjax.settings import Count
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
-_THRESHOLDS = {"difference": 0.7, "peak": 0.97}
+_THRESHOLDS = {"contribution": 0.4, "difference": 0.7, "peak": 0.97}
 
 
 @dataclass(frozen=True)
 class Options:
-    # Between the classes' mean connectivity, or the paper's: a pair's highest connectivity in any window.
-    relevance: Literal["difference", "peak"] = "difference"
+    # The difference between the classes' mean connectivity times the head's weight for it, that difference
+    # alone, or the paper's choice: a pair's highest connectivity in any window.
+    relevance: Literal["contribution", "difference", "peak"] = "contribution"
     # Pairs with a larger p-value are pruned.
     level: Share = 0.05
-    # The share of the highest relevance that a drawn pair must reach; by default 0.7, or the paper's 0.97 for `peak`.
+    # The share of the highest relevance that a drawn pair must reach. The default depends on `relevance`.
     threshold: Share | None = None
+    # The most pairs that one graph draws.
+    pairs: Count = 12
     subject: str | int | None = None
 
 
-def pair_table(first: np.ndarray, last: np.ndarray, channels: tuple[str, ...], options: Options) -> pd.DataFrame:
+def pair_table(
+    first: np.ndarray, last: np.ndarray, weights: np.ndarray, channels: tuple[str, ...], options: Options
+) -> pd.DataFrame:
     """A row a pair, from two classes' connectivity (window, pair)."""
     statistic, p = ks_by_pair(first, last)
     difference = last.mean(axis=0) - first.mean(axis=0)
-    strength = np.abs(difference) if options.relevance == "difference" else np.vstack([first, last]).max(axis=0)
-    strength = np.where(p <= options.level, strength, 0)
+    strengths = {
+        "contribution": np.maximum(difference * weights, 0),
+        "difference": np.abs(difference),
+        "peak": np.vstack([first, last]).max(axis=0),
+    }
+    strength = np.where(p <= options.level, strengths[options.relevance], 0)
     # A channel that gains power moves away from all others, and those many pairs would hide a new coupling.
     # So each class has its own graph and scale, of the pairs that are stronger in it.
     highest = pd.Series(strength).groupby(difference > 0).transform("max").to_numpy()
     relevance = strength / np.where(highest > 0, highest, 1)
     threshold = _THRESHOLDS[options.relevance] if options.threshold is None else options.threshold
     ends = np.array(channels)[np.array(np.triu_indices(len(channels), 1))]
-    columns = {"first": ends[0], "second": ends[1], "difference": difference, "ks": statistic, "p": p}
-    return pd.DataFrame(columns | {"relevance": relevance, "drawn": (relevance >= threshold) & (relevance > 0)})
+    columns = {
+        "first": ends[0],
+        "second": ends[1],
+        "difference": difference,
+        "weight": weights,
+        "ks": statistic,
+        "p": p,
+    }
+    rank = pd.Series(relevance).groupby(difference > 0).rank(method="first", ascending=False)
+    drawn = (relevance >= threshold) & (relevance > 0) & (rank <= options.pairs)
+    return pd.DataFrame(columns | {"relevance": relevance, "drawn": drawn})
 
 
 def explain(evidence: Evidence, options: Options, out: Path) -> None:
     windows = evidence.job.windows
     if windows.classes is None:
         return warn("No connectivity graph: it compares two classes, and this run is a regression.")
-    values = held_out_connectivity(evidence, tested_rows(evidence, options.subject))
+    values, weights = held_out_connectivity(evidence, held_out_rows(evidence, options.subject))
     first, last = (values[windows.y[values.index] == label].to_numpy() for label in (0, len(windows.classes) - 1))
     if not len(first) or not len(last):
         return warn(f"No connectivity graph: it needs test windows of {windows.classes[0]} and {windows.classes[-1]}.")
-    table = pair_table(first, last, windows.channels, options)
+    table = pair_table(first, last, weights, windows.channels, options)
     write_csv(out / "connectivity.csv", table.sort_values("relevance", ascending=False, kind="stable"))
     names, places = (windows.classes[0], windows.classes[-1]), scalp_places(windows.channels, "the connectivity graphs")
     with figure_file(out / "connectivity.png", 7.2, 5.4) as figure:
@@ -93,7 +112,7 @@ def _draw_graph(axes: Axes, drawn: pd.DataFrame, channels: tuple[str, ...], plac
     at = dict(zip(channels, ring if places is None else np.where(np.isnan(places), 1.3 * ring, places), strict=True))
     axes.scatter(*np.array(list(at.values())).T, s=8, color="grey", linewidths=0)
     for pair in drawn.itertuples():
-        axes.plot(*zip(at[pair.first], at[pair.second], strict=True), color=colour, lw=1.8 * pair.relevance**2)
+        axes.plot(*zip(at[pair.first], at[pair.second], strict=True), color=colour, lw=2.2 * pair.relevance)
     circle = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0.5}
     for name in dict.fromkeys([*drawn["first"], *drawn["second"]]):
         axes.text(*at[name], name, ha="center", va="center", fontsize=6, bbox=circle)

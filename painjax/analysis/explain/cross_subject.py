@@ -9,7 +9,7 @@ import pandas as pd
 
 from painjax.analysis import subject_map
 from painjax.analysis.evidence import Evidence
-from painjax.analysis.pair_tests import held_out_connectivity, ks_by_pair, tested_rows
+from painjax.analysis.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
 from painjax.analysis.tables import markdown
 from painjax.console import warn
 from painjax.errors import choose
@@ -74,7 +74,7 @@ def analyse(runs: Sequence[Evidence], options: Options, out: Path) -> pd.DataFra
 def _p_values(evidence: Evidence) -> pd.DataFrame:
     """A row a subject and a column a pair: the first class against the last."""
     windows = evidence.job.windows
-    values = held_out_connectivity(evidence, tested_rows(evidence, None))
+    values = held_out_connectivity(evidence, held_out_rows(evidence, None)).values
     labels = (0, len(windows.classes or ()) - 1)
     by_subject = {
         subject: ks_by_pair(*(own[windows.y[own.index] == label].to_numpy() for label in labels))[1]

@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from painjax.analysis.evidence import Evidence
 from painjax.analysis.figures import figure_file
-from painjax.analysis.pair_tests import BATCH, tested_rows
+from painjax.analysis.pair_tests import BATCH, held_out_rows
 from painjax.analysis.scalp import Places, draw_scalp, scalp_places
 from painjax.files import write_csv
 from painjax.settings import Count
@@ -35,6 +37,13 @@ class Options:
     subject: str | int | None = None
     # Test windows to use, over all folds.
     windows: Count = 512
+
+
+class _Row(NamedTuple):
+    name: str
+    values: Float[np.ndarray, "band channel"]
+    cmap: str
+    least: float
 
 
 @partial(jax.jit, static_argnums=0)
@@ -71,25 +80,30 @@ def band_totals(maps: Maps, fs: float, bands: dict[str, Band], statistic: Statis
 def explain(evidence: Evidence, options: Options, out: Path) -> None:
     windows = evidence.job.windows
     bands, classes = bands_at(windows.fs) | {"full": FULL_BAND}, windows.classes or ("target",)
-    value, mean_map = _averages(evidence, options, bands)
+    value, mean_map = average_maps(evidence, options, bands)
     # The full band holds the others, so it has a scale of its own.
-    relevance = np.concatenate([_to_unit(value[:, :-1]), _to_unit(value[:, -1:])], axis=1)
+    parts = (value[:, :-1], value[:, -1:])
+    relevance, contrast = (np.concatenate(list(map(scaled, parts)), axis=1) for scaled in (_to_unit, _contrast))
     index = pd.MultiIndex.from_product([classes, list(bands), windows.channels], names=["class", "band", "channel"])
-    table = pd.DataFrame({options.statistic: value.ravel(), "relevance": relevance.ravel()}, index)
-    write_csv(out / "fcam.csv", table.reset_index())
+    columns = {options.statistic: value.ravel(), "relevance": relevance.ravel(), "contrast": contrast.ravel()}
+    write_csv(out / "fcam.csv", pd.DataFrame(columns, index).reset_index())
 
+    rows = [_Row(name, values, "YlOrRd", 0) for name, values in zip(classes, relevance, strict=True)]
+    if len(classes) > 1:
+        others = classes[0] if len(classes) == 2 else "the others"
+        rows.append(_Row(f"{classes[-1]} − {others}", contrast[-1], "RdBu_r", -1))
     whose = "" if options.subject is None else f", subject {options.subject}"
     title = evidence.title(f"{evidence.method}: band {options.statistic} of the class activation maps{whose}")
     labels = [f"{name}\n{low:g}–{min(high, windows.fs / 2):g} Hz" for name, (low, high) in bands.items()]
-    _draw_channels(out / "fcam-channels.png", title, relevance, classes, list(bands), windows.channels)
+    _draw_channels(out / "fcam-channels.png", title, rows, list(bands), windows.channels)
     if (places := scalp_places(windows.channels, "FCAM")) is not None:
-        _draw_scalps(out / "fcam.png", title, relevance, classes, labels, places)
+        _draw_scalps(out / "fcam.png", title, rows, labels, places)
     _write_mean_map(evidence, mean_map, classes, whose, out)
 
 
-def _averages(evidence: Evidence, options: Options, bands: dict[str, Band]) -> tuple[Relevance, np.ndarray]:
+def average_maps(evidence: Evidence, options: Options, bands: dict[str, Band]) -> tuple[Relevance, np.ndarray]:
     """The bands' values and the maps themselves, averaged over test windows."""
-    windows, parts = evidence.job.windows, tested_rows(evidence, options.subject)
+    windows, parts = evidence.job.windows, held_out_rows(evidence, options.subject)
     values, in_place, covered = [], np.zeros(()), np.zeros(windows.length)
     for fold, rows in parts:
         rows = np.random.default_rng(fold.index).permutation(rows)[: max(2, options.windows // len(parts))]
@@ -107,29 +121,41 @@ def _to_unit(values: np.ndarray) -> np.ndarray:
     return (values - values.min()) / (np.ptp(values) or 1)
 
 
-def _draw_scalps(
-    path: Path, title: str, relevance: Relevance, classes: tuple[str, ...], bands: list[str], places: Places
-) -> None:
-    with figure_file(path, 7.2, 0.7 + 1.3 * len(classes)) as figure:
-        grid = figure.subplots(len(classes), len(bands), squeeze=False)
-        for (row, column), axes in np.ndenumerate(grid):
-            image = draw_scalp(axes, places, relevance[row, column])
-            axes.set(title="" if row else bands[column], ylabel="" if column else classes[row])
-        figure.colorbar(image, ax=grid, label="Relevance", shrink=0.8)
+def _contrast(values: Relevance) -> Relevance:
+    """Each class's share of its total, less the other classes', from -1 to 1. What all have in common cancels."""
+    totals = np.abs(values).sum(axis=(1, 2), keepdims=True)
+    shares = values / np.where(totals > 0, totals, 1)
+    excess = shares - shares.mean(axis=0)
+    return excess / (np.abs(excess).max() or 1)
+
+
+def _add_colour_bars(figure: Figure, grid: np.ndarray, images: list[AxesImage], rows: list[_Row]) -> None:
+    classes = sum(row.least == 0 for row in rows)
+    figure.colorbar(images[0], ax=grid[:classes], label="Relevance", pad=0.02, aspect=10 * classes)
+    if classes < len(rows):
+        figure.colorbar(images[-1], ax=grid[classes:], label="Contrast", pad=0.02, aspect=10)
+
+
+def _draw_scalps(path: Path, title: str, rows: list[_Row], bands: list[str], places: Places) -> None:
+    with figure_file(path, 7.2, 0.7 + 1.2 * len(rows)) as figure:
+        grid, images = figure.subplots(len(rows), len(bands), squeeze=False), []
+        for (position, column), axes in np.ndenumerate(grid):
+            row = rows[position]
+            images.append(draw_scalp(axes, places, row.values[column], row.cmap, row.least))
+            axes.set(title="" if position else bands[column], ylabel="" if column else row.name)
+        _add_colour_bars(figure, grid, images, rows)
         figure.suptitle(title)
 
 
-def _draw_channels(
-    path: Path, title: str, relevance: Relevance, classes: tuple[str, ...], bands: list[str], channels: tuple[str, ...]
-) -> None:
-    with figure_file(path, 7.2, 1.1 + 1.1 * len(classes)) as figure:
-        grid = figure.subplots(len(classes), sharex=True, squeeze=False)[:, 0]
-        for axes, name, values in zip(grid, classes, relevance, strict=True):
-            image = axes.imshow(values, cmap="YlOrRd", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+def _draw_channels(path: Path, title: str, rows: list[_Row], bands: list[str], channels: tuple[str, ...]) -> None:
+    with figure_file(path, 7.2, 0.9 + len(rows)) as figure:
+        grid, images = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0], []
+        for axes, row in zip(grid, rows, strict=True):
+            images.append(axes.imshow(row.values, row.cmap, vmin=row.least, vmax=1, aspect="auto"))
             axes.set_yticks(range(len(bands)), bands)
-            axes.set_ylabel(name)
-        grid[-1].set_xticks(range(len(channels)), channels, rotation=90, fontsize=min(9, 370 / len(channels)))
-        figure.colorbar(image, ax=grid, label="Relevance", pad=0.02)
+            axes.set_ylabel(row.name)
+        grid[-1].set_xticks(range(len(channels)), channels, rotation=90, fontsize=min(9, 350 / len(channels)))
+        _add_colour_bars(figure, grid, images, rows)
         figure.suptitle(title)
 
 

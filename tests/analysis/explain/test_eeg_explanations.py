@@ -1,0 +1,153 @@
+import flax.linen as nn
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import ks_2samp
+
+import painjax
+from painjax.analysis import subject_map
+from painjax.analysis.evidence import Evidence
+from painjax.analysis.explain import connectivity, fcam
+from painjax.analysis.pair_tests import held_out_connectivity, held_out_rows
+from painjax.analysis.scalp import scalp_places
+from painjax.data.brain_rhythms import CLASSES, FS, PLANTED_CHANNELS, PLANTED_PAIRS, simulate_subject
+from painjax.experiment import Experiment, make_job, make_plan
+from painjax.signal.bands import BANDS
+from painjax.training.pipeline import run_stage
+from painjax.training.stage import Resources
+
+CHANNELS = (*PLANTED_CHANNELS, "Fp1", "F7", "F8", "T7", "T8", "P4", "O1", "mystery")
+EPOCHS = 30  # Three training subjects make few steps an epoch.
+PAIRS = set(map(frozenset, PLANTED_PAIRS))
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    parts = [simulate_subject(number, 20) for number in range(1, 7)]
+    X, y, subject = (np.concatenate([getattr(part, key) for part in parts]) for key in ("X", "y", "subject"))
+    meta = {key: np.concatenate([part.meta[key] for part in parts]) for key in ("sex", "age")}
+    columns = [parts[0].channels.index(name) for name in (*CHANNELS[:-1], "O2")]
+    return painjax.Windows(X[:, :, columns], y, subject, FS, CHANNELS, CLASSES, meta=meta, simulated=True)
+
+
+@pytest.fixture(scope="module")
+def run(cohort, tmp_path_factory):
+    out = tmp_path_factory.mktemp("kcs")
+    return painjax.run("kcs-fcnet", cohort, preset="quick", split="kfold:2", epochs=EPOCHS, devices=1, out=out)
+
+
+@pytest.fixture(scope="module")
+def written(run, cohort):
+    return {path.name: path for path in painjax.explain(run, data=cohort)}
+
+
+def test_kcs_fcnet_learns_the_planted_response(run):
+    assert run.metrics["accuracy"]["mean"] > 0.8
+
+
+def test_fcam_ranks_the_planted_channels_and_band_first(written):
+    table = pd.read_csv(written["fcam.csv"]).query("`class` == 'pain' and band != 'full'")
+    assert table.groupby("band")["energy"].sum().idxmax() == "beta"
+    top = table.nlargest(len(PLANTED_CHANNELS), "contrast")
+    assert set(zip(top["band"], top["channel"], strict=True)) == {("beta", name) for name in PLANTED_CHANNELS}
+
+
+def coupled(table):
+    drawn = table.query("drawn and difference > 0")
+    return set(map(frozenset, zip(drawn["first"], drawn["second"], strict=True)))
+
+
+def test_the_graph_is_the_planted_connections(written):
+    assert coupled(pd.read_csv(written["connectivity.csv"])) == PAIRS
+
+
+@pytest.mark.parametrize("control", ["untrained", "shuffled"])
+def test_controls_find_neither(control, cohort, tmp_path):
+    windows = cohort._with(y=np.random.default_rng(0).permutation(cohort.y)) if control == "shuffled" else cohort
+    changes = {"learning_rate": 1e-12} if control == "untrained" else {}
+    plan = make_plan(windows, Experiment(method="kcs-fcnet", preset="quick", split="kfold:2"), changes, EPOCHS)
+    job, stages = make_job(plan, tmp_path)
+    job.resources = Resources(devices=1)
+    run_stage(stages[0], job)
+    evidence = Evidence("kcs-fcnet", plan.config, windows, job, stages, job.folds, None, None)
+
+    energy = fcam.average_maps(evidence, fcam.Options(), BANDS)[0][1]
+    top = np.unravel_index(np.argsort(-energy, axis=None)[:6], energy.shape)
+    assert sum(list(BANDS)[band] == "beta" and CHANNELS[one] in PLANTED_CHANNELS for band, one in np.transpose(top)) < 4
+    values, weights = held_out_connectivity(evidence, held_out_rows(evidence, None))
+    rest, pain = (values[windows.y[values.index] == label].to_numpy() for label in (0, 1))
+    assert not coupled(connectivity.pair_table(rest, pain, weights, CHANNELS, connectivity.Options())) >= PAIRS
+
+
+def test_groups_hold_the_subjects_that_score_well_and_say_what_that_costs(written, run):
+    matrix = pd.read_csv(written["score-matrix.csv"], index_col="subject")
+    assert ((matrix >= 0) & (matrix <= 1)).all(axis=None)
+    np.testing.assert_allclose(matrix["kcs-fcnet kappa"], (run.subjects["kappa"] + 1) / 2)
+    assert matrix["separability"].idxmin() == "s05"  # The weak responder.
+    groups = pd.read_csv(written["groups.csv"], index_col="group")["where"].str.removeprefix("subject=").str.split(",")
+    good = run.subjects.query("accuracy > 0.85").index
+    assert groups.to_dict() == {sex: [s for s in good if int(s[1:]) % 2 == odd] for odd, sex in enumerate("fm")}
+    assert "flatters" in written["groups.md"].read_text()
+
+
+def test_spread_is_over_a_subjects_folds(cohort):
+    predictions = pd.DataFrame(
+        {"subject": "s01", "fold": [0, 0, 1, 1], "label": CLASSES * 2, "p_pain": [0.1, 0.9, 0.6, 0.9]}
+    ).eval("p_rest = 1 - p_pain")
+    scores = subject_map.score_columns(Evidence("fbcsp", None, cohort, None, [], [], predictions, None)).loc["s01"]
+    assert scores["accuracy"] == 0.75
+    assert scores["accuracy_steadiness"] == pytest.approx(1 - np.std([1, 0.5], ddof=1))
+    assert scores["auc_steadiness"] == 1
+
+
+def test_clusters_follow_the_matrix():
+    matrix = pd.DataFrame({"score": [0.1, 0.9, 0.12, 0.88], "age": [0.5, 0.5, np.nan, 0.5]})
+    assert subject_map.clusters_of(matrix, 2, 0).tolist() == ["1", "2", "1", "2"]
+
+
+def test_the_papers_relevance_is_the_peak_among_pairs_that_differ():
+    rng = np.random.default_rng(0)
+    rest = rng.uniform(0, 0.1, (30, 3)) + np.array([0.9, 0.5, 0.1])
+    pain = rest + np.array([0, 0.2, 0.4])
+    table = connectivity.pair_table(rest, pain, np.ones(3), ("a", "b", "c"), connectivity.Options(relevance="peak"))
+    np.testing.assert_allclose(table["p"], [ks_2samp(rest[:, pair], pain[:, pair]).pvalue for pair in range(3)])
+    assert coupled(table) == {frozenset("ac")}
+
+
+class Linear(nn.Module):
+    """Two "filters" that scale the input, under a linear head whose slopes are therefore known."""
+
+    def filtered(self, x):
+        return x.mT[:, None] * jnp.array([1.0, -0.5])[:, None, None]
+
+    def from_filtered(self, filtered):
+        return jnp.einsum("bfct,kfct->bk", filtered, self.get_variable("params", "slopes"))
+
+
+def test_grad_cam_follows_the_published_equations():
+    rng = np.random.default_rng(0)
+    x, slopes = rng.normal(size=(3, 6, 4)), rng.normal(0, 0.05, (2, 2, 4, 6))
+    Z, g = (x.mT[:, None] * np.array([1.0, -0.5])[:, None, None])[:, None], slopes[None]
+    score = np.exp((Z * g).sum(axis=(2, 3, 4), keepdims=True))
+    alpha = score * g**2 / (2 * score * g**2 + Z.sum(axis=(3, 4), keepdims=True) * score * g**3)
+    maps = np.maximum(((alpha * np.maximum(score * g, 0)).sum(axis=(3, 4), keepdims=True) * Z).sum(axis=2), 0).mT
+    ours = fcam.grad_cam(Linear(), {"params": {"slopes": slopes}}, x)
+    np.testing.assert_allclose(ours, maps / maps.max(axis=(1, 2, 3), keepdims=True), atol=1e-5)
+
+
+def test_energy_finds_a_rhythm_that_the_printed_sum_misses():
+    maps = (1 + np.sin(2 * np.pi * 20 * np.arange(512) / FS))[None, None, :, None]
+    energy, total = (fcam.band_totals(maps, FS, BANDS, statistic, 512).ravel() for statistic in ("energy", "sum"))
+    np.testing.assert_allclose(energy, [0, 0, 0.5, 0], atol=0.01)
+    assert np.abs(total).max() < 0.01 * maps.sum()
+
+
+def test_unknown_names_lose_only_their_place_on_the_scalp(written, capsys):
+    assert "mystery" in set(pd.read_csv(written["fcam.csv"])["channel"])
+    assert "fcam.png" in written
+    places = scalp_places(["EEG T3-REF", "cz", "Fz", "C4", "x"], "FCAM")
+    np.testing.assert_allclose(places, [[-0.8, 0], [0, 0], [0, 0.4], [0.4, 0], [np.nan] * 2], atol=0.01)
+    assert "leaves channels out (x" in capsys.readouterr().err
+    assert scalp_places(["a", "b", "c", "d"], "FCAM") is None
+    assert "No scalp map for FCAM" in capsys.readouterr().err
