@@ -21,7 +21,7 @@ from painjax.run_folder import CHECKPOINTS, Run
 from painjax.settings import from_json
 from painjax.signal.conform import WINDOW_START, as_recorded, with_channels
 from painjax.signal.scaling import Scaling
-from painjax.signal.steps import preprocess, scales_over
+from painjax.signal.steps import adapts_to_subject, preprocess
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.stage import Models, Output, Stage, from_checkpoint
 
@@ -48,8 +48,9 @@ class Model:
         windows = self._conform(load_windows(data), missing)
         reference = None if calibration is None else self._conform(load_windows(calibration), missing)
         output = self._output(windows, reference)
+        ids = {name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta}
         return pd.DataFrame(
-            {"subject": windows.subject, "window": windows.window, **output_columns(output, self.classes)}
+            {"subject": windows.subject, "window": windows.window, **output_columns(output, self.classes), **ids}
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -68,7 +69,7 @@ class Model:
     def _output(self, windows: Windows, calibration: Windows | None) -> Output:
         steps, count = record.read_settings(self.config)[1].preprocess, len(windows)
         reference = None
-        if scales_over(steps, "subject"):
+        if adapts_to_subject(steps):
             windows, reference = self._with_reference(windows, calibration)
         elif calibration is not None:
             warn("This model does not scale per subject, so the calibration recording is not used.")

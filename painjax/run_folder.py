@@ -83,7 +83,9 @@ class Run:
         return self.path / name
 
     def _table(self, name: str, text: list[str]) -> pd.DataFrame:
-        return pd.read_csv(self._file(name), converters=dict.fromkeys(text, unguard_cell))
+        # A subject may be called "NA" or "007".
+        table = pd.read_csv(self._file(name), dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+        return table.assign(**{column: table[column].map(unguard_cell) for column in text})
 
 
 def existing_run(path: Path) -> Run | None:

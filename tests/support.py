@@ -40,3 +40,14 @@ def python(*arguments, **options):
     done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr[-3000:]
     return done.stdout
+
+
+# A network so small that tests of everything around it share one quick compilation.
+_TINY_SETTINGS = {"resample.length": 12, "filters": "4", "kernels": "3", "learning_rate": 0.03, "batch_size": 16}
+TINY = {"preset": "quick", "progress": False, "settings": _TINY_SETTINGS}
+TINY_FLAGS = ("--preset", "quick", "--set", *(f"{key}={value}" for key, value in _TINY_SETTINGS.items()))
+
+
+def tiny_run(out, data=None, settings=(), **options):
+    arguments = TINY | {"settings": TINY["settings"] | dict(settings)} | options
+    return painjax.run("fcn", planted() if data is None else data, out=out, **arguments)

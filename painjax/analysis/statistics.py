@@ -23,8 +23,7 @@ def holm(p_values: Values) -> Values:
 
 def paired_test(first: Values, second: Values) -> dict[str, float]:
     """Two-sided Wilcoxon signed-rank test and effect sizes; positive means `first` is higher."""
-    # Rounding makes differences that are equal on paper, such as 0.7 - 0.6 and 0.8 - 0.7, tie.
-    difference = np.round(first - second, 12)
+    difference = first - second
     difference = difference[np.isfinite(difference)]
     changed = difference[difference != 0]
     ranks, summary = stats.rankdata(np.abs(changed)), summarise(difference)

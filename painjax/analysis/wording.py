@@ -58,6 +58,8 @@ def protocol(config: dict[str, Any], results: dict[str, Any]) -> list[str]:
         experiment["train_only"] and f"Subjects {listing(experiment['train_only'])} train and are never tested.",
         steps and f"Preprocessing: {'; '.join(map(_step, steps))}.",
         *(_SCALINGS[step["over"]] for step in steps if step["step"] == "scale"),
+        any(step["step"] == "match-subject" for step in steps)
+        and "Each subject's mean window, taken without labels, serves as a template of their response.",
         *config["notes"],
         classes and len(classes) == 2 and f"The positive class is {classes[1]}.",
         "Scores are computed for each subject and then averaged; intervals are Student's t over subjects.",

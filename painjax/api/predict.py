@@ -3,7 +3,6 @@
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from painjax.analysis.figures import figure_file
@@ -18,6 +17,7 @@ from painjax.model import Model, load
 from painjax.signal.conform import WINDOW_START, slide, with_channels
 
 _SUBMISSION_LABELS = {"No_Pain", "Low_Pain", "High_Pain"}
+_SUBMISSION_COLUMNS = {"subject": "Subject_ID", "sample": "Sample", "prediction": "Predicted_label"}
 _OWN_HEADERS = (b"subject,window,prediction", b"start,stop,prediction", b"Subject_ID,Sample,Predicted_label")
 
 
@@ -55,12 +55,10 @@ def predict(
         windows = _challenge_test_set(model, windows)
     reference = None if calibration is None else _read(model, calibration, fs, step)
     table = model.predict(windows, calibration=reference, missing=missing)
-    rows = np.flatnonzero(np.isin(windows.window, table["window"]))
     if submission:
-        sample = windows.meta["sample"][rows]
-        table = pd.DataFrame({"Subject_ID": table["subject"], "Sample": sample, "Predicted_label": table["prediction"]})
+        table = table[list(_SUBMISSION_COLUMNS)].rename(columns=_SUBMISSION_COLUMNS)
     elif WINDOW_START in windows.meta:
-        start = windows.meta[WINDOW_START][rows]
+        start = windows.meta[WINDOW_START][table["window"]]
         times = pd.DataFrame({"start": start, "stop": start + windows.length / windows.fs})
         table = times.join(table.drop(columns=["subject", "window"]))
     if path is not None:

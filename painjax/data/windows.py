@@ -161,12 +161,11 @@ def encode_labels(y: np.ndarray, classes: tuple[str, ...] | None) -> tuple[np.nd
     if classes is None:
         classes = tuple(natural_order(text[text != ""]))
     index = {"": UNLABELLED} | {name: position for position, name in enumerate(classes)}
-    for position, label in enumerate(text.tolist()):
-        if label not in index:
-            raise PainjaxError(
-                f"Window {position} has the label {label!r}, but classes holds {listing(classes)}. "
-                f"Labels must be those names, or positions 0 to {len(classes) - 1}."
-            )
+    if not index.keys() >= set(text.tolist()):
+        raise PainjaxError(
+            f"The labels are {listing(natural_order(text))}, but classes holds {listing(classes)}. "
+            f"Labels must be those names, or positions 0 to {len(classes) - 1}."
+        )
     return np.array([index[label] for label in text], dtype=np.int32), classes
 
 

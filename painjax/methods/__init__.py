@@ -15,6 +15,7 @@ class Entry(NamedTuple):
 
 
 METHODS = {
+    "onset-net": Entry("Our compact model for stimulus-locked windows; try it first", "onset_net"),
     "fcn": Entry("Fully convolutional network (Farmani 2025)", "fcn"),
     "alstm": Entry("Attention LSTM (Farmani 2025)", "alstm"),
     "fat": Entry("FCN and attention LSTM fused by a transformer (Farmani 2025)", "fat"),

@@ -24,7 +24,8 @@ class Problem:
 
     @classmethod
     def of(cls, windows: Windows) -> Self:
-        return cls(windows.name, windows.fs, windows.length, windows.channels, windows.classes, windows.start)
+        dataset = windows.name.partition("/")[0]  # Without its variant, as in "biovid/raw".
+        return cls(dataset, windows.fs, windows.length, windows.channels, windows.classes, windows.start)
 
     @property
     def regression(self) -> bool:

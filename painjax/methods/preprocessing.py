@@ -5,18 +5,15 @@ from painjax.methods.method import Preset, Problem
 from painjax.signal.steps import AddDifferences, Arcsinh, Rectify, Resample, Scale, Step, SubtractFirst
 
 
+def slow_trace_steps(problem: Problem, length: int) -> tuple[Step, ...]:
+    # Averaging would cancel a muscle's or a pulse's fast swings; their size is what remains informative.
+    fast = tuple(name for name in problem.channels if sensor_of(name) in ("emg", "bvp"))
+    return (*([Rectify(channels=fast)] if fast else []), Resample(length=min(length, problem.length), method="mean"))
+
+
 def response_steps(problem: Problem, length: int = 46) -> tuple[Step, ...]:
     """A short trace of the change since the window began, and its slope, on each subject's own scale."""
-    # Averaging would cancel a muscle's or a heartbeat's fast swings; their size is what remains informative.
-    fast = tuple(name for name in problem.channels if sensor_of(name) in ("emg", "bvp"))
-    return (
-        *([Rectify(channels=fast)] if fast else []),
-        Resample(length=min(length, problem.length), method="mean"),
-        SubtractFirst(),
-        AddDifferences(),
-        Scale(over="subject"),
-        Arcsinh(),
-    )
+    return (*slow_trace_steps(problem, length), SubtractFirst(), AddDifferences(), Scale(over="subject"), Arcsinh())
 
 
 def farmani_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:

@@ -1,11 +1,12 @@
 """Preprocessing steps: plain records that a run stores and prediction replays. None reads a label."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy.ndimage import gaussian_filter1d
 
 from painjax.console import warn
 from painjax.data.windows import Windows
@@ -33,6 +34,13 @@ def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[S
     X = windows.X.copy()
     X[:, :, columns] = _in_chunks(function, X[:, :, columns])
     return windows._with(X=X)
+
+
+def _subjects(windows: Windows, reference: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each subject's windows, and those of them that their statistics come from: by default all."""
+    for subject in windows.subjects:
+        own = windows.subject == subject
+        yield own, own if reference is None else own & reference
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +169,48 @@ class AddDifferences:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AddViews:
+    """Append each channel's change since the first sample, its slope, and that slope's shape at unit size."""
+
+    step: Literal["add-views"] = "add-views"
+
+    def __call__(self, windows: Windows) -> Windows:
+        def views(X: Signals) -> Signals:
+            slope = np.diff(X, axis=1, prepend=2 * X[:, :1] - X[:, 1:2] if X.shape[1] > 1 else X)
+            shape = fit_scaling(slope, "standard", each_window=True).apply(slope)
+            return np.concatenate([X, X - X[:, :1], slope, shape], axis=2)
+
+        names = (f"{name}{DERIVED}{view}" for view in ("change", "slope", "shape") for name in windows.channels)
+        return windows._with(X=_in_chunks(views, windows.X), channels=(*windows.channels, *names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatchSubject:
+    """Append a matched filter's terms: each window's departure from its subject's mean window, times that mean.
+
+    Activity that is not locked to the stimulus averages out, so the mean window is the person's own response.
+    """
+
+    step: Literal["match-subject"] = "match-subject"
+    views: tuple[str, ...] = ("slope", "shape")
+    smoothing: Positive = 1.5  # In samples.
+    gain: Positive = 3.0
+
+    def __call__(self, windows: Windows, reference: np.ndarray | None = None) -> Windows:
+        chosen = [name for name in windows.channels if name.rpartition(DERIVED)[2] in self.views]
+        if not chosen:
+            raise PainjaxError("The match-subject step found none of its views. Put an add-views step before it.")
+        X = windows.pick(chosen).X
+        terms = np.empty_like(X)
+        for own, fitted_on in _subjects(windows, reference):
+            mean = gaussian_filter1d(X[fitted_on].mean(axis=0), self.smoothing, axis=0)
+            mean -= mean.mean(axis=0)
+            terms[own] = self.gain * (X[own] - mean) * mean
+        names = (*windows.channels, *(f"{name}-match" for name in chosen))
+        return windows._with(X=np.concatenate([windows.X, terms], axis=2), channels=names)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Arcsinh:
     """Compress large values, such as blinks and movement, and leave small ones alone."""
 
@@ -179,21 +229,29 @@ class Scale:
     statistic: Statistic = "robust"
 
     def __call__(self, windows: Windows, reference: np.ndarray | None = None) -> Windows:
-        """`reference` marks the windows that a subject's statistics come from; by default all."""
         if self.over == "train":
             return windows  # It differs by fold, so it is applied batch by batch: see `train_scaling`.
         if self.over == "window":
             return _on_channels(windows, (), lambda X: fit_scaling(X, self.statistic, each_window=True).apply(X))
         X = np.empty_like(windows.X)
-        for subject in windows.subjects:
-            own = windows.subject == subject
-            fitted_on = own if reference is None else own & reference
+        for own, fitted_on in _subjects(windows, reference):
             X[own] = fit_scaling(windows.X[fitted_on], self.statistic).apply(windows.X[own])
         return windows._with(X=X)
 
 
 Step = Annotated[
-    Resample | Filter | Detrend | Rectify | Crop | Pad | SubtractFirst | AddDifferences | Arcsinh | Scale,
+    Resample
+    | Filter
+    | Detrend
+    | Rectify
+    | Crop
+    | Pad
+    | SubtractFirst
+    | AddDifferences
+    | AddViews
+    | MatchSubject
+    | Arcsinh
+    | Scale,
     Field(discriminator="step"),
 ]
 
@@ -202,12 +260,16 @@ def preprocess(windows: Windows, steps: Sequence[Step], reference: np.ndarray | 
     if any(scales_over([step], "train") for step in steps[:-1]):
         raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
     for step in steps:
-        windows = step(windows, reference) if isinstance(step, Scale) else step(windows)
+        windows = step(windows, reference) if isinstance(step, Scale | MatchSubject) else step(windows)
     return windows
 
 
 def scales_over(steps: Sequence[Step], over: str) -> bool:
     return any(isinstance(step, Scale) and step.over == over for step in steps)
+
+
+def adapts_to_subject(steps: Sequence[Step]) -> bool:
+    return scales_over(steps, "subject") or any(isinstance(step, MatchSubject) for step in steps)
 
 
 def train_scaling(steps: Sequence[Step]) -> Statistic | None:

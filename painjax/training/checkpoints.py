@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 import orbax.checkpoint as ocp
+import tensorstore
 
 from painjax.errors import PainjaxError
 from painjax.files import PARTIAL
@@ -19,11 +20,29 @@ Arrays = dict[str, Any]  # Nested dicts of non-empty numeric arrays.
 _UNFINISHED = "unfinished"
 
 
+class _OwnArrays(ocp.type_handlers.NumpyHandler):
+    """Orbax takes NumPy arrays to be alike on all processes and writes only the first's. Here each has its own."""
+
+    async def serialize(self, values: Sequence[np.ndarray], infos: Sequence[Any], args: Any = None) -> list[Any]:
+        for value, info in zip(values, infos, strict=True):
+            await info.await_path_creation()
+            spec = ocp.type_handlers.get_json_tspec_write(
+                info, info.is_ocdbt_checkpoint, value.shape, value.shape, value.dtype, hosts.place()[0]
+            )
+            store = await tensorstore.open(spec, create=True, open=True, context=info.ts_context)
+            await store.write(value)
+        return []
+
+
 def _checkpointer() -> ocp.Checkpointer:
     # A fold belongs to one process, which saves it without waiting for the others.
     process, _ = hosts.place()
     alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
-    return ocp.Checkpointer(ocp.PyTreeCheckpointHandler(multiprocessing_options=alone), multiprocessing_options=alone)
+    types = ocp.type_handlers
+    arrays = _OwnArrays() if process else types.NumpyHandler()
+    registry = types.create_type_handler_registry((np.ndarray, arrays), (jax.Array, types.get_type_handler(jax.Array)))
+    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone, type_handler_registry=registry)
+    return ocp.Checkpointer(handler, multiprocessing_options=alone)
 
 
 def save(path: Path, arrays: Arrays) -> None:

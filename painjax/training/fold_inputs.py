@@ -4,10 +4,10 @@ import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from painjax.data.splits import Fold, carve_validation
+from painjax.models.random_keys import key_from
 from painjax.training.batching import pad_rows
 from painjax.training.inference import Inference
 from painjax.training.network import Earlier, Variables
@@ -45,7 +45,7 @@ def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size:
     job, fold, _ = unit
     network, windows = inference.network, job.windows
     seeds = np.random.SeedSequence([job.seed, fold.index, zlib.crc32(inference.stage.encode())])
-    key, generation_key = seeds.generate_state(4).reshape(2, 2)  # Two words are a raw threefry key.
+    key, generation_key = seeds.generate_state(4).reshape(2, 2)
     read = {name: job.trained(name, fold) for name in reads}
     earlier = {name: trained.model for name, trained in read.items()}
     fit, validation = carve_validation(windows, fold, network.schedule.validation_share, job.seed)
@@ -58,7 +58,7 @@ def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size:
 
     own, fit_count = None, len(fit)
     if network.training_set:
-        x, y = network.training_set(earlier, job.inputs(fold, fit), target[:fit_count], jax.device_put(generation_key))
+        x, y = network.training_set(earlier, job.inputs(fold, fit), target[:fit_count], key_from(generation_key))
         own = np.concatenate([x, job.inputs(fold, validation)]) if len(validation) else np.asarray(x)
         target, fit_count = np.concatenate([y, target[fit_count:]]).astype(target.dtype), len(y)
     size = max(len(target), least_size)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
+from painjax.models.random_keys import key_from
 from painjax.signal.scaling import Scaling
 from painjax.training.network import Network, PerWindow, Tree, Variables
 from painjax.training.schedule import Knobs
@@ -91,7 +92,7 @@ def initialise(
     knobs: Knobs | None = None,
 ) -> tuple[Learner, Progress]:
     schedule = network.schedule
-    params_key, training_key = jax.random.split(key)
+    params_key, training_key = jax.random.split(key_from(key))
     x = network.view(inputs_at(shared, examples, jnp.zeros(1, jnp.int32)))
     variables = dict(network.model.init(params_key, x, False))
     if network.start:
@@ -100,7 +101,7 @@ def initialise(
     learner = Learner(
         variables=variables,
         optimiser=schedule.direction().init(variables["params"]),
-        key=training_key,
+        key=jax.random.key_data(training_key),
         knobs=knobs or schedule.knobs,
         epoch=zero,
         cursor=zero,
@@ -115,7 +116,7 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
     """One update on the batch at the cursor. A batch that is all padding changes nothing."""
     schedule = network.schedule
     position, real = batches.position[learner.cursor], batches.real[learner.cursor]
-    step_key = jax.random.fold_in(jax.random.fold_in(learner.key, learner.epoch), learner.cursor)
+    step_key = jax.random.fold_in(jax.random.fold_in(key_from(learner.key), learner.epoch), learner.cursor)
     augment_key, dropout_key, noise_key = jax.random.split(step_key, 3)
     x = inputs_at(shared, examples, position)
     x = network.augment(augment_key, x) if network.augment else network.view(x)
@@ -131,7 +132,8 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
             loss = network.objective(loss, outputs, x, params)
         return jnp.where(real, loss, 0).sum() / jnp.maximum(real.sum(), 1), dict(changed)
 
-    (loss, state), gradients = jax.value_and_grad(mean_loss, has_aux=True)(params)
+    with jax.default_matmul_precision("BF16_BF16_F32" if schedule.precision == "bfloat16" else None):
+        (loss, state), gradients = jax.value_and_grad(mean_loss, has_aux=True)(params)
     direction, optimiser = schedule.direction().update(gradients, learner.optimiser, params)
     steps_an_epoch = jnp.maximum(batches.real[:, 0].sum(), 1)
     done = (learner.epoch + (learner.cursor + 0.5) / steps_an_epoch) / schedule.epochs

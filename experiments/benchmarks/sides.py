@@ -1,0 +1,123 @@
+"""The contestants. Each is a function that calls `lap(units)` after every round of work."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import jax
+import numpy as np
+import torch
+
+from experiments.benchmarks.case import Case
+from painjax import Windows
+from painjax.data.splits import fold_of_all
+from painjax.signal.scaling import no_scaling
+from painjax.training import trainer
+from painjax.training.batching import batches_of
+from painjax.training.checkpoints import Checkpoints
+from painjax.training.devices import cores
+from painjax.training.network import Network, Variables
+from painjax.training.network_stage import NetworkStage
+from painjax.training.schedule import Schedule
+from painjax.training.stage import Job, Resources
+
+BATCH = 32
+LEARNING_RATE = 1e-4
+_ENOUGH_EPOCHS = 1000
+
+Lap = Callable[[int], None]
+
+
+def noise(case: Case, size: int) -> Windows:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((size, case.length, case.channels), np.float32)
+    return Windows(X, np.arange(size) % case.classes, np.zeros(size), 1)
+
+
+def with_adam(case: Case, precision: str = "float32") -> Network:
+    schedule = Schedule(epochs=_ENOUGH_EPOCHS, batch_size=BATCH, learning_rate=LEARNING_RATE, precision=precision)
+    return replace(case.network, schedule=schedule, passes=1)
+
+
+def one_fold(case: Case, steps: int) -> tuple[np.ndarray, trainer.Learner, trainer.Examples, trainer.Batches]:
+    """The arguments of `train_step`."""
+    windows, rows = noise(case, steps * BATCH), np.arange(steps * BATCH)
+    examples = trainer.Examples(rows, windows.y, no_scaling(case.channels), None)
+    learner, _ = jax.jit(partial(trainer.initialise, with_adam(case)))(windows.X, examples, jax.random.PRNGKey(0), {})
+    return jax.device_put((windows.X, learner, examples, batches_of(rows, steps, BATCH)))
+
+
+def weights(case: Case) -> Variables:
+    return jax.device_get(one_fold(case, 1)[1].variables)
+
+
+def engine(case: Case, steps: int, lap: Lap, precision: str = "float32") -> None:
+    """The path that `painjax run` takes, with a fold for each core. A round is an epoch."""
+    windows, folds, calls = noise(case, steps * BATCH), cores(), count(1)
+
+    def after_epoch(*_: object) -> None:
+        if next(calls) % folds == 0:
+            lap(steps * folds)
+
+    with TemporaryDirectory() as folder:
+        resources = Resources(folds_at_once=folds, checkpoint_seconds=1e9)
+        all_folds = [fold_of_all(windows, index) for index in range(folds)]
+        job = Job(windows, all_folds, 0, Checkpoints(Path(folder)), resources=resources, advance=after_epoch)
+        list(NetworkStage("benchmark", with_adam(case, precision), None).fit(job, all_folds))
+
+
+def jax_loop(case: Case, steps: int, lap: Lap) -> None:
+    """The same model and step, one fold after another on one device with all cores."""
+    X, learner, examples, batches = one_fold(case, steps)
+    step = jax.jit(partial(trainer.train_step, with_adam(case)), donate_argnums=1)
+    while True:
+        learner = learner._replace(cursor=jax.device_put(np.int32(0)))
+        for _ in range(steps):
+            learner = step(X, learner, examples, batches)
+        jax.block_until_ready(learner)
+        lap(steps)
+
+
+def pytorch(case: Case, steps: int, lap: Lap, variables: Variables) -> None:
+    torch.set_num_threads(cores())
+    windows, model = noise(case, steps * BATCH), case.peer(variables).train()
+    X, y = torch.from_numpy(windows.X), torch.from_numpy(windows.y).long()
+    optimiser = torch.optim.Adam(model.parameters(), LEARNING_RATE, fused=True)
+    while True:
+        for rows in torch.randperm(len(X)).split(BATCH):
+            optimiser.zero_grad()
+            model.loss(X[rows], y[rows]).backward()
+            optimiser.step()
+            model.constrain()
+        lap(steps)
+
+
+def jax_inference(case: Case, steps: int, lap: Lap, variables: Variables) -> None:
+    network, x, on_device = case.network, noise(case, 1).X, jax.device_put(variables)
+    apply = jax.jit(lambda variables, x: trainer.forward(network, variables, network.view(x))["output"])
+    while True:
+        for _ in range(steps):
+            np.asarray(apply(on_device, x))
+        lap(steps)
+
+
+def pytorch_inference(case: Case, steps: int, lap: Lap, variables: Variables) -> None:
+    torch.set_num_threads(cores())
+    model, x = case.peer(variables).eval(), noise(case, 1).X
+    with torch.inference_mode():
+        while True:
+            for _ in range(steps):
+                model(torch.from_numpy(x)).numpy()
+            lap(steps)
+
+
+def disagreement(case: Case, variables: Variables) -> float:
+    """The largest difference between the two sides' logits, relative to the largest logit."""
+    network, x = case.network, noise(case, 4).X
+    ours = np.asarray(jax.jit(partial(trainer.forward, network))(variables, network.view(x))["output"])
+    with torch.inference_mode():
+        theirs = case.peer(variables).eval()(torch.from_numpy(x)).numpy()
+    return float(np.abs(ours - theirs).max() / np.abs(theirs).max())

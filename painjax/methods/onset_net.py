@@ -1,0 +1,68 @@
+"""`onset-net`: our own compact model for windows that start at a stimulus."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from painjax.methods.method import Method, Preset, Problem
+from painjax.methods.preprocessing import slow_trace_steps
+from painjax.models.onset_net import OnsetNet
+from painjax.settings import Counts, Fraction
+from painjax.signal.steps import AddViews, Arcsinh, MatchSubject, Scale, Step
+from painjax.training.network import Network
+from painjax.training.network_stage import NetworkStage
+from painjax.training.schedule import Schedule
+
+Batch = Float[Array, "batch time channel"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnsetNetConfig:
+    preprocess: tuple[Step, ...]
+    filters: Counts
+    # In training, the chance that a window loses one whole signal, and the spread of each signal's gain.
+    dropout: Fraction
+    gain: Fraction
+    train: Schedule
+
+
+def _preset(preset: Preset, problem: Problem) -> OnsetNetConfig:
+    return OnsetNetConfig(
+        preprocess=(*slow_trace_steps(problem, 48), AddViews(), Scale(over="subject"), Arcsinh(), MatchSubject()),
+        filters=(24, 24, 24) if preset == "paper" else (16, 16, 16),
+        dropout=0.15 if len(problem.channels) > 1 else 0.0,
+        gain=0.3,
+        train=Schedule(
+            epochs=12 if preset == "paper" else 8,
+            batch_size=64,
+            learning_rate=1.5e-2,
+            weight_decay=0.4,
+            decay="cosine",
+            warmup=0.04,
+        ),
+    )
+
+
+def vary_signals(dropout: float, gain: float, signal: Int[np.ndarray, " channel"], key: Array, x: Batch) -> Batch:
+    """People differ in which signals respond, and how much. A signal's views change together."""
+    kept, size = jax.random.uniform(key, (2, len(x), 1, signal.max() + 1))
+    return x * ((kept >= dropout) * (1 + gain * (2 * size - 1)))[..., signal]
+
+
+def _stages(config: OnsetNetConfig, problem: Problem) -> list[NetworkStage]:
+    signal = np.zeros(len(problem.channels), int)
+    for number, columns in enumerate(problem.signals.values()):
+        signal[list(columns)] = number
+    network = Network(
+        model=OnsetNet(problem.outputs, config.filters),
+        schedule=config.train,
+        regression=problem.regression,
+        augment=partial(vary_signals, config.dropout, config.gain, signal),
+    )
+    return [NetworkStage("onset-net", network, config)]
+
+
+METHOD = Method(config=OnsetNetConfig, preset=_preset, stages=_stages)

@@ -1,0 +1,54 @@
+"""A counter-based generator for weights, noise and dropout.
+
+On a CPU, XLA compiles a loop for every threefry draw. That took longer than compiling the training step,
+and the bits cost more than a small layer does.
+"""
+
+from math import prod
+
+import jax
+import jax.numpy as jnp
+from jax.extend.random import define_prng_impl
+from jaxtyping import Array, Key, UInt32
+
+Words = UInt32[Array, " 2"]
+
+
+def _scramble(bits: Array) -> Array:
+    """MurmurHash3's 32-bit finaliser: each input bit flips each output bit about half the time."""
+    bits = (bits ^ (bits >> 16)) * jnp.uint32(0x85EBCA6B)
+    bits = (bits ^ (bits >> 13)) * jnp.uint32(0xC2B2AE35)
+    return bits ^ (bits >> 16)
+
+
+def hashed_bits(words: Words, shape: tuple[int, ...]) -> UInt32[Array, "*shape"]:
+    position = jnp.arange(prod(shape), dtype=jnp.uint32).reshape(shape)
+    return _scramble(_scramble(position + words[0]) ^ words[1])
+
+
+def _random_bits(words: Words, width: int, shape: tuple[int, ...]) -> Array:
+    if width == 64:
+        return jax.lax.bitcast_convert_type(hashed_bits(words, (*shape, 2)), jnp.uint64)
+    return hashed_bits(words, shape).astype(f"uint{width}")
+
+
+def _fold_in(words: Words, data: Array) -> Words:
+    return hashed_bits(
+        words ^ _scramble(data.astype(jnp.uint32) + jnp.array([0x9E3779B9, 0x7F4A7C15], jnp.uint32)), (2,)
+    )
+
+
+_GENERATOR = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: _fold_in(jnp.zeros(2, jnp.uint32), seed),
+    split=lambda words, shape: hashed_bits(~words, (*shape, 2)),
+    random_bits=_random_bits,
+    fold_in=_fold_in,
+    name="painjax_hash",
+    tag="hash",
+)
+
+
+def key_from(words: Words) -> Key[Array, ""]:
+    """A key for `jax.random` from two random words, which is how checkpoints hold it."""
+    return jax.random.wrap_key_data(words, impl=_GENERATOR)

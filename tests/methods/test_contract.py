@@ -1,0 +1,83 @@
+"""What every registered method must do."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import painjax
+from painjax.data.windows_file import write_windows_file
+from painjax.methods import METHODS, get_method
+from painjax.methods.method import Problem
+from painjax.settings import from_json, to_json
+from tests.support import planted, probabilities, python, relabelled
+
+EEG_METHODS = ("kcs-fcnet", "eegnet", "fbcsp", "power-svm")
+PREDICT = """
+import json, sys
+import painjax
+
+for folder in json.loads(sys.argv[1]):
+    painjax.predict(f"{folder}/moved", f"{folder}/data.npz", fold=1, out=f"{folder}/predicted.csv")
+"""
+
+
+def windows_for(method):
+    if method in EEG_METHODS:
+        return planted((16,) * 4, length=256, fs=128, channels=("Fz", "Cz", "Pz", "C3", "C4", "O1", "O2", "F3"))
+    return planted((16,) * 4)
+
+
+def train(method, windows, out):
+    return painjax.run(method, windows, preset="quick", epochs=1, split="kfold:2", out=out, progress=False)
+
+
+@pytest.fixture(scope="module")
+def folder_of(tmp_path_factory):
+    """Each method's run, trained on first use and then moved."""
+    root = tmp_path_factory.mktemp("contract")
+
+    def folder(method):
+        if not (root / method / "moved").exists():
+            write_windows_file(root / method / "data.npz", windows_for(method))
+            shutil.move(train(method, root / method / "data.npz", root / method / "run").path, root / method / "moved")
+        return root / method
+
+    return folder
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_both_presets_can_be_stored_and_the_method_has_a_page(method):
+    for preset in ("paper", "quick"):
+        config = get_method(method).preset(preset, Problem.of(windows_for(method)))
+        assert from_json(get_method(method).config, json.loads(json.dumps(to_json(config)))) == config
+    assert any(f"`{method}`" in page.read_text() for page in (Path(__file__).parents[2] / "docs/methods").iterdir())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_test_subjects_labels_reach_no_stage(method, folder_of, tmp_path):
+    run, other = (
+        painjax.Run(folder_of(method) / "moved"),
+        train(method, relabelled(windows_for(method), "s2"), tmp_path),
+    )
+    np.testing.assert_allclose(probabilities(run).sum(axis=1), 1, atol=1e-5)
+    np.testing.assert_array_equal(probabilities(run, "s2"), probabilities(other, "s2"))
+    assert not np.array_equal(probabilities(run), probabilities(other))
+    assert not run.results["diverged"] and not run.config["leaks"] and run.results["parameters"] > 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_explain_draws_something(method, folder_of):
+    written = painjax.explain(folder_of(method) / "moved")
+    assert {".png", ".csv"} <= {path.suffix for path in written} and all(path.stat().st_size for path in written)
+
+
+def test_a_folds_model_reproduces_its_probabilities_in_a_new_process_after_a_move(folder_of):
+    python("-c", PREDICT, json.dumps([str(folder_of(method)) for method in METHODS]))
+    for method in METHODS:
+        stored = painjax.Run(folder_of(method) / "moved").predictions.query("fold == 1")
+        predicted = pd.read_csv(folder_of(method) / "predicted.csv").set_index("window").loc[stored["window"]]
+        np.testing.assert_allclose(predicted[["p_c0", "p_c1"]], stored[["p_c0", "p_c1"]], atol=1e-5, err_msg=method)

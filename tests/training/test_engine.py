@@ -1,0 +1,159 @@
+from dataclasses import replace
+from functools import partial
+
+import flax.linen as nn
+import jax
+import numpy as np
+import optax
+import pytest
+
+from painjax.data.splits import make_folds
+from painjax.models.fcn import FCN
+from painjax.models.random_keys import key_from
+from painjax.training import trainer
+from painjax.training.batching import batches_of, shuffled
+from painjax.training.checkpoints import Checkpoints
+from painjax.training.fold_inputs import Unit, gather
+from painjax.training.layout import Layout, Workload, choose_layout
+from painjax.training.mapping import FoldMapper
+from painjax.training.network import Network
+from painjax.training.network_stage import NetworkStage
+from painjax.training.pipeline import run_stage
+from painjax.training.schedule import Schedule
+from painjax.training.stage import Job, Resources
+from tests.support import planted
+
+WINDOWS = planted((9, 30, 12, 17, 10), length=16)
+SCHEDULE = Schedule(epochs=3, batch_size=16, learning_rate=0.02, weight_decay=0.1, decay="cosine", label_smoothing=0.1)
+
+
+class Linear(nn.Module):
+    @nn.compact
+    def __call__(self, x, train):
+        return nn.Dense(2)(x.reshape(len(x), -1))
+
+
+def job_in(folder, windows=WINDOWS, **resources):
+    return Job(windows, make_folds(windows, "loso", 0), 0, Checkpoints(folder), "standard", Resources(**resources))
+
+
+def stage_of(model, schedule=SCHEDULE, **hooks):
+    return NetworkStage("net", Network(model=model, schedule=schedule, **hooks), None)
+
+
+def fit(stage, job):
+    return [trained for _, trained in stage.fit(job, job.folds)]
+
+
+def plain_loop(stage, job):
+    """Each fold alone: no vmap, no devices, no padding steps."""
+    network, X = stage.network, job.windows.X
+    start, step = jax.jit(partial(trainer.initialise, network)), jax.jit(partial(trainer.train_step, network))
+    for fold in job.folds:
+        inputs = gather(stage.inference, (), Unit(job, fold, network.schedule.knobs), len(X))
+        learner, _ = start(X, inputs.examples, inputs.key, {})
+        for epoch in range(network.schedule.epochs):
+            batches = batches_of(shuffled(len(fold.train), 0, fold.index, epoch), 5, 16)
+            learner = learner._replace(epoch=np.int32(epoch), cursor=np.int32(0))
+            for _ in range(-(-len(fold.train) // 16)):
+                learner = step(X, learner, inputs.examples, batches)
+        yield stage.predict({"net": learner.variables}, job.inputs(fold, fold.test))
+
+
+@pytest.fixture(scope="module")
+def convolutional(tmp_path_factory):
+    stage = stage_of(FCN(2, (4,), (3,), dropout=0.2))
+    return stage, list(plain_loop(stage, job_in(tmp_path_factory.mktemp("loop"))))
+
+
+@pytest.mark.parametrize(("devices", "at_once"), [(1, 5), (4, None), (4, 5)])
+def test_five_unequal_folds_together_match_a_plain_loop(convolutional, tmp_path, devices, at_once):
+    stage, expected = convolutional
+    for trained, alone in zip(
+        fit(stage, job_in(tmp_path, devices=devices, folds_at_once=at_once)), expected, strict=True
+    ):
+        np.testing.assert_allclose(trained.output, alone, atol=2e-5)
+
+
+def test_a_compiled_epoch_matches_optax_adamw_on_unpadded_batches(tmp_path):
+    stage, job = stage_of(Linear()), job_in(tmp_path, devices=2, folds_at_once=4)
+    fold, trained = job.folds[0], fit(stage, job)[0]
+    inputs = gather(stage.inference, (), Unit(job, fold, SCHEDULE.knobs), 0)
+    params = jax.jit(Linear().init)(jax.random.split(key_from(inputs.key))[0], WINDOWS.X[:1], False)
+    raw, y, steps = WINDOWS.X[fold.train], WINDOWS.y[fold.train], 5
+    x = (raw - raw.mean(axis=(0, 1))) / raw.std(axis=(0, 1))
+    optimiser = optax.adamw(
+        lambda step: 0.01 * (1 + jax.numpy.cos(np.pi * (step + 0.5) / (3 * steps))), weight_decay=0.1
+    )
+
+    @jax.jit
+    def update(params, state, x, y):
+        wanted = jax.nn.one_hot(y, 2) * 0.9 + 0.05
+        gradients = jax.grad(lambda p: optax.softmax_cross_entropy(Linear().apply(p, x, True), wanted).mean())(params)
+        changes, state = optimiser.update(gradients, state, params)
+        return optax.apply_updates(params, changes), state
+
+    state = optimiser.init(params)
+    for epoch in range(3):
+        for batch in np.split(shuffled(len(y), 0, 0, epoch), range(16, len(y), 16)):
+            params, state = update(params, state, x[batch], y[batch])
+    jax.tree.map(partial(np.testing.assert_allclose, atol=1e-5), trained.model, params)
+
+
+def test_early_stopping_keeps_the_best_epoch_and_plateaus_cut_the_rate(tmp_path):
+    schedule = Schedule(
+        epochs=40, batch_size=16, learning_rate=0.05, patience=4, plateau_patience=2, plateau_factor=0.5
+    )
+    stage, job = stage_of(Linear(), schedule), job_in(tmp_path, planted((9, 30, 12, 17, 10), length=16, effect=0.5))
+    results = fit(stage, job)
+    assert len({len(trained.curves["loss"]) for trained in results}) > 1
+    for fold, trained in zip(job.folds, results, strict=True):
+        losses, rates = trained.curves["validation_loss"], trained.curves["learning_rate"]
+        assert len(losses) == losses.argmin() + 5
+        assert rates[-2] == pytest.approx(rates[-3] / 2)
+        inputs = gather(stage.inference, (), Unit(job, fold, schedule.knobs), 0)
+        rows = inputs.examples.rows[inputs.fit_count :]
+        output = stage.predict({"net": trained.model}, job.inputs(fold, rows))
+        assert -np.log(output[np.arange(len(rows)), job.windows.y[rows]]).mean() == pytest.approx(
+            losses.min(), rel=1e-4
+        )
+
+
+def test_a_diverging_fold_leaves_its_neighbours_alone(tmp_path):
+    stage, job = stage_of(Linear()), job_in(tmp_path, devices=2, folds_at_once=4)
+    units = [Unit(job, fold, SCHEDULE.knobs) for fold in job.folds]
+    units[1] = units[1]._replace(knobs=replace(SCHEDULE, learning_rate=1e30).knobs)
+    for (unit, trained), healthy in zip(stage.fit_units(units), fit(stage, job), strict=True):
+        assert trained.diverged == (unit.fold.index == 1)
+        if not trained.diverged:
+            np.testing.assert_array_equal(trained.output, healthy.output)
+
+
+def test_a_later_stage_reads_its_own_folds_checkpoint(tmp_path):
+    job = job_in(tmp_path)
+    run_stage(stage_of(Linear()), job)
+    still = Schedule(epochs=1, batch_size=16, learning_rate=1e-12)
+    network = Network(model=Linear(), schedule=still, start=lambda _, earlier: earlier["net"])
+    for fold, trained in NetworkStage("later", network, None, reads=("net",)).fit(job, job.folds):
+        np.testing.assert_allclose(trained.output, job.trained("net", fold).output, atol=1e-6)
+
+
+def test_layout_follows_back_end_model_and_memory():
+    small, large = Workload(True, 10**6, 10**6), Workload(False, 10**8, 3 * 10**9)
+    assert choose_layout(small, 87, "cpu", 2, 10**10, None) == Layout(2, 1, False)
+    assert choose_layout(large, 87, "cpu", 8, 2 * 10**9, None) == Layout(1, 1, True)
+    assert choose_layout(small, 87, "gpu", 2, 10**10, None) == Layout(2, 44, True)
+    assert choose_layout(small, 87, "gpu", 1, 10**8, None) == Layout(1, 18, True)
+    assert choose_layout(small, 87, "cpu", 2, 10**10, 8) == Layout(2, 4, False)
+
+
+def test_the_mapped_epoch_lowers_for_cuda(convolutional, tmp_path):
+    stage, job = convolutional[0], job_in(tmp_path)
+    inputs = gather(stage.inference, (), Unit(job, job.folds[0], SCHEDULE.knobs), 0)
+    learner, _ = jax.jit(partial(trainer.initialise, stage.network))(WINDOWS.X, inputs.examples, inputs.key, {})
+    mapper = FoldMapper(jax.devices()[:2], 2)
+    per_fold = mapper.stack([(learner, inputs.examples, batches_of(np.arange(32), 2, 16))] * 4)
+    traced = mapper.map(partial(trainer.train_epoch, stage.network)).trace((WINDOWS.X, np.int32(2)), *per_fold)
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.convolution" in text and "stablehlo.while" in text
+    assert "all_reduce" not in text and "all_gather" not in text
