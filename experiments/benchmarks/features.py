@@ -43,7 +43,7 @@ def timed(work: Callable[[], Any]) -> tuple[float, float, Any]:
 
 
 def neurokit_failures(traces: np.ndarray, channel: str) -> int:
-    neurokit, name = require("neurokit2", "bench"), _NEUROKIT_NAMES[sensor_of(channel)]
+    neurokit, name = require("neurokit2", "features"), _NEUROKIT_NAMES[sensor_of(channel)]
     process, analyse = getattr(neurokit, f"{name}_process"), getattr(neurokit, f"{name}_analyze")
     failures = 0
     with warnings.catch_warnings(action="ignore"):
@@ -91,7 +91,7 @@ if __name__ == "__main__":
     if min(options.windows, options.sample) < 1:
         parser.error("--windows and --sample must be 1 or more")
     try:
-        version = require("neurokit2", "bench").__version__
+        version = require("neurokit2", "features").__version__
     except painjax.PainjaxError as error:
         parser.exit(2, f"Error: {error}\n")
     results = measure(options.windows, options.sample)
