@@ -14,7 +14,7 @@ from painjax.methods.preprocessing import response_steps
 from painjax.methods.segment import Cuts, Segment, covers, cuts_of, describe
 from painjax.models.ddcae import DDCAE
 from painjax.settings import Count, Counts, Fraction, NonNegative, Positive
-from painjax.signal.steps import Detrend, Filter, Resample, Scale, Step
+from painjax.signal.steps import AddDifferences, Detrend, Filter, Resample, Scale, Step
 from painjax.training.network import Network, PerWindow, Tree
 from painjax.training.network_stage import NetworkStage
 from painjax.training.schedule import Schedule
@@ -118,6 +118,8 @@ def preset_config(preset: Preset, problem: Problem) -> DDCAEConfig:
     )
     share_seen = segment.seconds * problem.fs / problem.length if segment.seconds else 1
     steps = response_steps(problem, round(_QUICK_LENGTH / share_seen))
+    # Differences are mostly sensor noise, which the auto-encoders would spend their codes on copying.
+    steps = tuple(step for step in steps if not isinstance(step, AddDifferences))
     return DDCAEConfig(preprocess=steps, segment=segment, ddcae=quick)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import jax
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
 from painjax.methods import ddcae
 from painjax.methods.method import Method, Preset, Problem
@@ -74,12 +74,12 @@ def variational_loss(
     return ddcae.joint_loss(config.ddcae, task, {"reconstruction_error": error}, x, params)
 
 
-def generator(model: DDCVAE) -> Callable[[Variables, ArrayLike, int], tuple[np.ndarray, np.ndarray]]:
+def generator(model: DDCVAE) -> Callable[[Variables, Array, int], tuple[np.ndarray, np.ndarray]]:
     """(variables, key, count) -> segments drawn from the priors, and the class or value that the model gives each."""
     one_batch = jax.jit(partial(model.apply, method="generate"))
 
-    def generate(variables: Variables, key: ArrayLike, count: int) -> tuple[np.ndarray, np.ndarray]:
-        random = np.random.default_rng(np.asarray(key))
+    def generate(variables: Variables, key: Array, count: int) -> tuple[np.ndarray, np.ndarray]:
+        random = np.random.default_rng(np.asarray(jax.random.key_data(key)))
         draws = random.standard_normal((count, len(model.signals), model.latent), np.float32)
         segments, output = in_batches(partial(one_batch, jax.device_put(variables)), draws, _GENERATED_AT_ONCE)
         return segments, output[:, 0] if model.outputs == 1 else output.argmax(axis=1)

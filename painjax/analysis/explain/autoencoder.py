@@ -162,7 +162,7 @@ def _generated(evidence: Evidence, problem: Problem, tested: _Tested, options: O
     """From the model that self-training starts from, and draws its windows from."""
     fold, stage = evidence.folds[0], evidence.stage(FIRST_STAGE)
     variables = evidence.job.trained(FIRST_STAGE, fold).model
-    key = np.array([evidence.job.seed, fold.index])
+    key = jax.random.key(fold.index)
     segments, y = generator(stage.network.model)(variables, key, options.generated)
     if problem.regression:
         centre, spread = variables[TARGET_SCALING]["centre_and_spread"]
