@@ -19,7 +19,7 @@ import pandas as pd
 from experiments import common
 from painjax.analysis.figures import COLOURS, figure_file
 from painjax.methods.resp_encoder import COOLDOWN_EPOCHS, WARMUP_EPOCHS
-from painjax.models.resp_encoder import RespEncoder
+from painjax.models.resp_encoder import EncoderSettings, RespEncoder
 
 PUBLISHED = pd.read_csv(Path(__file__).with_name("resp_encoder_published.csv"))
 # Table 2: depth and self-attentions, to millions of parameters and GFLOPs.
@@ -52,14 +52,16 @@ PAPER = "paper, AI4Pain validation"
 
 def cost(depth: int, self_attentions: int, samples: int = 1000) -> tuple[float, float]:
     """Millions of parameters at the paper's size, and GFLOPs as it counts them: the plain form's linear layers."""
-    encoder = RespEncoder(depth=depth, self_attentions=self_attentions)
+    encoder = RespEncoder(EncoderSettings(depth=depth, self_attentions=self_attentions))
     shapes = jax.eval_shape(partial(encoder.init, train=False), jax.random.key(0), [np.zeros((1, samples, 1))])
     products = 0
     for path, leaf in jax.tree.leaves_with_path(shapes["params"]):
         names = [part.key for part in path]
         if names[-1] == "kernel":
             on_tokens = names[0].startswith("cross") and names[1] in ("key", "value")
-            products += leaf.size * (1 if names[0] == "embedding" else samples if on_tokens else encoder.latents)
+            products += leaf.size * (
+                1 if names[0] == "embedding" else samples if on_tokens else encoder.settings.latents
+            )
     return sum(leaf.size for leaf in jax.tree.leaves(shapes)) / 1e6, 2 * products / 1e9
 
 

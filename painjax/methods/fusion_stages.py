@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -88,7 +89,7 @@ def frozen_feature_network(
     """Trains only the last block of `whole`, on what its other parts make of each window."""
 
     def features(trained: Earlier, x: Array) -> tuple[Tokens, ...]:
-        pair = whole.model.apply(whole.variables(trained), view(x), False, method="branches")
+        pair: Any = whole.model.apply(whole.variables(trained), view(x), False, method="branches")
         if not fusion.half_features:
             return tuple(pair)
         most = float(jnp.finfo(jnp.float16).max)

@@ -7,8 +7,8 @@ from painjax.errors import PainjaxError
 from painjax.methods.method import Method, Preset, Problem, Published
 from painjax.methods.preprocessing import response_steps
 from painjax.models.multi_window import MultiWindow, WindowFusion
-from painjax.models.resp_encoder import RespEncoder
-from painjax.settings import Count, Fraction, NonNegative, Positive, Whole
+from painjax.models.resp_encoder import EncoderSettings, RespEncoder
+from painjax.settings import NonNegative, Positive
 from painjax.signal.augmentation import Augmentation
 from painjax.signal.steps import AddDifferences, Filter, Resample, Scale, Step, SubtractFirst
 from painjax.training.network import Network
@@ -18,21 +18,6 @@ from painjax.training.schedule import Schedule
 WARMUP_EPOCHS, COOLDOWN_EPOCHS = 50, 10
 _PAPER_EPOCHS = 6000
 _BREATHING_BAND = Filter(low=0.05, high=0.5)
-
-
-@dataclass(frozen=True, kw_only=True)
-class EncoderSettings:
-    latents: Count = 256
-    width: Count = 512
-    depth: Count = 1
-    self_attentions: Whole = 0
-    head_width: Count = 64
-    self_heads: Count = 8
-    multiplier: Count = 4
-    bands: Count = 6
-    max_frequency: Positive = 10.0
-    dropout: Fraction = 0.4
-    low_rank: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +84,7 @@ def _stages(config: RespEncoderConfig, problem: Problem) -> list[NetworkStage]:
             f"A window of {config.window_seconds:g} s holds fewer than 2 samples of {problem.dataset}, which has "
             f"{problem.fs:g} Hz after preprocessing. Raise window_seconds, or --set fusion=full."
         )
-    encoder = RespEncoder(**vars(config.encoder))
+    encoder = RespEncoder(config.encoder)
     model = MultiWindow(problem.outputs, encoder, config.fusion, window, pad_to, config.temperature)
     network = Network(model=model, schedule=config.train, regression=problem.regression, augment=config.augment)
     return [NetworkStage("resp-encoder", network, config)]

@@ -20,7 +20,7 @@ def shorten(x: Tokens, steps: int) -> Tokens:
     if length <= steps:
         return x
     covered = np.clip(np.linspace(0, length, steps + 1)[:, None] - np.arange(length), 0, 1)
-    return (np.diff(covered, axis=0) * steps / length).astype(np.float32) @ x
+    return jnp.matmul((np.diff(covered, axis=0) * steps / length).astype(np.float32), x)
 
 
 class FAT(nn.Module):

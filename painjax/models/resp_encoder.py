@@ -1,6 +1,7 @@
 """The Resp-Encoder of Gkikas et al. (2025): learned latents that attend to a signal's samples."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import flax.linen as nn
 import jax
@@ -9,10 +10,28 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from painjax.models.low_rank import NORM_EPSILON, drop, pooled_latents
+from painjax.settings import Count, Fraction, Positive, Whole
 
 Signals = Float[Array, "batch time channel"]
 Latents = Float[Array, "batch latent width"]
 Tokens = Float[Array, "batch token feature"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderSettings:
+    """The defaults are the paper's."""
+
+    latents: Count = 256
+    width: Count = 512
+    depth: Count = 1
+    self_attentions: Whole = 0  # After each cross-attention.
+    head_width: Count = 64
+    self_heads: Count = 8
+    multiplier: Count = 4
+    bands: Count = 6
+    max_frequency: Positive = 10.0
+    dropout: Fraction = 0.4
+    low_rank: bool = True  # Where it is exact: at depth 1 without self-attention.
 
 
 def with_positions(x: Signals, bands: int, max_frequency: float) -> Tokens:
@@ -66,45 +85,38 @@ class GatedFeedForward(nn.Module):
 class RespEncoder(nn.Module):
     """Embeds groups of signals, each group of its own length. The rows follow the groups' order."""
 
-    latents: int = 256
-    width: int = 512
-    depth: int = 1
-    self_attentions: int = 0  # After each cross-attention.
-    head_width: int = 64
-    self_heads: int = 8
-    multiplier: int = 4
-    bands: int = 6
-    max_frequency: float = 10.0
-    dropout: float = 0.0
-    low_rank: bool = True  # Where it is exact: at depth 1 without self-attention.
+    settings: EncoderSettings
 
     @nn.compact
     def __call__(self, groups: Sequence[Signals], train: bool) -> Float[Array, "signal width"]:
-        tokens = [with_positions(x, self.bands, self.max_frequency) for x in groups]
+        own = self.settings
+        tokens = [with_positions(x, own.bands, own.max_frequency) for x in groups]
         # The plain form alone creates the parameters, so the two cannot come to differ in them.
-        if self.low_rank and (self.depth, self.self_attentions) == (1, 0) and not self.is_initializing():
+        if own.low_rank and (own.depth, own.self_attentions) == (1, 0) and not self.is_initializing():
             params = self.variables["params"]
             keys = [self._key(train) for _ in range(len(groups) + 1)]
-            pooled = pooled_latents(params["latents"], params["cross_0"], params["feed_0"], tokens, keys, self.dropout)
+            pooled = pooled_latents(params["latents"], params["cross_0"], params["feed_0"], tokens, keys, own.dropout)
         else:
             pooled = self._plain(tokens, train).mean(axis=1)
-        return nn.Dense(self.width, name="embedding")(nn.LayerNorm(NORM_EPSILON, name="norm")(pooled))
+        return nn.Dense(own.width, name="embedding")(nn.LayerNorm(NORM_EPSILON, name="norm")(pooled))
 
     def _key(self, train: bool) -> Array | None:
-        return self.make_rng("dropout") if train and self.dropout else None
+        return self.make_rng("dropout") if train and self.settings.dropout else None
 
     def _plain(self, tokens: Sequence[Tokens], train: bool) -> Latents:
+        own = self.settings
+
         def feed(name: str, x: Latents) -> Latents:
-            return GatedFeedForward(self.multiplier, self.dropout, name=name)(x, self._key(train))
+            return GatedFeedForward(own.multiplier, own.dropout, name=name)(x, self._key(train))
 
         ends = np.cumsum([len(group) for group in tokens])
-        latents = self.param("latents", nn.initializers.normal(1.0), (self.latents, self.width))
+        latents = self.param("latents", nn.initializers.normal(1.0), (own.latents, own.width))
         x = jnp.broadcast_to(latents, (ends[-1], *latents.shape))
-        for block in range(self.depth):
-            cross = LatentAttention(1, self.head_width, self.dropout, name=f"cross_{block}")
+        for block in range(own.depth):
+            cross = LatentAttention(1, own.head_width, own.dropout, name=f"cross_{block}")
             pairs = zip(jnp.split(x, ends[:-1]), tokens, strict=True)
             x = feed(f"feed_{block}", jnp.concatenate([cross(own, group, self._key(train)) for own, group in pairs]))
-            for layer in range(self.self_attentions):
-                attend = LatentAttention(self.self_heads, self.head_width, self.dropout, name=f"self_{block}_{layer}")
+            for layer in range(own.self_attentions):
+                attend = LatentAttention(own.self_heads, own.head_width, own.dropout, name=f"self_{block}_{layer}")
                 x = feed(f"feed_{block}_{layer}", attend(x, None, self._key(train)))
         return x

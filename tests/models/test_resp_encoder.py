@@ -11,12 +11,18 @@ from scipy.special import softmax
 from experiments.resp_encoder import COSTS, cost
 from painjax.models import low_rank
 from painjax.models.multi_window import MultiWindow, WindowFusion, hard_gumbel
-from painjax.models.resp_encoder import RespEncoder
+from painjax.models.random_keys import key_from
+from painjax.models.resp_encoder import EncoderSettings, RespEncoder
 from tests.models.numpy_reference import attention, dense, layer_norm, random_variables
 
+KEY = key_from(np.array([0x9E3779B9, 0x243F6A88], np.uint32))
 RNG = np.random.default_rng(0)
 GROUPS = [RNG.normal(size=shape).astype(np.float32) for shape in ((4, 5, 1), (2, 9, 1))]
-SMALL = RespEncoder(latents=6, width=8, head_width=4, self_heads=2, multiplier=2, dropout=0.3)
+
+
+def small(**changes):
+    sizes = {"latents": 6, "width": 8, "head_width": 4, "self_heads": 2, "multiplier": 2}
+    return RespEncoder(EncoderSettings(**sizes, **changes))
 
 
 @pytest.mark.parametrize("shape", COSTS)
@@ -49,7 +55,7 @@ def section_3_1(params, signal, depth, self_attentions):
 
 @pytest.mark.parametrize(("depth", "self_attentions"), [(1, 0), (2, 1)])
 def test_the_encoder_follows_the_paper(depth, self_attentions):
-    model = SMALL.clone(depth=depth, self_attentions=self_attentions)
+    model = small(depth=depth, self_attentions=self_attentions)
     variables = random_variables(model, GROUPS)
     expected = [section_3_1(variables["params"], x, depth, self_attentions) for group in GROUPS for x in group]
     assert_allclose(jax.jit(lambda: model.apply(variables, GROUPS, False))(), expected, atol=2e-5)
@@ -58,11 +64,11 @@ def test_the_encoder_follows_the_paper(depth, self_attentions):
 def test_the_low_rank_form_matches_the_plain_one_in_outputs_and_gradients_under_dropout(monkeypatch):
     # So small that the two groups and the latents go through loops, by single rows and by blocks.
     monkeypatch.setattr(low_rank, "_CPU_BLOCK", 60)
-    variables, weights = random_variables(SMALL, GROUPS), RNG.normal(size=(6, 8))
+    variables, weights = random_variables(small(), GROUPS), RNG.normal(size=(6, 8))
 
     def outputs_and_gradients(fast):
         def loss(variables, groups):
-            output = SMALL.clone(low_rank=fast).apply(variables, groups, True, rngs={"dropout": jax.random.key(1)})
+            output = small(low_rank=fast).apply(variables, groups, True, rngs={"dropout": KEY})
             return (output * weights).sum(), output
 
         traced = jax.jit(jax.grad(loss, (0, 1), has_aux=True)).trace(variables, GROUPS)
@@ -113,7 +119,7 @@ def test_the_gate_draws_one_choice_a_window_and_learns_towards_the_best():
     scores, reward = np.array([1.0, 0.0, -1.0, 0.5], np.float32), np.array([0.0, 0.0, 1.0, 0.0])
 
     def mean_reward(scores):
-        chosen = hard_gumbel(jax.random.key(0), jnp.broadcast_to(scores, (4000, 4)), 1.0)
+        chosen = hard_gumbel(KEY, jnp.broadcast_to(scores, (4000, 4)), 1.0)
         return (chosen @ reward).mean(), chosen
 
     gradient, chosen = jax.device_get(jax.jit(jax.grad(mean_reward, has_aux=True))(scores))

@@ -6,16 +6,17 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from painjax.errors import PainjaxError
+from painjax.models.random_keys import key_from
 from painjax.signal.augmentation import Augmentation, add_noise, mask_block
 
-KEY = jax.random.PRNGKey(0)
+KEY = key_from(np.array([0x9E3779B9, 0x243F6A88], np.uint32))
 ONES = np.ones((2000, 50, 1), np.float32)
 masked = jax.jit(mask_block)
 
 
 @given(st.integers(0, 2**32 - 1))
 def test_a_mask_is_one_block_of_10_to_30_percent_at_the_start_centre_or_end(seed):
-    zero = np.asarray(masked(np.array([0, seed], np.uint32), ONES))[..., 0] == 0
+    zero = np.asarray(masked(key_from(np.array([0x9E3779B9, seed], np.uint32)), ONES))[..., 0] == 0
     size, before, after = zero.sum(axis=1), zero.argmax(axis=1), zero[:, ::-1].argmax(axis=1)
     assert (size.min(), size.max()) == (5, 15)
     assert (before + size + after == 50).all()

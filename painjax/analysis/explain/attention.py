@@ -131,8 +131,10 @@ def _self_attention(
         grid = figure.subplots(2, 2, sharex=True)
         for side, (left, right) in enumerate(grid):
             left.plot(time, traces[:, side], color="black", linewidth=1)
-            mesh = left.pcolormesh(frame.edges, left.get_ylim(), steps * diagonal[side][None], cmap="Oranges", vmin=0)
-            figure.colorbar(mesh, label="Attention to itself")
+            mesh = left.pcolormesh(
+                frame.edges, left.get_ylim(), steps * diagonal[side][None], cmap="Oranges", alpha=0.6
+            )
+            figure.colorbar(mesh, label="Diagonal weight")
             left.set_ylabel(f"{frame.sides[side]}: scaled input")
             for name, rows in table[table["sequence"] == frame.sides[side]].groupby("class", sort=False):
                 right.plot(rows["seconds"], steps * rows["received"], label=name)
@@ -157,7 +159,7 @@ def _cross_attention(frame: _Frame, weights: np.ndarray, out: Path) -> None:
     write_csv(out / "cross-attention.csv", pd.DataFrame(columns | {"attention": weights.ravel()}))
     with figure_file(out / "cross-attention.png", width=8) as figure:
         for axes, own, asking, asked in zip(figure.subplots(1, 2), weights, sides, sides[::-1], strict=True):
-            mesh = axes.pcolormesh(frame.edges, frame.edges, len(seconds) * own, cmap="viridis", vmin=0)
+            mesh = axes.pcolormesh(frame.edges, frame.edges, len(seconds) * own, cmap="viridis")
             axes.set(xlabel=f"{asked} (key)", ylabel=f"{asking} (query)", title=f"{asking} attends to {asked}")
             figure.colorbar(mesh, label="Mean attention")
         figure.supxlabel(frame.clock, fontsize="medium")
