@@ -11,6 +11,7 @@ from painjax.methods import get_method
 from painjax.methods.method import Problem
 from painjax.models.ddcae import elu
 from painjax.models.ddcvae import GaussianPrior, LevelPrior
+from painjax.models.random_keys import key_from
 from painjax.settings import override
 
 close = partial(np.testing.assert_allclose, rtol=2e-4, atol=1e-5)
@@ -137,7 +138,7 @@ def test_ddcae_follows_equations_1_to_11(attention):
 def test_training_reconstructs_the_clean_window_from_a_noisy_one():
     model = paper_network("ddcae", SMALL, **SETTINGS | {"filters": [2]}, attention=False).model
     x = np.ones((2, 21, 3), np.float32)
-    rngs = {"noise": jax.random.PRNGKey(0), "dropout": jax.random.PRNGKey(1)}
+    rngs = {"noise": key_from(np.uint32([0, 7])), "dropout": key_from(np.uint32([1, 7]))}
     outputs = jax.jit(lambda variables: model.apply(variables, x, True, rngs=rngs))(random_variables(model, x))
     reconstruction = np.asarray(outputs["reconstruction"])
     assert np.abs(reconstruction[0] - reconstruction[1]).max() > 1e-3
@@ -176,7 +177,7 @@ def test_ddcvae_follows_equations_15_to_18():
     autoencoders = autoencoder_losses(params, decode(params, mean), x) + 0.1 * code
     close(loss, 0.2 * autoencoders.sum(1) + 0.4 * (task + 0.3 * gate + 0.5 * output))
 
-    rngs = {"noise": jax.random.PRNGKey(0), "dropout": jax.random.PRNGKey(1)}
+    rngs = {"noise": key_from(np.uint32([0, 7])), "dropout": key_from(np.uint32([1, 7]))}
     step = jax.jit(lambda variables: network.model.apply(variables, x, True, rngs=rngs, mutable=["priors"]))
     outputs, changed = jax.device_get(step(variables))
     gate, classes = np.exp(outputs["log_gate"]).reshape(4, -1), special.softmax(outputs["output"], axis=1)
