@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
@@ -54,12 +53,6 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
         raise PainjaxError("This is not an .npz archive, or it is cut short. Save it with numpy.savez.")
     arrays = {}
     with np.load(path, allow_pickle=False) as archive:
-        unpacked, free = sum(entry.file_size for entry in archive.zip.infolist()), psutil.virtual_memory().available
-        if unpacked > free / 2:  # Preprocessing needs room for a copy.
-            raise PainjaxError(
-                f"It unpacks to {unpacked / 1e9:.1f} GB, over half of the {free / 1e9:.1f} GB of free memory. "
-                "Save it with fewer channels or a lower rate."
-            )
         for key in archive.files:
             try:
                 arrays[key] = np.asarray(archive[key])

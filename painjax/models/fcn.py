@@ -4,6 +4,7 @@ import flax.linen as nn
 from jaxtyping import Array, Float
 
 from painjax.models.dropout import Dropout
+from painjax.models.product_conv import ProductConv
 
 
 class FCNEncoder(nn.Module):
@@ -15,9 +16,9 @@ class FCNEncoder(nn.Module):
 
     @nn.compact
     def __call__(self, x: Float[Array, "batch time channel"], train: bool) -> Float[Array, "batch time filter"]:
-        for filters, kernel in zip(self.filters, self.kernels, strict=True):
+        for layer, (filters, taps) in enumerate(zip(self.filters, self.kernels, strict=True)):
             # Batch norm cancels a bias; Adam would then walk it at random on rounding error.
-            x = nn.Conv(filters, (kernel,), use_bias=False)(x)
+            x = ProductConv(filters, taps, name=f"Conv_{layer}")(x)
             x = nn.relu(nn.BatchNorm(use_running_average=not train, momentum=0.9)(x))
             x = Dropout(self.dropout)(x, train)
         return x

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -34,13 +32,6 @@ def test_rate_is_given_once(tmp_path):
         load_windows(tmp_path / "w.npz")
     with pytest.raises(PainjaxError, match="4 Hz, not 8"):
         load_windows(ARRAYS, fs=8)
-
-
-def test_a_file_that_would_not_fit_in_memory_is_refused(tmp_path, monkeypatch):
-    np.savez_compressed(tmp_path / "w.npz", **ARRAYS | {"X": np.zeros((3, 10**5, 1))})
-    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=10**6))
-    with pytest.raises(PainjaxError, match="free memory"):
-        load_windows(tmp_path / "w.npz")
 
 
 def test_pickles_and_cut_files_are_refused(tmp_path):

@@ -6,6 +6,7 @@ from scipy.special import expit, softmax
 from painjax.models.alstm import ALSTM
 from painjax.models.dropout import keep_mask
 from painjax.models.fcn import FCN
+from painjax.models.product_conv import toom_cook
 
 X = np.random.default_rng(0).normal(size=(3, 11, 2)).astype(np.float32)
 
@@ -27,6 +28,14 @@ def test_fcn_follows_equations_1_to_5():
         x = np.maximum(norm["scale"] * (y - y.mean((0, 1))) / np.sqrt(y.var((0, 1)) + 1e-5) + norm["bias"], 0)
     output, _ = jax.jit(lambda: model.apply(variables, X, True, mutable=["batch_stats"]))()
     np.testing.assert_allclose(output, x.mean(1) @ weights["head"]["kernel"] + weights["head"]["bias"], atol=1e-4)
+
+
+@pytest.mark.parametrize(("taps", "length"), [(5, 138), (3, 11), (4, 1)])
+def test_toom_cook_is_a_convolution(taps, length):
+    rng = np.random.default_rng(0)
+    x, kernel = rng.normal(size=(2, length, 3)), rng.normal(size=(taps, 3, 4))
+    expected = jax.lax.conv_general_dilated(x, kernel, (1,), "SAME", dimension_numbers=("NWC", "WIO", "NWC"))
+    np.testing.assert_allclose(jax.jit(toom_cook)(x, kernel), expected, atol=1e-4)
 
 
 def test_alstm_follows_equations_6_to_10():

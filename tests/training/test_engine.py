@@ -8,6 +8,7 @@ import optax
 import pytest
 
 from painjax.data.splits import make_folds
+from painjax.models.dropout import Dropout
 from painjax.models.fcn import FCN
 from painjax.models.random_keys import key_from
 from painjax.training import trainer
@@ -31,6 +32,15 @@ class Linear(nn.Module):
     @nn.compact
     def __call__(self, x, train):
         return nn.Dense(2)(x.reshape(len(x), -1))
+
+
+class Convolutional(nn.Module):
+    """With XLA's own convolution, which makes the engine step from the host."""
+
+    @nn.compact
+    def __call__(self, x, train):
+        x = nn.BatchNorm(use_running_average=not train, momentum=0.9)(nn.Conv(4, (3,), use_bias=False)(x))
+        return nn.Dense(2)(Dropout(0.2)(nn.relu(x), train).mean(axis=1))
 
 
 def job_in(folder, windows=WINDOWS, **resources):
@@ -62,7 +72,7 @@ def plain_loop(stage, job):
 
 @pytest.fixture(scope="module")
 def convolutional(tmp_path_factory):
-    stage = stage_of(FCN(2, (4,), (3,), dropout=0.2))
+    stage = stage_of(Convolutional())
     return stage, list(plain_loop(stage, job_in(tmp_path_factory.mktemp("loop"))))
 
 
@@ -147,8 +157,9 @@ def test_layout_follows_back_end_model_and_memory():
     assert choose_layout(small, 87, "cpu", 2, 10**10, 8) == Layout(2, 4, False)
 
 
-def test_the_mapped_epoch_lowers_for_cuda(convolutional, tmp_path):
-    stage, job = convolutional[0], job_in(tmp_path)
+def test_the_mapped_epoch_lowers_for_cuda(tmp_path, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    stage, job = stage_of(FCN(2, (4,), (3,), dropout=0.2)), job_in(tmp_path)
     inputs = gather(stage.inference, (), Unit(job, job.folds[0], SCHEDULE.knobs), 0)
     learner, _ = jax.jit(partial(trainer.initialise, stage.network))(WINDOWS.X, inputs.examples, inputs.key, {})
     mapper = FoldMapper(jax.devices()[:2], 2)
