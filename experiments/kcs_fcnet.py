@@ -77,7 +77,7 @@ def within(study: Study) -> None:
     with figure_file(study.out / "figure-6.png", 7.2, 3.4) as figure:
         axes = figure.subplots()
         for (method, values), marker in zip(accuracy.items(), "osD^", strict=True):
-            axes.plot(values.to_numpy(), marker=marker, markersize=4, linewidth=0.8, label=method)
+            axes.plot(values.to_numpy(), marker=marker, markersize=5, fillstyle="none", linewidth=0.8, label=method)
         axes.set_xticks(range(len(accuracy)), accuracy.index, rotation=90, fontsize=7)
         axes.set(
             xlabel="Subjects, ranked by kcs-fcnet", ylabel="Accuracy", title=f"{study.options.split}: {study.ours}"

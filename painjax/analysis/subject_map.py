@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,14 +86,14 @@ def draw_map(path: Path, title: str, subjects: pd.DataFrame, group_name: str, le
         axes, legend = figure.subplots(), []
         for position, (group, own) in enumerate(subjects.groupby("group")):
             marker, colour = _MARKERS[position % len(_MARKERS)], COLOURS[position % len(COLOURS)]
-            style = {"marker": marker, "edgecolors": colour, "linewidths": 1.5, "cmap": "Greys"}
+            style: dict[str, Any] = {"marker": marker, "edgecolors": colour, "linewidths": 1.5, "cmap": "Greys"}
             lowest = min(subjects["accuracy"].min(), 0.5)
             points = axes.scatter(own["x"], own["y"], sizes[own.index], own["accuracy"], vmin=lowest, vmax=1, **style)
             label = f"{group_name} {group or 'unknown'}"
             legend.append(Line2D([], [], marker=marker, color=colour, mfc="white", linestyle="", label=label))
         for subject, row in subjects.iterrows():
             weight, gap = "bold" if row["accuracy"] > least_accuracy else "normal", 2 + sizes[subject] ** 0.5 / 2
-            place = {"xytext": (gap, 0), "textcoords": "offset points", "va": "center"}
+            place: dict[str, Any] = {"xytext": (gap, 0), "textcoords": "offset points", "va": "center"}
             axes.annotate(subject, (row["x"], row["y"]), fontsize=7, weight=weight, **place)
         axes.set(xticks=[], yticks=[], xlabel="t-SNE 1", ylabel="t-SNE 2", title=title)
         axes.margins(0.1)

@@ -84,7 +84,7 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
         for panel, name, colour in zip(("first", "last"), names, COLOURS, strict=False):
             drawn = table[table["drawn"] & ((table["difference"] > 0) == (panel == "last"))]
             _draw_graph(panels[panel], drawn, windows.channels, places, colour)
-            panels[panel].set_title(f"Stronger in {name} (top {len(drawn)})")
+            panels[panel].set_title(f"Stronger in {name} ({f'top {len(drawn)}' if len(drawn) else 'none'})")
         whose = "" if options.subject is None else f", subject {options.subject}"
         figure.suptitle(evidence.title(f"Gaussian connectivity in {len(first) + len(last)} test windows{whose}"))
 
@@ -110,11 +110,12 @@ def _draw_graph(axes: Axes, drawn: pd.DataFrame, channels: tuple[str, ...], plac
         draw_head(axes)
     # Channels without a place go in a ring, round the head if there is one.
     at = dict(zip(channels, ring if places is None else np.where(np.isnan(places), 1.3 * ring, places), strict=True))
-    axes.scatter(*np.array(list(at.values())).T, s=8, color="grey", linewidths=0)
+    across, along = np.array(list(at.values())).T
+    axes.scatter(across, along, s=8, color="grey", linewidths=0)
     for pair in drawn.itertuples():
         axes.plot(*zip(at[pair.first], at[pair.second], strict=True), color=colour, lw=2.2 * pair.relevance)
     circle = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0.5}
     for name in dict.fromkeys([*drawn["first"], *drawn["second"]]):
-        axes.text(*at[name], name, ha="center", va="center", fontsize=6, bbox=circle)
+        axes.annotate(name, tuple(at[name]), ha="center", va="center", fontsize=6, bbox=circle)
     axes.set_aspect("equal")
     axes.set_axis_off()
