@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -144,7 +145,8 @@ def _gate(evidence: Evidence, problem: Problem, tested: _Tested, out: Path) -> N
     write_csv(out / "gate.csv", shares.stack().rename("share").reset_index())
 
     with figure_file(out / "gate.png", max(6.5, 0.15 * len(signals) * len(groups))) as figure:
-        axes, width, bars = figure.subplots(), 0.8 / len(groups), []
+        axes, width = figure.subplots(), 0.8 / len(groups)
+        bars: list[Any] = []
         for number, group in enumerate(groups):
             own = shares[shares.index.get_level_values("label") == group]
             position = np.arange(len(signals)) + (number + 0.5) * width - 0.4
