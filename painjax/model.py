@@ -15,7 +15,6 @@ from painjax.data.sources import Data, load_windows
 from painjax.data.tasks import class_members, handle_missing
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
-from painjax.methods import get_method
 from painjax.methods.method import Problem
 from painjax.run_folder import CHECKPOINTS, Run
 from painjax.settings import from_json
@@ -58,8 +57,7 @@ class Model:
 
     @cached_property
     def _last_stage(self) -> Stage:
-        experiment, config = record.read_settings(self.config)
-        return get_method(experiment.method).stages(config, from_json(Problem, self.config["preprocessed"]))[-1]
+        return record.read_stages(self.config)[-1]
 
     def _conform(self, windows: Windows, missing: str) -> Windows:
         recorded = from_json(Problem, self.config["recorded"])

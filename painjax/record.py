@@ -55,12 +55,21 @@ def describe(plan: Plan, job: Job, stages: Sequence[Stage]) -> dict[str, Any]:
     return {
         "preprocessed": to_json(problem),
         "folds": [fold.name for fold in job.folds],
-        "stages": {stage.name: {"reads": list(stage.reads), "settings": to_json(stage.settings)} for stage in stages},
+        "stages": _stage_records(stages),
         "leaks": list(method.leaks(plan.config)),
         "notes": list(method.notes(plan.config, problem)),
         "versions": {"painjax": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
     }
+
+
+def _stage_records(stages: Sequence[Stage]) -> dict[str, Any]:
+    return {stage.name: {"reads": list(stage.reads), "settings": to_json(stage.settings)} for stage in stages}
+
+
+def read_stages(config: dict[str, Any]) -> Sequence[Stage]:
+    experiment, settings = read_settings(config)
+    return get_method(experiment.method).stages(settings, from_json(Problem, config["preprocessed"]))
 
 
 def read_settings(config: dict[str, Any]) -> tuple[Experiment, Any]:
@@ -80,7 +89,7 @@ def digest(values: Any) -> str:
 def default_folder(identity: dict[str, Any]) -> Path:
     """Named by its settings, so the same command finds it again and another does not collide."""
     decisive = [identity["experiment"], identity["settings"], identity["data"]["fingerprint"]]
-    data = re.sub(r"[^\w.-]+", "-", identity["data"]["name"])[:40]
+    data = re.sub(r"[^\w.-]+", "-", identity["data"]["name"].rsplit(".", 1)[0])[:40]
     return Path("runs") / f"{identity['experiment']['method']}-{data}-{digest(decisive)}"
 
 
@@ -120,9 +129,10 @@ def reusable_stages(other: Run, config: dict[str, Any]) -> list[str]:
     changed = differences(basis(other.config), basis(config))
     if changed:
         raise PainjaxError(f"Cannot reuse {other.path}: it differs in {listing(changed, 4)}. Leave out --reuse.")
+    theirs = _stage_records(read_stages(other.config))  # Built anew, so that settings added since take defaults.
     reusable: list[str] = []
     for name, stage in config["stages"].items():
-        if other.config["stages"].get(name) == stage and set(stage["reads"]) <= set(reusable):
+        if theirs.get(name) == stage and set(stage["reads"]) <= set(reusable):
             reusable.append(name)
     if not reusable:
         raise PainjaxError(f"Cannot reuse {other.path}: none of its stages has these settings. Leave out --reuse.")

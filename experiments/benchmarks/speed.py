@@ -27,7 +27,7 @@ from painjax.analysis.tables import markdown
 from painjax.errors import PainjaxError, choose, require
 from painjax.files import write_json
 from painjax.training import trainer
-from painjax.training.devices import cores
+from painjax.training.devices import cores, keep_freed_memory
 from painjax.training.network_stage import count_parameters
 
 # Steps a round, for about a second's work. CrossMod is timed for inference on one window.
@@ -49,6 +49,7 @@ def _peak_memory() -> int:
 
 def _serve(side: Callable[..., None], name: str, pipe: Connection) -> None:
     """Work one round each time the parent asks."""
+    keep_freed_memory()  # painjax does this for itself, and it helps PyTorch as well.
     jax.config.update("jax_enable_compilation_cache", False)
     case, imported = _case(name), psutil.Process().memory_info().rss
     pipe.recv()

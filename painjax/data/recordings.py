@@ -51,7 +51,7 @@ def read_recording(path: str | PathLike[str], fs: float | None = None) -> Window
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     channels = _signal_names(path, [name for name, kind in kinds if kind != "stim"], raw.ch_names)
     limits.check_memory(path, 12 * len(channels) * raw.n_times, "Split it into shorter recordings.")
-    return Windows(raw_samples(raw, channels)[None], None, [path.stem], rate, channels, name=path.stem)
+    return Windows(raw_samples(raw, channels)[None], None, [path.stem], rate, channels, name=path.name)
 
 
 def _signal_names(path: Path, candidates: Sequence[str], present: Sequence[str]) -> list[str]:
@@ -76,7 +76,7 @@ def _read_table(path: Path, fs: float | None) -> Windows:
     rate = samples.sampling_rate(rows, np.arange(len(rows))[None], fs)
     if rows.find(*samples.TIME) is None and len(gaps := np.flatnonzero(np.diff(rows.lines) > 1)):
         warn(f"{path}, line {rows.lines[gaps[0]] + 1}: blank rows are skipped. If they are lost samples, write NaN.")
-    return Windows(rows.signals(channels)[None], None, [subject], rate, channels, name=path.stem)
+    return Windows(rows.signals(channels)[None], None, [subject], rate, channels, name=path.name)
 
 
 def open_raw(path: Path) -> Any:

@@ -43,7 +43,7 @@ def windows_from_arrays(arrays: Mapping[str, Any], name: str = "arrays", fs: flo
 
 def read_windows_file(path: Path, fs: float | None = None) -> Windows:
     try:
-        return windows_from_arrays(_read_arrays(path), path.stem, fs)
+        return windows_from_arrays(_read_arrays(path), path.name, fs)
     except PainjaxError as error:
         raise PainjaxError(f"{path}: {error}") from None
 

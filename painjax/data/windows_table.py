@@ -34,7 +34,7 @@ def read_windows_table(path: Path, fs: float | None = None) -> Windows:
     windows = Windows(
         X, y, subject.values[subject.codes[rows[:, 0]]], rate, samples.in_standard_order(channels), meta=meta
     )
-    return _with_ids(windows._with(name=path.stem), window.values[window.codes[rows[:, 0]]])
+    return _with_ids(windows._with(name=path.name), window.values[window.codes[rows[:, 0]]])
 
 
 def _rows_by_window(table: Table, subject: Coded, window: Coded) -> Rows:

@@ -1,7 +1,9 @@
 """Finding devices, and how much memory they have."""
 
 import contextlib
+import ctypes
 import os
+import platform
 
 import jax
 import joblib
@@ -9,6 +11,8 @@ import psutil
 
 from painjax.errors import PainjaxError
 from painjax.files import cache_folder
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 
 def cores() -> int:
@@ -22,6 +26,7 @@ def configure(wanted: int | None) -> None:
         # Refused once JAX has started; the devices it has then are the ones to use.
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", max(wanted or 0, cores()))
+    keep_freed_memory()
     _keep_compiled_programs()
 
 
@@ -35,6 +40,19 @@ def claim_devices(wanted: int | None) -> list[jax.Device]:
             f"Ask for fewer, or on a CPU set JAX_NUM_CPU_DEVICES={wanted} before Python starts."
         )
     return available[:wanted]
+
+
+def keep_freed_memory() -> None:
+    """XLA asks for its scratch memory at every step, and glibc maps a large block afresh each time.
+
+    The page faults took 40 % of a paper-size step. Allocator settings of the user's own are left as they are.
+    """
+    tuned = any(name.startswith("MALLOC_") or name == "GLIBC_TUNABLES" for name in os.environ)
+    if platform.libc_ver()[0] == "glibc" and not tuned:
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_ARENA_MAX, 1)  # Other threads' arenas would map large blocks all the same.
+        mallopt(_M_TRIM_THRESHOLD, 1 << 30)
 
 
 def _keep_compiled_programs() -> None:

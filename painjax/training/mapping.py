@@ -22,8 +22,17 @@ class FoldMapper:
 
     def stack(self, trees: Sequence[Tree]) -> Tree:
         """One tree a fold, joined on a leading axis that is spread over the devices."""
-        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
-        return jax.device_put(stacked, NamedSharding(self.mesh, _FOLDS))
+        sharding = NamedSharding(self.mesh, _FOLDS)
+
+        def spread(*leaves: Any) -> jax.Array:
+            def of_device(index: Any) -> np.ndarray:
+                own = leaves[index[0]]
+                # Frozen features can take gigabytes, and a CPU device shares an array that needs no copy.
+                return np.asarray(own[0])[None] if len(own) == 1 else np.stack(own)
+
+            return jax.make_array_from_callback((len(leaves), *np.shape(leaves[0])), sharding, of_device)
+
+        return jax.tree.map(spread, *trees)
 
     def map(self, function: Callable[..., Any], donate: tuple[int, ...] = ()) -> Any:
         """Compile `function(shared, *per_fold)` for stacked arguments."""
