@@ -3,4 +3,4 @@
 set -euo pipefail
 source "$(dirname "$0")/environment.sh"
 use_environment ""
-painjax run fcn --data simulated --classes T0,T4 --preset quick "$@"
+painjax run crossmod --data simulated --classes T0,T4 --preset quick --split kfold:2 "$@"

@@ -15,8 +15,8 @@ from tests.support import TINY, TINY_FLAGS, cli, planted, probabilities, relabel
 
 def test_a_sweep_shares_the_fold_axis_survives_failures_and_skips_finished_runs(tmp_path, monkeypatch):
     write_windows_file(tmp_path / "w.npz", planted())
-    grid = {"method": "fcn", "data": str(tmp_path / "w.npz"), "preset": "quick", **TINY["settings"]}
-    grid |= {"seed": [0, 1], "learning_rate": [0.03, 1e30, "fast"], "split": "kfold:2"}
+    grid = {"method": "fcn", "data": str(tmp_path / "w.npz"), "preset": "quick", "seed": [0, 1], **TINY["settings"]}
+    grid |= {"learning_rate": [0.03, 1e30, "fast"], "split": "kfold:2"}
     (tmp_path / "grid.json").write_text(json.dumps(grid))
     groups, train = [], Engine.train
     monkeypatch.setattr(Engine, "train", lambda self, group: groups.append(group) or train(self, group))

@@ -1,5 +1,6 @@
 """What the benchmark needs to know about one architecture."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,8 @@ import numpy as np
 import torch
 
 from painjax.training.network import Network, Variables
+
+warnings.filterwarnings("ignore", "Using padding='same' with even kernel")
 
 
 class Peer(torch.nn.Module):

@@ -51,7 +51,12 @@ def one_fold(case: Case, steps: int) -> tuple[np.ndarray, trainer.Learner, train
 
 
 def weights(case: Case) -> Variables:
-    return jax.device_get(one_fold(case, 1)[1].variables)
+    """Fresh weights, shaken so that no bias is zero and no scale is one when the two sides are compared."""
+    variables, rng = jax.device_get(one_fold(case, 1)[1].variables), np.random.default_rng(0)
+    params = jax.tree.map(
+        lambda leaf: np.asarray(leaf + rng.normal(0, 0.02, leaf.shape), np.float32), variables["params"]
+    )
+    return variables | {"params": params}
 
 
 def engine(case: Case, steps: int, lap: Lap, precision: str = "float32") -> None:
@@ -83,6 +88,7 @@ def jax_loop(case: Case, steps: int, lap: Lap) -> None:
 
 def pytorch(case: Case, steps: int, lap: Lap, variables: Variables) -> None:
     torch.set_num_threads(cores())
+    torch.set_flush_denormal(True)  # As XLA does.
     windows, model = noise(case, steps * BATCH), case.peer(variables).train()
     X, y = torch.from_numpy(windows.X), torch.from_numpy(windows.y).long()
     optimiser = torch.optim.Adam(model.parameters(), LEARNING_RATE, fused=True)

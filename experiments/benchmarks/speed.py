@@ -31,7 +31,7 @@ from painjax.training.devices import cores, keep_freed_memory
 from painjax.training.network_stage import count_parameters
 
 # Steps a round, for about a second's work. CrossMod is timed for inference on one window.
-STEPS = {"resp_encoder": 1, "alstm": 30, "kcs_fcnet": 4, "fcn": 10, "ddcae": 8, "eegnet": 4, "crossmod": 60}
+STEPS = {"resp_encoder": 2, "alstm": 30, "kcs_fcnet": 4, "fcn": 10, "ddcae": 8, "eegnet": 4, "crossmod": 60}
 INFERENCE = "crossmod"
 _TOLERANCE = 1e-3
 _MB = 1e6

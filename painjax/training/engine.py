@@ -35,7 +35,7 @@ class Engine:
         self._initialise = mapper.map(partial(trainer.initialise, network))
         self._train = mapper.map(partial(train, network), donate=(1,))
         self._validate = mapper.map(partial(trainer.validate_batch, network))
-        self._end_epoch = mapper.map(lambda _, *per_fold: trainer.end_epoch(network, *per_fold))
+        self._end_epoch = mapper.map(lambda _, *per_fold: trainer.end_epoch(network, *per_fold), donate=(1,))
 
     def _choose_layout(self, sample: FoldInputs, folds: int, devices: list[jax.Device]) -> Layout:
         X, examples = sample.unit.job.windows.X, sample.examples

@@ -6,7 +6,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from experiments.benchmarks.case import Case, Peer, conv1d, linear, load, load_norm
+from experiments.benchmarks.case import Case, Peer, linear, load_norm
+from experiments.benchmarks.peers import alstm, fcn
 from painjax.methods.crossmod import METHOD
 from painjax.methods.fat import SignalSettings
 from painjax.methods.fusion_stages import FusionSettings
@@ -79,25 +80,12 @@ class Fusion(nn.Module):
 class FAT(nn.Module):
     def __init__(self, params: Variables, statistics: Variables, settings: SignalSettings) -> None:
         super().__init__()
-        fcn, alstm, self.fcn = params["fcn"]["encoder"], params["alstm"]["encoder"], nn.Sequential()
-        for n, filters in enumerate(settings.fcn.filters):
-            name = f"BatchNorm_{n}"
-            norm = load_norm(nn.BatchNorm1d(filters), fcn[name], statistics["fcn"]["encoder"][name])
-            self.fcn.extend([conv1d(fcn[f"Conv_{n}"]), norm, nn.ReLU(), nn.Dropout(settings.fcn.dropout)])
-        own = settings.alstm
-        self.lstm = nn.LSTM(1, own.hidden, own.layers, batch_first=True, dropout=own.dropout)
-        for n, (entering, recurrent, bias, second_bias) in enumerate(self.lstm.all_weights):
-            layer = alstm[f"LSTM_{n}"]
-            load(entering, layer["input"]["kernel"].T)
-            load(recurrent, layer["recurrent"].T)
-            load(bias, layer["input"]["bias"])
-            nn.init.zeros_(second_bias)
-        self.score, self.fusion = linear(alstm["score"]), Fusion(params["fusion"], settings.fat)
+        self.fcn = fcn.encoder(params["fcn"]["encoder"], statistics["fcn"]["encoder"], settings.fcn.dropout)
+        self.alstm = alstm.Encoder(params["alstm"]["encoder"], settings.alstm.dropout)
+        self.fusion = Fusion(params["fusion"], settings.fat)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        states = self.lstm(x)[0]
-        scores = self.score(states)
-        attention = torch.where(scores >= 0, scores, functional.elu(scores) * scores.sigmoid()).softmax(dim=1)
+        states, attention = self.alstm(x)
         recurrent = torch.cat([x.shape[1] * attention * states, states[:, -1:].expand_as(states)], dim=-1)
         return self.fusion(self.fcn(x.mT).mT, recurrent)
 
