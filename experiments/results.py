@@ -44,6 +44,21 @@ def _row(method: str, run: painjax.Run) -> dict[str, object]:
     }
 
 
+def _draw(path: Path, runs: dict[str, painjax.Run]) -> None:
+    scores = {
+        method + "\n(EDA only)" * (run.config["experiment"]["channels"] == ["eda"]): run.subjects["accuracy"]
+        for method, run in runs.items()
+    }
+    first, second = next(iter(runs.values())).classes
+    with figure_file(path, width=8, height=2.9) as figure:
+        axes = figure.subplots()
+        draw_violins(axes, scores, "Accuracy of each subject")
+        axes.tick_params(axis="x", rotation=0)
+        axes.set_xticks(axes.get_xticks(), list(scores), ha="center")
+        axes.axhline(0.5, color="grey", linestyle=":")
+        axes.set_title(f"Telling “{second}” from “{first}” in people the model has not seen")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name in RUNS:
@@ -60,22 +75,7 @@ def main() -> None:
         table = pd.DataFrame(_row(method, run) for method, run in runs.items())
         write_tables(options.out / name, table)
         print(markdown(table))
-        with figure_file(options.out / f"{name}.png", width=8, height=2.9) as figure:
-            axes = figure.subplots()
-            labels = {
-                method: method + "\n(EDA only)" * (run.config["experiment"]["channels"] == ["eda"])
-                for method, run in runs.items()
-            }
-            draw_violins(
-                axes,
-                {labels[method]: run.subjects["accuracy"] for method, run in runs.items()},
-                "Accuracy of each subject",
-            )
-            axes.axhline(0.5, color="grey", linestyle=":")
-            axes.set_title(
-                " against ".join(reversed(next(iter(runs.values())).classes or ())).capitalize()
-                + ", on subjects that the model has not seen"
-            )
+        _draw(options.out / f"{name}.png", runs)
 
 
 if __name__ == "__main__":

@@ -47,7 +47,9 @@ class Model:
         windows = self._conform(load_windows(data), missing)
         reference = None if calibration is None else self._conform(load_windows(calibration), missing)
         output = self._output(windows, reference)
-        ids = {name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta}
+        ids: dict[str, np.ndarray] = {
+            name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta
+        }
         return pd.DataFrame(
             {"subject": windows.subject, "window": windows.window, **output_columns(output, self.classes), **ids}
         )
@@ -142,7 +144,7 @@ def load(run: str | PathLike[str], fold: int | str | None = None) -> Model:
 
 def read_model(config: dict[str, Any], checkpoints: Checkpoints, folds: list[int], description: str) -> Model:
     last, stage = list(config["stages"].items())[-1]
-    members = []
+    members: list[tuple[Models, Scaling]] = []
     for fold in folds:
         trained, scaling = from_checkpoint(checkpoints.read(last, fold))
         if trained.diverged:

@@ -32,12 +32,13 @@ class Search:
 
     def run(self, folder: Path, trials: int, progress: bool) -> dict[str, Any]:
         import optuna
+        from optuna.storages.journal import JournalFileBackend
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        journal = optuna.storages.journal.JournalFileBackend(str(folder / "optuna.log"))
+        journal = JournalFileBackend(str(folder / "optuna.log"))
         # More trials in an earlier phase can change what it settled on, which makes this another study.
         name = f"{'+'.join(self.phase.ranges)} after {json.dumps(self.fixed, sort_keys=True)}"
-        direction = "minimize" if self.plan.recorded.classes is None else "maximize"
+        direction: Any = "minimize" if self.plan.recorded.classes is None else "maximize"
         storage = optuna.storages.JournalStorage(journal)
         study = optuna.create_study(storage=storage, study_name=name, direction=direction, load_if_exists=True)
         done = len(study.get_trials(states=[optuna.trial.TrialState.COMPLETE]))

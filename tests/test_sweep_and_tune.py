@@ -7,7 +7,11 @@ import pytest
 
 import painjax
 from painjax import PainjaxError
+from painjax.api.run import RUN_DEFAULTS
 from painjax.data.windows_file import write_windows_file
+from painjax.experiment import make_job
+from painjax.request import make_request
+from painjax.search_space import phases
 from painjax.sweep_file import expand, read_sweep
 from painjax.training.engine import Engine
 from tests.support import TINY, TINY_FLAGS, cli, planted, probabilities, relabelled, tiny_run
@@ -50,6 +54,16 @@ def test_sweep_files_in_either_format(tmp_path, encoding):
 def test_the_shipped_sweep_file_expands():
     points = expand(read_sweep(Path(__file__).parents[1] / "launch/sweep.yaml"))
     assert len(points) > 4 and {point["method"] for point in points} <= set(painjax.list_available()["methods"])
+
+
+def test_crossmod_is_tuned_stage_by_stage(tmp_path):
+    plan = make_request(RUN_DEFAULTS | {"method": "crossmod", "data": planted(), "preset": "quick"}).plan
+    stages = make_job(plan, tmp_path)[1]
+    found = phases(plan.config, stages, {})
+    assert [phase.stages for phase in found] == [[stage.name] for stage in stages]
+    assert found[3].ranges == {"second.fcn.train.learning_rate": "0.0005:0.05:log", "second.fcn.dropout": "0.0:0.5"}
+    chosen = phases(plan.config, stages, {"steps": "4:12", "first.alstm.hidden": "8,16"})
+    assert [phase.stages for phase in chosen] == [["alstm-eda"], ["crossmod"]]
 
 
 def test_tuning_resumes_and_never_sees_a_subject_that_is_later_tested(tmp_path):

@@ -96,7 +96,7 @@ def _figures(contents: Contents, scores: pd.Series, lead: str) -> list[tuple[str
 
 def _groups(scores: pd.Series, facts: pd.DataFrame) -> dict[str, dict[str, Any]]:
     known = facts.set_index("subject").reindex(scores.index).rename(columns=str.casefold)
-    groups = {}
+    groups: dict[str, dict[str, Any]] = {}
     for column in ("sex", "gender", "age"):
         if column not in known:
             continue

@@ -87,7 +87,7 @@ def _read(model: Model, data: Data, fs: float | None, step: float) -> Windows:
 
 
 def _challenge_test_set(model: Model, windows: Windows) -> Windows:
-    if not set(model.classes or [None]) <= _SUBMISSION_LABELS:
+    if not set(model.classes or ["none"]) <= _SUBMISSION_LABELS:
         raise PainjaxError(
             f"A submission needs the classes {listing(sorted(_SUBMISSION_LABELS))}; the run has "
             f"{listing(model.classes or ['none'])}. Train on ai4pain, or name them with --classes NAME=CLASS."

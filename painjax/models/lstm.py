@@ -62,7 +62,8 @@ def _forward(x: Inputs, weights: Weights) -> tuple[States, tuple[Inputs, Weights
         return (state, cell), (state, _Step(gates, before, squashed))
 
     zeros = jnp.zeros((x.shape[1], hidden), weights.dtype)
-    _, (states, steps) = jax.lax.scan(step, (zeros, zeros), x)
+    kept = jax.lax.scan(step, (zeros, zeros), x)[1]
+    states, steps = kept
     return states, (x, weights, states, steps)
 
 

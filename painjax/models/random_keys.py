@@ -8,6 +8,7 @@ from math import prod
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.random import define_prng_impl
 from jaxtyping import Array, Key, UInt32
 
@@ -32,9 +33,9 @@ def _random_bits(words: Words, width: int, shape: tuple[int, ...]) -> Array:
     return hashed_bits(words, shape).astype(f"uint{width}")
 
 
-def _fold_in(words: Words, data: Array) -> Words:
+def _fold_in(words: Words, data: Array | int) -> Words:
     return hashed_bits(
-        words ^ _scramble(data.astype(jnp.uint32) + jnp.array([0x9E3779B9, 0x7F4A7C15], jnp.uint32)), (2,)
+        words ^ _scramble(jnp.asarray(data).astype(jnp.uint32) + jnp.array([0x9E3779B9, 0x7F4A7C15], jnp.uint32)), (2,)
     )
 
 
@@ -49,6 +50,6 @@ _GENERATOR = define_prng_impl(
 )
 
 
-def key_from(words: Words) -> Key[Array, ""]:
+def key_from(words: Words | np.ndarray) -> Key[Array, ""]:
     """A key for `jax.random` from two random words, which is how checkpoints hold it."""
-    return jax.random.wrap_key_data(words, impl=_GENERATOR)
+    return jax.random.wrap_key_data(jnp.asarray(words), impl=_GENERATOR)

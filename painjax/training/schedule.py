@@ -31,7 +31,7 @@ class Schedule:
     weight_decay: NonNegative = 0.0
     clip_norm: Positive | None = None
     label_smoothing: Fraction = 0.0
-    # Of the operands of matrix products in training. Weights, sums and scoring stay in float32.
+    # Of the operands of products and convolutions in training. Weights, sums and scoring stay in float32.
     precision: Literal["float32", "bfloat16"] = "float32"
     decay: Literal["constant", "cosine"] = "constant"
     # Shares of the run over which the rate climbs from zero, and falls back to it.

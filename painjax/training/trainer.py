@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 from painjax.models.random_keys import key_from
 from painjax.signal.scaling import Scaling
 from painjax.training.network import Network, PerWindow, Tree, Variables
+from painjax.training.precision import with_bfloat16_products
 from painjax.training.schedule import Knobs
 
 Shared = Float[Array, "window time channel"]
@@ -132,8 +133,10 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
             loss = network.objective(loss, outputs, x, params)
         return jnp.where(real, loss, 0).sum() / jnp.maximum(real.sum(), 1), dict(changed)
 
-    with jax.default_matmul_precision("BF16_BF16_F32" if schedule.precision == "bfloat16" else None):
-        (loss, state), gradients = jax.value_and_grad(mean_loss, has_aux=True)(params)
+    differentiate = jax.value_and_grad(mean_loss, has_aux=True)
+    if schedule.precision == "bfloat16":
+        differentiate = with_bfloat16_products(differentiate)
+    (loss, state), gradients = differentiate(params)
     direction, optimiser = schedule.direction().update(gradients, learner.optimiser, params)
     steps_an_epoch = jnp.maximum(batches.real[:, 0].sum(), 1)
     done = (learner.epoch + (learner.cursor + 0.5) / steps_an_epoch) / schedule.epochs

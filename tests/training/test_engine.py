@@ -129,6 +129,15 @@ def test_early_stopping_keeps_the_best_epoch_and_plateaus_cut_the_rate(tmp_path)
         )
 
 
+def test_bfloat16_changes_the_result_only_slightly(tmp_path):
+    job = job_in(tmp_path, devices=1)
+    exact, rounded = (
+        next(stage_of(Convolutional(), replace(SCHEDULE, precision=precision)).fit(job, job.folds[:1]))[1].output
+        for precision in ("float32", "bfloat16")
+    )
+    assert 0 < np.abs(exact - rounded).max() < 0.02
+
+
 def test_a_diverging_fold_leaves_its_neighbours_alone(tmp_path):
     stage, job = stage_of(Linear()), job_in(tmp_path, devices=2, folds_at_once=4)
     units = [Unit(job, fold, SCHEDULE.knobs) for fold in job.folds]
