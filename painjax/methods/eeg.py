@@ -37,7 +37,7 @@ def eeg_channels(problem: Problem) -> tuple[str, ...]:
 def eeg_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     bands_at(problem.fs)  # Refuses a rate that is too low, in words that fit EEG.
     steps: list[Step] = [Filter(low=FULL_BAND[0], high=FULL_BAND[1], order=ORDER)]
-    if problem.dataset.partition("/")[0] == "brain-mediators" and problem.length >= 2.5 * problem.fs:
+    if problem.dataset == "brain-mediators" and problem.length >= 2.5 * problem.fs:
         steps.append(Crop(start=0.5, stop=2.5))
     if problem.fs > _HIGHEST_RATE[preset]:
         steps.append(Resample(fs=_HIGHEST_RATE[preset], method="fourier"))

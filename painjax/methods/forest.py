@@ -33,7 +33,7 @@ def _preset(preset: Preset, problem: Problem) -> ForestConfig:
     else:
         # The authors' splits choose from all features. That costs many times as much, so it is
         # the default only where there is a published figure to set the score beside.
-        forest = ForestSettings(max_features="all" if problem.dataset.partition("/")[0] in ("pmed", "pmcd") else "sqrt")
+        forest = ForestSettings(max_features="all" if problem.dataset in ("pmed", "pmcd") else "sqrt")
     return ForestConfig(preprocess=(), features=FeatureSettings(), forest=forest, selection=EliminationSettings())
 
 
