@@ -4,6 +4,7 @@ JAX's own precision setting is ignored by CPUs and by convolutions, so the casts
 """
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import jax
@@ -39,9 +40,31 @@ def _rewrite_equation(equation: core.JaxprEqn) -> core.JaxprEqn:
     if equation.primitive.name not in _PRODUCTS or any(getattr(one, "dtype", None) != jnp.float32 for one in operands):
         return equation.replace(params={name: _rewrite(value) for name, value in equation.params.items()})
 
+    result: Any = equation.outvars[0].aval
+
     def product(*arrays: jax.Array) -> jax.Array:
+        left, right = (array.astype(jnp.bfloat16) for array in arrays)
+        if equation.primitive.name == "dot_general":
+            return _plain_product(left, right, equation.params["dimension_numbers"]).reshape(result.shape)
         options = equation.params | {"preferred_element_type": jnp.dtype(jnp.float32)}
-        return equation.primitive.bind(*(array.astype(jnp.bfloat16) for array in arrays), **options)
+        return equation.primitive.bind(left, right, **options)
 
     [call] = jax.make_jaxpr(jax.jit(product))(*operands).eqns
     return call.replace(invars=equation.invars, outvars=equation.outvars)
+
+
+def _plain_product(left: jax.Array, right: jax.Array, dimension_numbers: Any) -> jax.Array:
+    """The product as (batch, row, sum) by (batch, sum, column).
+
+    The barriers keep it so: on a CPU, XLA folds transposes into a bfloat16 product and then cannot run some results.
+    """
+    (left_summed, right_summed), (left_batch, right_batch) = dimension_numbers
+
+    def matrices(x: jax.Array, batch: tuple[int, ...], summed: tuple[int, ...]) -> jax.Array:
+        groups = (batch, [axis for axis in range(x.ndim) if axis not in (*batch, *summed)], summed)
+        sizes = [prod(x.shape[axis] for axis in group) for group in groups]
+        return x.transpose([axis for group in groups for axis in group]).reshape(sizes if batch else sizes[1:])
+
+    operands = matrices(left, left_batch, left_summed), matrices(right, right_batch, right_summed).mT
+    product = jnp.matmul(*jax.lax.optimization_barrier(operands), preferred_element_type=jnp.float32)
+    return jax.lax.optimization_barrier(product)

@@ -1,0 +1,38 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from painjax.training.precision import with_bfloat16_products
+
+SIZES = {"b": 3, "t": 40, "i": 14, "j": 15}
+
+
+def rounded(x):
+    return np.asarray(jnp.asarray(x, jnp.bfloat16), np.float64)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["ti,ij->tj", "ti,tj->ji", "bti,jbt->ji", "bti,btj->bji", "tbi,jib->btj", "bti,bti->b", "i,j->ij", "i,i->"],
+)
+@pytest.mark.parametrize("mapped", [False, True])
+def test_products_are_those_of_rounded_operands(pattern, mapped):
+    rng = np.random.default_rng(0)
+    names = pattern.partition("->")[0].split(",")
+    operands = [rng.standard_normal([SIZES[axis] for axis in name], np.float32) for name in names]
+    product = with_bfloat16_products(lambda pair: jnp.einsum(pattern, *pair))
+    if mapped:
+        result = jax.jit(jax.vmap(product))([np.stack([0 * one, one]) for one in operands])[1]
+    else:
+        result = jax.jit(product)(operands)
+    assert result.dtype == np.float32
+    np.testing.assert_allclose(result, np.einsum(pattern, *map(rounded, operands)), atol=2e-5)
+
+
+def test_a_product_between_transposes_runs():
+    # XLA's CPU back end folds both transposes into the product, in a form that it has no bfloat16 kernel for.
+    left, right = np.random.default_rng(0).standard_normal((2, 4096, 14), np.float32)
+    product = with_bfloat16_products(lambda pair: jax.lax.dot_general(pair[0].T, pair[1], (((1,), (0,)), ((), ()))).T)
+    result = jax.jit(product)((left, right))
+    np.testing.assert_allclose(result, rounded(right).T @ rounded(left), atol=1e-3)
