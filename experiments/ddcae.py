@@ -18,11 +18,10 @@ from experiments.ddcae_published import CLASSIFICATION, FUSION, RECONSTRUCTION, 
 from painjax.analysis.figures import COLOURS, figure_file
 from painjax.analysis.statistics import paired_test
 from painjax.data.sensors import sensor_of
+from painjax.methods.common.segment import cuts_of
+from painjax.methods.ddcae import METHOD
 from painjax.methods.ddcvae import FIRST_STAGE
-from painjax.methods.method import Problem
-from painjax.methods.segment import cuts_of
-from painjax.record import read_settings
-from painjax.reopen import open_evidence
+from painjax.runs.reopen import open_evidence
 from painjax.settings import from_json, names_in
 
 TASKS = ("binary", "threshold", "multi-class", "regression")
@@ -186,7 +185,7 @@ def _errors(run: painjax.Run) -> pd.DataFrame:
 
 
 def _shifts(run: painjax.Run) -> int:
-    segment, problem = read_settings(run.config)[1].segment, from_json(Problem, run.config["preprocessed"])
+    segment, problem = from_json(METHOD.config, run.record.settings).segment, run.record.preprocessed
     return len(cuts_of(segment, problem).training_firsts)
 
 

@@ -14,9 +14,9 @@ import pandas as pd
 import painjax
 from experiments.common import Study, main, parser
 from painjax.analysis.explain import connectivity, cross_subject, fcam
+from painjax.analysis.explain.common.subject_map import SELECTION_CAVEAT
 from painjax.analysis.figures import figure_file
-from painjax.analysis.subject_map import SELECTION_CAVEAT
-from painjax.reopen import open_evidence
+from painjax.runs.reopen import open_evidence
 
 METHODS = ("kcs-fcnet", "eegnet", "fbcsp")
 METRICS = ("accuracy", "kappa", "auc")

@@ -21,7 +21,7 @@ import painjax
 from experiments import common
 from painjax.analysis.figures import figure_file
 from painjax.analysis.plots import draw_confusion
-from painjax.data.physiology import CHANNELS, FS, simulate_subject
+from painjax.datasets.simulation.physiology import CHANNELS, FS, simulate_subject
 from painjax.errors import choose
 from painjax.settings import names_in
 from painjax.signal.conform import shared_channels

@@ -11,8 +11,8 @@ import pandas as pd
 import painjax
 from painjax.analysis.figures import figure_file
 from painjax.analysis.plots import draw_violins
+from painjax.analysis.report.wording import interval
 from painjax.analysis.tables import markdown, write_tables
-from painjax.analysis.wording import interval
 
 _QUICK, _FIVE_FOLDS = {"preset": "quick"}, {"preset": "quick", "split": "kfold:5"}
 RUNS = {

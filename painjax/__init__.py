@@ -1,9 +1,13 @@
 """Pain recognition from physiological signals. The names in `__all__` are the public API."""
 
+import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from painjax import blocks
     from painjax.api.catalogue import list_available
     from painjax.api.compare import compare
     from painjax.api.estimators import Classifier, Regressor
@@ -16,11 +20,11 @@ if TYPE_CHECKING:
     from painjax.api.run import run
     from painjax.api.sweep import sweep
     from painjax.api.tune import tune
-    from painjax.data.sources import load_windows
     from painjax.data.windows import Windows
+    from painjax.datasets.sources import load_windows
     from painjax.errors import PainjaxError
-    from painjax.model import load
-    from painjax.run_folder import Run
+    from painjax.records.folder import Run
+    from painjax.runs.trained_model import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,6 +34,7 @@ __all__ = [
     "Regressor",
     "Run",
     "Windows",
+    "blocks",
     "compare",
     "explain",
     "features",
@@ -51,17 +56,41 @@ _HOMES = {
     "FeatureExtractor": "api.features",
     "PainjaxError": "errors",
     "Regressor": "api.estimators",
-    "Run": "run_folder",
+    "Run": "records.folder",
     "Windows": "data.windows",
     "list_available": "api.catalogue",
-    "load": "model",
-    "load_windows": "data.sources",
+    "load": "runs.trained_model",
+    "load_windows": "datasets.sources",
 }
+# Where release 0.1.0 defined public classes and functions. Its pickles name these modules.
+_MOVED = {
+    "painjax.data.sources": "painjax.datasets.sources",
+    "painjax.model": "painjax.runs.trained_model",
+    "painjax.run_folder": "painjax.records.folder",
+}
+
+
+class _MovedModules:
+    """An import hook that gives a moved module under its former name."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in _MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(_MOVED[module.__name__])
+
+
+sys.meta_path.append(_MovedModules())
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'painjax' has no attribute {name!r}")
+    if name == "blocks":
+        return import_module("painjax.blocks")
     return getattr(import_module(f"painjax.{_HOMES.get(name, f'api.{name}')}"), name)
 
 

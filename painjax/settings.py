@@ -39,6 +39,8 @@ def from_json(kind: type[Config], values: Any) -> Config:
         if isinstance(cause, PainjaxError):
             raise cause from None
         place = ".".join(str(part) for part in first["loc"])
+        if first["type"] == "missing":
+            raise PainjaxError(f"The key {place} is missing.") from None
         raise PainjaxError(f"Setting {place} cannot be {first['input']!r}: {first['msg']}.") from None
 
 
@@ -54,6 +56,10 @@ def override(config: Config, changes: Mapping[str, Any]) -> Config:
         for _, parent, name in matches:
             parent[name] = _parse(key, value, parent[name]) if isinstance(value, str) else _plain(key, value)
     return from_json(type(config), values)
+
+
+def plain_values(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _plain(key, value) for key, value in changes.items()}
 
 
 def flatten(config: Any) -> dict[str, Any]:

@@ -2,15 +2,13 @@ import ast
 from pathlib import Path
 
 import painjax
+from painjax.methods import METHODS
 from tests.support import cli, python
 
 PACKAGE = Path(painjax.__file__).parent
-BASE = ("errors", "settings", "files", "console")
-LAYERS = ("base", "data", "signal", "models", "training", "methods", "analysis", "top", "api", "cli")
-
-
-def rank(name):
-    return LAYERS.index("base" if name in BASE else name if name in LAYERS else "top")
+# From the bottom up. A module may import its own layer and those before it.
+_ORDER = "errors console files settings data signal readers datasets records models training methods own_models blocks"
+LAYERS = [*_ORDER.split(), "analysis", "runs", "search", "api", "cli"]
 
 
 def imported(path):
@@ -30,9 +28,24 @@ def test_imports_run_one_way():
             top, *rest = name.split(".")
             assert top not in ("experiments", "tests", "tensorflow", "torch"), f"{path} imports {name}"
             if top == "painjax" and rest and rest[0] != "__version__":
-                assert rank(rest[0]) <= rank(home), f"{path} imports {name}"
+                assert home == "cli" or LAYERS.index(rest[0]) <= LAYERS.index(home), f"{path} imports {name}"
                 checked += 1
     assert checked > 100
+
+
+def test_every_part_has_a_layer_and_a_place_in_the_architecture_page():
+    parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")} - {"__init__.py", "__main__.py"}
+    assert {part.removesuffix(".py") for part in parts} == set(LAYERS)
+    page = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
+    assert all((part if part.endswith(".py") else f"{part}/") in page for part in parts)
+
+
+def test_methods_holds_methods_alone_and_tests_mirror_the_package():
+    files = {path.stem for path in (PACKAGE / "methods").glob("*.py")} - {"__init__"}
+    assert files == {entry.module for entry in METHODS.values()}
+    tests = Path(__file__).parent
+    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {"experiments", "release"}
 
 
 def test_help_loads_nothing_heavy():

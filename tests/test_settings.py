@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from painjax import PainjaxError
+from painjax.data.problem import Problem
 from painjax.files import guard_cell, unguard_cell, write_csv
 from painjax.methods import get_method
-from painjax.methods.method import Problem
 from painjax.settings import from_json, override, to_json
 from painjax.signal.steps import Detrend
 from tests.support import planted

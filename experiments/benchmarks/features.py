@@ -19,8 +19,8 @@ import pandas as pd
 
 import painjax
 from painjax.analysis.tables import markdown, write_tables
-from painjax.data import physiology
 from painjax.data.sensors import sensor_of
+from painjax.datasets.simulation import physiology
 from painjax.errors import require
 from painjax.signal.steps import Resample
 

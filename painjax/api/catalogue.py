@@ -1,12 +1,18 @@
 """`painjax.list_available`."""
 
-from painjax.data.datasets import DATASETS
-from painjax.methods import METHODS
+from importlib.metadata import EntryPoint
+
+from painjax.datasets import DATASETS, added_datasets
+from painjax.methods import METHODS, added_methods
 
 
 def list_available() -> dict[str, dict[str, str]]:
     """The names of the `methods` and `datasets`, each with a line on what it is."""
     return {
-        "methods": {name: entry.summary for name, entry in METHODS.items()},
-        "datasets": {name: entry.summary for name, entry in DATASETS.items()},
+        "methods": {name: entry.summary for name, entry in METHODS.items()} | _from_packages(added_methods()),
+        "datasets": {name: entry.summary for name, entry in DATASETS.items()} | _from_packages(added_datasets()),
     }
+
+
+def _from_packages(added: dict[str, EntryPoint]) -> dict[str, str]:
+    return {name: f"Added by {entry.dist.name if entry.dist else entry.module}" for name, entry in added.items()}

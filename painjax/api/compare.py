@@ -10,11 +10,11 @@ import pandas as pd
 from painjax.analysis.figures import figure_file
 from painjax.analysis.metrics import headline
 from painjax.analysis.plots import draw_violins
+from painjax.analysis.report.wording import caveats, data_name, summary_columns
 from painjax.analysis.statistics import paired_tests
 from painjax.analysis.tables import write_tables
-from painjax.analysis.wording import caveats, data_name, summary_columns
 from painjax.errors import PainjaxError, choose
-from painjax.run_folder import Run
+from painjax.records.folder import Run
 
 
 class Comparison(NamedTuple):
@@ -43,9 +43,9 @@ def compare(
     scores = pd.DataFrame(
         {
             "run": name,
-            "method": run.config["experiment"]["method"],
+            "method": run.record.experiment.method,
             **summary_columns(metric, run.metrics[metric]),
-            "note": caveats(run.config, run.results),
+            "note": caveats(run.record, run.results),
         }
         for name, run in named.items()
     )
@@ -57,7 +57,7 @@ def compare(
         with figure_file(folder / "comparison.png", width=max(4, 1.3 * len(opened))) as figure:
             axes = figure.subplots()
             draw_violins(axes, by_subject, f"{metric} of each subject")
-            axes.set_title(data_name(opened[0].config))
+            axes.set_title(data_name(opened[0].record))
     return comparison
 
 
@@ -80,8 +80,8 @@ def _check_same_windows(first: Run, second: Run) -> None:
             f"{first.path} and {second.path} were tested on different windows: only one has window {window} of "
             f"subject {subject} with label {label}. {remedy}"
         )
-    ours_signals, theirs_signals = (run.config["data"]["channel_fingerprints"] for run in (first, second))
-    if first.config["data"]["windows"] == second.config["data"]["windows"]:
+    ours_signals, theirs_signals = (run.record.data.channel_fingerprints for run in (first, second))
+    if first.record.data.windows == second.record.data.windows:
         for channel in ours_signals.keys() & theirs_signals.keys():
             if ours_signals[channel] != theirs_signals[channel]:
                 raise PainjaxError(f"{first.path} and {second.path} were run on different {channel} signals. {remedy}")

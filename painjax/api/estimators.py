@@ -3,28 +3,36 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from painjax import record
+from painjax.console import warn
 from painjax.data.splits import fold_of_all
 from painjax.data.windows import Windows
-from painjax.errors import PainjaxError, choose
-from painjax.experiment import Experiment, make_job, make_plan, select
-from painjax.methods import METHODS
-from painjax.model import read_model
-from painjax.settings import from_json
+from painjax.errors import PainjaxError
+from painjax.own_models.choice import MethodLike
+from painjax.runs.arguments import Arguments
+from painjax.runs.describe import describe, identify
+from painjax.runs.plan import Command, make_job
+from painjax.runs.trained_model import read_model
 from painjax.training.pipeline import run_stage
 
 
 class _Estimator(BaseEstimator):
+    # With metadata routing on, `subject` arrives without a set_..._request call.
+    __metadata_request__fit: ClassVar = {"subject": True}
+    __metadata_request__predict: ClassVar = {"subject": True}
+    __metadata_request__predict_proba: ClassVar = {"subject": True}
+    __metadata_request__score: ClassVar = {"subject": True}
+
     def __init__(
         self,
-        method: str = "onset-net",
+        method: MethodLike = "onset-net",
         *,
         fs: float,
         channels: Sequence[str] | None = None,
@@ -40,21 +48,37 @@ class _Estimator(BaseEstimator):
         subject = np.zeros(np.shape(X)[:1], int) if subject is None else subject
         return Windows(X, y, subject, self.fs, self.channels)
 
-    def _fit(self, windows: Windows) -> Self:
-        values = {"method": choose("method", self.method, METHODS), "preset": self.preset, "seed": self.seed}
-        experiment = from_json(Experiment, values)
-        plan = make_plan(select(windows, experiment), experiment, self.settings or {}, self.epochs)
+    def _fit(self, windows: Windows, subject_given: bool) -> Self:
+        arguments = Arguments(
+            method=self.method,
+            data=windows,
+            preset=self.preset,
+            epochs=self.epochs,
+            settings=self.settings,
+            seed=self.seed,
+        )
+        plan = Command.of(arguments).plan()
         with TemporaryDirectory(prefix="painjax-") as folder:
             job, stages = make_job(plan, Path(folder), folds=[fold_of_all(plan.recorded, 0)])
             for stage in stages:
                 run_stage(stage, job)
-            config = record.identify(plan, None) | record.describe(plan, job, stages)
-            self.model_ = read_model(config, job.checkpoints, [0], "the model fitted on all subjects")
+            record, own = describe(identify(plan), plan, job, stages), self.method if plan.choice.digest else None
+            self.model_ = read_model(record, job.checkpoints, [0], "the model fitted on all subjects", own)
+        self._warn_if_pooled(subject_given)
         return self
 
     def _table(self, X: ArrayLike, subject: ArrayLike | None) -> Any:
         check_is_fitted(self)
+        self._warn_if_pooled(subject is not None)
         return self.model_.predict(self._windows(X, None, subject))
+
+    def _warn_if_pooled(self, subject_given: bool) -> None:
+        if not subject_given and self.model_.adapts_to_subject:
+            warn(
+                "This model scales each person apart, but got no `subject`, so all these windows count as one "
+                "person's. Pass subject=. In cross-validation, call sklearn.set_config(enable_metadata_routing=True), "
+                "give params={'subject': ..., 'groups': ...} and leave `scoring` out."
+            )
 
 
 class Classifier(ClassifierMixin, _Estimator):
@@ -64,7 +88,7 @@ class Classifier(ClassifierMixin, _Estimator):
         self.classes_, positions = np.unique(np.ravel(y), return_inverse=True)
         if self.classes_.dtype.kind == "f" and (self.classes_ != self.classes_.round()).any():
             raise PainjaxError("y is continuous or has missing labels. Give classes, or use painjax.Regressor.")
-        return self._fit(self._windows(X, positions, subject))
+        return self._fit(self._windows(X, positions, subject), subject is not None)
 
     def predict_proba(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
         return self._table(X, subject).filter(regex="^p_").to_numpy()
@@ -73,13 +97,25 @@ class Classifier(ClassifierMixin, _Estimator):
         probability = self.predict_proba(X, subject)
         return self.classes_[probability.argmax(axis=1)]
 
+    def score(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, subject: ArrayLike | None = None
+    ) -> float:
+        """Accuracy over all windows."""
+        return float(accuracy_score(y, self.predict(X, subject), sample_weight=sample_weight))
+
 
 class Regressor(RegressorMixin, _Estimator):
     """As `Classifier`, for a continuous target."""
 
     def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None) -> Self:
         windows = self._windows(X, y, subject)
-        return self._fit(windows._with(y=np.ravel(y).astype(float), classes=None))
+        return self._fit(windows._with(y=np.ravel(y).astype(float), classes=None), subject is not None)
 
     def predict(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
         return self._table(X, subject)["prediction"].to_numpy()
+
+    def score(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, subject: ArrayLike | None = None
+    ) -> float:
+        """R² over all windows."""
+        return float(r2_score(y, self.predict(X, subject), sample_weight=sample_weight))

@@ -13,9 +13,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from painjax.console import warn
-from painjax.data.sources import Data, load_windows
 from painjax.data.tasks import handle_missing
 from painjax.data.windows import Windows
+from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, choose
 from painjax.files import write_csv
 from painjax.settings import from_json, names_in, override

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from painjax.data.datasets import is_dataset
 from painjax.data.quality import find_faults
-from painjax.data.recordings import is_recording, read_recording
-from painjax.data.sources import Data, load_windows
 from painjax.data.windows import Windows
+from painjax.datasets import is_dataset
+from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError
+from painjax.readers.recordings import is_recording, read_recording
 from painjax.settings import names_in
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")

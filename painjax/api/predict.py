@@ -8,12 +8,13 @@ import pandas as pd
 from painjax.analysis.figures import figure_file
 from painjax.analysis.plots import draw_timeline
 from painjax.console import say
-from painjax.data.recordings import is_recording, read_recording
-from painjax.data.sources import Data, load_windows
 from painjax.data.windows import Windows, as_text
+from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
-from painjax.model import Model, load
+from painjax.own_models.choice import MethodLike
+from painjax.readers.recordings import is_recording, read_recording
+from painjax.runs.trained_model import Model, load
 from painjax.signal.conform import WINDOW_START, slide, with_channels
 
 _SUBMISSION_LABELS = {"No_Pain", "Low_Pain", "High_Pain"}
@@ -32,6 +33,7 @@ def predict(
     step: float = 1.0,
     missing: str = "refuse",
     submission: bool = False,
+    model: MethodLike | None = None,
 ) -> pd.DataFrame:
     """Apply a run's model to windows, labelled or not, or along a continuous recording.
 
@@ -45,16 +47,17 @@ def predict(
         step: seconds between the windows slid along a recording.
         missing: "refuse", "interpolate" or "drop" windows with missing samples.
         submission: predict the AI4Pain test set, in the challenge's columns.
+        model: for a run of your own model, that model again.
     """
     path = None if out is None else Path(out).expanduser()
     if path is not None:
         _check_replaceable(path)
-    model = load(run, fold)
-    windows = _read(model, data, fs, step)
+    trained = load(run, fold, model=model)
+    windows = _read(trained, data, fs, step)
     if submission:
-        windows = _challenge_test_set(model, windows)
-    reference = None if calibration is None else _read(model, calibration, fs, step)
-    table = model.predict(windows, calibration=reference, missing=missing)
+        windows = _challenge_test_set(trained, windows)
+    reference = None if calibration is None else _read(trained, calibration, fs, step)
+    table = trained.predict(windows, calibration=reference, missing=missing)
     if submission:
         table = table[list(_SUBMISSION_COLUMNS)].rename(columns=_SUBMISSION_COLUMNS)
     elif WINDOW_START in windows.meta:
@@ -63,9 +66,9 @@ def predict(
         table = times.join(table.drop(columns=["subject", "window"]))
     if path is not None:
         if "start" in table:
-            _plot(path, table, model, windows.name)
+            _plot(path, table, trained, windows.name)
         write_csv(path, table)
-        say(f"{len(table)} predictions from {model.description}: {path}")
+        say(f"{len(table)} predictions from {trained.description}: {path}")
     return table
 
 
@@ -80,9 +83,9 @@ def _check_replaceable(path: Path) -> None:
 
 def _read(model: Model, data: Data, fs: float | None, step: float) -> Windows:
     if isinstance(data, str | PathLike) and (path := Path(data).expanduser()).is_file() and is_recording(path):
-        recorded = model.config["recorded"]
-        recording = with_channels(read_recording(path, fs), tuple(recorded["channels"]))
-        return slide(recording, recorded["length"] / recorded["fs"], step)
+        recorded = model.record.recorded
+        recording = with_channels(read_recording(path, fs), recorded.channels)
+        return slide(recording, recorded.length / recorded.fs, step)
     return load_windows(data, fs)
 
 
@@ -104,5 +107,5 @@ def _plot(table_path: Path, table: pd.DataFrame, model: Model, name: str) -> Non
     with figure_file(path, width=8, height=3) as figure:
         axes = figure.subplots()
         draw_timeline(axes, table, model.classes)
-        axes.set_title(name + " (model trained on simulated data)" * model.config["data"]["simulated"])
+        axes.set_title(name + " (model trained on simulated data)" * model.record.data.simulated)
     say(f"Plot: {path}")

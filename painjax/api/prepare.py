@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from painjax.console import say
-from painjax.data.datasets import DATASETS, builders
-from painjax.data.folders import files_under
-from painjax.data.recordings_folder import read_folder
 from painjax.data.windows import Windows
-from painjax.data.windows_file import write_windows_file
+from painjax.datasets import DATASETS, builders
 from painjax.errors import PainjaxError, choose, listing
+from painjax.readers.folders import files_under
+from painjax.readers.recordings_folder import read_folder
+from painjax.readers.windows_file import write_windows_file
 from painjax.settings import names_in
 
 if TYPE_CHECKING:
-    from painjax.data.datasets.download import DownloadBuilder
+    from painjax.datasets.download import DownloadBuilder
 
 RECORDINGS = "recordings"
 Place = str | PathLike[str] | None
@@ -112,8 +112,8 @@ def _refuse(dataset: str, options: set[str]) -> None:
 def _prepare_dataset(
     dataset: str, folder: Path | None, target: Path | None, given: dict[str, Any], force: bool, progress: bool
 ) -> dict[str, Any]:
-    from painjax.data.datasets.download import DownloadBuilder
-    from painjax.data.datasets.stored import read_metadata
+    from painjax.datasets.download import DownloadBuilder
+    from painjax.datasets.stored import read_metadata
 
     variants = builders(dataset)
     builder = variants[0]
@@ -140,8 +140,8 @@ def _from_download(
     variants: list["DownloadBuilder"], folder: Path | None, given: dict[str, Any], force: bool, progress: bool
 ) -> tuple["DownloadBuilder", bool]:
     """The first variant whose files the folder holds, prepared; and whether it was so already."""
-    from painjax.data.datasets.download import Options
-    from painjax.data.datasets.stored import read_metadata
+    from painjax.datasets.download import Options
+    from painjax.datasets.stored import read_metadata
 
     given = {key: str(value) if isinstance(value, Path) else value for key, value in given.items()}
     if folder is None:

@@ -1,21 +1,22 @@
 """`painjax.run`."""
 
 from collections.abc import Mapping, Sequence
-from inspect import signature
 from os import PathLike
 from typing import Any
 
 from painjax.console import warn
-from painjax.data.sources import Data
+from painjax.datasets.sources import Data
 from painjax.errors import listing
-from painjax.request import make_request
-from painjax.run_folder import Run
-from painjax.runner import execute
-from painjax.tracking import Mode
+from painjax.own_models.choice import MethodLike
+from painjax.records.folder import Run
+from painjax.runs.arguments import Arguments
+from painjax.runs.request import make_request
+from painjax.runs.runner import execute
+from painjax.runs.tracking import Mode
 
 
 def run(
-    method: str,
+    method: MethodLike,
     data: Data = "simulated",
     *,
     classes: str | Sequence[str | int] | None = None,
@@ -47,7 +48,8 @@ def run(
     """Train and score a method on every fold of a split. The same call again resumes, or returns at once.
 
     Args:
-        method: a name from `list_available()`.
+        method: a name from `list_available()`; or your own Flax module, scikit-learn estimator or
+            `painjax.blocks.Method`, as an object or as "file.py:Name".
         data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays.
         classes: those to tell apart, in order; "T3+T4" merges two. By default all.
         channels: those to use. By default the method's choice, which for most is all.
@@ -75,11 +77,37 @@ def run(
         wandb: "off", "offline" or "online".
         progress: show progress bars.
     """
-    [result] = execute([make_request(locals())], progress)
+    arguments = Arguments(
+        method=method,
+        data=data,
+        classes=classes,
+        channels=channels,
+        split=split,
+        preset=preset,
+        epochs=epochs,
+        seed=seed,
+        settings=settings,
+        out=out,
+        fs=fs,
+        target=target,
+        regression=regression,
+        where=where,
+        missing=missing,
+        test_data=test_data,
+        test_classes=test_classes,
+        train_only=train_only,
+        optimism=optimism,
+        permutations=permutations,
+        fit_all=fit_all,
+        reuse=reuse,
+        devices=devices,
+        folds_at_once=folds_at_once,
+        checkpoint_seconds=checkpoint_seconds,
+        wandb=wandb,
+        progress=progress,
+    )
+    [result] = execute([make_request(arguments)], progress)
     if diverged := result.results["diverged"]:
         folds = listing(f"{entry['stage']} fold {entry['fold']} ({entry['name']})" for entry in diverged)
         warn(f"Training diverged in {folds}. Each stays in the mean, scored as a guess from its training labels.")
     return result
-
-
-RUN_DEFAULTS = {name: parameter.default for name, parameter in signature(run).parameters.items()}

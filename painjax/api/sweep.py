@@ -11,18 +11,18 @@ from typing import Any
 import pandas as pd
 
 from painjax.analysis.metrics import headline
+from painjax.analysis.report.wording import caveats, summary_columns
 from painjax.analysis.tables import write_tables
-from painjax.analysis.wording import caveats, summary_columns
-from painjax.api.run import RUN_DEFAULTS
 from painjax.console import warn
-from painjax.data.sources import Data, load_windows
 from painjax.data.windows import Windows
+from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError
-from painjax.request import Request, make_request
-from painjax.run_folder import METRICS, Run
-from painjax.runner import execute, kinship
-from painjax.sweep_file import expand, read_sweep
-from painjax.tracking import Mode
+from painjax.records.folder import METRICS, Run
+from painjax.runs.arguments import DEFAULTS, Arguments
+from painjax.runs.request import Request, make_request
+from painjax.runs.runner import execute, kinship
+from painjax.runs.tracking import Mode
+from painjax.search.sweep_file import expand, read_sweep
 
 
 def sweep(
@@ -61,11 +61,10 @@ def sweep(
         arguments = {key.replace("-", "_"): value for key, value in point.items()}
         if "out" in arguments or "settings" in arguments:
             raise PainjaxError("Give the folder with --out, and each setting as a key of its own.")
-        settings = {key: value for key, value in arguments.items() if key not in RUN_DEFAULTS}
-        made = make_request(
-            RUN_DEFAULTS | {"devices": devices, "wandb": wandb} | arguments | {"settings": settings}, load
-        )
-        return replace(made, path=folder / made.path.name, group=folder.resolve().name)
+        settings = {key: arguments.pop(key) for key in list(arguments) if key not in DEFAULTS}
+        shared: dict[str, Any] = {"devices": devices, "wandb": wandb, "progress": False}
+        made = make_request(Arguments(**shared | arguments, settings=settings), load, parent=folder)
+        return replace(made, group=folder.resolve().name)
 
     # Requests hold their windows, so they are made once to be sorted, and again a family at a time.
     paths, errors = {}, {}
@@ -117,14 +116,14 @@ def _table(points: Sequence[dict[str, Any]], paths: Mapping[int, Path], errors: 
     shown = [key for key in points[0] if key == "method" or len({str(point[key]) for point in points}) > 1]
     rows = []
     for number, point in enumerate(points):
-        row = {key: str(point[key]) for key in shown}
+        row = {key: " ".join(str(point[key]).split()) for key in shown}
         if number in errors:
             row |= {"status": "failed", "note": errors[number]}
         elif (paths[number] / METRICS).is_file():
             done = Run(paths[number])
             metric = headline(done.metrics)
             row |= summary_columns(metric, done.metrics[metric])
-            row |= {"status": "done", "note": caveats(done.config, done.results)}
+            row |= {"status": "done", "note": caveats(done.record, done.results)}
         else:
             row |= {"status": "pending", "note": ""}
         rows.append(row | {"run": paths[number].name if number in paths else ""})

@@ -1,31 +1,23 @@
 """`painjax.tune`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
-
-from painjax import record
-from painjax.api.run import RUN_DEFAULTS
-from painjax.data.sources import Data
-from painjax.data.splits import make_folds
-from painjax.data.windows import natural_order
+from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError, require, unknown
-from painjax.experiment import Plan, make_job
-from painjax.files import read_json, write_json
-from painjax.request import make_request
-from painjax.run_folder import check_unused, writing
-from painjax.search import Search
-from painjax.search_space import phases
+from painjax.files import write_json
+from painjax.own_models.choice import MethodLike
+from painjax.records.folder import writing
+from painjax.records.record import FORMAT
+from painjax.runs.arguments import DEFAULTS, Arguments
+from painjax.runs.plan import Command
+from painjax.search.study import Search
+from painjax.search.study_folder import BEST, STUDY, find_study
 from painjax.settings import to_json
 
-FORMAT = 1
-_STUDY, _BEST = "study.json", "best.json"
-_SUBJECT_STREAM = 4
 _SHARED_WITH_RUN = (
     "classes",
     "channels",
@@ -45,7 +37,7 @@ _SHARED_WITH_RUN = (
 
 
 def tune(
-    method: str,
+    method: MethodLike,
     data: Data = "simulated",
     *,
     trials: int = 20,
@@ -73,45 +65,18 @@ def tune(
         raise unknown("option", key, _SHARED_WITH_RUN)
     if trials < 1 or not 0 < share < 1:
         raise PainjaxError("--trials must be 1 or more, and --share between 0 and 1.")
-    request = make_request(RUN_DEFAULTS | options | {"method": method, "data": data})
-    plan = _tuning_plan(request.plan, share)
-    folder = request.path.with_name(f"tune-{request.path.name}") if out is None else Path(out).expanduser()
-    searches = phases(plan.config, make_job(plan, folder)[1], search or {})
-    study = {"format": FORMAT, "experiment": to_json(plan.experiment), "settings": to_json(plan.config)}
-    study |= {"data": record.identify(plan, None)["data"]["fingerprint"], "search": [one.ranges for one in searches]}
-    if not (folder / _STUDY).is_file():
-        check_unused(folder, _STUDY)
-    elif _understood(read_json(folder / _STUDY)) != _understood(study):
-        raise PainjaxError(f"{folder} holds a study with other settings or data. Give another --out.")
+    given = Arguments(method=method, data=data, **options)
+    resources, command = given.resources(), Command.of(given)
+    study, folder = find_study(command, share, search or {}, None if out is None else Path(out).expanduser())
     best: dict[str, Any] = {}
     with writing(folder), TemporaryDirectory(prefix="painjax-") as settled:
-        write_json(folder / _STUDY, study)
-        for phase in searches:
-            search_phase = Search(plan, phase, best, request.resources, Path(settled))
-            best = best | search_phase.run(folder, trials, progress)
-        arguments = {key: value for key, value in options.items() if value not in (RUN_DEFAULTS[key], {})}
-        arguments["settings"] = {**(options.get("settings") or {}), **best}
-        if request.plan.experiment.split != "holdout":
-            arguments["train_only"] = plan.recorded.subjects
-        write_json(folder / _BEST, {"format": FORMAT, "method": method, "arguments": to_json(arguments)})
+        if not (folder / STUDY).is_file():
+            write_json(folder / STUDY, to_json(study.record))
+        for phase in study.phases:
+            best = best | Search(study.plan, phase, best, resources, Path(settled)).run(folder, trials, progress)
+        arguments = {key: value for key, value in options.items() if value not in (DEFAULTS[key], {})}
+        arguments["settings"] = {**(given.settings or {}), **best}
+        if command.experiment.split != "holdout":
+            arguments["train_only"] = study.plan.recorded.subjects
+        write_json(folder / BEST, {"format": FORMAT, "method": command.choice.name, "arguments": to_json(arguments)})
     return arguments
-
-
-def _understood(study: dict[str, Any]) -> tuple[Any, ...]:
-    return record.read_settings(study), study["data"], study["search"]
-
-
-def _tuning_plan(plan: Plan, share: float) -> Plan:
-    """The plan cut down to the tuning subjects, who take turns to validate."""
-    recorded, experiment = plan.recorded, plan.experiment
-    if experiment.split == "holdout":
-        subjects = natural_order(recorded.subject[make_folds(recorded, "holdout", 0)[0].train])
-    elif experiment.split.startswith("within"):
-        raise PainjaxError("Tuning sets whole subjects aside. Use --split loso, kfold:K or holdout.")
-    else:
-        order = np.random.default_rng([experiment.seed, 0, 0, _SUBJECT_STREAM]).permutation(recorded.subjects)
-        subjects = order[: min(max(round(share * len(order)), 2), len(order) - 1)].tolist()
-    if len(subjects) < 2:
-        raise PainjaxError(f"Tuning needs two subjects of its own and one to test; {recorded.name} has too few.")
-    inner = replace(experiment, split=f"kfold:{min(len(subjects), 4)}")
-    return Plan(inner, plan.config, recorded.take(np.isin(recorded.subject, subjects)))

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 fs = click.option("--fs", type=float, metavar="HZ", help="Sampling rate, where the data does not state one.")
+model = click.option("--model", metavar="FILE.py:NAME", help="For a run of your own model, that model again.")
 missing = click.option(
     "--missing",
     type=click.Choice(["refuse", "interpolate", "drop"]),

@@ -11,6 +11,7 @@ from painjax.cli import _options
 @click.option("--data", metavar="NAME|PATH", help="The run's data, if it has moved.")
 @_options.settings
 @click.option("--out", metavar="DIR", help="Default: explain/ in the run folder.")
+@_options.model
 def command(**options: Any) -> None:
     """Draw what the models of RUN rely on."""
     for path in painjax.explain(**options):

@@ -22,7 +22,10 @@ from painjax.cli import _options
 @click.option("--processes", type=click.IntRange(min=1), help="How many take part. Default: from the scheduler.")
 @click.option("--process", type=click.IntRange(min=0), help="Which of them this is, from 0.")
 def command(coordinator: str | None, processes: int | None, process: int | None, **options: Any) -> None:
-    """Train and score METHOD on every fold. Run it again to resume."""
+    """Train and score METHOD on every fold. Run it again to resume.
+
+    METHOD is a name from `painjax list`, or your own model as FILE.py:NAME.
+    """
     from painjax.cli._summary import print_summary
     from painjax.training import hosts
 

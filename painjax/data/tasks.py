@@ -72,6 +72,11 @@ def _regroup(windows: Windows, groups: tuple[str, ...]) -> Windows:
     return windows._with(y=y, classes=tuple(names))
 
 
+def in_class_order(windows: Windows, classes: tuple[str, ...]) -> Windows:
+    """The same labels, with the classes in this order."""
+    return _regroup(windows, classes)
+
+
 def class_members(groups: tuple[str, ...], known: tuple[str, ...]) -> list[int]:
     """The positions in `known` of the classes that `groups` use; none if they name other classes."""
     try:

@@ -6,12 +6,14 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
 from numpy.typing import ArrayLike
 
+from painjax.data.sensors import sensor_of
 from painjax.errors import PainjaxError, choose, listing
 
 UNLABELLED = -1
@@ -33,6 +35,9 @@ class Windows:
         name: the dataset's name, for reports.
         simulated: whether scores on these windows must be labelled as simulated.
     """
+
+    # Sensors by channel, where a stored run fixes them. Otherwise a channel's name tells.
+    _sensors: Mapping[str, str | None] = MappingProxyType({})
 
     def __init__(
         self,
@@ -85,6 +90,9 @@ class Windows:
     def labelled(self) -> Bool[np.ndarray, " window"]:
         return np.isfinite(self.y) if self.classes is None else self.y != UNLABELLED
 
+    def _sensor_of(self, channel: str) -> str | None:
+        return self._sensors[channel] if channel in self._sensors else sensor_of(channel)
+
     def take(self, rows: np.ndarray) -> Self:
         """The windows at these indices, or where this mask is true."""
         return self._with(
@@ -101,6 +109,14 @@ class Windows:
         if names == self.channels:
             return self
         return self._with(X=self.X[:, :, [self.channels.index(name) for name in names]], channels=names)
+
+    def with_signals(self, X: ArrayLike, fs: float | None = None, channels: Sequence[str] | None = None) -> Self:
+        """The same windows with other samples, and with another rate or other channels if these are given."""
+        signals = _signals(X)
+        if len(signals) != len(self):
+            raise PainjaxError(f"X has {len(signals)} windows, and must have the same {len(self)}.")
+        names = _channels(self.channels if channels is None else channels, signals.shape)
+        return self._with(X=signals, fs=self.fs if fs is None else _rate(fs), channels=names)
 
     def _with(self, **changes: Any) -> Self:
         """A shallow copy with attributes replaced, unchecked: for use inside the package."""

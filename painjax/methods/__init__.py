@@ -1,12 +1,13 @@
 """The methods, a file each."""
 
 from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, NamedTuple
 
 from painjax.errors import choose
 
 if TYPE_CHECKING:
-    from painjax.methods.method import Method
+    from painjax.methods.common.method import Method
 
 
 class Entry(NamedTuple):
@@ -29,6 +30,11 @@ METHODS = {
     "power-svm": Entry("Band power and a support vector machine for EEG", "power_svm"),
     "forest": Entry("Hand-crafted features and a random forest (Gouverneur 2024)", "forest"),
 }
+
+
+def added_methods() -> dict[str, EntryPoint]:
+    """Those that other installed packages declare. None replaces one of painjax's."""
+    return {entry.name: entry for entry in entry_points(group="painjax.methods") if entry.name not in METHODS}
 
 
 def get_method(name: str) -> "Method":

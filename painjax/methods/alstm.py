@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-from painjax.methods.method import Method, Preset, Problem
-from painjax.methods.preprocessing import farmani_steps
+from painjax.data.problem import Problem
+from painjax.methods.common.method import Method
+from painjax.methods.common.preprocessing import farmani_steps
 from painjax.models.alstm import ALSTM
+from painjax.records.experiment import Preset
 from painjax.settings import Count, Fraction
 from painjax.signal.steps import Step
 from painjax.training.network import Network

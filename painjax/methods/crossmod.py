@@ -8,20 +8,22 @@ from functools import partial
 import numpy as np
 from jaxtyping import Array
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
 from painjax.methods import fat
-from painjax.methods.fat import SignalSettings
-from painjax.methods.fcn import TUNED_ON_ALL
-from painjax.methods.fusion_stages import (
+from painjax.methods.common.fusion_stages import (
     FUSION_PRESETS,
     FusionSettings,
     Whole,
     end_to_end_network,
     frozen_feature_network,
 )
-from painjax.methods.method import Method, Preset, Problem, Published
-from painjax.methods.preprocessing import farmani_steps
+from painjax.methods.common.method import Method, Published
+from painjax.methods.common.preprocessing import farmani_steps
+from painjax.methods.fat import SignalSettings
+from painjax.methods.fcn import TUNED_ON_ALL
 from painjax.models.crossmod import CrossMod
+from painjax.records.experiment import Preset
 from painjax.settings import Count
 from painjax.signal.steps import Step
 from painjax.training.network_stage import NetworkStage

@@ -7,12 +7,13 @@ from typing import Any
 import jax
 from jaxtyping import Array
 
-from painjax.data.sensors import sensor_of
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.method import Method, Preset, Problem, Published
-from painjax.methods.preprocessing import response_steps
-from painjax.methods.segment import Cuts, Segment, covers, cuts_of, describe
+from painjax.methods.common.method import Method, Published
+from painjax.methods.common.preprocessing import response_steps
+from painjax.methods.common.segment import Cuts, Segment, covers, cuts_of, describe
 from painjax.models.ddcae import DDCAE
+from painjax.records.experiment import Preset
 from painjax.settings import Count, Counts, Fraction, NonNegative, Positive
 from painjax.signal.steps import AddDifferences, Detrend, Filter, Resample, Scale, Step
 from painjax.training.network import Network, PerWindow, Tree
@@ -61,7 +62,7 @@ def _is_senseemotion(problem: Problem) -> bool:
 
 def _paper_steps(problem: Problem) -> tuple[Step, ...]:
     def channels_of(*sensors: str) -> tuple[str, ...]:
-        return tuple(name for name in problem.channels if sensor_of(name) in sensors)
+        return tuple(name for name in problem.channels if problem.sensor_of(name) in sensors)
 
     filters = _SENSEEMOTION_FILTERS if _is_senseemotion(problem) else _BIOVID_FILTERS
     # Filtering comes first, because 250 Hz lies past the Nyquist frequency of 256 Hz.
@@ -135,7 +136,9 @@ def architecture(settings: DDCAESettings, problem: Problem, cuts: Cuts) -> dict[
         "outputs": problem.outputs,
         "length": cuts.length,
         "signals": tuple(problem.signals.values()),
-        "taps": tuple(settings.eda_kernel if sensor_of(name) == "eda" else settings.kernel for name in problem.signals),
+        "taps": tuple(
+            settings.eda_kernel if problem.sensor_of(name) == "eda" else settings.kernel for name in problem.signals
+        ),
     }
 
 

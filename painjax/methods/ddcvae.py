@@ -9,10 +9,12 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from painjax.data.problem import Problem
 from painjax.methods import ddcae
-from painjax.methods.method import Method, Preset, Problem
-from painjax.methods.segment import Cuts, cuts_of, describe
+from painjax.methods.common.method import Method
+from painjax.methods.common.segment import Cuts, cuts_of, describe
 from painjax.models.ddcvae import DDCVAE
+from painjax.records.experiment import Preset
 from painjax.settings import Fraction, NonNegative, Positive
 from painjax.training.batching import in_batches
 from painjax.training.network import Earlier, Network, PerWindow, Tree, Variables

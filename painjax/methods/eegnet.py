@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 from math import prod
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
-from painjax.methods.method import Method, Preset, Problem
+from painjax.methods.common.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
+from painjax.methods.common.method import Method
 from painjax.models.eegnet import POOLS, EEGNet, constrain
+from painjax.records.experiment import Preset
 from painjax.settings import Count, Fraction
 from painjax.signal.steps import Step
 from painjax.training.network import Network

@@ -6,21 +6,22 @@ from typing import cast
 
 from jaxtyping import Array
 
-from painjax.data.sensors import sensor_of
+from painjax.data.problem import Problem
 from painjax.methods.alstm import ALSTM_PRESETS, ALSTMSettings, alstm_network
-from painjax.methods.fcn import FCN_PRESETS, TUNED_ON_ALL, FCNSettings, fcn_network
-from painjax.methods.fusion_stages import (
+from painjax.methods.common.fusion_stages import (
     FUSION_PRESETS,
     FusionSettings,
     Whole,
     end_to_end_network,
     frozen_feature_network,
 )
-from painjax.methods.method import Method, Preset, Problem, Published
-from painjax.methods.preprocessing import farmani_steps
+from painjax.methods.common.method import Method, Published
+from painjax.methods.common.preprocessing import farmani_steps
+from painjax.methods.fcn import FCN_PRESETS, TUNED_ON_ALL, FCNSettings, fcn_network
 from painjax.models.alstm import ALSTM
 from painjax.models.crossmod import FAT
 from painjax.models.fcn import FCN
+from painjax.records.experiment import Preset
 from painjax.settings import Count
 from painjax.signal.steps import Step
 from painjax.training.network_stage import NetworkStage
@@ -88,7 +89,7 @@ def by_preference(problem: Problem) -> list[str]:
 
 
 def _first_of(sensor: str, problem: Problem) -> list[str]:
-    return [name for name in problem.channels if sensor_of(name) == sensor][:1]
+    return [name for name in problem.channels if problem.sensor_of(name) == sensor][:1]
 
 
 def _preset(preset: Preset, problem: Problem) -> FATConfig:

@@ -15,16 +15,18 @@ from sklearn.model_selection import GroupKFold, StratifiedKFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler, label_binarize
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing, require
-from painjax.methods.eeg import eeg_channels, eeg_steps, published, require_classes
-from painjax.methods.linear_scores import class_scores, require_two_classes
-from painjax.methods.method import Method, Preset, Problem
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, published, require_classes
+from painjax.methods.common.linear_scores import class_scores, require_two_classes
+from painjax.methods.common.method import Method
+from painjax.records.experiment import Preset
 from painjax.settings import Count, NonNegative
 from painjax.signal.bands import bands_at
 from painjax.signal.csp import Covariances, FilterBankCSP, band_covariances, log_power
 from painjax.signal.steps import Step
 from painjax.training.checkpoints import Arrays
-from painjax.training.estimator_stage import EstimatorStage, TrainingSet
+from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
 from painjax.training.stage import Output
 
 _INNER_FOLDS = 3

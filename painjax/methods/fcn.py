@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.method import Method, Preset, Problem, Published
-from painjax.methods.preprocessing import farmani_steps
+from painjax.methods.common.method import Method, Published
+from painjax.methods.common.preprocessing import farmani_steps
 from painjax.models.fcn import FCN
+from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
 from painjax.signal.steps import Step
 from painjax.training.network import Network

@@ -1,15 +1,17 @@
 """`forest`: hand-crafted features and a random forest, as in Gouverneur et al. (2024)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
-from painjax.methods.method import Method, Preset, Problem, Published
+from painjax.methods.common.method import Method, Published
+from painjax.records.experiment import Preset
 from painjax.signal.features.extractor import Extractor
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.steps import Step, scales_over
-from painjax.training.elimination import EliminationSettings
-from painjax.training.forest_stage import ForestStage
-from painjax.training.trees import ForestSettings, Grower
+from painjax.training.classical.elimination import EliminationSettings
+from painjax.training.classical.forest_stage import ForestStage
+from painjax.training.classical.trees import ForestSettings, Grower
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,10 +40,12 @@ def _preset(preset: Preset, problem: Problem) -> ForestConfig:
 
 
 def _stages(config: ForestConfig, problem: Problem) -> list[ForestStage]:
+    sensors = config.features.sensors_of(problem.channels, problem.sensor_of)
+    features = replace(config.features, sensors=tuple(map("{}={}".format, problem.channels, sensors)))
     stage = ForestStage(
         name="forest",
         settings=config,
-        extractor=Extractor(problem.channels, problem.fs, problem.length, config.features),
+        extractor=Extractor(problem.channels, problem.fs, problem.length, features),
         grow=Grower(config.forest, None if problem.regression else problem.outputs),
         selection=config.selection,
     )
@@ -55,7 +59,7 @@ def _leaks(config: ForestConfig) -> tuple[str, ...]:
 
 
 def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
-    sensors = config.features.sensors_of(problem.channels)
+    sensors = config.features.sensors_of(problem.channels, problem.sensor_of)
     plain = [channel for channel, sensor in zip(problem.channels, sensors, strict=True) if sensor == "other"]
     notes = ["The parameter count is the number of nodes in the largest forest."]
     if plain:

@@ -6,10 +6,12 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
-from painjax.methods.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
-from painjax.methods.method import Method, Preset, Problem
+from painjax.methods.common.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
+from painjax.methods.common.method import Method
 from painjax.models.kcs_fcnet import KCSFCNet, constrain
+from painjax.records.experiment import Preset
 from painjax.settings import Fraction, NonNegative
 from painjax.signal.steps import Step
 from painjax.training.network import Network, PerWindow, Tree

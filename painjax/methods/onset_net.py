@@ -7,9 +7,11 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from painjax.methods.method import Method, Preset, Problem
-from painjax.methods.preprocessing import slow_trace_steps
+from painjax.data.problem import Problem
+from painjax.methods.common.method import Method
+from painjax.methods.common.preprocessing import slow_trace_steps
 from painjax.models.onset_net import OnsetNet
+from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
 from painjax.signal.steps import AddViews, Arcsinh, MatchSubject, Scale, Step
 from painjax.training.network import Network

@@ -13,15 +13,17 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.eeg import eeg_channels, eeg_steps, published_score, require_classes
-from painjax.methods.linear_scores import class_scores, require_two_classes
-from painjax.methods.method import Method, Preset, Problem
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, published_score, require_classes
+from painjax.methods.common.linear_scores import class_scores, require_two_classes
+from painjax.methods.common.method import Method
+from painjax.records.experiment import Preset
 from painjax.settings import Positive
 from painjax.signal.bands import bands_at
 from painjax.signal.steps import Step
 from painjax.training.checkpoints import Arrays
-from painjax.training.estimator_stage import EstimatorStage, TrainingSet
+from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
 from painjax.training.stage import Output, Signals
 
 Features = Float[np.ndarray, "window feature"]

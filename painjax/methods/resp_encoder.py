@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from painjax.data.sensors import sensor_of
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.method import Method, Preset, Problem, Published
-from painjax.methods.preprocessing import response_steps
+from painjax.methods.common.method import Method, Published
+from painjax.methods.common.preprocessing import response_steps
 from painjax.models.multi_window import MultiWindow, WindowFusion
 from painjax.models.resp_encoder import EncoderSettings, RespEncoder
+from painjax.records.experiment import Preset
 from painjax.settings import NonNegative, Positive
 from painjax.signal.augmentation import Augmentation
 from painjax.signal.steps import AddDifferences, Filter, Resample, Scale, Step, SubtractFirst
@@ -34,7 +35,7 @@ class RespEncoderConfig:
 
 
 def _breathing_channels(problem: Problem) -> tuple[str, ...]:
-    return tuple(name for name in problem.channels if sensor_of(name) == "resp")
+    return tuple(name for name in problem.channels if problem.sensor_of(name) == "resp")
 
 
 def _paper() -> RespEncoderConfig:

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.dropout import Dropout
-from painjax.models.narrow_conv import Maps, NarrowConv
+from painjax.models.layers.dropout import Dropout
+from painjax.models.layers.narrow_conv import Maps, NarrowConv
 
 Codes = Float[Array, "batch signal latent"]
 Dense = partial(nn.Dense, kernel_init=nn.initializers.glorot_uniform())

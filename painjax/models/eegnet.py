@@ -6,8 +6,8 @@ import flax.linen as nn
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.dropout import Dropout
-from painjax.models.temporal_filters import TemporalFilters, cap_norm, correlate
+from painjax.models.layers.dropout import Dropout
+from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate
 
 Signals = Float[Array, "batch time channel"]
 Filtered = Float[Array, "batch filter channel time"]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.dropout import Dropout
+from painjax.models.layers.dropout import Dropout
 
 Tokens = Float[Array, "batch step width"]
 Vectors = Float[Array, "batch width"]

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.dropout import Dropout
-from painjax.models.gaussian_connectivity import gaussian_connectivity, gram
-from painjax.models.temporal_filters import TemporalFilters, cap_norm, correlate
+from painjax.models.layers.dropout import Dropout
+from painjax.models.layers.gaussian_connectivity import gaussian_connectivity, gram
+from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate
 
 Signals = Float[Array, "batch time channel"]
 Filtered = Float[Array, "batch filter channel step"]

@@ -9,6 +9,7 @@ from pydantic import Field
 from scipy.ndimage import gaussian_filter1d
 
 from painjax.console import warn
+from painjax.data.problem import DERIVED
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose
 from painjax.settings import Count, NonNegative, Positive, Whole
@@ -16,7 +17,6 @@ from painjax.signal import filters
 from painjax.signal.filters import Resampling, Signals
 from painjax.signal.scaling import Statistic, fit_scaling
 
-DERIVED = ":"  # Joins a derived channel's name to its source's, as in "eda:diff".
 _VALUES_A_CHUNK = 1 << 21
 
 
@@ -259,9 +259,13 @@ Step = Annotated[
 def preprocess(windows: Windows, steps: Sequence[Step], reference: np.ndarray | None = None) -> Windows:
     if any(scales_over([step], "train") for step in steps[:-1]):
         raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
+    # No step is shown a label or a rating, so not even a user's own can leak one.
+    done = windows._with(y=np.full(len(windows), np.nan), classes=None, meta={})
     for step in steps:
-        windows = step(windows, reference) if isinstance(step, Scale | MatchSubject) else step(windows)
-    return windows
+        done = step(done, reference) if isinstance(step, Scale | MatchSubject) else step(done)
+        if not isinstance(done, Windows) or not np.array_equal(done.window, windows.window):
+            raise PainjaxError(f"The step {step} must give the same windows back: use windows.with_signals(X).")
+    return done._with(y=windows.y, classes=windows.classes, meta=windows.meta)
 
 
 def scales_over(steps: Sequence[Step], over: str) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from painjax.data.splits import Fold, carve_validation
-from painjax.models.random_keys import key_from
+from painjax.models.layers.random_keys import key_from
 from painjax.training.batching import pad_rows
 from painjax.training.inference import Inference
 from painjax.training.network import Earlier, Variables

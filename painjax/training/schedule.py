@@ -41,8 +41,10 @@ class Schedule:
     patience: Count | None = None
     # Share of the training subjects set aside; by default 0.2 with `patience`, otherwise none.
     validation: Fraction = 0.0
-    # Scale the rate after this many epochs without a better loss (validation loss, if there is one).
+    # Scale the rate after this many epochs without a better loss.
     plateau_patience: Count | None = None
+    # "validation" is the training loss too, where there is no validation set.
+    plateau_on: Literal["validation", "training"] = "validation"
     plateau_factor: Fraction = 0.1
     # The least fall in the loss that ends a plateau.
     plateau_delta: NonNegative = 0.0

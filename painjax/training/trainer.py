@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
-from painjax.models.random_keys import key_from
+from painjax.models.layers.random_keys import key_from
 from painjax.signal.scaling import Scaling
 from painjax.training.network import Network, PerWindow, Tree, Variables
 from painjax.training.precision import with_bfloat16_products
@@ -75,6 +75,11 @@ def _named(outputs: Any) -> dict[str, Any]:
     return outputs if isinstance(outputs, dict) else {"output": outputs}
 
 
+def random_streams(dropout: Array, noise: Array) -> dict[str, Array]:
+    # Flax draws from "params" for a stream of any other name.
+    return {"dropout": dropout, "noise": noise, "params": jax.random.fold_in(noise, 1)}
+
+
 def task_loss(
     network: Network, output: Float[Array, "batch output"], target: Array, smoothing: Scalar | float
 ) -> PerWindow:
@@ -125,7 +130,7 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
     params = state.pop("params")
 
     def mean_loss(params: Tree) -> tuple[Scalar, Variables]:
-        rngs = {"dropout": dropout_key, "noise": noise_key}
+        rngs = random_streams(dropout_key, noise_key)
         outputs, changed = network.model.apply({"params": params, **state}, x, True, rngs=rngs, mutable=list(state))
         outputs = _named(outputs)
         loss = task_loss(network, outputs["output"], examples.target[position], learner.knobs.label_smoothing)
@@ -186,7 +191,8 @@ def end_epoch(
     finished = diverged | (epoch + 1 >= schedule.epochs)
     if schedule.patience:
         finished |= epoch - best_epoch >= schedule.patience
-    moved = watched < progress.plateau_loss - schedule.plateau_delta
+    on_plateau = loss if schedule.plateau_on == "training" else watched
+    moved = on_plateau < progress.plateau_loss - schedule.plateau_delta
     rate, wait = learner.knobs.learning_rate, jnp.where(moved, 0, progress.plateau_wait + 1)
     rate_used = rate * schedule.rate_factor((epoch + 0.5) / schedule.epochs)
     if schedule.plateau_patience:
@@ -197,7 +203,7 @@ def end_epoch(
         diverged=diverged,
         best_loss=jnp.where(better, watched, progress.best_loss),
         best_epoch=best_epoch,
-        plateau_loss=jnp.where(moved, watched, progress.plateau_loss),
+        plateau_loss=jnp.where(moved, on_plateau, progress.plateau_loss),
         plateau_wait=wait,
         best_variables=_select(better, learner.variables, progress.best_variables) if schedule.patience else None,
         curves=progress.curves.at[epoch].set(jnp.stack([loss, validation_loss, validation_accuracy, rate_used])),

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import painjax
-from painjax.data.windows_file import write_windows_file
+from painjax.data.problem import Problem
 from painjax.methods import METHODS, get_method
-from painjax.methods.method import Problem
+from painjax.readers.windows_file import write_windows_file
 from painjax.settings import from_json, to_json
 from tests.support import planted, probabilities, python, relabelled
 

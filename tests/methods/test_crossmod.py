@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import painjax
+from painjax.data.problem import Problem
 from painjax.methods import crossmod, fat
-from painjax.methods.method import Problem
-from painjax.reopen import open_evidence
+from painjax.runs.reopen import open_evidence
 from painjax.settings import override
 from painjax.training.checkpoints import Checkpoints
 from tests.support import planted, probabilities, relabelled

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import painjax
-from painjax.data.physiology import simulate_subject
+from painjax.data.problem import Problem
+from painjax.datasets.simulation.physiology import simulate_subject
 from painjax.methods import get_method
-from painjax.methods.method import Problem
-from painjax.reopen import open_evidence
+from painjax.runs.reopen import open_evidence
 from painjax.settings import override
 from painjax.signal.steps import preprocess
 

@@ -4,14 +4,14 @@ import pytest
 from mne.decoding import CSP
 
 import painjax
-from painjax.data.brain_rhythms import simulate_subject
+from painjax.data.problem import Problem
+from painjax.datasets.simulation.brain_rhythms import simulate_subject
 from painjax.methods import fbcsp, get_method, power_svm
-from painjax.methods.method import Problem
 from painjax.signal.bands import BANDS
 from painjax.signal.csp import FilterBankCSP, band_covariances
 from painjax.signal.filters import butterworth
 from painjax.signal.steps import preprocess
-from painjax.training.estimator_stage import TrainingSet
+from painjax.training.classical.estimator_stage import TrainingSet
 from tests.support import planted
 
 CHANNELS = ("Fz", "C3", "C4", "Cz", "P5", "CP6", "O1", "F7")

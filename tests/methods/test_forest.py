@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import painjax
-from painjax.reopen import open_evidence
+from painjax.runs.reopen import open_evidence
 from painjax.signal.features import extractor
-from painjax.training import forest_stage
+from painjax.training.classical import forest_stage
 from tests.support import planted, probabilities, relabelled
 
 WINDOWS = planted(counts=(24, 24, 24), effect=3.0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import painjax
-from painjax.methods.method import Problem
+from painjax.data.problem import Problem
 from painjax.methods.resp_encoder import METHOD
 from tests.support import planted
 

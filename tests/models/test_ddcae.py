@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from painjax.data.problem import Problem
 from painjax.methods import get_method
-from painjax.methods.method import Problem
 from painjax.models.ddcae import elu
 from painjax.models.ddcvae import GaussianPrior, LevelPrior
-from painjax.models.random_keys import key_from
+from painjax.models.layers.random_keys import key_from
 from painjax.settings import override
 
 close = partial(np.testing.assert_allclose, rtol=2e-4, atol=1e-5)

@@ -8,7 +8,7 @@ import click
 
 import painjax
 from painjax.cli import main
-from painjax.methods.method import Problem
+from painjax.data.problem import Problem
 
 ARCHITECTURES = "alstm crossmod ddcae ddcvae eegnet fcn fusion kcs_fcnet multi_window onset_net resp_encoder"
 _FIVE = ("eda", "ecg", "emg", "bvp", "resp")

@@ -8,9 +8,9 @@ import optax
 import pytest
 
 from painjax.data.splits import make_folds
-from painjax.models.dropout import Dropout
 from painjax.models.fcn import FCN
-from painjax.models.random_keys import key_from
+from painjax.models.layers.dropout import Dropout
+from painjax.models.layers.random_keys import key_from
 from painjax.training import trainer
 from painjax.training.batching import batches_of, shuffled
 from painjax.training.checkpoints import Checkpoints

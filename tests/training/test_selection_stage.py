@@ -6,7 +6,7 @@ import pytest
 
 from painjax.data.splits import Fold, fold_of_all, make_folds
 from painjax.errors import PainjaxError
-from painjax.methods.eeg import Grid
+from painjax.methods.common.eeg import Grid
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.network import Network
 from painjax.training.pipeline import run_stage

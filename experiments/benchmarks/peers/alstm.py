@@ -1,8 +1,8 @@
 import torch
 
 from experiments.benchmarks.case import Case, Peer, linear, load
+from painjax.data.problem import Problem
 from painjax.methods.alstm import ALSTM_PRESETS, alstm_network
-from painjax.methods.method import Problem
 from painjax.training.network import Variables
 
 SETTINGS = ALSTM_PRESETS["paper"]

@@ -8,10 +8,10 @@ from torch.nn import functional
 
 from experiments.benchmarks.case import Case, Peer, linear, load_norm
 from experiments.benchmarks.peers import alstm, fcn
+from painjax.data.problem import Problem
+from painjax.methods.common.fusion_stages import FusionSettings
 from painjax.methods.crossmod import METHOD
 from painjax.methods.fat import SignalSettings
-from painjax.methods.fusion_stages import FusionSettings
-from painjax.methods.method import Problem
 from painjax.models.fusion import sinusoids
 from painjax.training.network import Variables
 

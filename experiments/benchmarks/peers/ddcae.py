@@ -4,8 +4,8 @@ import torch
 from torch.nn import functional
 
 from experiments.benchmarks.case import Case, Peer, linear, load
+from painjax.data.problem import Problem
 from painjax.methods.ddcae import METHOD, DDCAESettings
-from painjax.methods.method import Problem
 from painjax.training.network import Variables
 
 

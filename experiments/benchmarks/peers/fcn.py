@@ -1,8 +1,8 @@
 import torch
 
 from experiments.benchmarks.case import Case, Peer, conv1d, linear, load_norm
+from painjax.data.problem import Problem
 from painjax.methods.fcn import FCN_PRESETS, fcn_network
-from painjax.methods.method import Problem
 from painjax.training.network import Variables
 
 SETTINGS = FCN_PRESETS["paper"]

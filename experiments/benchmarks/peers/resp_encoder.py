@@ -8,7 +8,7 @@ from torch import nn
 from torch.nn import functional
 
 from experiments.benchmarks.case import Case, Peer, linear, load_norm
-from painjax.methods.method import Problem
+from painjax.data.problem import Problem
 from painjax.methods.resp_encoder import METHOD, RespEncoderConfig
 from painjax.training.network import Variables
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from painjax.analysis.evidence import Evidence
+from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.figures import figure_file
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
 from painjax.methods import crossmod, fat
-from painjax.methods.method import Problem
 from painjax.models.crossmod import FAT, CrossMod
 from painjax.models.fusion import Embedder
 from painjax.settings import Count, Whole

@@ -13,12 +13,12 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from painjax.analysis.evidence import Evidence
+from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.figures import COLOURS, figure_file
+from painjax.data.problem import Problem
 from painjax.files import write_csv
+from painjax.methods.common.segment import cuts_of
 from painjax.methods.ddcvae import FIRST_STAGE, generator
-from painjax.methods.method import Problem
-from painjax.methods.segment import cuts_of
 from painjax.models.ddcvae import DDCVAE
 from painjax.settings import Count
 from painjax.training.batching import in_batches

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from pydantic import Field
 
-from painjax.analysis.evidence import Evidence
+from painjax.analysis.explain.common.evidence import Evidence
+from painjax.analysis.explain.common.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
+from painjax.analysis.explain.common.scalp import Places, draw_head, scalp_places
 from painjax.analysis.figures import COLOURS, figure_file
-from painjax.analysis.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
-from painjax.analysis.scalp import Places, draw_head, scalp_places
 from painjax.console import warn
 from painjax.files import write_csv
 from painjax.settings import Count

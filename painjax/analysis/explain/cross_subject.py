@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from painjax.analysis import subject_map
-from painjax.analysis.evidence import Evidence
-from painjax.analysis.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
+from painjax.analysis.explain.common import subject_map
+from painjax.analysis.explain.common.evidence import Evidence
+from painjax.analysis.explain.common.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
 from painjax.analysis.tables import markdown
 from painjax.console import warn
 from painjax.errors import choose

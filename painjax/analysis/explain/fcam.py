@@ -13,10 +13,10 @@ from jaxtyping import Array, Float
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from painjax.analysis.evidence import Evidence
+from painjax.analysis.explain.common.evidence import Evidence
+from painjax.analysis.explain.common.pair_tests import BATCH, held_out_rows
+from painjax.analysis.explain.common.scalp import Places, draw_scalp, scalp_places
 from painjax.analysis.figures import figure_file
-from painjax.analysis.pair_tests import BATCH, held_out_rows
-from painjax.analysis.scalp import Places, draw_scalp, scalp_places
 from painjax.files import write_csv
 from painjax.settings import Count
 from painjax.signal.bands import FULL_BAND, ORDER, Band, bands_at

@@ -11,16 +11,16 @@ from joblib import Parallel, delayed
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from painjax.analysis.evidence import Evidence
+from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.figures import COLOURS, figure_file
 from painjax.data.splits import Fold
 from painjax.files import write_csv
 from painjax.settings import Count
 from painjax.training.checkpoints import Arrays
-from painjax.training.elimination import EliminationSettings, Split, eliminate
-from painjax.training.estimator_stage import TrainingSet
-from painjax.training.forest_stage import ForestStage
-from painjax.training.trees import Features
+from painjax.training.classical.elimination import EliminationSettings, Split, eliminate
+from painjax.training.classical.estimator_stage import TrainingSet
+from painjax.training.classical.forest_stage import ForestStage
+from painjax.training.classical.trees import Features
 
 _CURVE_TITLES = {
     "nested": "Elimination inside each fold, scored on its inner folds",

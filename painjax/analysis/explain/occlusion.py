@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.evidence import Evidence
+from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.figures import figure_file
+from painjax.data.problem import Problem
 from painjax.data.splits import Fold
 from painjax.files import write_csv
-from painjax.methods.method import Problem
 from painjax.settings import Count
 
 

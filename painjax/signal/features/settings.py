@@ -1,6 +1,6 @@
 """What a user may change about the features."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from painjax.data.sensors import sensor_of
@@ -17,8 +17,8 @@ class FeatureSettings:
     # The smallest rise that counts as a skin response, in the channel's unit. The default suits microsiemens.
     min_response: Positive = 0.04
 
-    def sensors_of(self, channels: Sequence[str]) -> list[str]:
-        sensors = {channel: sensor_of(channel) or "other" for channel in channels}
+    def sensors_of(self, channels: Sequence[str], told: Callable[[str], str | None] = sensor_of) -> list[str]:
+        sensors = {channel: told(channel) or "other" for channel in channels}
         for entry in self.sensors:
             channel, equals, sensor = entry.rpartition("=")
             if not equals:

@@ -6,13 +6,14 @@ import pytest
 from scipy.stats import ks_2samp
 
 import painjax
-from painjax.analysis import subject_map
-from painjax.analysis.evidence import Evidence
 from painjax.analysis.explain import connectivity, fcam
-from painjax.analysis.pair_tests import held_out_connectivity, held_out_rows
-from painjax.analysis.scalp import scalp_places
-from painjax.data.brain_rhythms import CLASSES, FS, PLANTED_CHANNELS, PLANTED_PAIRS, simulate_subject
-from painjax.experiment import Experiment, make_job, make_plan
+from painjax.analysis.explain.common import subject_map
+from painjax.analysis.explain.common.evidence import Evidence
+from painjax.analysis.explain.common.pair_tests import held_out_connectivity, held_out_rows
+from painjax.analysis.explain.common.scalp import scalp_places
+from painjax.datasets.simulation.brain_rhythms import CLASSES, FS, PLANTED_CHANNELS, PLANTED_PAIRS, simulate_subject
+from painjax.runs.arguments import Arguments
+from painjax.runs.plan import Command, make_job
 from painjax.signal.bands import BANDS
 from painjax.training.pipeline import run_stage
 from painjax.training.stage import Resources
@@ -66,7 +67,8 @@ def test_the_graph_is_the_planted_connections(written):
 def test_controls_find_neither(control, cohort, tmp_path):
     windows = cohort._with(y=np.random.default_rng(0).permutation(cohort.y)) if control == "shuffled" else cohort
     changes = {"learning_rate": 1e-12} if control == "untrained" else {}
-    plan = make_plan(windows, Experiment(method="kcs-fcnet", preset="quick", split="kfold:2"), changes, EPOCHS)
+    options = {"preset": "quick", "split": "kfold:2", "settings": changes, "epochs": EPOCHS}
+    plan = Command.of(Arguments(method="kcs-fcnet", data=windows, **options)).plan()
     job, stages = make_job(plan, tmp_path)
     job.resources = Resources(devices=1)
     run_stage(stages[0], job)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from painjax import PainjaxError
-from painjax.data.physiology import simulate_subject
+from painjax.datasets.simulation.physiology import simulate_subject
 from painjax.signal.features import extractor as module
 from painjax.signal.features.extractor import Extractor
 from painjax.signal.features.settings import FeatureSettings

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import skew
 
 import painjax
-from painjax.data.physiology import simulate_subject
+from painjax.datasets.simulation.physiology import simulate_subject
 from painjax.signal.features import bvp, ecg
 
 # Seconds from the beat, width and height: P, Q, R, S and T; the systolic and dicrotic waves.

@@ -1,0 +1,114 @@
+"""What the EEG methods share: their channels, preprocessing, grid and published scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from painjax.data.problem import Problem
+from painjax.errors import PainjaxError, listing
+from painjax.methods.common.method import Published
+from painjax.records.experiment import Preset
+from painjax.settings import Counts, Positive
+from painjax.signal.bands import FULL_BAND, ORDER, bands_at
+from painjax.signal.steps import Crop, Filter, Resample, Scale, Step
+from painjax.training.network import Network
+from painjax.training.schedule import Schedule
+from painjax.training.selection_stage import Cell, SelectOn, grid_stages
+from painjax.training.stage import Stage
+
+_HIGHEST_RATE = {"paper": 256.0, "quick": 128.0}
+
+PAPER_SCHEDULE = Schedule(epochs=500, batch_size=500, learning_rate=1e-3, plateau_patience=30, plateau_delta=0.01)
+
+
+def eeg_channels(problem: Problem) -> tuple[str, ...]:
+    """All but those named after another sensor."""
+    channels = tuple(name for name in problem.channels if problem.sensor_of(name) is None)
+    if not channels:
+        raise PainjaxError(
+            f"This method is for EEG, and {problem.dataset} has only {listing(problem.channels)}. "
+            "Try --data simulated-eeg, or name the channels to use all the same with --channels."
+        )
+    return channels
+
+
+def eeg_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
+    bands_at(problem.fs)  # Refuses a rate that is too low, in words that fit EEG.
+    steps: list[Step] = [Filter(low=FULL_BAND[0], high=FULL_BAND[1], order=ORDER)]
+    if problem.dataset == "brain-mediators" and problem.length >= 2.5 * problem.fs:
+        steps.append(Crop(start=0.5, stop=2.5))
+    if problem.fs > _HIGHEST_RATE[preset]:
+        steps.append(Resample(fs=_HIGHEST_RATE[preset], method="fourier"))
+    if preset == "quick":
+        steps.append(Scale(over="subject"))
+    return tuple(steps)
+
+
+def require_classes(method: str, problem: Problem) -> None:
+    if problem.regression:
+        raise PainjaxError(
+            f"{method} tells classes apart, and this task on {problem.dataset} is a regression. "
+            "Give it classes, or use kcs-fcnet or eegnet."
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """The temporal filters to try: every count with every length."""
+
+    filters: Counts
+    kernel_seconds: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    select_on: SelectOn = "validation"
+    # The share of a fold's training subjects, or of one subject's training windows, that validates the cells.
+    select_share: Annotated[float, Field(gt=0, lt=1)] = 0.2
+
+    @property
+    def cells(self) -> list[tuple[int, float]]:
+        return list(dict.fromkeys(product(self.filters, self.kernel_seconds)))
+
+    def stages(self, name: str, network: Callable[[int, int], Network], settings: Any, problem: Problem) -> list[Stage]:
+        """`network` takes the count of filters and their length in samples."""
+        cells = []
+        for filters, seconds in self.cells:
+            samples = round(seconds * problem.fs)
+            if not 1 <= samples < problem.length:
+                raise PainjaxError(
+                    f"A kernel of {seconds:g} s is {samples} samples, and the windows of {problem.dataset} have "
+                    f"{problem.length}. Set kernel_seconds from {1 / problem.fs:.3g} to under "
+                    f"{problem.length / problem.fs:.3g}, or cut longer windows."
+                )
+            cells.append(Cell({"filters": filters, "kernel_seconds": seconds}, network(filters, samples)))
+        return grid_stages(name, cells, settings, self.select_on, self.select_share)
+
+    @property
+    def leaks(self) -> tuple[str, ...]:
+        count = len(self.cells)
+        sentence = f"The best of {count} filter settings was picked on the very windows that are scored."
+        return (sentence,) if count > 1 and self.select_on == "test" else ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        count = len(self.cells)
+        sentence = (
+            f"Each fold picks one of {count} filter settings on a part of its training data, "
+            "then trains that one on all of it."
+        )
+        return (sentence,) if count > 1 and self.select_on == "validation" else ()
+
+
+def published(within: float, men: float, women: float) -> tuple[Published, ...]:
+    """A method's accuracies in tables 4, 6 and 7."""
+    best_cell = "Its settings are the best of a grid on the scored splits."
+    chosen = "who had scored over 0.85 on their own data"
+    return (
+        published_score("within:5", within, best_cell),
+        published_score("loso", men, f"Among 5 men {chosen}. {best_cell}"),
+        published_score("loso", women, f"Among 6 women {chosen}. {best_cell}"),
+    )
+
+
+def published_score(split: str, accuracy: float, caveat: str) -> Published:
+    return Published("Buitrago-Osorio et al. 2025", "brain-mediators", ("rest", "pain"), split, "EEG", accuracy, caveat)

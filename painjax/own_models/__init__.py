@@ -1,0 +1,1 @@
+"""Users' own models as methods: Flax modules, scikit-learn estimators, and what other packages add."""

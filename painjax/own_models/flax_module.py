@@ -1,0 +1,113 @@
+"""A user's Flax module as a method."""
+
+import dataclasses
+import inspect
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from painjax.data.problem import Problem
+from painjax.errors import PainjaxError, listing
+from painjax.methods.common.method import Method
+from painjax.own_models.defaults import OwnConfig, neutral_steps, settable
+from painjax.own_models.loading import blaming
+from painjax.records.experiment import Preset
+from painjax.training.network import Network
+from painjax.training.network_stage import NetworkStage
+from painjax.training.schedule import Schedule
+from painjax.training.trainer import random_streams
+
+# Given a class, painjax sets a field of one of these names to the task's number of outputs.
+OUTPUT_FIELDS = ("outputs", "n_outputs", "num_outputs", "classes", "n_classes", "num_classes")
+_EPOCHS = {"paper": 20, "quick": 8}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModuleConfig(OwnConfig):
+    train: Schedule
+
+
+class _Logits(nn.Module):
+    """The user's module, with its outputs checked against the task."""
+
+    own: nn.Module
+    outputs: int
+
+    def __call__(self, x: Float[Array, "batch time channel"], train: bool) -> Float[Array, "batch output"]:
+        result = _call(self.own, x, train)
+        output: Any = result.get("output") if isinstance(result, dict) else result
+        shape = getattr(output, "shape", None)
+        if shape in ((len(x),), (len(x), 1)) and self.outputs <= 2:
+            column = jnp.reshape(output, (-1, 1))
+            return jnp.pad(column, ((0, 0), (self.outputs - 1, 0)))  # Of two classes, one logit is the second's.
+        if shape != (len(x), self.outputs):
+            wanted = "one value" if self.outputs == 1 else f"a logit for each of the {self.outputs} classes"
+            raise PainjaxError(
+                f"{type(self.own).__name__} gave {f'shape {shape}' if shape else f'a {type(result).__name__}'} for "
+                f"windows of shape {x.shape}. It must give shape {(len(x), self.outputs)}: {wanted}, for each window."
+            )
+        return jnp.asarray(output)
+
+
+def _call(module: nn.Module, x: Array, train: bool) -> Any:
+    # A class's own `__call__`: Flax's bridge from NNX hides the one that it wraps.
+    kind = getattr(module, "nnx_class", type(module))
+    parameters = list(inspect.signature(kind.__call__).parameters.values())[2:]
+    for parameter in parameters:
+        if parameter.name in ("train", "training", "is_training", "deterministic"):
+            return module(x, **{parameter.name: train != (parameter.name == "deterministic")})
+    return module(x, train) if parameters else module(x)
+
+
+def flax_method(model: nn.Module | type[nn.Module]) -> tuple[Method, Any]:
+    """The method, and all that makes this model the one it is."""
+    kind = model if isinstance(model, type) else type(model)
+    values = _field_values(model)
+    counted = [name for name in values if name in OUTPUT_FIELDS]
+    own = {name: value for name, value in values.items() if name not in counted}
+    if unset := [name for name, value in own.items() if value is dataclasses.MISSING]:
+        raise PainjaxError(
+            f"{kind.__name__} has no default for {listing(unset)}. Give one, or pass an instance of it. "
+            "A field named outputs is set to the number of classes."
+        )
+
+    def preset(name: Preset, problem: Problem) -> ModuleConfig:
+        train = Schedule(epochs=_EPOCHS[name], batch_size=32, learning_rate=3e-3, weight_decay=0.01, decay="cosine")
+        return ModuleConfig(preprocess=neutral_steps(problem), model=settable(own), train=train)
+
+    def stages(config: ModuleConfig, problem: Problem) -> list[NetworkStage]:
+        counts = {name: problem.outputs if model is kind else values[name] for name in counted}
+        with blaming(f"{kind.__name__} failed on windows of shape (batch, {problem.length}, {len(problem.channels)})"):
+            module = _Logits(kind(**own | config.changes_to(own) | counts), problem.outputs)
+            jax.eval_shape(partial(_try_out, module, problem))
+        network = Network(model=module, schedule=config.train, regression=problem.regression)
+        return [NetworkStage("network", network, config)]
+
+    name = own.get("nnx_class", kind).__name__
+    return Method(name=name, config=ModuleConfig, preset=preset, stages=stages), (kind, own)
+
+
+def _field_values(model: Any) -> dict[str, Any]:
+    def default(field: dataclasses.Field[Any]) -> Any:
+        return field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+
+    return {
+        field.name: default(field) if isinstance(model, type) else getattr(model, field.name)
+        for field in dataclasses.fields(model)
+        if field.init and field.name not in ("parent", "name")
+    }
+
+
+def _try_out(module: _Logits, problem: Problem) -> None:
+    """Trace what training and testing will ask of it, so that a fault shows before a folder is made."""
+    x, key = jnp.zeros((3, problem.length, len(problem.channels)), jnp.float32), jax.random.key(0)
+    variables = module.init(key, x, False)
+    if not jax.tree.leaves(variables.get("params")):
+        raise PainjaxError(f"{type(module.own).__name__} has no parameters to train. Give it a layer.")
+    module.apply(variables, x, True, rngs=random_streams(key, key), mutable=list(variables.keys() - {"params"}))
+    module.apply(variables, x, False)

@@ -1,0 +1,1 @@
+"""Text tables, however they were saved."""

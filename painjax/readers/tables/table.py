@@ -1,0 +1,137 @@
+"""The one reader of tables, whoever saved them and however."""
+
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from painjax.errors import PainjaxError
+from painjax.readers import limits
+from painjax.readers.tables.columns import Table
+from painjax.readers.tables.text import Header, find_header, fold, read_utf8
+
+SUFFIXES = (".csv", ".tsv", ".txt")
+_MEMORY_A_BYTE = 5
+_UNIT = re.compile(r"[(\[][^\d]+[)\]]|[µμumn]?[sSV]|sec|seconds|mm|Hz|bpm|°C|%|a\.u\.|years|-")
+
+
+def read_header(path: Path, expect: Collection[str] = ()) -> list[str]:
+    return find_header(path, read_utf8(path, head_only=True), expect).names
+
+
+def read_table(path: Path, expect: Collection[str] = (), numbered: bool = False) -> Table:
+    """`expect` are names that tell the header from a title; `numbered` says that columns are named by numbers."""
+    size, remedy = path.stat().st_size, "Split it up, or save the windows as an .npz file."
+    if size > limits.MOST_TABLE_BYTES:
+        most = limits.MOST_TABLE_BYTES / 1e9
+        raise PainjaxError(f"{path} is {size / 1e9:,.1f} GB, and a table may be {most:g} GB at most. {remedy}")
+    limits.check_memory(path, _MEMORY_A_BYTE * size, remedy)
+    data = read_utf8(path)
+    header = find_header(path, data, expect, numbered)
+    _check_names(path, header)
+    cells, lines = _parse(path, data, header)
+    keep = ~_rows_equal(cells, [""] * len(header.names))
+    if len(header.names) == 1 and b'""' in data:  # How pandas writes a missing value in a lone column.
+        keep[:] = True
+    if not numbered:
+        keep &= ~_rows_equal(cells, header.names)  # Files that were joined end to end.
+    if keep.any() and _holds_units(cells, first := int(keep.argmax())):
+        keep[first] = False
+    if not keep.all():
+        cells, lines = cells.filter(keep), lines[keep]
+    if not len(lines):
+        raise PainjaxError(f"{path} has a header, on line {header.line}, and no rows. Export it again.")
+    columns = {}
+    for position, (name, column) in enumerate(zip(header.names, cells.columns, strict=True)):
+        if name and not re.fullmatch(r"Unnamed: \d+", name):
+            columns[name] = column
+        elif position and not name and any(map(str.strip, column.unique().to_pylist())):
+            # A nameless first column is the row index of pandas or R.
+            raise PainjaxError(f"{path}, line {header.line}: column {position + 1} has values but no name. Name it.")
+    return Table(path, header.separator, columns, lines)
+
+
+def _check_names(path: Path, header: Header) -> None:
+    place = f"{path}, line {header.line}"
+    if len(header.names) > limits.MOST_COLUMNS:
+        raise PainjaxError(
+            f"{place}: {len(header.names):,} columns, and a table may have {limits.MOST_COLUMNS:,}. "
+            "Write one row a sample and one column a channel."
+        )
+    seen: dict[str, str] = {}
+    for name in filter(None, header.names):
+        if fold(name) in seen:
+            raise PainjaxError(f"{place}: the columns {seen[fold(name)]!r} and {name!r} have one name. Rename one.")
+        seen[fold(name)] = name
+
+
+def _parse(path: Path, data: bytes, header: Header) -> tuple[pa.Table, np.ndarray]:
+    start = 0
+    for _ in range(header.line):
+        start = data.find(b"\n", start) + 1 or len(data)
+    names = [str(position) for position in range(len(header.names))]
+    if start == len(data):
+        return pa.table({name: pa.array([], pa.string()) for name in names}), np.arange(0)
+    skipped: list[int] = []
+    refused: list[pyarrow.csv.InvalidRow] = []
+
+    def on_ragged(row: pyarrow.csv.InvalidRow) -> str:
+        if not row.text.strip(' \t;,|"') or row.text.startswith("#"):
+            skipped.append(row.number - 1)
+            return "skip"
+        refused.append(row)
+        return "error"
+
+    quoted = b'"' in data
+    try:
+        cells = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(
+                delimiter=header.separator,
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_ragged,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid as error:
+        if refused:
+            raise _ragged(path, header, refused[0], data) from None
+        raise PainjaxError(f"{path} cannot be read as a table ({error}). Check its quotes and line ends.") from None
+    lines = header.line + 1 + np.delete(np.arange(len(cells) + len(skipped)), skipped)
+    if quoted and len(cells) and "\n" in cells.columns[-1][-1].as_py() and data.count(b'"') % 2:
+        raise PainjaxError(f"{path}, line {lines[-1]}: a quote opens here and never closes. Close or remove it.")
+    return cells, lines
+
+
+def _ragged(path: Path, header: Header, row: pyarrow.csv.InvalidRow, data: bytes) -> PainjaxError:
+    if row.actual_columns > row.expected_columns:
+        commas = header.separator == ","
+        remedy = "With decimal commas, separate the columns by semicolons or tabs." if commas else "Correct the line."
+    elif data.rstrip().endswith(row.text.rstrip().encode()):
+        remedy = "The file seems cut short. Copy or export it again, or remove this line."
+    else:
+        remedy = "Give every row a cell for each column."
+    return PainjaxError(
+        f"{path}, line {header.line + row.number}: {row.actual_columns} cells, "
+        f"but the header has {row.expected_columns}. {remedy}"
+    )
+
+
+def _holds_units(cells: pa.Table, row: int) -> bool:
+    texts = [text for column in cells.columns if (text := column[row].as_py().strip())]
+    return bool(texts) and all(map(_UNIT.fullmatch, texts))
+
+
+def _rows_equal(cells: pa.Table, values: Sequence[str]) -> np.ndarray:
+    same = np.ones(len(cells), dtype=bool)
+    for column, value in zip(cells.columns, values, strict=True):
+        if not same.any():
+            break
+        same &= pc.equal(pc.utf8_trim_whitespace(column), value).to_numpy()
+    return same

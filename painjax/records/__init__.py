@@ -1,0 +1,1 @@
+"""What a run folder holds, as typed objects. Nothing here loads JAX."""

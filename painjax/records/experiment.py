@@ -1,0 +1,27 @@
+"""An experiment: the method, task, split and seed of a run."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from painjax.data.tasks import Task
+from painjax.settings import Whole
+
+Preset = Literal["paper", "quick"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """Everything that decides a run's result, apart from the data and the method's own config."""
+
+    method: str
+    preset: Preset = "paper"
+    channels: tuple[str, ...] = ()
+    task: Task = field(default_factory=Task)
+    # The classes of a second dataset to test on, where they are named otherwise.
+    test_classes: tuple[str, ...] = ()
+    split: str = "loso"
+    # Subjects that train in every fold and are never tested, such as those that settings were tuned on.
+    train_only: tuple[str, ...] = ()
+    seed: Whole = 0
+    optimism: bool = False
+    permutations: Whole = 0

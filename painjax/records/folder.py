@@ -1,0 +1,125 @@
+"""The run folder: what is in it, and who may write to it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from painjax.errors import PainjaxError
+from painjax.files import PARTIAL, read_json, unguard_cell
+from painjax.records.record import FORMAT, Record
+
+CONFIG, METRICS, PREDICTIONS = "config.json", "metrics.json", "predictions.csv"
+CURVES, SUBJECTS, REPORT, CHECKPOINTS = "curves.csv", "subjects.csv", "report.html", "checkpoints"
+PERMUTATIONS = "permutations"
+_LOCK = ".lock"
+_LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db")
+
+
+class Run:
+    """A run folder, opened for reading."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        config = read_json(self.path / CONFIG) if (self.path / CONFIG).is_file() else None
+        if not isinstance(config, dict) or not {"format", "experiment"} <= config.keys():
+            raise PainjaxError(f"{self.path} is not a run folder: it has no {CONFIG} from painjax. Check the path.")
+        if config["format"] != FORMAT:
+            raise PainjaxError(f"{self.path} has format {config['format']}; this painjax reads {FORMAT}. Upgrade it.")
+        self.config: dict[str, Any] = config
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @cached_property
+    def record(self) -> Record:
+        """`config` as a typed object."""
+        return Record.read(self.config, self.path / CONFIG)
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / METRICS).is_file()
+
+    @property
+    def classes(self) -> list[str] | None:
+        """The task's classes in order; None for regression."""
+        return None if self.record.recorded.classes is None else list(self.record.recorded.classes)
+
+    @cached_property
+    def results(self) -> dict[str, Any]:
+        """All of metrics.json."""
+        return read_json(self._file(METRICS))
+
+    @property
+    def metrics(self) -> dict[str, dict[str, Any]]:
+        """Each score's `mean`, `std` and `ci95` over subjects."""
+        return self.results["metrics"]
+
+    @property
+    def subjects(self) -> pd.DataFrame:
+        """The scores, a row a subject."""
+        return pd.DataFrame.from_dict(self.results["subjects"], orient="index", dtype=float).rename_axis("subject")
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        return self._table(PREDICTIONS, ["subject"] + (["label", "prediction"] if self.classes else []))
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Loss and learning rate, a row for each stage, fold and epoch."""
+        return self._table(CURVES, ["stage"])
+
+    @property
+    def subject_facts(self) -> pd.DataFrame:
+        """Metadata such as sex and age, as text, a row a subject."""
+        return pd.read_csv(self._file(SUBJECTS), dtype=str, keep_default_na=False).map(unguard_cell)
+
+    def _file(self, name: str) -> Path:
+        if not self.finished:
+            raise PainjaxError(f"The run in {self.path} has not finished. Run its command again to resume it.")
+        return self.path / name
+
+    def _table(self, name: str, text: list[str]) -> pd.DataFrame:
+        # A subject may be called "NA" or "007".
+        table = pd.read_csv(self._file(name), dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+        return table.assign(**{column: table[column].map(unguard_cell) for column in text})
+
+
+def existing_run(path: Path) -> Run | None:
+    """The run at `path`, or None if one may start there."""
+    if (path / CONFIG).exists():
+        return Run(path)
+    check_unused(path, CONFIG)
+    return None
+
+
+def check_unused(path: Path, first_file: str) -> None:
+    """Refuse a folder that holds anything of the user's. Another process may be writing `first_file`."""
+    if path.is_file():
+        raise PainjaxError(f"{path} is a file. Give --out a new or empty folder.")
+    for entry in path.glob("*"):
+        if entry.name not in (_LOCK, first_file, *_LEFT_BY_FILE_BROWSERS) and not entry.name.startswith(PARTIAL):
+            raise PainjaxError(f"{path} already holds other files, such as {entry.name}. Give --out a new folder.")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Be the folder's only writer. The system frees the lock if the process dies."""
+    path.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path / _LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise PainjaxError(f"Another process is writing to {path}. Wait for it, or give another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()

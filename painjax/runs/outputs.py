@@ -1,0 +1,49 @@
+"""Writing a trained run's tables, report and scores."""
+
+import shutil
+from collections.abc import Sequence
+
+import pandas as pd
+
+from painjax.analysis.optimism import best_epoch_claim, permutation_test
+from painjax.analysis.report.page import Contents, render_report
+from painjax.analysis.results import collect
+from painjax.data.windows import Windows, as_text
+from painjax.errors import PainjaxError
+from painjax.files import write_csv, write_json, write_text
+from painjax.records.folder import CURVES, METRICS, PERMUTATIONS, PREDICTIONS, REPORT, SUBJECTS, Run
+from painjax.records.record import FORMAT
+from painjax.training.stage import Job
+
+
+def write_outputs(run: Run, job: Job, shuffled: Sequence[Job], stages: Sequence[str]) -> None:
+    results = collect(job, stages)
+    metrics = {"format": FORMAT, **results.metrics}
+    if sum(entry["stage"] == stages[-1] for entry in metrics["diverged"]) == len(job.folds):
+        raise PainjaxError(
+            f"Every fold in {run.path} diverged, first in stage {metrics['diverged'][0]['stage']}. "
+            "Lower the rate with --set learning_rate=..., or scale the signals, and give another --out."
+        )
+    if job.watched_stage:
+        metrics["best_epoch_on_test"] = best_epoch_claim(job, job.watched_stage)
+    if shuffled:
+        null = [collect(other, stages[-1:]).metrics["metrics"] for other in shuffled]
+        metrics["permutation"] = permutation_test(metrics["metrics"], null)
+    facts = _subject_facts(job.windows)
+    write_csv(run.path / PREDICTIONS, results.predictions)
+    write_csv(run.path / CURVES, results.curves)
+    write_csv(run.path / SUBJECTS, facts)
+    report = render_report(Contents(run.record, metrics, results.predictions, results.curves, facts))
+    write_text(run.path / REPORT, report)
+    # Last, because it marks the run as finished.
+    write_json(run.path / METRICS, metrics)
+    if shuffled:
+        shutil.rmtree(run.path / PERMUTATIONS)
+
+
+def _subject_facts(windows: Windows) -> pd.DataFrame:
+    """The metadata that has one value a subject, such as sex and age."""
+    table = pd.DataFrame({key: as_text(values) for key, values in windows.meta.items()} | {"subject": windows.subject})
+    by_subject = table.groupby("subject")
+    constant = [name for name, counts in by_subject.nunique().items() if (counts == 1).all()]
+    return by_subject.first().loc[windows.subjects, constant].reset_index()

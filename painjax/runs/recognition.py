@@ -1,0 +1,124 @@
+"""Telling whether a stored run or study is the one that a command means.
+
+It is if the settings agree today, and also if the same command made it when the defaults were others.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from painjax.console import say
+from painjax.data.first_sensors import first_sensor_of
+from painjax.data.problem import Problem
+from painjax.data.tasks import in_class_order
+from painjax.data.windows import Windows, natural_order
+from painjax.errors import PainjaxError, choose, listing
+from painjax.own_models.choice import Choice
+from painjax.records.record import Identity, Record, Resolved
+from painjax.runs.plan import Command, Plan, select
+from painjax.settings import flatten, to_json
+
+Stored = TypeVar("Stored", bound=Resolved)
+
+
+def digest(values: Any) -> str:
+    return hashlib.sha256(json.dumps(to_json(values), sort_keys=True).encode()).hexdigest()[:8]
+
+
+def name_stem(method: str, data: str) -> str:
+    return "-".join(re.sub(r"[^\w.-]+", "-", part)[:40] for part in (method, data.rsplit(".", 1)[0])) + "-"
+
+
+def default_name(identity: Identity) -> str:
+    """Named by its settings, so the same command finds it again and another does not collide."""
+    decisive = [identity.experiment, identity.settings, identity.data.fingerprint]
+    decisive += [identity.model.bytecode] if identity.model else []
+    return name_stem(identity.experiment.method, identity.data.name) + digest(decisive)
+
+
+def differences(stored: Any, wanted: Any) -> list[str]:
+    was, now = flatten(stored), flatten(wanted)
+    return [f"{key} ({was.get(key)} there, {now.get(key)} now)" for key in was | now if was.get(key) != now.get(key)]
+
+
+def difference(stored: Resolved, plan: Plan) -> str | None:
+    """In words, how `stored` differs from the plan in anything but its data."""
+    if stored.experiment.method == plan.choice.name and not plan.choice.made(stored):
+        return f"another version of the model {plan.choice.name}: its code or its values have changed"
+    # Read as the method's config, so that a field added since the run was made takes its default.
+    changed = differences(stored.experiment, plan.experiment) or differences(plan.choice.config_of(stored), plan.config)
+    return f"other settings: {listing(changed, 4)}" if changed else None
+
+
+def class_orders(recorded: Windows, stored: Resolved) -> Iterator[Windows]:
+    """The task's windows as they are; then in the alphabet's order, which release 0.1.0 took unless given one."""
+    yield recorded
+    if stored.asked is None and recorded.classes and not stored.experiment.task.classes:
+        alphabetical = tuple(natural_order(recorded.classes))
+        if alphabetical != recorded.classes:
+            yield in_class_order(recorded, alphabetical)
+
+
+def with_stored_sensors(plan: Plan, record: Record) -> Plan:
+    problems = (record.recorded, record.preprocessed)
+    sensors = {name: problem.sensor_of(name) for problem in problems for name in problem.channels}
+    return replace(plan, recorded=plan.recorded._with(_sensors=sensors))
+
+
+def settle(
+    command: Command,
+    folders: Iterable[Path],
+    read: Callable[[Path], Stored],
+    is_of: Callable[[Stored, Plan], bool],
+) -> tuple[Plan, Path] | None:
+    """The first of `folders` that this command made, and its plan with the settings stored there."""
+    for folder in folders:
+        with suppress(PainjaxError, OSError):  # Whatever else lies there is not this command's.
+            stored = read(folder)
+            for plan in _former_plans(command, stored):
+                if is_of(stored, plan):
+                    return plan, folder
+    return None
+
+
+def say_if_dated(plan: Plan, today: Plan | None, folder: Path) -> None:
+    def defaults(of: Plan) -> dict[str, Any]:
+        return {"channels": of.recorded.channels, "classes": of.recorded.classes, "settings": of.config}
+
+    changed = differences(defaults(plan), defaults(today)) if today else ["the defaults"]
+    if changed:
+        say(
+            f"{folder} keeps the settings it began with. painjax has since changed {listing(changed, 3)}. "
+            "For today's, give a new --out."
+        )
+
+
+def _former_plans(command: Command, stored: Resolved) -> Iterator[Plan]:
+    choice = command.choice
+    # A study stores the split of its own trials, so the split is left to `is_of`.
+    experiment = replace(command.experiment, channels=stored.experiment.channels)
+    if replace(experiment, split=stored.experiment.split) != stored.experiment or not choice.made(stored):
+        return
+    if stored.asked is None:
+        sensors = {name: first_sensor_of(name) for name in command.windows.channels}
+        command = replace(command, windows=command.windows._with(_sensors=sensors))
+    if stored.asked != command.asked and (stored.asked or _first_channels(command) != experiment.channels):
+        return
+    config = choice.config_of(stored)
+    for recorded in class_orders(select(command.windows, experiment, command.test), stored):
+        if stored.asked or config == command.configure(_first_preset(choice), recorded):
+            yield replace(command.plan_for(recorded, config), asked=stored.asked)
+
+
+def _first_channels(command: Command) -> tuple[str, ...]:
+    channels = command.experiment.channels or command.choice.method.channels(Problem.of(command.windows))
+    return tuple(choose("channel", name, command.windows.channels) for name in channels)
+
+
+def _first_preset(choice: Choice) -> Callable[..., Any]:
+    return choice.method.first_preset or choice.method.preset

@@ -1,0 +1,182 @@
+"""A run's trained models with their preprocessing, applied to new windows."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from painjax.analysis.results import output_columns
+from painjax.console import warn
+from painjax.data.tasks import class_members, handle_missing
+from painjax.data.windows import Windows
+from painjax.datasets.sources import Data, load_windows
+from painjax.errors import PainjaxError, listing
+from painjax.own_models.choice import Choice, MethodLike, choice_of
+from painjax.records.folder import CHECKPOINTS, Run
+from painjax.records.record import Record
+from painjax.settings import to_json
+from painjax.signal.conform import WINDOW_START, as_recorded, with_channels
+from painjax.signal.scaling import Scaling
+from painjax.signal.steps import Step, adapts_to_subject, preprocess
+from painjax.training.checkpoints import Checkpoints
+from painjax.training.stage import Models, Output, Stage, from_checkpoint
+
+FEWEST_CALIBRATION_WINDOWS = 10
+
+
+@dataclass(eq=False)
+class Model:
+    """What `painjax.load` gives. It holds its weights in memory and can be pickled."""
+
+    config: dict[str, Any] = field(repr=False)
+    description: str
+    _members: list[tuple[Models, Scaling]] = field(repr=False)
+    _own: MethodLike | None = field(default=None, repr=False)  # The user's own model, if the run was of one.
+
+    @cached_property
+    def record(self) -> Record:
+        """`config` as a typed object."""
+        return Record.read(self.config, "The model's config")
+
+    @property
+    def classes(self) -> list[str] | None:
+        return None if self.record.recorded.classes is None else list(self.record.recorded.classes)
+
+    @property
+    def adapts_to_subject(self) -> bool:
+        """Whether a window's prediction depends on the same person's other windows."""
+        return adapts_to_subject(self._steps)
+
+    def predict(self, data: Data, *, calibration: Data | None = None, missing: str = "refuse") -> pd.DataFrame:
+        """A row a window: `subject`, `window`, `prediction`, and a probability for each class.
+
+        Per-subject scaling is fitted on `calibration`, or else on each subject's own windows in `data`.
+        """
+        windows = self._conform(load_windows(data), missing)
+        reference = None if calibration is None else self._conform(load_windows(calibration), missing)
+        output = self._output(windows, reference)
+        ids: dict[str, np.ndarray] = {
+            name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta
+        }
+        return pd.DataFrame(
+            {"subject": windows.subject, "window": windows.window, **output_columns(output, self.classes), **ids}
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    @cached_property
+    def _choice(self) -> Choice:
+        return choice_of(self.record, self._own, "This model")
+
+    @cached_property
+    def _steps(self) -> tuple[Step, ...]:
+        return self._choice.config_of(self.record).preprocess
+
+    @cached_property
+    def _last_stage(self) -> Stage:
+        return self._choice.stages_of(self.record)[-1]
+
+    def _conform(self, windows: Windows, missing: str) -> Windows:
+        recorded = self.record.recorded
+        windows = handle_missing(with_channels(windows, recorded.channels), missing)
+        return as_recorded(windows, recorded.fs, recorded.length, recorded.start)
+
+    def _output(self, windows: Windows, calibration: Windows | None) -> Output:
+        steps, count = self._steps, len(windows)
+        reference = None
+        if self.adapts_to_subject:
+            windows, reference = self._with_reference(windows, calibration)
+        elif calibration is not None:
+            warn("This model does not scale per subject, so the calibration recording is not used.")
+        X = preprocess(windows, steps, reference).X[:count]
+        return np.mean(
+            [self._last_stage.predict(models, scaling.apply(X)) for models, scaling in self._members], axis=0
+        )
+
+    def _with_reference(self, windows: Windows, calibration: Windows | None) -> tuple[Windows, np.ndarray]:
+        """The windows, followed by the calibration's; and which of them each subject's scale is fitted on."""
+        reference = self._in_task(windows)
+        if calibration is not None:
+            subject = calibration.subject
+            if len(windows.subjects) == len(calibration.subjects) == 1:
+                subject = np.full(len(calibration), windows.subjects[0])
+            if absent := [name for name in windows.subjects if name not in subject]:
+                raise PainjaxError(f"{calibration.name} has no windows of subject {listing(absent)}. Add some to it.")
+            reference = np.arange(len(windows) + len(calibration)) >= len(windows)
+            windows = windows._with(
+                X=np.concatenate([windows.X, calibration.X]), subject=np.concatenate([windows.subject, subject])
+            )
+        starts = (windows if calibration is None else calibration).meta.get(WINDOW_START)
+        seconds = windows.length / windows.fs
+        # Sliding windows overlap, so it is the time they cover that counts.
+        most = np.inf if starts is None else 1 + np.ptp(starts) / seconds
+        scarce = [
+            name
+            for name in windows.subjects
+            if min(most, reference[windows.subject == name].sum()) < FEWEST_CALIBRATION_WINDOWS
+        ]
+        if scarce:
+            warn(
+                f"Subject {listing(scarce)} has under {FEWEST_CALIBRATION_WINDOWS * seconds:.0f} s of signal to fit "
+                "per-subject scaling on, so the predictions are unreliable. Give a longer recording as --calibration."
+            )
+        return windows, reference
+
+    def _in_task(self, windows: Windows) -> np.ndarray:
+        """Training scaled with the task's classes alone. Where a subject's are marked, so does prediction."""
+        task = self.record.experiment.task
+        chosen = np.zeros(len(windows), bool)
+        if task.classes and not task.target:
+            chosen = np.isin(windows.y, class_members(task.classes, windows.classes or ()))
+        return chosen | ~np.isin(windows.subject, windows.subject[chosen])
+
+
+def load(run: str | PathLike[str], fold: int | str | None = None, *, model: MethodLike | None = None) -> Model:
+    """A finished run's model.
+
+    Args:
+        run: a run, or its folder.
+        fold: a fold's number; "ensemble" for the mean of all folds; or "all" for the model that `fit_all`
+            fitted on all subjects. By default "all" if the run has it, otherwise "ensemble".
+        model: for a run of your own model, that model again. A run folder holds weights, and no code.
+    """
+    opened = Run(run)
+    choice_of(opened.record, model, opened.path)  # Refuses now what `predict` would.
+    count = len(opened.record.folds)
+    diverged = {entry["fold"] for entry in opened.results["diverged"]}
+    choice = str(("all" if has_fit_on_all(opened) else "ensemble") if fold is None else fold).lower()
+    if choice == "ensemble":
+        folds = [index for index in range(count) if index not in diverged]
+        description = f"the mean of {len(folds)} folds' models"
+    elif choice == "all":
+        if not has_fit_on_all(opened):
+            raise PainjaxError(f"{opened.path} has no model fitted on all subjects. Repeat its command with --fit-all.")
+        folds, description = [count], "the model fitted on all subjects"
+    elif choice.isdecimal() and int(choice) < count:
+        folds, description = [int(choice)], f"the model of fold {choice}"
+    else:
+        raise PainjaxError(f"{opened.path} has no fold {fold!r}. Give 0 to {count - 1}, ensemble or all.")
+    return read_model(opened.record, Checkpoints(opened.path / CHECKPOINTS), folds, description, model)
+
+
+def has_fit_on_all(run: Run) -> bool:
+    """That model is stored as the fold after the last."""
+    return Checkpoints(run.path / CHECKPOINTS).has(run.record.last_stage, len(run.record.folds))
+
+
+def read_model(
+    record: Record, checkpoints: Checkpoints, folds: list[int], description: str, own: MethodLike | None
+) -> Model:
+    last, reads = record.last_stage, record.stages[record.last_stage].reads
+    members: list[tuple[Models, Scaling]] = []
+    for fold in folds:
+        trained, scaling = from_checkpoint(checkpoints.read(last, fold))
+        if trained.diverged:
+            raise PainjaxError(f"Training diverged for {description}. Use another fold, or a lower learning_rate.")
+        earlier = {name: from_checkpoint(checkpoints.read(name, fold))[0].model for name in reads}
+        members.append((earlier | {last: trained.model}, scaling))
+    return Model(to_json(record), description, members, own)

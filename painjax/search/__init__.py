@@ -1,0 +1,1 @@
+"""Many runs at once: sweep files, and tuning with Optuna."""

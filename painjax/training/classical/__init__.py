@@ -1,0 +1,1 @@
+"""Stages for models that are not networks: estimators and forests."""
