@@ -55,25 +55,25 @@ class Arguments:
             raise PainjaxError("--test-data is a split of its own: all of --data trains. Leave out --split.")
         if self.test_classes and not transfer:
             raise PainjaxError("--test-classes goes with --test-data. Give that too.")
-        task = dict(
-            classes=names_in(self.classes),
-            target=self.target,
-            regression=self.regression,
-            where=[self.where] if isinstance(self.where, str) else self.where,
-            missing=self.missing,
-        )
-        values = dict(
-            method=method,
-            preset=self.preset,
-            channels=names_in(self.channels),
-            task=task,
-            test_classes=names_in(self.test_classes),
-            split=f"{kind}:{count}" if count else kind,
-            train_only=names_in(self.train_only),
-            seed=self.seed,
-            optimism=self.optimism,
-            permutations=self.permutations,
-        )
+        task = {
+            "classes": names_in(self.classes),
+            "target": self.target,
+            "regression": self.regression,
+            "where": [self.where] if isinstance(self.where, str) else self.where,
+            "missing": self.missing,
+        }
+        values = {
+            "method": method,
+            "preset": self.preset,
+            "channels": names_in(self.channels),
+            "task": task,
+            "test_classes": names_in(self.test_classes),
+            "split": f"{kind}:{count}" if count else kind,
+            "train_only": names_in(self.train_only),
+            "seed": self.seed,
+            "optimism": self.optimism,
+            "permutations": self.permutations,
+        }
         return from_json(Experiment, values)
 
     def resources(self) -> Resources:
