@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from painjax.data.windows import Windows
     from painjax.datasets.sources import load_windows
     from painjax.errors import PainjaxError
+    from painjax.readers.recordings import read_recording
     from painjax.records.folder import Run
     from painjax.runs.trained_model import load
 
@@ -44,6 +45,7 @@ __all__ = [
     "load_windows",
     "predict",
     "prepare",
+    "read_recording",
     "report",
     "run",
     "sweep",
@@ -61,6 +63,7 @@ _HOMES = {
     "list_available": "api.catalogue",
     "load": "runs.trained_model",
     "load_windows": "datasets.sources",
+    "read_recording": "readers.recordings",
 }
 # Where release 0.1.0 defined public classes and functions. Its pickles name these modules.
 _MOVED = {

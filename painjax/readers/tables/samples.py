@@ -6,8 +6,9 @@ from math import isclose
 import numpy as np
 from jaxtyping import Float, Int
 
+from painjax.data.first_sensors import first_sensor_of
 from painjax.data.montage import SCALP_CHANNELS
-from painjax.data.sensors import sensor_of
+from painjax.data.sensors import SENSORS
 from painjax.data.windows import natural_order
 from painjax.errors import PainjaxError
 from painjax.readers.tables.columns import Table
@@ -28,7 +29,6 @@ index sample row trial session run split sex age stimulus stim trigger marker ev
 rating vas nrs covas pain painrates painlabels heater heater[c] heatercleaned
 """
 _DESCRIPTIVE = {*_NEVER_SIGNALS.split(), *map(fold, (*SUBJECT, *WINDOW, *LABEL, *TIME))}
-_SENSORS = ("eda", "ecg", "emg", "bvp", "resp")
 _OTHER_SIGNALS = ("spo2", "pupil", *map(fold, SCALP_CHANNELS))
 
 
@@ -37,15 +37,18 @@ def is_descriptive(name: str) -> bool:
 
 
 def is_known_signal(name: str) -> bool:
-    return sensor_of(name) is not None or fold(name) in _OTHER_SIGNALS
+    return first_sensor_of(name) is not None or fold(name) in _OTHER_SIGNALS
 
 
 def in_standard_order(channels: Iterable[str]) -> list[str]:
-    """By sensor, then by name, so that the order of a file's columns has no effect on a result."""
+    """By sensor, then by name, so that the order of a file's columns has no effect on a result.
+
+    Stored runs know their data by a fingerprint, so this order stays that of the first release.
+    """
     spelling = {fold(name): name for name in channels}
-    rank = {kind: position for position, kind in enumerate((*_SENSORS, *_OTHER_SIGNALS))}
+    rank = {kind: position for position, kind in enumerate((*SENSORS, *_OTHER_SIGNALS))}
     ordered = [spelling[key] for key in natural_order(spelling)]
-    return sorted(ordered, key=lambda name: rank.get(sensor_of(name) or fold(name), len(rank)))
+    return sorted(ordered, key=lambda name: rank.get(first_sensor_of(name) or fold(name), len(rank)))
 
 
 def sampling_rate(table: Table, rows: Int[np.ndarray, "window time"], fs: float | None) -> float:
