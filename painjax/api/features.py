@@ -19,10 +19,17 @@ from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, choose
 from painjax.files import write_csv
 from painjax.settings import from_json, names_in, override
+from painjax.signal.features.conductance import doubt
 from painjax.signal.features.extractor import Extractor, Table
-from painjax.signal.features.settings import FeatureSettings
+from painjax.signal.features.settings import LATEST, FeatureSettings
 
 _IDENTITY = ("subject", "window", "label")
+
+
+def _warn_of_units(extractor: Extractor, windows: Windows) -> None:
+    for column in extractor.units:
+        if message := doubt(windows.channels[column], windows.X[:, :, column], extractor.settings.min_response):
+            warn(message)
 
 
 def features(
@@ -52,7 +59,7 @@ def features(
     if path and path.exists() and not overwrite:
         raise PainjaxError(f"{path} exists. Give another --out, or replace it with --overwrite.")
     policy = choose("way to treat missing samples", missing, ("mark", "interpolate"))
-    chosen = override(FeatureSettings(), settings or {})
+    chosen = override(LATEST, settings or {})
     windows = load_windows(data, fs)
     windows = windows.pick(names_in(channels) or windows.channels)
     if policy == "interpolate":
@@ -63,6 +70,7 @@ def features(
             "marked missing there. --missing interpolate bridges the gaps."
         )
     extractor = Extractor(windows.channels, windows.fs, windows.length, chosen)
+    _warn_of_units(extractor, windows)
     label = windows.y if windows.classes is None else np.array([*windows.classes, None], object)[windows.y]
     identity = pd.DataFrame(dict(zip(_IDENTITY, (windows.subject, windows.window, label), strict=True)))
     table = identity.join(pd.DataFrame(extractor(windows.X, cached=True), columns=extractor.names))
@@ -80,7 +88,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         fs: samples a second.
         channels: a name a channel, which tells its sensor.
         sensors: for channels whose name does not tell, as in `{"A1": "eda"}`.
-        min_response: the smallest rise that counts as a skin response, in the channel's unit.
+        min_response: the smallest rise that counts as a skin response, in microsiemens. EDA is converted to them
+            where its name states a unit, as in `EDA [S]`.
         n_jobs: threads; -1 is one a core.
     """
 
@@ -99,9 +108,11 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         windows = self._windows(X)
         sensors = [f"{channel}={sensor}" for channel, sensor in (self.sensors or {}).items()]
-        settings = from_json(FeatureSettings, {"sensors": sensors, "min_response": self.min_response})
+        chosen = {"sensors": sensors, "min_response": self.min_response, "revision": LATEST.revision}
+        settings = from_json(FeatureSettings, chosen)
         self.length_ = windows.length
         self.extractor_ = Extractor(windows.channels, windows.fs, windows.length, settings)
+        _warn_of_units(self.extractor_, windows)
         return self
 
     def transform(self, X: ArrayLike) -> Table:

@@ -1,14 +1,18 @@
 """`forest`: hand-crafted features and a random forest, as in Gouverneur et al. (2024)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
+from painjax.data.eda_units import stated_unit
 from painjax.data.problem import Problem
+from painjax.data.units import to_microsiemens
 from painjax.errors import PainjaxError, listing
 from painjax.methods.common.method import Method, Published
 from painjax.records.experiment import Preset
+from painjax.signal.features.conductance import convertible
 from painjax.signal.features.extractor import Extractor
-from painjax.signal.features.settings import FeatureSettings
-from painjax.signal.steps import Step, scales_over
+from painjax.signal.features.settings import LATEST, FeatureSettings
+from painjax.signal.steps import Arcsinh, Crop, Resample, Scale, Step, scales_over
 from painjax.training.classical.elimination import EliminationSettings
 from painjax.training.classical.forest_stage import ForestStage
 from painjax.training.classical.trees import ForestSettings, Grower
@@ -36,7 +40,20 @@ def _preset(preset: Preset, problem: Problem) -> ForestConfig:
         # The authors' splits choose from all features. That costs many times as much, so it is
         # the default only where there is a published figure to set the score beside.
         forest = ForestSettings(max_features="all" if problem.dataset in ("pmed", "pmcd") else "sqrt")
-    return ForestConfig(preprocess=(), features=FeatureSettings(), forest=forest, selection=EliminationSettings())
+    return ForestConfig(preprocess=(), features=LATEST, forest=forest, selection=EliminationSettings())
+
+
+def _first_preset(preset: Preset, problem: Problem) -> ForestConfig:
+    return replace(_preset(preset, problem), features=FeatureSettings())
+
+
+def _unit_of(config: ForestConfig, channel: str) -> str | None:
+    """The unit that the channel's name states, if its values still have it after preprocessing."""
+    unit = stated_unit(channel)
+    if to_microsiemens(unit):
+        return None if any(isinstance(step, Scale | Arcsinh) for step in config.preprocess) else unit
+    # A resistance can be inverted only while it has its level.
+    return unit if all(isinstance(step, Resample | Crop) for step in config.preprocess) else None
 
 
 def _stages(config: ForestConfig, problem: Problem) -> list[ForestStage]:
@@ -45,7 +62,7 @@ def _stages(config: ForestConfig, problem: Problem) -> list[ForestStage]:
     stage = ForestStage(
         name="forest",
         settings=config,
-        extractor=Extractor(problem.channels, problem.fs, problem.length, features),
+        extractor=Extractor(problem.channels, problem.fs, problem.length, features, partial(_unit_of, config)),
         grow=Grower(config.forest, None if problem.regression else problem.outputs),
         selection=config.selection,
     )
@@ -66,6 +83,15 @@ def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
         notes.append(
             f"Only general statistics were computed for {listing(plain)}: not EDA, ECG, BVP, EMG or breathing."
         )
+    for channel, sensor in zip(problem.channels, sensors, strict=True):
+        unit = stated_unit(channel)
+        if sensor == "eda" and unit and to_microsiemens(unit) != 1:
+            converted = config.features.revision > 1 and convertible(_unit_of(config, channel))
+            notes.append(
+                f"{channel} was converted to microsiemens for its features."
+                if converted
+                else f"{channel} was not converted to microsiemens, so min_response must suit its values."
+            )
     if config.selection.elimination == "nested":
         notes.append("Each fold selected its features by recursive elimination on its own training windows.")
     return tuple(notes)
@@ -78,6 +104,7 @@ _UNBALANCED = "Severe pain is 485 of the 3,455 windows, so accuracy rewards gues
 METHOD = Method(
     config=ForestConfig,
     preset=_preset,
+    first_preset=_first_preset,
     stages=_stages,
     leaks=_leaks,
     notes=_notes,

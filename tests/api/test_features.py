@@ -61,3 +61,32 @@ def test_the_transformer_refuses_other_shapes():
     for X, message in [(WINDOWS.X[:, :64], "fitted on 128"), (WINDOWS.X[:, :, :1], "2 names"), (3, "shape")]:
         with pytest.raises(painjax.PainjaxError, match=message):
             extractor.transform(X)
+
+
+RISING = 5 + np.linspace(0, 1, 128) ** 2 * np.arange(3)[:, None]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "min_response", "said"),
+    [
+        ("eda", RISING, 0.04, ""),
+        ("EDA [S]", RISING * 1e-6, 0.04, ""),
+        ("EDA [kOhm]", 1e3 / RISING, 0.04, ""),
+        ("eda", RISING * 1e-6, 4e-8, ""),
+        ("eda", RISING * 1e-6, 0.04, "like siemens"),
+        ("eda", RISING * 1e-6, 0.05, "like siemens"),
+        ("eda", np.round(RISING * 160), 0.04, "converter counts"),
+        ("EDA [V]", RISING, 0.04, "amplifier's gain"),
+        ("eda_s", RISING, 0.04, "Check the unit in its name"),
+        ("EDA [kOhm]", RISING - 5.5, 0.04, "0 or less in 3 of 3"),
+        ("EDA [S]", RISING * 1e-6, 4e-8, "min_response in microsiemens"),
+    ],
+)
+def test_eda_in_any_unit_gives_the_right_responses_or_a_warning(name, values, min_response, said, capsys):
+    windows = painjax.Windows(values, None, [0] * 3, 32, [name])
+    table = painjax.features(windows, settings={"min_response": min_response})
+    warning = capsys.readouterr().err
+    assert said in warning if said else not warning and table[f"{name}.responses"].tolist() == [0, 1, 1]
+    transformed = painjax.FeatureExtractor(32, [name], min_response=min_response).fit_transform(values)
+    assert capsys.readouterr().err == warning
+    np.testing.assert_array_equal(transformed, table.iloc[:, 3:])

@@ -74,6 +74,17 @@ def test_regression_within_subjects_is_explained_with_a_curve_of_its_own(tmp_pat
     assert curve["features"].iloc[-1] == 1 and not curve["chosen"].any() and curve["mae"].min() < 0.25
 
 
+@pytest.mark.parametrize(("preprocess", "note"), [("[]", "was converted"), ('[{"step": "scale"}]', "was not")])
+def test_the_unit_of_eda_changes_no_prediction(preprocess, note, tmp_path):
+    # A power of two, so that scaling gives the same numbers.
+    level = WINDOWS.with_signals((WINDOWS.X[:, :, :1] + 20) / 2**20, channels=["EDA [S]"])
+    micro = level.with_signals(level.X * (1e6 if note == "was converted" else 2**20), channels=["eda"])
+    ours, expected = (run(tmp_path / str(at), one, preprocess=preprocess) for at, one in enumerate((level, micro)))
+    np.testing.assert_array_equal(probabilities(ours), probabilities(expected))
+    assert ours.config["settings"]["features"]["revision"] == 2
+    assert any(f"EDA [S] {note}" in sentence for sentence in ours.config["notes"])
+
+
 def test_a_forest_from_other_features_is_refused(nested, monkeypatch):
     monkeypatch.setattr(extractor, "FORMAT", extractor.FORMAT + 1)
     with pytest.raises(painjax.PainjaxError, match="other features"):

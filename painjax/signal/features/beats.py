@@ -1,5 +1,7 @@
 """What ECG and BVP share: picking beats, and describing their rhythm."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.signal import find_peaks
 
@@ -7,7 +9,16 @@ from painjax.signal.features import events
 from painjax.signal.features.events import Events
 from painjax.signal.features.traces import Columns, Traces, ratio, samples
 
+# From windows and their rate to the beats' samples, and the cleaned signal in which they are peaks.
+Detector = Callable[[Traces, float], tuple[Events, Traces]]
+
 _SHORTEST_BEAT = 0.27  # Seconds: 220 beats a minute.
+_LONGEST_BEAT = 1.7  # Seconds: 35 beats a minute.
+_LATEST_WAVE = 0.45  # Seconds from a beat to its dicrotic or T wave.
+# Shares of a beat's size under which a wave is its own: anywhere, and where it is also too early for the rhythm.
+_SMALL, _SMALLER = 0.6, 0.85
+_EARLY = 0.8  # The time since the beat, over the time until the next.
+_TOO_SOON = 0.9  # An interval over the next.
 
 
 def peaks_above(strength: Traces, fs: float, height: float) -> Events:
@@ -16,6 +27,29 @@ def peaks_above(strength: Traces, fs: float, height: float) -> Events:
     return events.stacked(
         [find_peaks(row, height, distance=apart)[0] - 1 for row in np.pad(strength, ((0, 0), (1, 1)))]
     )
+
+
+def typical(sizes: Events, seconds: float) -> Events:
+    """The middle one of as many of the largest as the slowest heart would give, which outvotes an artefact."""
+    ranked = -np.sort(-np.nan_to_num(sizes), axis=1)
+    return ranked[:, [min(int(seconds / _LONGEST_BEAT) // 2, ranked.shape[1] - 1)]]
+
+
+def without_second_waves(peaks: Events, sizes: Events, fs: float, length: int) -> Events:
+    """Drop each beat's dicrotic or T wave: a smaller peak soon after it."""
+    times, sizes = peaks / fs, np.maximum(sizes, 0)
+    since, until = times - events.preceding(times), events.following(times) - times
+    # The last peak's pause may end after the window, and is taken to be like the one before.
+    until = np.where(np.isnan(until), np.fmax(length / fs - times, events.preceding(since)), until)
+    beat = np.minimum(events.preceding(sizes), typical(sizes, length / fs))
+    second = (since < _LATEST_WAVE) & (sizes < beat * np.where(since < _EARLY * until, _SMALLER, _SMALL))
+    peaks, sizes = (events.compact(np.where(second, np.nan, values)) for values in (peaks, sizes))
+    # The first peak's beat may lie before the window. Then the next beat is larger, and comes too soon.
+    gaps = events.following(peaks) - peaks
+    pace = ratio(gaps, events.following(gaps))
+    smaller = sizes < events.following(sizes) * np.where(np.isnan(pace), _SMALL, _SMALLER * (pace < _TOO_SOON))
+    orphan = smaller & (np.arange(peaks.shape[1]) == 0) & (peaks < _LATEST_WAVE * fs)
+    return events.compact(np.where(orphan, np.nan, peaks))
 
 
 def peak_times(x: Traces, peaks: Events, fs: float) -> Events:

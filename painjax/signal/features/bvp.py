@@ -1,17 +1,18 @@
 """Blood volume pulse: beats, their rhythm, and the pulse wave's height and timing."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from painjax.signal.features import beats, events, statistics
 from painjax.signal.features.events import Events
 from painjax.signal.features.traces import Columns, Traces, band, rate_of_change, ratio, samples
 
 LOWEST_RATE = 10.0
+_BASELINE = 0.4  # Seconds: a Gaussian's width.
 
 
 def _find_upstrokes(x: Traces, fs: float) -> Events:
-    """A beat's upstroke is far steeper than the dicrotic wave's, even where the two are nearly as high."""
+    """The steepest point of each wave that rises about as fast as its neighbours."""
     steepness = rate_of_change(band(x, fs, 0.5, 6), fs)
     steepest = steepness.max(axis=1, keepdims=True)
     # Pain narrows the vessels and shrinks the pulse within a window, so a beat is measured against its neighbours.
@@ -22,9 +23,22 @@ def _find_upstrokes(x: Traces, fs: float) -> Events:
     return beats.peaks_above(strength, fs, 0.45)
 
 
-def features(x: Traces, fs: float) -> Columns:
-    pulse, upstrokes = band(x, fs, None, 8), _find_upstrokes(x, fs)
-    peaks = events.compact(events.highest_near(pulse, upstrokes, 0, samples(0.25, fs)))
+def find_waves(x: Traces, fs: float) -> tuple[Events, Traces]:
+    """The samples at which steep waves peak, tall dicrotic ones included, and the cleaned signal."""
+    pulse = band(x, fs, None, 8)
+    return events.compact(events.highest_near(pulse, _find_upstrokes(x, fs), 0, samples(0.25, fs))), pulse
+
+
+def find_pulses(x: Traces, fs: float) -> tuple[Events, Traces]:
+    """The systolic peaks' samples, and the cleaned signal."""
+    peaks, pulse = find_waves(x, fs)
+    # Above the running mean, not the notch: after a deep notch a dicrotic wave rises nearly as far as its beat.
+    heights = events.value_at(pulse - gaussian_filter1d(pulse, _BASELINE * fs, axis=1), peaks)
+    return beats.without_second_waves(peaks, heights, fs, x.shape[1]), pulse
+
+
+def features(x: Traces, fs: float, find: beats.Detector = find_pulses) -> Columns:
+    peaks, pulse = find(x, fs)
     feet = events.highest_near(-pulse, peaks, -samples(0.3, fs), 0)
     of_beats = (
         beats.rhythm(beats.peak_times(pulse, peaks, fs))

@@ -10,22 +10,40 @@ from painjax.signal.features.traces import Columns, Traces, band, samples
 LOWEST_RATE = 40.0
 _ABOVE_NOISE = 4.5  # Times the quietest tenth of the window. A loose electrode's noise stays under it.
 _CLEARLY_LARGER = 2.0
-_LONGEST_BEAT = 1.7  # Seconds: 35 beats a minute.
+CLEAR, _FAINT = 0.45, 0.2  # Shares of a typical complex.
+_PAUSE = 0.55  # Seconds to either side.
+
+
+def _strength(x: Traces, fs: float, low: float, high: float) -> Traces:
+    """The size of this band, over about one QRS complex."""
+    # Held at its end values, the signal shows the filters no mirror image of a beat at the edge.
+    margin = samples(0.2, fs)
+    inside = band(np.pad(x, ((0, 0), (margin, margin)), "edge"), fs, low, high)
+    return np.sqrt(np.maximum(uniform_filter1d(inside**2, samples(0.08, fs) | 1, axis=1), 0))[:, margin:-margin]
+
+
+def find_sharp_waves(x: Traces, fs: float, faintest: float = _FAINT) -> Events:
+    """The QRS complexes' samples, and those of any tall, narrow T waves."""
+    strength = _strength(x, fs, 8, 25)
+    peaks = beats.peaks_above(strength, fs, 0)
+    heights = np.nan_to_num(events.value_at(strength, peaks))
+    # The window may hold a single beat, and the runner-up be none.
+    typical = np.maximum(beats.typical(heights, x.shape[1] / fs), 0.3 * heights.max(axis=1, keepdims=True))
+    noise = _ABOVE_NOISE * np.percentile(strength, 10, axis=1, keepdims=True)
+    beating = typical > np.maximum(noise, 5e-3 * np.ptp(x, axis=1, keepdims=True))
+    clear = heights >= CLEAR * typical
+    # A deep breath shrinks the complexes. A faint one counts in a pause, where no P or T wave can be.
+    before = np.maximum.accumulate(np.where(clear, peaks, 0), axis=1)
+    after = np.minimum.accumulate(np.where(clear, peaks, x.shape[1])[:, ::-1], axis=1)[:, ::-1]
+    alone = np.minimum(peaks - before, after - peaks) > _PAUSE * fs
+    faint = alone & (heights >= np.maximum(faintest * typical, noise))
+    return events.compact(np.where(beating & (clear | faint), peaks, np.nan))
 
 
 def _find_complexes(x: Traces, fs: float) -> Events:
-    # Held at its end values, the signal shows the filters no mirror image of a beat at the edge.
-    margin = samples(0.2, fs)
-    qrs = band(np.pad(x, ((0, 0), (margin, margin)), "edge"), fs, 8, 25)
-    strength = np.sqrt(np.maximum(uniform_filter1d(qrs**2, samples(0.08, fs) | 1, axis=1), 0))[:, margin:-margin]
-    peaks = beats.peaks_above(strength, fs, 0)
-    heights = np.nan_to_num(events.value_at(strength, peaks))
-    # The middle one of as many peaks as the slowest heart would give outvotes an artefact,
-    # unless the window holds a single beat and the runner-up is none.
-    ranked, middle = -np.sort(-heights, axis=1), int(x.shape[1] / fs / _LONGEST_BEAT) // 2
-    typical = np.maximum(ranked[:, min(middle, ranked.shape[1] - 1)], 0.3 * ranked[:, 0])
-    beating = typical > np.maximum(_ABOVE_NOISE * np.percentile(strength, 10, axis=1), 5e-3 * np.ptp(x, axis=1))
-    return events.compact(np.where(beating[:, None] & (heights >= 0.45 * typical[:, None]), peaks, np.nan))
+    """However tall a T wave is, it has less than its complex at the top of the complex's band."""
+    waves = find_sharp_waves(x, fs)
+    return beats.without_second_waves(waves, events.value_at(_strength(x, fs, 15, 40), waves), fs, x.shape[1])
 
 
 def _inverted(clean: Traces, complexes: Events, fs: float) -> np.ndarray:
@@ -45,7 +63,11 @@ def _inverted(clean: Traces, complexes: Events, fs: float) -> np.ndarray:
 
 def find_r_peaks(x: Traces, fs: float) -> tuple[Events, Traces]:
     """The R peaks' samples, and the cleaned signal with R pointing up."""
-    complexes, clean, reach = _find_complexes(x, fs), band(x, fs, None, 40), samples(0.06, fs)
+    return peaks_of(_find_complexes(x, fs), x, fs)
+
+
+def peaks_of(complexes: Events, x: Traces, fs: float) -> tuple[Events, Traces]:
+    clean, reach = band(x, fs, None, 40), samples(0.06, fs)
     upright = np.where(_inverted(clean, complexes, fs)[:, None], -clean, clean)
     return events.compact(events.highest_near(upright, complexes, -reach, reach)), upright
 
@@ -66,9 +88,10 @@ def _wave_intervals(upright: Traces, r: Events, fs: float) -> Columns:
     return columns
 
 
-def features(x: Traces, fs: float) -> Columns:
-    r, upright = find_r_peaks(x, fs)
+def features(x: Traces, fs: float, find: beats.Detector = find_r_peaks) -> Columns:
+    r, upright = find(x, fs)
     of_beats = beats.rhythm(beats.peak_times(upright, r, fs)) | _wave_intervals(upright, r, fs)
     if fs < LOWEST_RATE:
         of_beats = dict.fromkeys(of_beats, np.full(len(x), np.nan))
-    return statistics.basics(x) | statistics.magnitude(x) | statistics.extrema(x, fs) | of_beats
+    size = statistics.magnitude(x - x.mean(axis=1, keepdims=True))
+    return statistics.basics(x) | size | statistics.extrema(x, fs) | of_beats

@@ -37,7 +37,7 @@ def features(x: Traces, fs: float) -> Columns:
     envelope = band(np.sqrt(np.maximum(uniform_filter1d(centred**2, samples(0.1, fs), axis=1), 0)), fs, None, 2)
     return {
         **statistics.basics(x),
-        **statistics.magnitude(x),
+        **statistics.magnitude(centred),
         **statistics.roughness(x),
         "zero_crossings": np.diff(centred > 0, axis=1).sum(axis=1).astype(float),
         **_spectrum(centred, fs),

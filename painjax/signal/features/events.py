@@ -32,6 +32,11 @@ def following(events: Events) -> Events:
     return np.pad(events[:, 1:], ((0, 0), (0, 1)), constant_values=np.nan)
 
 
+def preceding(events: Events) -> Events:
+    """Each event's predecessor."""
+    return following(events[:, ::-1])[:, ::-1]
+
+
 def value_at(x: Traces, positions: Events) -> Events:
     inside = (positions >= 0) & (positions < x.shape[1])
     return np.where(inside, np.take_along_axis(x, np.where(inside, positions, 0).astype(int), axis=1), np.nan)

@@ -3,10 +3,11 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from types import MappingProxyType
 from zipfile import BadZipFile
 
 import numpy as np
@@ -14,14 +15,15 @@ from jaxtyping import Float
 from joblib import Parallel, delayed
 
 from painjax.console import warn
+from painjax.data.eda_units import stated_unit
 from painjax.files import cache_folder, replacing
 from painjax.signal import filters
-from painjax.signal.features import bvp, ecg, eda, emg, other, resp
+from painjax.signal.features import bvp, conductance, ecg, eda, emg, first_revision, other, resp
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.features.traces import Columns, Traces
 from painjax.signal.filters import Signals
 
-# Raise it when a feature changes its meaning: models that were trained on the old one are then refused.
+# Raising it refuses every stored model. A new `revision` in the settings changes features and keeps those models.
 FORMAT = 1
 _SAMPLES_A_CHUNK = 1 << 18
 
@@ -29,11 +31,25 @@ Table = Float[np.ndarray, "window feature"]
 
 
 class Extractor:
-    """The features of windows with these channels, rate and length. Undefined values are NaN."""
+    """The features of windows with these channels, rate and length. Undefined values are NaN.
 
-    def __init__(self, channels: Sequence[str], fs: float, length: int, settings: FeatureSettings) -> None:
+    EDA is converted to microsiemens from the unit that `unit_of` gives for its channel.
+    """
+
+    units: Mapping[int, str | None] = MappingProxyType({})  # By column. Pickles of release 0.1.0 have none.
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        fs: float,
+        length: int,
+        settings: FeatureSettings,
+        unit_of: Callable[[str], str | None] = stated_unit,
+    ) -> None:
         self.fs, self.settings = fs, settings
         self.sensors = settings.sensors_of(channels)
+        if settings.revision > 1:
+            self.units = {at: unit_of(name) for at, name in enumerate(channels) if self.sensors[at] == "eda"}
         own = {sensor: list(self._recipe(sensor)(np.zeros((1, length)), fs)) for sensor in set(self.sensors)}
         # Each column's channel, and its name. No feature's own name has a dot, so names cannot collide.
         self.channels = [channel for channel, sensor in zip(channels, self.sensors, strict=True) for _ in own[sensor]]
@@ -44,12 +60,15 @@ class Extractor:
 
     def __call__(self, X: Signals, cached: bool = False, threads: int = -1) -> Table:
         compute = self._cached if cached else self._computed
-        traces = (np.ascontiguousarray(X[:, :, column], np.float32) for column in range(X.shape[2]))
+        converted = (conductance.in_microsiemens(X[:, :, at], self.units.get(at)) for at in range(X.shape[2]))
+        traces = (np.ascontiguousarray(x, np.float32) for x in converted)
         return np.hstack([compute(x, sensor, threads) for x, sensor in zip(traces, self.sensors, strict=True)])
 
     def _recipe(self, sensor: str) -> Callable[[Traces, float], Columns]:
         if sensor == "eda":
             return partial(eda.features, min_response=self.settings.min_response)
+        if self.settings.revision == 1 and sensor in first_revision.RECIPES:
+            return first_revision.RECIPES[sensor]
         return {"ecg": ecg, "bvp": bvp, "emg": emg, "resp": resp, "other": other}[sensor].features
 
     def _chunk(self, x: Traces, sensor: str) -> Table:
@@ -67,7 +86,8 @@ class Extractor:
 
     def _cached(self, x: Traces, sensor: str, threads: int) -> Table:
         """An entry a channel, so that a run on all sensors reuses the runs on each."""
-        described = [FORMAT, _code_digest(), x.shape, self.fs, sensor, self.settings.min_response]
+        settings = self.settings
+        described = [FORMAT, _code_digest(), x.shape, self.fs, sensor, settings.min_response, settings.revision]
         key = hashlib.sha256(json.dumps(described).encode())
         key.update(x.data)
         path = cache_folder("features") / f"{key.hexdigest()[:32]}.npz"

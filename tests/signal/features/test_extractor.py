@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from painjax import PainjaxError
 from painjax.datasets.simulation.physiology import simulate_subject
 from painjax.signal.features import extractor as module
 from painjax.signal.features.extractor import Extractor
-from painjax.signal.features.settings import FeatureSettings
+from painjax.signal.features.settings import LATEST
+from tests.signal.features.test_heart import ECG, wave
 
 CHANNELS = ("eda", "ecg", "emg", "bvp", "resp", "pupil")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -19,8 +22,8 @@ def X():
     return np.concatenate([signals, signals[:, :, :1]], axis=2)
 
 
-def extractor(fs=256.0, length=2560, channels=CHANNELS, **settings):
-    return Extractor(channels, fs, length, FeatureSettings(**settings))
+def extractor(fs=256.0, length=2560, channels=CHANNELS, **changes):
+    return Extractor(channels, fs, length, replace(LATEST, **changes))
 
 
 @given(
@@ -78,7 +81,7 @@ def test_the_cache_goes_by_channel_data_and_settings(X, tmp_path, monkeypatch):
     one, two = X[:3, :, :1], X[:3, :, :2]
     assert [computations(one), computations(one), computations(two), computations(two)] == [1, 0, 1, 0]
     assert computations(one + 1) == computations(one, fs=128.0) == computations(one, min_response=0.5) == 1
-    assert computations(one, sensors=("eda=other",)) == 1
+    assert computations(one, sensors=("eda=other",)) == computations(one, revision=1) == 1
     for entry in tmp_path.glob("features/*"):
         entry.write_bytes(entry.read_bytes()[:200])
     assert [computations(two), computations(two)] == [2, 0]
@@ -97,3 +100,45 @@ def test_a_channels_sensor_comes_from_its_name_or_the_settings():
     for entry, message in {"A1": "CHANNEL=eda", "A2=ecg": "Unknown channel", "A1=egc": "Unknown sensor"}.items():
         with pytest.raises(PainjaxError, match=message):
             extractor(channels=["A1"], sensors=(entry,))
+
+
+@given(exponent=st.floats(-9, 9), offset=st.floats(-20, 20))
+@settings(max_examples=8)
+def test_beats_and_breaths_do_not_depend_on_the_unit(X, exponent, offset):
+    extract = extractor(channels=("ecg", "bvp", "resp"))
+    signals = X[:4, :, [1, 3, 4]]
+    counted = [at for at, name in enumerate(extract.names) if name.endswith(("beats", "breaths", "_rate"))]
+    expected = extract(signals)[:, counted]
+    assert len(counted) == 6 and (expected[:, :5] > 0).all()
+    np.testing.assert_allclose(extract((signals + offset) * 10**exponent)[:, counted], expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "convert"),
+    [
+        ("EDA [S]", lambda x: x * 1e-6),
+        ("gsr_nS", lambda x: x * 1e3),
+        ("EDA (µS)", lambda x: x),
+        ("GSR (kOhm)", lambda x: 1e3 / x),
+    ],
+)
+def test_eda_is_converted_from_the_unit_in_its_name(X, name, convert, tmp_path, monkeypatch):
+    monkeypatch.setenv("PAINJAX_CACHE", str(tmp_path))
+    eda, plain = X[:, :, :1], extractor(channels=["eda"])
+    plain(convert(eda), cached=True)
+    found, expected = extractor(channels=[name])(convert(eda), cached=True), plain(eda)
+    assert expected[:, plain.names.index("eda.responses")].any()
+    # Rounding can part two equal samples, which moves an extremum.
+    stable = ["_time" not in name for name in plain.names]
+    np.testing.assert_allclose(found[:, stable], expected[:, stable], rtol=1e-2, atol=1e-3)
+
+
+def test_the_first_revision_keeps_the_values_that_its_models_were_trained_on():
+    beats, time = np.arange(0.5, 10), np.arange(2500) / 250
+    tall_t, dicrotic = (*ECG[:4], (0.32, 0.02, 1)), ((0, 0.07, 1), (0.34, 0.07, 0.7))
+    traces = [wave(tall_t, beats, 250)[0], wave(dicrotic, beats, 250)[0], 512 + np.sin(300 * time)]
+    X = np.stack([*traces, np.sin(2 * np.pi * time / 10), 0 * time + 5e-6], axis=1)[None]
+    names = ["ecg.beats", "bvp.beats", "emg.rms", "resp.breathing_rate", "eda_S.mean"]
+    for revision, expected in {1: [20, 20, 512, 6, 5e-6], 2: [10, 10, np.sqrt(0.5), np.nan, 5]}.items():
+        extract = extractor(250, 2500, [name.partition(".")[0] for name in names], revision=revision)
+        np.testing.assert_allclose(extract(X)[0, [extract.names.index(name) for name in names]], expected, rtol=0.01)

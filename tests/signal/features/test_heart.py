@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.stats import skew
@@ -5,6 +7,7 @@ from scipy.stats import skew
 import painjax
 from painjax.datasets.simulation.physiology import simulate_subject
 from painjax.signal.features import bvp, ecg
+from tests.signal.features.recordings import cut, recording
 
 # Seconds from the beat, width and height: P, Q, R, S and T; the systolic and dicrotic waves.
 ECG = ((-0.16, 0.02, 0.12), (-0.03, 0.008, -0.12), (0, 0.009, 1), (0.03, 0.009, -0.25), (0.22, 0.035, 0.3))
@@ -46,6 +49,54 @@ def test_variability_follows_its_definition(sensor, shape, fs):
     assert found["rmssd"] == pytest.approx(np.sqrt(np.mean(np.diff(rr) ** 2)), abs=0.002)
     assert found["rr_std"] == pytest.approx(rr.std(), abs=0.002)
     assert found["rr_slope"] == pytest.approx(np.polyfit(beats[:-1], rr, 1)[0], abs=0.001)
+
+
+@pytest.mark.parametrize("seconds", [4, 10])
+@pytest.mark.parametrize(
+    ("sensor", "beat", "widths", "heights", "fs"),
+    [(bvp, PULSE[:1], (0.06, 0.09, 0.12), (0.4, 0.55, 0.7), 64), (ecg, ECG[:4], (0.02, 0.035), (-1, 0.6, 1.5), 250)],
+)
+def test_a_dicrotic_or_t_wave_is_no_beat(sensor, beat, widths, heights, fs, seconds):
+    waves = product((0.22, 0.28, 0.34, 0.4), widths, heights)
+    cases = product(waves, (42, 50, 60, 75, 95, 120), (0.1, 0.45, 0.8))
+    planted = [
+        (wave((*beat, second), (np.arange(-2, 22) + phase) * 60 / rate, fs, seconds, 0.02)[0], rate)
+        for second, rate, phase in cases
+        if second[0] < 30 / rate  # Nearer to its own beat than to the next.
+    ]
+    x, rates = map(np.array, zip(*planted, strict=True))
+    np.testing.assert_allclose(sensor.features(x, fs)["heart_rate"], rates, atol=2)
+
+
+@pytest.mark.parametrize(("find", "shape"), [(ecg.find_r_peaks, ECG), (bvp.find_pulses, PULSE)])
+@pytest.mark.parametrize("rate", [60, 110, 150])
+def test_beats_that_swell_and_shrink_with_the_breath_all_count(find, shape, rate):
+    beats = np.arange(0.6, 9.7, 60 / rate)
+    peaks = find(wave(shape, beats, 250) * (1 + 0.25 * np.sin(2 * np.pi * np.arange(2500) / 1000)), 250)[0][0]
+    np.testing.assert_allclose(peaks / 250, beats, atol=0.02)
+
+
+def test_a_faint_complex_counts_in_a_pause():
+    x = wave(ECG, [0.5, 1.5, 3.5], 250, 4, 0.003) + 0.3 * wave(ECG, [2.5], 250, 4)
+    np.testing.assert_allclose(r_times(x, 250), [0.5, 1.5, 2.5, 3.5], atol=0.005)
+
+
+@pytest.mark.parametrize("name", ["finger", "pressure", "monitor ecg", "biopac ecg"])
+def test_beats_agree_with_neurokit_on_devices_recordings(real_data, name):
+    neurokit = pytest.importorskip("neurokit2")
+    x, fs = recording(real_data, name)
+    windows = cut(x, fs, 10)
+    if name.endswith("ecg"):
+        upright = -x if skew(x) < -1 else x
+        theirs = neurokit.ecg_findpeaks(neurokit.ecg_clean(upright, fs), fs)["ECG_R_Peaks"]
+    else:
+        theirs = neurokit.ppg_findpeaks(neurokit.ppg_clean(x, fs), fs)["PPG_Peaks"]
+    peaks = (ecg.find_r_peaks if name.endswith("ecg") else bvp.find_pulses)(windows, fs)[0]
+    ours = (peaks + windows.shape[1] * np.arange(len(windows))[:, None])[np.isfinite(peaks)]
+    theirs = theirs[theirs < windows.size]
+    agreeing = (np.abs(ours[:, None] - theirs) <= 0.06 * fs).any(axis=1).sum()
+    print(f"{name}: {agreeing} agree, of {len(ours)} ours and {len(theirs)} NeuroKit2's")
+    assert agreeing >= 0.98 * len(ours) and agreeing >= 0.93 * len(theirs)
 
 
 def test_wave_intervals_are_recovered_within_10_ms():

@@ -1,0 +1,28 @@
+"""The features that release 0.1.0 computed differently, for the models that were trained on them."""
+
+from painjax.signal.features import bvp, ecg, emg, resp, statistics
+from painjax.signal.features.events import Events
+from painjax.signal.features.traces import Columns, Traces
+
+
+def _r_and_t_peaks(x: Traces, fs: float) -> tuple[Events, Traces]:
+    return ecg.peaks_of(ecg.find_sharp_waves(x, fs, faintest=ecg.CLEAR), x, fs)
+
+
+def _ecg(x: Traces, fs: float) -> Columns:
+    return ecg.features(x, fs, _r_and_t_peaks) | statistics.magnitude(x)
+
+
+def _bvp(x: Traces, fs: float) -> Columns:
+    return bvp.features(x, fs, bvp.find_waves)
+
+
+def _emg(x: Traces, fs: float) -> Columns:
+    return emg.features(x, fs) | statistics.magnitude(x)
+
+
+def _resp(x: Traces, fs: float) -> Columns:
+    return resp.features(x, fs, guess_rate=True)
+
+
+RECIPES = {"ecg": _ecg, "bvp": _bvp, "emg": _emg, "resp": _resp}
