@@ -60,10 +60,15 @@ def _preset(preset: Preset, problem: Problem) -> DDCVAEConfig:
     return DDCVAEConfig(
         preprocess=base.preprocess,
         segment=segment,
-        ddcae=base.ddcae,
+        # The paper gives no L2 term for this objective, and the plain model's collapses the encoders.
+        ddcae=replace(base.ddcae, l2=0.0),
         variational=variational,
         self_training=SelfTraining(train=tuning),
     )
+
+
+def _first_preset(preset: Preset, problem: Problem) -> DDCVAEConfig:
+    return replace(_preset(preset, problem), ddcae=ddcae.preset_config(preset, problem).ddcae)
 
 
 def variational_loss(
@@ -141,6 +146,7 @@ _SELF_TRAINED = "Adaptive prior, self-trained, no shifted windows. Before self-t
 METHOD = Method(
     config=DDCVAEConfig,
     preset=_preset,
+    first_preset=_first_preset,
     stages=_stages,
     notes=_notes,
     published=(

@@ -6,7 +6,14 @@ from math import prod
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
+from painjax.methods.common.eeg import (
+    PAPER_SCHEDULE,
+    Grid,
+    eeg_channels,
+    first_network_preset,
+    network_steps,
+    published,
+)
 from painjax.methods.common.method import Method
 from painjax.models.eegnet import POOLS, EEGNet, constrain
 from painjax.records.experiment import Preset
@@ -69,7 +76,7 @@ def eegnet_network(settings: EEGNetSettings, problem: Problem, filters: int, ker
 
 def _preset(preset: Preset, problem: Problem) -> EEGNetConfig:
     grid, network = EEGNET_PRESETS[preset]
-    return EEGNetConfig(preprocess=eeg_steps(preset, problem), grid=grid, network=network)
+    return EEGNetConfig(preprocess=network_steps(preset, problem), grid=grid, network=network)
 
 
 def _stages(config: EEGNetConfig, problem: Problem) -> list[Stage]:
@@ -84,6 +91,7 @@ def _stages(config: EEGNetConfig, problem: Problem) -> list[Stage]:
 METHOD = Method(
     config=EEGNetConfig,
     preset=_preset,
+    first_preset=partial(first_network_preset, _preset),
     stages=_stages,
     channels=eeg_channels,
     leaks=lambda config: config.grid.leaks,

@@ -8,7 +8,14 @@ import jax.numpy as jnp
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
-from painjax.methods.common.eeg import PAPER_SCHEDULE, Grid, eeg_channels, eeg_steps, published
+from painjax.methods.common.eeg import (
+    PAPER_SCHEDULE,
+    Grid,
+    eeg_channels,
+    first_network_preset,
+    network_steps,
+    published,
+)
 from painjax.methods.common.method import Method
 from painjax.models.kcs_fcnet import KCSFCNet, constrain
 from painjax.records.experiment import Preset
@@ -64,7 +71,7 @@ def kcs_network(settings: KCSSettings, problem: Problem, filters: int, kernel: i
 
 def _preset(preset: Preset, problem: Problem) -> KCSConfig:
     grid, network = KCS_PRESETS[preset]
-    return KCSConfig(preprocess=eeg_steps(preset, problem), grid=grid, network=network)
+    return KCSConfig(preprocess=network_steps(preset, problem), grid=grid, network=network)
 
 
 def _stages(config: KCSConfig, problem: Problem) -> list[Stage]:
@@ -79,6 +86,7 @@ def _stages(config: KCSConfig, problem: Problem) -> list[Stage]:
 METHOD = Method(
     config=KCSConfig,
     preset=_preset,
+    first_preset=partial(first_network_preset, _preset),
     stages=_stages,
     channels=eeg_channels,
     leaks=lambda config: config.grid.leaks,

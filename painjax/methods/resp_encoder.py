@@ -1,6 +1,6 @@
 """`resp-encoder`: the multi-window pipeline of Gkikas et al. (2025)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
@@ -18,7 +18,8 @@ from painjax.training.schedule import Schedule
 
 WARMUP_EPOCHS, COOLDOWN_EPOCHS = 50, 10
 _PAPER_EPOCHS = 6000
-_BREATHING_BAND = Filter(low=0.05, high=0.5)
+_BREATHING_BAND = Filter(low=0.05, high=0.5, ends="predict")
+_UNIT_FREE = Scale(over="train", statistic="standard")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,8 @@ def _breathing_channels(problem: Problem) -> tuple[str, ...]:
 
 def _paper() -> RespEncoderConfig:
     return RespEncoderConfig(
-        preprocess=(Resample(fs=100.0), _BREATHING_BAND),
+        # Each sample is normalised together with its position code, so its unit would decide how much it counts.
+        preprocess=(Resample(fs=100.0), _BREATHING_BAND, _UNIT_FREE),
         encoder=EncoderSettings(),
         pad_seconds=11.5,
         window_seconds=5.0,
@@ -95,9 +97,16 @@ def _preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
     return _paper() if preset == "paper" else _quick(problem)
 
 
+def _first_preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
+    config, reflecting = _preset(preset, problem), replace(_BREATHING_BAND, ends="reflect")
+    steps = (reflecting if step == _BREATHING_BAND else step for step in config.preprocess if step != _UNIT_FREE)
+    return replace(config, preprocess=tuple(steps))
+
+
 METHOD = Method(
     config=RespEncoderConfig,
     preset=_preset,
+    first_preset=_first_preset,
     stages=_stages,
     channels=lambda problem: _breathing_channels(problem)[:1] or problem.channels,
     published=(

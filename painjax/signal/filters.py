@@ -7,12 +7,17 @@ from jaxtyping import Float
 from scipy import signal
 
 from painjax.errors import PainjaxError
+from painjax.signal.continuation import continued
 
 Signals = Float[np.ndarray, "window time channel"]
 Resampling = Literal["polyphase", "linear", "mean", "fourier"]
+# What a filter takes to lie beyond a window: its point reflection, or the continuation of its own rhythms.
+Ends = Literal["reflect", "predict"]
 
 
-def butterworth(X: Signals, fs: float, low: float | None, high: float | None, order: int) -> Signals:
+def butterworth(
+    X: Signals, fs: float, low: float | None, high: float | None, order: int, ends: Ends = "reflect"
+) -> Signals:
     """Zero-phase filter that keeps `low` to `high` Hz. A `high` at or past Nyquist removes nothing."""
     if low is not None and low >= fs / 2:
         raise PainjaxError(
@@ -27,6 +32,10 @@ def butterworth(X: Signals, fs: float, low: float | None, high: float | None, or
     sections = signal.butter(order, edges, kind, fs=fs, output="sos")
     # SciPy's default padding is a few samples, far shorter than a slow filter takes to settle.
     settling = round(3 * fs / min(edge for edge in (low, high) if edge is not None))
+    if ends == "predict":
+        rows = X.mT.reshape(-1, X.shape[1]).astype(np.float64)
+        longer = continued(rows, settling, block=max(1, int(fs / (8 * high))) if high else 1)
+        return signal.sosfiltfilt(sections, longer, padlen=0)[:, settling:-settling].reshape(X.mT.shape).mT
     return signal.sosfiltfilt(sections, X, axis=1, padlen=min(X.shape[1] - 1, max(settling, 6 * order + 3)))
 
 

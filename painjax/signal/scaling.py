@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-Statistic = Literal["robust", "standard", "minmax"]
+Statistic = Literal["robust", "standard", "minmax", "pooled"]
 
 
 class Scaling(NamedTuple):
@@ -23,7 +23,10 @@ def no_scaling(channels: int) -> Scaling:
 def fit_scaling(
     X: Float[np.ndarray, "window time channel"], statistic: Statistic, each_window: bool = False
 ) -> Scaling:
-    """Median and IQR, mean and SD, or minimum and range; over all windows or within each."""
+    """Median and IQR, mean and SD, or minimum and range; over all windows or within each.
+
+    `pooled` is each channel's mean and one SD for all of them, which keeps their sizes relative to each other.
+    """
     axis = 1 if each_window else (0, 1)
     deviation = X.std(axis=axis, keepdims=each_window, dtype=np.float64)
     if statistic == "robust":
@@ -32,6 +35,9 @@ def fit_scaling(
         spread = np.where(high - low > 1e-4 * deviation, high - low, deviation)
     elif statistic == "standard":
         centre, spread = X.mean(axis=axis, keepdims=each_window, dtype=np.float64), deviation
+    elif statistic == "pooled":
+        centre = X.mean(axis=axis, keepdims=each_window, dtype=np.float64)
+        spread = np.broadcast_to(np.sqrt((deviation**2).mean(axis=-1, keepdims=True)), centre.shape)
     else:
         centre, spread = X.min(axis=axis, keepdims=each_window), np.ptp(X, axis=axis, keepdims=each_window)
     flat = spread <= np.maximum(1e-7 * np.abs(centre), np.finfo(np.float32).tiny)

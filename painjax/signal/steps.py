@@ -14,7 +14,7 @@ from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose
 from painjax.settings import Count, NonNegative, Positive, Whole
 from painjax.signal import filters
-from painjax.signal.filters import Resampling, Signals
+from painjax.signal.filters import Ends, Resampling, Signals
 from painjax.signal.scaling import Statistic, fit_scaling
 
 _VALUES_A_CHUNK = 1 << 21
@@ -71,6 +71,8 @@ class Filter:
     high: Positive | None = None
     order: Count = 3
     channels: tuple[str, ...] = ()
+    # "predict" suits a rhythm under a `low` edge too slow to settle within a window, which "reflect" distorts.
+    ends: Ends = "reflect"
 
     def __post_init__(self) -> None:
         if self.low is not None and self.high is not None and self.low >= self.high:
@@ -85,7 +87,7 @@ class Filter:
         return _on_channels(
             windows,
             self.channels,
-            lambda X: filters.butterworth(X, windows.fs, self.low, self.high, self.order),
+            lambda X: filters.butterworth(X, windows.fs, self.low, self.high, self.order, self.ends),
         )
 
 

@@ -1,7 +1,7 @@
 """What the EEG methods share: their channels, preprocessing, grid and published scores."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Annotated, Any
 
@@ -21,7 +21,9 @@ from painjax.training.stage import Stage
 
 _HIGHEST_RATE = {"paper": 256.0, "quick": 128.0}
 
-PAPER_SCHEDULE = Schedule(epochs=500, batch_size=500, learning_rate=1e-3, plateau_patience=30, plateau_delta=0.01)
+PAPER_SCHEDULE = Schedule(
+    epochs=500, batch_size=500, learning_rate=1e-3, plateau_patience=30, plateau_on="training", plateau_delta=0.01
+)
 
 
 def eeg_channels(problem: Problem) -> tuple[str, ...]:
@@ -45,6 +47,18 @@ def eeg_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     if preset == "quick":
         steps.append(Scale(over="subject"))
     return tuple(steps)
+
+
+def network_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
+    # The networks begin with batch norm, but its epsilon drowns EEG in volts. One factor for all channels mends that.
+    unit_free = (Scale(over="train", statistic="pooled"),) if preset == "paper" else ()
+    return (*eeg_steps(preset, problem), *unit_free)
+
+
+def first_network_preset(today: Callable[[Preset, Problem], Any], preset: Preset, problem: Problem) -> Any:
+    config = today(preset, problem)
+    network = replace(config.network, train=replace(config.network.train, plateau_on="validation"))
+    return replace(config, preprocess=eeg_steps(preset, problem), network=network)
 
 
 def require_classes(method: str, problem: Problem) -> None:
