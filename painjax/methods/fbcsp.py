@@ -58,7 +58,7 @@ class ElasticProjection(TransformerMixin, BaseEstimator):
     def __init__(self, alpha: float, l1_ratio: float) -> None:
         self.alpha, self.l1_ratio = alpha, l1_ratio
 
-    def fit(self, features: np.ndarray, y: np.ndarray) -> Self:
+    def fit(self, features: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
         # Coordinate descent converges badly without an L1 term; these two solve the same problem directly.
         if not self.alpha:
             net = LinearRegression()
@@ -66,7 +66,8 @@ class ElasticProjection(TransformerMixin, BaseEstimator):
             net = Ridge(self.alpha * len(y))
         else:
             net = ElasticNet(self.alpha, l1_ratio=self.l1_ratio, max_iter=100_000)
-        self.weights_ = np.atleast_2d(net.fit(features, label_binarize(y, classes=np.unique(y))).coef_).T
+        net.fit(features, label_binarize(y, classes=np.unique(y)), sample_weight)
+        self.weights_ = np.atleast_2d(net.coef_).T
         return self
 
     def transform(self, features: np.ndarray) -> np.ndarray:
@@ -77,6 +78,14 @@ def fbcsp_pipeline(components: int, alpha: float, l1_ratio: float) -> Pipeline:
     # This solver copes with a projection that is all zeros, and the shrinkage with columns that add up to zero.
     discriminant = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=1e-6)
     return make_pipeline(FilterBankCSP(components), StandardScaler(), ElasticProjection(alpha, l1_ratio), discriminant)
+
+
+def _fit(pipeline: Pipeline, features: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> Pipeline:
+    """The spatial patterns already count each class once. LDA takes no weights, but their sums serve as its priors."""
+    if weights is not None:
+        weights = weights / weights.mean()
+        pipeline[-1].priors = np.bincount(y, weights)[np.unique(y)] / len(y)
+    return pipeline.fit(features, y, elasticprojection__sample_weight=weights)
 
 
 def _inner_splits(training: TrainingSet) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -96,12 +105,13 @@ def choose_penalty(settings: FBCSPSettings, training: TrainingSet) -> tuple[floa
     """The alpha and L1 ratio that classify most held-out training windows; of equals, the first."""
     cells = list(product(settings.alphas, settings.l1_ratios))
     covariances, y, hits = training.features, training.y, np.zeros(len(cells))
+    weights = np.ones(len(y)) if training.weights is None else training.weights
     for fit, held in _inner_splits(training) if len(cells) > 1 else ():
         # Unlike GridSearchCV, this fits the spatial filters once for all cells.
         features = FilterBankCSP(settings.components).fit(covariances[fit], y[fit]).transform(covariances)
         for position, cell in enumerate(cells):
-            head = fbcsp_pipeline(settings.components, *cell)[1:].fit(features[fit], y[fit])
-            hits[position] += (head.predict(features[held]) == y[held]).sum()
+            head = _fit(fbcsp_pipeline(settings.components, *cell)[1:], features[fit], y[fit], weights[fit])
+            hits[position] += weights[held] @ (head.predict(features[held]) == y[held])
     return cells[hits.argmax()]
 
 
@@ -113,7 +123,7 @@ def _train(settings: FBCSPSettings, classes: int, training: TrainingSet) -> tupl
             f"{listing(np.unique(training.subject))}) lacks. Use another --split, or leave it out with --where."
         )
     pipeline = fbcsp_pipeline(settings.components, *choose_penalty(settings, training))
-    csp, scaler, projection, discriminant = pipeline.fit(training.features, training.y)
+    csp, scaler, projection, discriminant = _fit(pipeline, training.features, training.y, training.weights)
     # All that follows the log power is linear, so it is stored as one map.
     weights = (projection.weights_ / scaler.scale_[:, None]) @ discriminant.coef_.T
     offsets = discriminant.intercept_ - scaler.mean_ @ weights

@@ -8,6 +8,7 @@ from jaxtyping import Float
 from scipy.signal import welch
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
+from sklearn import config_context
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -63,7 +64,10 @@ def svm_pipeline(settings: SVMSettings, features: int) -> Pipeline:
 
 def _train(settings: SVMSettings, classes: int, training: TrainingSet) -> tuple[Arrays, int]:
     require_two_classes("power-svm", training)
-    scaler, machines = svm_pipeline(settings, training.features.shape[1]).fit(training.features, training.y)
+    scaler, machines = svm_pipeline(settings, training.features.shape[1])
+    with config_context(enable_metadata_routing=True):  # The one way to get weights through OneVsRestClassifier.
+        machines.estimator.set_fit_request(sample_weight=True)
+        machines.fit(scaler.fit_transform(training.features), training.y, sample_weight=training.weights)
     support = np.unique(np.concatenate([machine.support_ for machine in machines.estimators_]))
     weights = np.zeros((len(support), len(machines.estimators_)))
     for column, machine in enumerate(machines.estimators_):

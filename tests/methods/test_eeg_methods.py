@@ -116,3 +116,25 @@ def test_unsuitable_data_is_refused_before_a_folder_is_made(method, data, argume
     with pytest.raises(painjax.PainjaxError, match=message):
         painjax.run(method, windows, preset="quick", out=tmp_path / "run", **arguments)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(("method", "preset"), [("fbcsp", "paper"), ("fbcsp", "quick"), ("power-svm", "paper")])
+def test_class_weights_win_back_a_rare_class(method, preset):
+    def weak(count, rare, seed):
+        y = (np.arange(count) % rare == 0).astype(int)
+        X = np.random.default_rng(seed).normal(size=(count, 64, 2))
+        X[:, :, 0] *= 1 + 0.15 * y[:, None]
+        return X, y
+
+    (X, y), (new, truth) = weak(400, 10, 0), weak(400, 2, 1)
+    problem = Problem("arrays", 128.0, 64, CHANNELS[:2], ("a", "b"))
+    [stage] = get_method(method).stages(get_method(method).preset(preset, problem), problem)
+
+    def recalls(weights):
+        model, _ = stage.train(TrainingSet(stage.transform(X), y, np.arange(400) % 3, 0, weights))
+        said = stage.predict({method: model}, new).argmax(axis=1)
+        return [np.mean(said[truth == label] == label) for label in (0, 1)]
+
+    plain, balanced = recalls(None), recalls(0.5 / np.array([0.9, 0.1])[y])
+    assert plain == recalls(np.ones(400))
+    assert balanced[1] > plain[1] + 0.25 and np.mean(balanced) > np.mean(plain) + 0.03
