@@ -2,11 +2,13 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from painjax.data.windows import UNLABELLED
+from painjax.console import warn
+from painjax.data.windows import UNLABELLED, Windows
 from painjax.datasets.builder import Layout
 from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing
@@ -17,6 +19,7 @@ from painjax.readers.tables.text import fold
 
 # The shortest segment in the download. Every class is cut to it, so neither length nor padding tells them apart.
 LENGTH = 990
+PADDED_LENGTH = 1150  # The longest stimulus, to which Gkikas et al. (2025) pad.
 _TEST_LENGTH = 1022
 _SPLITS = ("train", "validation", "test")
 _LABELS = {"baseline": 0, "rest": 0, "low": 1, "high": 2}
@@ -30,17 +33,20 @@ _LAYOUT = Layout(
     start=0.0,
 )
 _PUBLISHED = {"subjects": 65, "Low_Pain": 636, "High_Pain": 636, "unlabelled": 348}
+_PIECES = _PUBLISHED | {"No_Pain": 53 * 98}
 
 
 class Ai4pain(DownloadBuilder):
     """AI4Pain 2025: four signals under low and high electrical pain. The variants differ in what counts as none."""
 
     BUILDER_CONFIGS = tuple(
-        Variant(name=name, description=f"No pain is {description}", layout=_LAYOUT, published=_PUBLISHED)
-        for name, description in (
-            ("balanced", "five pieces of the baseline and the ends of seven rests"),
-            ("baseline", "five pieces of the baseline"),
-            ("rest", "the end of every rest"),
+        Variant(name=name, description=f"No pain is {what}", layout=replace(_LAYOUT, length=length), published=counts)
+        for name, what, length, counts in (
+            ("balanced", "five pieces of the baseline and the ends of seven rests", LENGTH, _PUBLISHED),
+            ("baseline", "five pieces of the baseline", LENGTH, _PUBLISHED),
+            ("rest", "the end of every rest", LENGTH, _PUBLISHED),
+            ("pieces", "all of the baseline and the rests, in pieces", LENGTH, _PIECES),
+            ("pieces-padded", "those pieces, at lengths that can give the class away", PADDED_LENGTH, _PIECES),
         )
     )
     EXPECTS = "train/Eda/1.csv (with validation and test, and Bvp, Resp and SpO2)"
@@ -56,6 +62,15 @@ class Ai4pain(DownloadBuilder):
             found[str(int(path.stem))].append(path)
         return found
 
+    def load(self) -> Windows:
+        windows = super().load()
+        if self.variant == "pieces-padded":
+            warn(
+                f"In {self.title} the last piece of a baseline or rest is shorter than any stimulus, so its padding "
+                "can give the class away. For a score that holds on new data, use ai4pain/pieces."
+            )
+        return windows
+
     def read(self, subject: str, files: list[Path], notes: list[str]) -> list[Cut]:
         segments, split = _read_segments(subject, files), files[0].parent.parent.name.lower()
         kinds = {name: _kind(name, files[0]) for name in segments}
@@ -68,17 +83,30 @@ class Ai4pain(DownloadBuilder):
             if len(signal) < LENGTH:
                 notes.append(f"{files[0]}, column {name!r} has {len(signal)} samples, under {LENGTH}. Left out.")
                 continue
-            if kind == "baseline":
-                starts = [] if self.variant == "rest" else list(range(0, len(signal) - _TEST_LENGTH + 1, _TEST_LENGTH))
-            elif kind == "rest":  # Its end, which is furthest from the stimulus before.
-                starts = [len(signal) - LENGTH] if self.variant != "baseline" and name in rests else []
-            else:
-                starts = [0]
+            if kind == "rest" and name not in rests:
+                continue
             meta = {"split": split, "sample": name, "segment": kind}
-            cuts += [Cut(signal[start : start + LENGTH], _LABELS.get(kind, UNLABELLED), meta) for start in starts]
+            cuts += [Cut(piece, _LABELS.get(kind, UNLABELLED), meta) for piece in _pieces(signal, kind, self.variant)]
         if cuts and all(np.all(cut.signal[:, _LAYOUT.channels.index("spo2")] <= 1) for cut in cuts):
             notes.append(f"Subject {subject}: SpO2 is never above 1, so it is not in percent. Kept as it is.")
         return cuts
+
+
+def _pieces(signal: Samples, kind: str, variant: str) -> list[Samples]:
+    painless, last = kind in ("baseline", "rest"), len(signal) - LENGTH
+    every = range(0, len(signal), _TEST_LENGTH)
+    if variant == "pieces-padded":
+        pieces = [signal[start : start + _TEST_LENGTH] for start in every] if painless else [signal[:PADDED_LENGTH]]
+        return [np.pad(piece, ((0, PADDED_LENGTH - len(piece)), (0, 0))) for piece in pieces]
+    if not painless:
+        starts = [0]
+    elif variant == "pieces":  # The tail reaches back into the piece before, so that it is as long as the others.
+        starts = sorted({min(start, last) for start in every})
+    elif kind == "baseline":
+        starts = [start for start in every if start + _TEST_LENGTH <= len(signal) and variant != "rest"]
+    else:  # A rest's end is furthest from the stimulus before.
+        starts = [] if variant == "baseline" else [last]
+    return [signal[start : start + LENGTH] for start in starts]
 
 
 def _trial_number(name: str) -> int:

@@ -23,15 +23,15 @@ _LAYOUT = Layout(
     classes=("before", "heat"),
     meta={"sex": np.str_, "age": np.float32, "session": np.int64, "run": np.int64},
 )
+# 297 of the 320 runs are usable, and none of subject 22's.
+_WHOLE_CLONE = {"subjects": 39, "windows": 11_880}
 
 
 class OpenneuroHeat(DownloadBuilder):
     """OpenNeuro ds004926 (Dabbagh et al. 2023, CC0): skin conductance and pupil size before and after 48 °C heat."""
 
     BUILDER_CONFIGS = (
-        Variant(
-            name="onsets", description="5.5 s either side of each onset", layout=_LAYOUT, published={"subjects": 40}
-        ),
+        Variant(name="onsets", description="5.5 s either side of each onset", layout=_LAYOUT, published=_WHOLE_CLONE),
     )
     EXPECTS = "derivatives/sub-01/ses-01/physio/sub-01_ses-01_task-heat_acq-te40_run-01_scr.tsv"
     OPTIONS = ("participants",)

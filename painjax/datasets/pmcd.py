@@ -52,8 +52,19 @@ class Pmcd(DownloadBuilder):
         return found
 
     def read(self, subject: str, files: list[Path], notes: list[str]) -> list[Cut]:
-        if self.variant != "streams":
-            return painmonit.read_arrays(subject, files, self.layout)
+        streams = self.variant == "streams"
+        cuts = (
+            self._cut_streams(subject, files, notes) if streams else painmonit.read_arrays(subject, files, self.layout)
+        )
+        # The authors set missing samples to 0, a value that skin conductance never has.
+        skin = [self.layout.channels.index(name) for name in ("Eda_E4", "Eda_RB")]
+        if zeroed := sum(not cut.signal[:, skin].all() for cut in cuts):
+            notes.append(
+                f"Subject {subject}: EDA is exactly 0 in {zeroed} of its windows, which marks missing samples."
+            )
+        return cuts
+
+    def _cut_streams(self, subject: str, files: list[Path], notes: list[str]) -> list[Cut]:
         visits: dict[int, dict[bool, Path]] = defaultdict(dict)
         for match, path in named(_RECORDING, files):
             visits[int(match[2])][bool(match[3])] = path

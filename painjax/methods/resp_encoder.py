@@ -18,6 +18,7 @@ from painjax.training.schedule import Schedule
 
 WARMUP_EPOCHS, COOLDOWN_EPOCHS = 50, 10
 _PAPER_EPOCHS = 6000
+_PADDED_LENGTH = 1150
 _BREATHING_BAND = Filter(low=0.05, high=0.5, ends="predict")
 _UNIT_FREE = Scale(over="train", statistic="standard")
 
@@ -39,12 +40,17 @@ def _breathing_channels(problem: Problem) -> tuple[str, ...]:
     return tuple(name for name in problem.channels if problem.sensor_of(name) == "resp")
 
 
-def _paper() -> RespEncoderConfig:
+def _band(problem: Problem) -> Filter:
+    # Only ai4pain/pieces-padded has this length. The paper filters a segment before it pads it.
+    return replace(_BREATHING_BAND, zero_padded=problem.dataset == "ai4pain" and problem.length == _PADDED_LENGTH)
+
+
+def _paper(problem: Problem) -> RespEncoderConfig:
     return RespEncoderConfig(
         # Each sample is normalised together with its position code, so its unit would decide how much it counts.
-        preprocess=(Resample(fs=100.0), _BREATHING_BAND, _UNIT_FREE),
+        preprocess=(Resample(fs=100.0), _band(problem), _UNIT_FREE),
         encoder=EncoderSettings(),
-        pad_seconds=11.5,
+        pad_seconds=_PADDED_LENGTH / 100,
         window_seconds=5.0,
         augment=Augmentation(polarity=(0.2, 0.2), noise=(0.2, 0.2), mask=(0.2, 0.2)),
         train=Schedule(
@@ -62,7 +68,7 @@ def _quick(problem: Problem) -> RespEncoderConfig:
     breathing = _breathing_channels(problem) == problem.channels
     if breathing:
         shorter = Resample(length=min(46, problem.length), method="mean")
-        steps: tuple[Step, ...] = (shorter, _BREATHING_BAND, AddDifferences(), Scale(over="subject"))
+        steps: tuple[Step, ...] = (shorter, _band(problem), AddDifferences(), Scale(over="subject"))
     else:
         # The breathing band would remove most of a slow response, and its sign carries meaning.
         steps = response_steps(problem)
@@ -94,7 +100,7 @@ def _stages(config: RespEncoderConfig, problem: Problem) -> list[NetworkStage]:
 
 
 def _preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
-    return _paper() if preset == "paper" else _quick(problem)
+    return _paper(problem) if preset == "paper" else _quick(problem)
 
 
 def _first_preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
@@ -103,12 +109,18 @@ def _first_preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
     return replace(config, preprocess=tuple(steps))
 
 
+def _leaks(config: RespEncoderConfig) -> tuple[str, ...]:
+    padded = any(isinstance(step, Filter) and step.zero_padded for step in config.preprocess)
+    return ("Windows keep their own lengths before the padding, which can give the class away.",) * padded
+
+
 METHOD = Method(
     config=RespEncoderConfig,
     preset=_preset,
     first_preset=_first_preset,
     stages=_stages,
     channels=lambda problem: _breathing_channels(problem)[:1] or problem.channels,
+    leaks=_leaks,
     published=(
         Published(
             "Gkikas et al. 2025",

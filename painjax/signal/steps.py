@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -34,6 +35,14 @@ def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[S
     X = windows.X.copy()
     X[:, :, columns] = _in_chunks(function, X[:, :, columns])
     return windows._with(X=X)
+
+
+def _before_padding(function: Callable[[Signals], Signals], X: Signals) -> Signals:
+    lengths = X.shape[1] - np.argmax(X[:, ::-1].any(axis=2), axis=1)
+    changed = np.zeros_like(X)
+    for length in np.unique(lengths):
+        changed[lengths == length, :length] = function(X[lengths == length, :length])
+    return changed
 
 
 def _subjects(windows: Windows, reference: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -73,6 +82,8 @@ class Filter:
     channels: tuple[str, ...] = ()
     # "predict" suits a rhythm under a `low` edge too slow to settle within a window, which "reflect" distorts.
     ends: Ends = "reflect"
+    # Zeros at a window's end are padding: the signal before them is filtered alone, and they stay zero.
+    zero_padded: bool = False
 
     def __post_init__(self) -> None:
         if self.low is not None and self.high is not None and self.low >= self.high:
@@ -84,11 +95,10 @@ class Filter:
                 f"{windows.name} is sampled at {windows.fs:g} Hz, so the filter's {self.high:g} Hz edge is past "
                 f"Nyquist and is left out. Set `high` under {windows.fs / 2:g} to use one."
             )
-        return _on_channels(
-            windows,
-            self.channels,
-            lambda X: filters.butterworth(X, windows.fs, self.low, self.high, self.order, self.ends),
+        band = partial(
+            filters.butterworth, fs=windows.fs, low=self.low, high=self.high, order=self.order, ends=self.ends
         )
+        return _on_channels(windows, self.channels, partial(_before_padding, band) if self.zero_padded else band)
 
 
 @dataclass(frozen=True, kw_only=True)

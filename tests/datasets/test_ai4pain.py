@@ -1,12 +1,17 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import painjax
+from painjax.analysis.metrics import classification_scores
+from painjax.data.problem import Problem
 from painjax.data.splits import make_folds
 from painjax.data.tasks import Task, apply_task
+from painjax.methods import get_method
+from painjax.signal.steps import preprocess
 from tests.downloads import write
 
 SIGNALS = ("Bvp", "Eda", "Resp", "SpO2")
@@ -63,3 +68,30 @@ def test_a_signal_that_is_short_or_absent_is_named(root, prepared):
     path.unlink()
     with pytest.raises(painjax.PainjaxError, match=r"has no 1\.csv for eda"):
         prepared("ai4pain")
+
+
+@pytest.fixture
+def whole_session(download):
+    stimuli = {f"1_{level}_{trial}": 1022 + 32 * (trial == 1) for level in ("LOW", "HIGH") for trial in range(1, 13)}
+    subject(download / "train", 1, {"1_Baseline_1": 5950} | {f"1_REST_{n}": 3934 for n in range(1, 24)} | stimuli)
+
+
+def test_pieces_give_the_collapsed_row_of_the_resp_encoder_paper(whole_session, prepared):
+    windows, _ = prepared("ai4pain/pieces")
+    assert np.bincount(windows.y).tolist() == [98, 12, 12]
+    scores = classification_scores(windows.y, np.tile([1, 0, 0], (122, 1)))
+    assert [round(100 * scores[name], 2) for name in ("balanced_accuracy", "precision", "f1")] == [33.33, 26.78, 29.70]
+    assert windows.X[:6, 0, 0].tolist() == [0, 1022, 2044, 3066, 4088, 5950 - 990]
+
+
+def test_the_papers_lengths_fill_the_third_window_and_come_with_a_warning(whole_session, prepared, capsys):
+    windows, _ = prepared("ai4pain/pieces-padded")
+    assert "can give the class away" in " ".join(capsys.readouterr().err.split())
+    lengths = Counter(zip(windows.meta["segment"], windows.X[:, :, 1].astype(bool).sum(axis=1), strict=True))
+    no_pain = {("baseline", 1022): 5, ("baseline", 840): 1, ("rest", 1022): 69, ("rest", 868): 23}
+    assert lengths == no_pain | {("low", 1022): 11, ("low", 1054): 1, ("high", 1022): 11, ("high", 1054): 1}
+
+    method, breathing = get_method("resp-encoder"), windows.pick(["resp"])
+    config = method.preset("paper", Problem.of(breathing))
+    np.testing.assert_array_equal(preprocess(breathing, config.preprocess).X != 0, breathing.X != 0)
+    assert method.leaks(config) and not method.leaks(method.preset("paper", replace(Problem.of(breathing), length=990)))

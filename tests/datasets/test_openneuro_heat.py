@@ -39,3 +39,9 @@ def test_the_real_sample_gives_the_reference_windows(real_data):
         np.testing.assert_array_equal(ours.X[ours.subject == subject], reference.X[rows])
         np.testing.assert_array_equal(ours.y[ours.subject == subject], reference.y[rows])
     assert ours.meta["age"][::40].tolist() == [31, 30, 35]
+
+
+def test_the_counts_to_expect_are_those_of_a_whole_clone(download):
+    run(download, 1)
+    expected = painjax.prepare("openneuro-heat", download, progress=False)["published"]
+    assert expected == {"subjects": 39, "windows": 297 * 20 * 2}

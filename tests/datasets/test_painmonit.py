@@ -85,3 +85,10 @@ def test_pmcd_arrays(download, prepared, count, name):
     windows, _ = prepared("pmcd")
     np.testing.assert_array_equal(windows.X, X[..., 0])
     assert (windows.name, windows.y.tolist(), "Tmp" in windows.channels) == (name, [2, 0], count == 7)
+
+
+def test_pmcds_zeros_for_missing_samples_are_pointed_out(download, prepared):
+    X = np.ones((4, 1000, 7, 1), np.float32)
+    X[1, 200:300, PMCD.index("Eda_E4")] = X[3, :, PMCD.index("Emg")] = 0
+    save(download, X=X, subjects=[1, 1, 2, 2], y=np.eye(3)[[0, 1, 0, 1]])
+    assert prepared("pmcd")[1] == "Subject 1: EDA is exactly 0 in 1 of its windows, which marks missing samples."

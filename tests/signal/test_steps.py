@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,7 @@ from scipy import signal
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from painjax import PainjaxError, Windows
-from painjax.signal import steps
+from painjax.signal import filters, steps
 from tests.support import planted
 
 FS = 100.0
@@ -87,3 +89,50 @@ def test_a_flat_channel_scales_to_zero(level, over, statistic):
 def test_impossible_steps(chain, message):
     with pytest.raises(PainjaxError, match=message):
         steps.preprocess(one(TIME), chain)
+
+
+BREATHING = steps.Filter(low=0.05, high=0.5, ends="predict")
+
+
+def middle_error(band, long):
+    """Of filtering 990 samples alone, edges included, against SciPy's filter on the whole recording."""
+    sections, middle = signal.butter(3, (0.05, 0.5), "bandpass", fs=FS, output="sos"), slice(5500, 6490)
+    wanted = signal.sosfiltfilt(sections, long)[middle]
+    return np.linalg.norm(band(one(long[middle])).X[0, :, 0] - wanted) / np.linalg.norm(wanted)
+
+
+@given(st.floats(0.12, 0.4), st.floats(0, 10), st.floats(-5, 5))
+def test_the_breathing_band_keeps_a_tone_up_to_the_windows_edges(hertz, delay, level):
+    assert middle_error(BREATHING, level + sine(hertz, delay + np.arange(12_000) / FS)) < 0.05
+
+
+def test_predicted_ends_also_suit_uneven_noisy_breaths():
+    random, errors = np.random.default_rng(0), []
+    for _ in range(20):
+        pace, depth, drift = np.interp(np.linspace(0, 60, 36_000), np.arange(61), random.normal(size=61)).reshape(3, -1)
+        phase = 2 * np.pi * np.cumsum(0.25 * (1 + 0.2 * pace)) / FS
+        long = (1 + 0.3 * depth) * np.sin(phase) + 0.2 * drift + random.normal(0, 0.1, 12_000)
+        errors.append([middle_error(band, long) for band in (BREATHING, replace(BREATHING, ends="reflect"))])
+    predicted, reflected = np.mean(errors, axis=0)
+    assert predicted < 0.15 and reflected > 0.4
+
+
+@given(st.integers(1, 400), st.sampled_from([1.0, 4.6, FS]), st.sampled_from([0.5, None]), st.integers(0, 4))
+def test_predicted_ends_stay_bounded_on_anything(length, fs, high, shape):
+    ramp = np.linspace(0, 1, length)
+    values = (0 * ramp, ramp**3, np.exp(9 * ramp), ramp == 1, np.random.default_rng(length).normal(size=length))[shape]
+    X = filters.butterworth(values[None, :, None] + 7.0, fs, 0.05, high, 3, "predict")
+    assert X.shape == (1, length, 1) and np.abs(X).max() <= 2 * np.ptp(values + 7.0) + 1e-6
+
+
+def test_padding_is_kept_out_of_the_filter():
+    waves = [1 + sine(0.3)[:length] for length in (840, 1000)]
+    padded = Windows([np.pad(wave, (0, 1150 - len(wave))) for wave in waves], None, [1, 1], FS)
+    for wave, result in zip(waves, replace(BREATHING, zero_padded=True)(padded).X, strict=True):
+        np.testing.assert_allclose(result[: len(wave)], BREATHING(one(wave)).X[0], atol=1e-6)
+        assert not result[len(wave) :].any()
+
+
+def test_pooled_scaling_keeps_the_channels_relative_sizes():
+    X = steps.Scale(statistic="pooled")(one(3 + 1e-3 * sine(1), 7e-3 * sine(2))).X[0]
+    np.testing.assert_allclose([X.mean(axis=0), X.std(axis=0)], [[0, 0], [0.2, 1.4]], atol=1e-3)
