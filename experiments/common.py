@@ -1,8 +1,9 @@
 """What the papers' scripts share: their options, their runs and their tables."""
 
 import argparse
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,23 @@ import painjax
 from painjax.analysis.tables import markdown, write_tables
 
 
-def parser(description: str | None, name: str, data: str, split: str = "loso") -> argparse.ArgumentParser:
+def parser(
+    description: str | None, name: str, data: str, split: str = "loso", read_data: Callable[[str], str] = str
+) -> argparse.ArgumentParser:
     options = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    options.add_argument("--data", default=data, help=f"a dataset's name or a file (default: {data})")
+    options.add_argument("--data", type=read_data, default=data, help=f"a dataset's name or a file (default: {data})")
     options.add_argument("--preset", default="paper", choices=["paper", "quick"])
     options.add_argument("--split", default=split)
     options.add_argument("--epochs", type=int)
     options.add_argument("--seed", type=int, default=0)
-    options.add_argument("--out", type=Path, default=Path("results") / name)
+    options.add_argument("--out", type=Path, help=f"default: results/{name}, with the name of any other data added")
+    options.set_defaults(script=name, usual_data=data)
     return options
+
+
+def _default_out(options: argparse.Namespace) -> Path:
+    other = "" if options.data == options.usual_data else re.sub(r"\W+", "-", f"-{options.data}").rstrip("-")
+    return Path("results") / f"{options.script}{other}"
 
 
 class Study:
@@ -28,8 +37,9 @@ class Study:
 
     def __init__(self, options: argparse.Namespace) -> None:
         self.options = options
-        self.out: Path = options.out
+        self.out: Path = options.out or _default_out(options)
         self.windows = painjax.load_windows(options.data)
+        self.dataset = self.windows.name.partition("/")[0]  # Without its variant.
         # The heading for our scores, to set beside the paper's.
         self.ours = f"ours, {options.preset} preset, {self.windows.name}" + " (simulated data)" * self.windows.simulated
 
@@ -42,9 +52,11 @@ class Study:
         print(f"\n{title}\n\n{markdown(table)}")
 
 
-def main(script: Callable[[Study], None], options: argparse.ArgumentParser) -> None:
+def main(
+    script: Callable[[Study], None], options: argparse.ArgumentParser, arguments: Sequence[str] | None = None
+) -> None:
     try:
-        script(Study(options.parse_args()))
+        script(Study(options.parse_args(arguments)))
     except painjax.PainjaxError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -3,8 +3,11 @@
 attention       Tables 3 and 4, Figures 7 and 8: the DDCAE without and with attention.
 self-training   Tables 5 and 6: original, augmented and self-trained models, with adaptive and fixed priors.
 fusion          Table 7: our three models beside the fusion methods that the paper lists.
+
+--data senseemotion means senseemotion/wide, whose windows hold the paper's nine shifts.
 """
 
+import argparse
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,13 +17,16 @@ from scipy import stats
 
 import painjax
 from experiments import common
-from experiments.ddcae_published import CLASSIFICATION, FUSION, RECONSTRUCTION, TRAINING
+from experiments.ddcae_published import CLASSIFICATION, FUSION, RECONSTRUCTION, SAMPLES, TRAINING
 from painjax.analysis.figures import COLOURS, figure_file
 from painjax.analysis.statistics import paired_test
+from painjax.console import warn
+from painjax.data.problem import Problem
 from painjax.data.sensors import sensor_of
+from painjax.methods import get_method
 from painjax.methods.common.segment import cuts_of
-from painjax.methods.ddcae import METHOD
-from painjax.methods.ddcvae import FIRST_STAGE
+from painjax.methods.ddcae import preset_config
+from painjax.methods.ddcvae import FIRST_STAGE, SECOND_STAGE
 from painjax.runs.reopen import open_evidence
 from painjax.settings import from_json, names_in
 
@@ -62,10 +68,16 @@ class Tables:
             self.tasks |= {"threshold": {"classes": (levels[1], levels[-1])}, "multi-class": {"classes": levels}}
         self.tasks["regression"] = {"regression": True}
         # Other data is set beside BioVid's figures, and the heading says so.
-        self.source = "senseemotion" if windows.name == "senseemotion" else "biovid"
+        self.source = "senseemotion" if study.dataset == "senseemotion" else "biovid"
         self.paper = f"paper, {self.source}"
         self.channels = names_in(study.options.channels) or windows.channels
         self._runs: dict[str, painjax.Run] = {}
+        problem = Problem.of(windows)
+        if len(cuts_of(preset_config("paper", problem).segment, problem).training_firsts) == 1:
+            warn(
+                f"The windows of {windows.name} leave no room for shifts, so the augmented and original models train "
+                "alike. Give windows from 3 s after the onset, such as senseemotion/wide."
+            )
 
     def chosen(self, *tasks: str) -> list[str]:
         chosen = [task for task in tasks if task in self.tasks and task in self.study.options.tasks]
@@ -120,15 +132,18 @@ class Tables:
         scores = {task: {name: self.scores(task, one) for name, one in TRAININGS.items()} for task in tasks}
         rows, tests = [], []
         for task in tasks:
+            for (model, variant), paper in zip(TRAININGS.items(), SAMPLES[self.source][task], strict=True):
+                shifts, samples = _training_set(self.run(task, variant), variant)
+                place = {"task": self.name(task), "score": "samples", "model": model, "shifts used": shifts}
+                rows.append(place | {self.paper: paper, self.study.ours: samples})
             for score in _scores_of(task):
                 place = {"task": self.name(task), "score": score}
-                for (model, variant), paper in zip(TRAININGS.items(), TRAINING[self.source][task][score], strict=True):
+                for model, paper in zip(TRAININGS, TRAINING[self.source][task][score], strict=True):
                     ours = _cell(scores[task][model][score], 1 if task == "regression" else 100)
-                    described = {"model": model, "shifts used": _shifts(self.run(task, variant))}
-                    rows.append(place | described | {self.paper: paper, self.study.ours: ours})
+                    rows.append(place | {"model": model, self.paper: paper, self.study.ours: ours})
                 tests += [place | test for test in _tests(scores[task], score, lower_is_better=task == "regression")]
-        title = "Training data and priors: mean (SD) over subjects, accuracy and F1 in %"
-        self.study.table("self-training", title, pd.DataFrame(rows))
+        title = "Training data and priors: the largest fold's samples; mean (SD) over subjects, accuracy and F1 in %"
+        self.study.table("self-training", title, pd.DataFrame(rows).convert_dtypes())
         table = pd.DataFrame(tests).rename(columns={"difference": f"difference, {self.study.ours}"})
         self.study.table("self-training-tests", "Wilcoxon tests over subjects; one-sided, that first is better", table)
         self._box_plots("self-training", scores)
@@ -184,9 +199,14 @@ def _errors(run: painjax.Run) -> pd.DataFrame:
     return by_subject.rename(columns=lambda name: name.removeprefix("reconstruction_mse_"))
 
 
-def _shifts(run: painjax.Run) -> int:
-    segment, problem = from_json(METHOD.config, run.record.settings).segment, run.record.preprocessed
-    return len(cuts_of(segment, problem).training_firsts)
+def _training_set(run: painjax.Run, variant: Variant) -> tuple[int, str]:
+    """The shifts used, and the paper's "Samples": the windows times those shifts, then any generated ones."""
+    config = from_json(get_method(variant.method).config, run.record.settings)
+    shifts = len(cuts_of(config.segment, run.record.preprocessed).training_firsts)
+    windows = max(len(fold.train) for fold in open_evidence(run).job.folds)
+    self_trained = (variant.stage or run.record.last_stage) == SECOND_STAGE
+    generated = f" + {max(1, round(config.self_training.generated * windows)):,}" if self_trained else ""
+    return shifts, f"{shifts * windows:,}{generated}"
 
 
 def _tests(scores: Mapping[str, pd.DataFrame], score: str, lower_is_better: bool) -> list[dict[str, Any]]:
@@ -216,11 +236,19 @@ def script(study: common.Study) -> None:
         TABLES[name](tables)
 
 
-if __name__ == "__main__":
-    options = common.parser(__doc__, "ddcae", "biovid")
+def _with_room_for_shifts(data: str) -> str:
+    return "senseemotion/wide" if data == "senseemotion" else data
+
+
+def parser() -> argparse.ArgumentParser:
+    options = common.parser(__doc__, "ddcae", "biovid", read_data=_with_room_for_shifts)
     options.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
     options.add_argument(
         "--tasks", nargs="+", choices=TASKS, default=TASKS, help="threshold is T1 against the top level"
     )
     options.add_argument("--channels", help="with commas between (default: all)")
-    common.main(script, options)
+    return options
+
+
+if __name__ == "__main__":
+    common.main(script, parser())

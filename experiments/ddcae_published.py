@@ -91,6 +91,25 @@ TRAINING = {
     },
 }
 
+
+def _samples(original: str, augmented: str, generated: str) -> tuple[str, ...]:
+    return (original, augmented, f"{original} + {generated}", f"{original} + {generated}", augmented, original)
+
+
+# Their "Samples" rows, in the same order.
+SAMPLES = {
+    "biovid": {
+        "binary": _samples("3,440", "30,960", "860"),
+        "multi-class": _samples("8,600", "77,400", "2,150"),
+        "regression": _samples("8,600", "77,400", "860"),
+    },
+    "senseemotion": {
+        "binary": _samples("4,680", "42,120", "1,170"),
+        "multi-class": _samples("9,314", "83,835", "2,328"),
+        "regression": _samples("9,314", "83,835", "2,328"),
+    },
+}
+
 # Table 7, accuracy in % on BioVid Part A, T0 vs T4. The last three are the paper's own.
 FUSION = {
     "Early fusion, random forest (Werner 2014)": "74.10",

@@ -4,18 +4,26 @@ within    table 4 and figure 6: each subject's own models
 groups    table 5 and figures 7 and 8: the score matrix, its t-SNE map and the groups
 loso      tables 6 and 7 and figures 9 and 10: LOSO within each group
 maps      figures 11 to 13: FCAM and connectivity for each group's best subject
+
+The networks run at 256 Hz, as the paper says. Its authors' notebooks run at 500 Hz.
 """
 
+import argparse
 import zlib
+from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pandas as pd
 
 import painjax
-from experiments.common import Study, main, parser
+from experiments import common
+from experiments.common import Study
 from painjax.analysis.explain import connectivity, cross_subject, fcam
 from painjax.analysis.explain.common.subject_map import SELECTION_CAVEAT
 from painjax.analysis.figures import figure_file
+from painjax.console import say, warn
+from painjax.data.windows import as_text
 from painjax.runs.reopen import open_evidence
 
 METHODS = ("kcs-fcnet", "eegnet", "fbcsp")
@@ -40,6 +48,8 @@ PUBLISHED = {
     },
 }
 PUBLISHED_GROUPS = {"f": "1, 10, 12, 23, 29, 46", "m": "15, 19, 21, 25, 27"}
+# The download states no sex. A public loader of it lists these 26, which agrees with the paper's count and groups.
+MEN = (2, 4, 5, 6, 9, 14, 15, 18, 19, 21, 22, 25, 27, 33, 34, 36, *range(38, 46), 48, 51)
 
 
 def run(study: Study, name: str, method: str, **arguments: str) -> painjax.Run:
@@ -85,10 +95,27 @@ def within(study: Study) -> None:
         figure.legend(loc="outside lower center", ncols=len(runs))
 
 
+def with_sex(windows: painjax.Windows) -> painjax.Windows:
+    """On Brain Mediators of Pain, `MEN` fills in what no participants table gave."""
+    sex = as_text(windows.meta["sex"]) if "sex" in windows.meta else np.full(len(windows), "")
+    if windows.name.partition("/")[0] == "brain-mediators":
+        sex = np.where(sex != "", sex, np.where(np.isin(windows.subject, list(map(str, MEN))), "m", "f"))
+    others = {name: values for name, values in windows.meta.items() if name != "sex"}
+    return windows._with(meta=others | ({"sex": sex} if (sex != "").any() else {}))
+
+
 @cache
 def groups(study: Study) -> dict[str, list[str]]:
     options = cross_subject.Options(group_by=study.options.group_by, least_accuracy=study.options.least_accuracy)
     evidence = [open_evidence(run(study, "within", method)) for method in METHODS]
+    evidence[0] = replace(evidence[0], recorded=with_sex(evidence[0].recorded))
+    if "sex" not in evidence[0].recorded.meta and not options.group_by:
+        warn(
+            f"{study.windows.name} states no subject's sex, so the groups are k-means clusters and not those of "
+            "tables 6 and 7. Add a `sex` value a window, or choose with --group-by."
+        )
+    elif study.dataset == "brain-mediators" and "" in study.windows.meta.get("sex", [""]):
+        say("Where no participants table gave a subject's sex, it comes from a public loader's list of the men.")
     table = cross_subject.analyse(evidence, options, study.out / "figures-7-8")
     title = f"Table 5: subjects with accuracy over {options.least_accuracy:g}; {study.ours}"
     study.table("table-5", title, table.assign(**{"paper's subjects": table["group"].map(PUBLISHED_GROUPS)}))
@@ -142,10 +169,14 @@ def script(study: Study) -> None:
         PARTS[part](study)
 
 
-if __name__ == "__main__":
-    options = parser(__doc__, "kcs-fcnet", "brain-mediators", "within:5")
+def parser() -> argparse.ArgumentParser:
+    options = common.parser(__doc__, "kcs-fcnet", "brain-mediators", "within:5")
     options.add_argument("--only", nargs="+", choices=list(PARTS), help="make only these parts")
     options.add_argument("--group-by", help="a metadata column, or cluster (default: sex)")
     options.add_argument("--least-accuracy", type=float, default=0.85, help="0 keeps every subject in its group")
     options.add_argument("--select-on-test", action="store_true", help="pick the grid's cell as the paper does; leaks")
-    main(script, options)
+    return options
+
+
+if __name__ == "__main__":
+    common.main(script, parser())

@@ -12,11 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import painjax
 from painjax.analysis.report.wording import interval
 from painjax.analysis.tables import markdown, write_tables
 from painjax.datasets.simulation.physiology import FS, simulate_subject
+from painjax.methods.power_svm import log_band_power
+from painjax.signal.steps import Resample, Scale, SubtractFirst, preprocess
 
 _BIOVID_TRAINING, _TESTED = 86, 30  # Simulated subjects.
 
@@ -49,13 +54,13 @@ def _simulated_subject(number: int) -> painjax.Windows:
     return windows.take(np.isin(windows.y, (0, 4)))
 
 
-def simulated(subjects: int, a_class: int = 0) -> painjax.Windows:
+def simulated(subjects: int, a_class: int = 0, fs: float = FS) -> painjax.Windows:
     """EDA at T0 and T4, 20 windows of each a subject as in BioVid. The tested subjects are always the same."""
     numbers = [*range(1, subjects + 1), *range(_BIOVID_TRAINING + 1, _BIOVID_TRAINING + _TESTED + 1)]
     parts = [_simulated_subject(number) for number in numbers]
     X, y, subject = (np.concatenate([getattr(part, name) for part in parts]) for name in ("X", "y", "subject"))
     windows = painjax.Windows(X, y // 4, subject, FS, ["eda"], ["T0", "T4"], start=0, name="simulated", simulated=True)
-    return holdout(windows, windows.subjects[:subjects], windows.subjects[subjects:], a_class)
+    return holdout(Resample(fs=fs)(windows), windows.subjects[:subjects], windows.subjects[subjects:], a_class)
 
 
 class Case(NamedTuple):
@@ -71,6 +76,8 @@ CASES = {
     "ddcae-beam": Case("ddcae", "beam", halves),
     "ddcvae-beam": Case("ddcvae", "beam", halves),
     "ddcae-simulated": Case("ddcae", "simulated", partial(simulated, 12)),
+    # As many steps as BioVid Part A gives, at a rate that makes each a quarter of the work.
+    "ddcae-simulated-long": Case("ddcae", "simulated", partial(simulated, 48, fs=64)),
     "ddcvae-simulated": Case("ddcvae", "simulated", partial(simulated, _BIOVID_TRAINING)),
     "resp-encoder-simulated": Case("resp-encoder", "simulated", partial(simulated, 4, a_class=1)),
     "kcs-fcnet-eeg": Case("kcs-fcnet", "eeg", _EEG_CUT),
@@ -78,6 +85,18 @@ CASES = {
     "fcn-heat": Case("fcn", "heat", _HEAT_CUT),
     "fcn-heat-quick-steps": Case("fcn", "heat", _HEAT_CUT, {"preprocess": "quick"}),
 }
+
+
+def linear_accuracy(windows: painjax.Windows, eeg: bool) -> float:
+    """Of logistic regression on the same cut: on log band power, or on the change since the window began."""
+    if eeg:
+        features, model = log_band_power(windows.fs, windows.X), make_pipeline(StandardScaler(), LogisticRegression())
+    else:
+        change = preprocess(windows, [Resample(length=28, method="mean"), SubtractFirst(), Scale(over="subject")])
+        features, model = change.X.reshape(len(windows), -1), LogisticRegression(max_iter=1000)
+    tested = windows.meta["split"] == "test"
+    hits = model.fit(features[~tested], windows.y[~tested]).predict(features[tested]) == windows.y[tested]
+    return pd.Series(hits).groupby(windows.subject[tested]).mean().mean()
 
 
 def rows_of(name: str, options: argparse.Namespace) -> list[dict[str, object]]:
@@ -89,6 +108,7 @@ def rows_of(name: str, options: argparse.Namespace) -> list[dict[str, object]]:
     run = painjax.run(method, windows, split="holdout", settings=settings, epochs=options.epochs, devices=1, out=folder)
     if not finished:
         clock.write_text(f"{process_time() - began:.0f}")
+    linear = linear_accuracy(windows, eeg=source == "eeg")
     return [
         {
             "run": name,
@@ -97,9 +117,11 @@ def rows_of(name: str, options: argparse.Namespace) -> list[dict[str, object]]:
             "accuracy": own["metrics"]["accuracy"]["mean"],
             "95% interval": interval(own["metrics"]["accuracy"]),
             "AUC": own["metrics"]["auc"]["mean"],
+            "logistic regression": linear,
             "the run's CPU seconds": clock.read_text() if clock.exists() else None,
         }
         for stage, own in run.results["stages"].items()
+        if not stage.startswith("filters-")  # A grid's candidates.
     ]
 
 

@@ -1,12 +1,14 @@
-"""Tables 1-6 and Figures 5-7 of Gkikas et al. (2025), with the published scores beside ours.
+"""Tables 1-6 and Figures 4-8 of Gkikas et al. (2025), with the published scores beside ours.
 
     python -m experiments.resp_encoder
+    python -m experiments.resp_encoder --data ai4pain/pieces-padded    # the paper's lengths; can give the class away
     python -m experiments.resp_encoder --data simulated --preset quick --tables 2 5
 
 resp_encoder_published.csv has a row for each of the paper's runs: its settings, and its scores in percent on
 AI4Pain's validation subjects. The quick preset trains for a hundredth of each row's epochs.
 """
 
+import argparse
 from functools import partial
 from math import ceil
 from pathlib import Path
@@ -16,10 +18,16 @@ import jax
 import numpy as np
 import pandas as pd
 
+import painjax
 from experiments import common
 from painjax.analysis.figures import COLOURS, figure_file
-from painjax.methods.resp_encoder import COOLDOWN_EPOCHS, WARMUP_EPOCHS
+from painjax.console import warn
+from painjax.data.problem import Problem
+from painjax.files import write_csv
+from painjax.methods.resp_encoder import COOLDOWN_EPOCHS, METHOD, WARMUP_EPOCHS
 from painjax.models.resp_encoder import EncoderSettings, RespEncoder
+from painjax.runs.reopen import open_evidence
+from painjax.signal.steps import Crop
 
 PUBLISHED = pd.read_csv(Path(__file__).with_name("resp_encoder_published.csv"))
 # Table 2: depth and self-attentions, to millions of parameters and GFLOPs.
@@ -47,7 +55,14 @@ FIGURES = {
     3: (6, "window_seconds", ["fusion", "pad_seconds"]),
     4: (7, "window_seconds", ["fusion", "epochs"]),
 }
+# A table's figure of accuracy by epoch: its number, and the table's rows that it shows.
+CURVES = {
+    1: (4, "epochs in (300, 2100) and depth + self_attentions in (1, 4)"),
+    6: (8, "epochs == 6000"),
+}
 PAPER = "paper, AI4Pain validation"
+PADDED = "ai4pain/pieces-padded"
+_SETTINGS = ["depth", "self_attentions", "fusion", "window_seconds", "pad_seconds", "label_smoothing", "dropout"]
 
 
 def cost(depth: int, self_attentions: int, samples: int = 1000) -> tuple[float, float]:
@@ -71,16 +86,60 @@ def costs(study: common.Study) -> None:
     study.table("table-2", "Table 2: size and cost at the paper's size", pd.DataFrame(rows, columns=columns))
 
 
-def our_scores(study: common.Study, row: dict[str, Any]) -> dict[str, float]:
+def curve_rows(table: int) -> pd.DataFrame:
+    return PUBLISHED[PUBLISHED["table"] == table].query(CURVES[table][1])
+
+
+def run(study: common.Study, row: dict[str, Any]) -> painjax.Run:
     quick, chance = study.options.preset == "quick", (row["chance_low"], row["chance_high"])
     epochs = study.options.epochs or (ceil(row["epochs"] / 100) if quick else row["epochs"])
-    shared = ("depth", "self_attentions", "fusion", "window_seconds", "pad_seconds", "label_smoothing", "dropout")
-    settings = {key: row[key] for key in shared} | dict.fromkeys(("polarity", "noise", "mask"), chance)
+    shared = {key: row[key] for key in _SETTINGS}
+    settings = shared | dict.fromkeys(("polarity", "noise", "mask"), chance)
     if not quick:
         settings |= {"warmup": WARMUP_EPOCHS / row["epochs"], "cooldown": COOLDOWN_EPOCHS / row["epochs"]}
+    if study.windows.name == PADDED and not row["pad_seconds"]:
+        steps = METHOD.preset(study.options.preset, Problem.of(study.windows.pick(["resp"]))).preprocess
+        settings["preprocess"] = (Crop(stop=10), *steps)
+    # Only runs with a curve's settings spend time on scoring every epoch.
+    watched = any(shared in curve_rows(table)[_SETTINGS].to_dict("records") for table in CURVES)
     # Named by its settings, so that rows which agree share a run.
-    name = "_".join(map(str, (epochs if quick else row["epochs"], *(row[key] for key in shared), *chance)))
-    metrics = study.run(name, "resp-encoder", epochs=epochs, settings=settings).metrics
+    name = "_".join(map(str, (epochs if quick else row["epochs"], *shared.values(), *chance)))
+    return study.run(name, "resp-encoder", epochs=epochs, settings=settings, optimism=watched)
+
+
+def accuracy_by_epoch(run: painjax.Run) -> pd.Series:
+    """Macro accuracy in percent on the scored subjects, averaged over them as the tables' is."""
+    evidence = open_evidence(run)
+    job, windows, recalls = evidence.job, evidence.job.windows, []
+    for fold in evidence.folds:
+        label = windows.y[fold.test]
+        hits = job.trained(run.record.last_stage, fold).epoch_outputs.argmax(axis=2) == label
+        recalls.append(pd.DataFrame(hits.T).groupby([windows.subject[fold.test], label]).mean())
+    by_epoch = 100 * pd.concat(recalls).groupby(level=0).mean().mean()
+    return by_epoch.rename(lambda position: position + 1).rename_axis("epoch")
+
+
+def draw_curves(study: common.Study, table: int) -> None:
+    rows, name = curve_rows(table).to_dict("records"), f"figure-{CURVES[table][0]}"
+    curves = {
+        f"{row['depth']}-1-{row['self_attentions']}, the paper's {row['epochs']} epochs": accuracy_by_epoch(
+            run(study, row)
+        )
+        for row in rows
+    }
+    write_csv(study.out / f"{name}.csv", pd.DataFrame(curves).reset_index())
+    side = ceil(len(rows) ** 0.5)
+    with figure_file(study.out / f"{name}.png", 7, 1 + 2.2 * side) as figure:
+        panels = figure.subplots(side, side, sharey=True, squeeze=False).flat
+        for axes, row, (title, curve) in zip(panels, rows, curves.items(), strict=True):
+            axes.plot(curve, linewidth=0.8, label=study.ours)
+            axes.axhline(row["accuracy"], color="black", linestyle=":", label=f"{PAPER}, its table's score")
+            axes.set(title=title, xlabel="Epoch", ylabel="Macro accuracy (%)")
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center")
+
+
+def our_scores(study: common.Study, row: dict[str, Any]) -> dict[str, float]:
+    metrics = run(study, row).metrics
     return {f"{score} (ours)": round(100 * metrics[ours]["mean"], 2) for score, ours in SCORES.items()}
 
 
@@ -94,6 +153,8 @@ def scores(study: common.Study, number: int) -> None:
         )
         each = [cost(1, 0, 100 * seconds)[1] for seconds in rows["window_seconds"]]
         table.insert(len(varied), "GFLOPs at the paper's size", windows * each)
+    if number in CURVES:
+        draw_curves(study, number)
     if number in FIGURES:
         draw(study, table, *FIGURES[number])
     table = table.rename(columns=lambda name: name.replace("(ours)", f"({study.ours})"))
@@ -116,6 +177,13 @@ def draw(study: common.Study, table: pd.DataFrame, number: int, along: str, apar
 
 
 def script(study: common.Study) -> None:
+    if study.windows.name == PADDED:
+        study.ours += ", whose lengths can give the class away"
+    elif 3 in study.options.tables and study.windows.length <= 10 * study.windows.fs:
+        warn(
+            f"The windows of {study.windows.name} end by 10 s, so Table 3's padding adds nothing but zeros. "
+            f"{PADDED} has the paper's lengths."
+        )
     for number in study.options.tables:
         if number == 2:
             costs(study)
@@ -123,7 +191,11 @@ def script(study: common.Study) -> None:
             scores(study, number)
 
 
-if __name__ == "__main__":
-    options = common.parser(__doc__, "resp-encoder", "ai4pain", split="holdout")
+def parser() -> argparse.ArgumentParser:
+    options = common.parser(__doc__, "resp-encoder", "ai4pain/pieces", split="holdout")
     options.add_argument("--tables", type=int, nargs="+", choices=range(1, 7), default=range(1, 7))
-    common.main(script, options)
+    return options
+
+
+if __name__ == "__main__":
+    common.main(script, parser())

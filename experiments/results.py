@@ -4,6 +4,7 @@ python -m experiments.results --heat heat/windows.npz --eeg eeg/eeg-windows.npz
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -59,12 +60,12 @@ def _draw(path: Path, runs: dict[str, painjax.Run]) -> None:
         axes.set_title(f"Telling “{second}” from “{first}” in people the model has not seen")
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name in RUNS:
         parser.add_argument(f"--{name}", help="its windows file")
     parser.add_argument("--out", type=Path, default=Path("results/real"))
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     given = {name: getattr(options, name) for name in RUNS if getattr(options, name)}
     if not given:
         parser.error("give --heat, --eeg or both")
