@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from painjax import blocks
     from painjax.api.catalogue import list_available
     from painjax.api.compare import compare
+    from painjax.api.doctor import doctor
     from painjax.api.estimators import Classifier, Regressor
     from painjax.api.explain import explain
     from painjax.api.features import FeatureExtractor, features
@@ -37,6 +38,7 @@ __all__ = [
     "Windows",
     "blocks",
     "compare",
+    "doctor",
     "explain",
     "features",
     "inspect",

@@ -1,5 +1,6 @@
 """Terminal output: messages and progress on stderr, results on stdout."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
@@ -18,6 +19,16 @@ def say(message: str, style: str = "") -> None:
 
 def warn(message: str) -> None:
     say(f"Warning: {message}", "yellow")
+
+
+@contextmanager
+def library_logs_dropped() -> Iterator[None]:
+    """Orbax and TFDS log through absl, which gives the root logger a handler of its own if that has none."""
+    logging.root.addHandler(stand_in := logging.NullHandler())
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(stand_in)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

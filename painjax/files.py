@@ -1,10 +1,13 @@
 """Writing files so that a crash leaves the old one or the new one, and users' text stays text."""
 
+import errno
 import json
 import os
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PARTIAL = ".partial-"
+_CRLF = b"\r\n"
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 _NUMBER = re.compile(r"'*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -28,13 +32,41 @@ def cache_folder(name: str) -> Path:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that becomes `path` if the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{PARTIAL}{os.getpid()}-{path.name}")
+    with naming_failures(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming_failures(path: Path) -> Iterator[None]:
+    """Word a full disk, whose error names no file."""
     try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise PainjaxError(
+            f"Cannot write {path}: the disk or your quota is full ({error.strerror}). What was saved before is whole. "
+            "Free some space and repeat the command."
+        ) from None
+
+
+def checksum(path: Path, text: bool = False) -> str:
+    """Against damage, not forgery. Of a text file, line ends do not count, as Git may change them."""
+    contents = path.read_bytes()
+    return f"{zlib.crc32(contents.replace(_CRLF, _CRLF[1:]) if text else contents):08x}"
+
+
+def set_aside(path: Path) -> None:
+    """Rename a damaged file or folder, since it may still be of use to someone."""
+    names = (path.with_name(f"{path.name}.damaged{number or ''}") for number in count())
+    if path.exists():
+        path.rename(next(name for name in names if not name.exists()))
 
 
 def write_text(path: Path, text: str) -> None:

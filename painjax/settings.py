@@ -1,6 +1,7 @@
 """Frozen dataclass configs: to and from JSON, and `key=value` overrides."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, TypeVar
@@ -107,6 +108,12 @@ def _parse(key: str, text: str, current: Any) -> Any:
 
 
 def names_in(names: str | int | Iterable[object] | None) -> tuple[str, ...]:
-    """Names given as a list, or in one text with commas between."""
-    parts = str(names).split(",") if isinstance(names, str | int) else () if names is None else names
-    return tuple(text for part in parts if (text := str(part).strip()))
+    """Names given as a list, or in one text with commas between. There, `\\,` is a comma within a name."""
+    if isinstance(names, str | int):
+        names = [part.replace("\\,", ",") for part in re.split(r"(?<!\\),", str(names))]
+    return tuple(text for part in (() if names is None else names) if (text := str(part).strip()))
+
+
+def names_text(names: Iterable[object]) -> str:
+    """The text that `names_in` reads as these names."""
+    return ",".join(str(name).replace(",", "\\,") + " " * str(name).endswith("\\") for name in names)

@@ -1,5 +1,6 @@
 """One look for every figure. Figures are made without pyplot, so nothing needs a display or global state."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from painjax.files import replacing
 
 # Okabe and Ito's palette, which stays distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MAKER = "painjax"
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -33,10 +35,18 @@ def styled(width: float, height: float) -> Iterator[Figure]:
         yield Figure(figsize=(width, height), layout="constrained")
 
 
+def rendered(figure: Figure, kind: str) -> bytes:
+    """As "png", "svg" or "pdf". Call it inside `styled`. Without a date, the same figure gives the same bytes."""
+    metadata = {"png": {"Software": MAKER}, "svg": {"Creator": MAKER, "Date": None}}
+    stream = io.BytesIO()
+    figure.savefig(stream, format=kind, dpi=200, metadata=metadata.get(kind, {"Creator": MAKER, "CreationDate": None}))
+    return stream.getvalue()
+
+
 @contextmanager
 def figure_file(path: Path, width: float = 6.5, height: float = 3.5) -> Iterator[Figure]:
     """A figure to draw on, saved to `path` when the block ends. Sizes are in inches."""
     with styled(width, height) as figure:
         yield figure
         with replacing(path) as partial:
-            figure.savefig(partial, dpi=200)
+            partial.write_bytes(rendered(figure, path.suffix[1:].lower()))

@@ -1,6 +1,6 @@
 """Scores for each subject, and their mean and interval over subjects."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,29 +23,35 @@ def confusion(label: Int[np.ndarray, " window"], prediction: Int[np.ndarray, " w
 
 
 def classification_scores(label: Int[np.ndarray, " window"], probability: Float[np.ndarray, "window class"]) -> Scores:
-    """With two classes the second is positive; with more, each class the subject has counts equally."""
-    classes, total = probability.shape[1], len(label)
-    counts = confusion(label, probability.argmax(axis=1), classes)
+    def auc(k: int) -> float:
+        return weighted_auc(label == k, np.unique(probability[:, k], return_inverse=True)[1], np.ones(len(label)))
+
+    return scores_of_counts(confusion(label, probability.argmax(axis=1), probability.shape[1]), auc)
+
+
+def scores_of_counts(counts: Float[np.ndarray, "true predicted"], auc: Callable[[int], float]) -> Scores:
+    """With two classes the second is positive; with more, each class that occurs counts equally."""
     hits, actual, claimed = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)
-    present = np.flatnonzero(actual)
-    scored = [1] if classes == 2 else present
+    present, total = np.flatnonzero(actual), actual.sum()
+    scored = [1] if len(counts) == 2 else present
     chance = (actual * claimed).sum() / total**2
     rejections = total - actual - claimed + hits
     return {
         "accuracy": float(hits.sum() / total),
         "balanced_accuracy": _mean(hits[k] / actual[k] for k in present),
-        "precision": _mean(hits[k] / max(claimed[k], 1) for k in scored if actual[k] + claimed[k]),
+        "precision": _mean(hits[k] / (claimed[k] or 1) for k in scored if actual[k] + claimed[k]),
         "f1": _mean(2 * hits[k] / (actual[k] + claimed[k]) for k in scored if actual[k] + claimed[k]),
         "sensitivity": _mean(hits[k] / actual[k] for k in scored if actual[k]),
         "specificity": _mean(rejections[k] / (total - actual[k]) for k in scored if actual[k] < total),
-        "kappa": float((hits.sum() / total - chance) / (1 - chance)) if chance < 1 else None,
-        "auc": _mean(_auc(label == k, probability[:, k]) for k in scored if 0 < actual[k] < total),
+        "kappa": float((hits.sum() / total - chance) / (1 - chance)) if chance < 1 - 1e-12 else None,
+        "auc": _mean(auc(int(k)) for k in scored if 0 < actual[k] < total),
     }
 
 
-def _auc(positive: np.ndarray, score: np.ndarray) -> float:
-    count = positive.sum()
-    return (stats.rankdata(score)[positive].sum() - count * (count + 1) / 2) / (count * (len(score) - count))
+def weighted_auc(positive: np.ndarray, rank: Int[np.ndarray, " window"], weight: np.ndarray) -> float:
+    """`rank` numbers the distinct scores upwards. A tie counts half."""
+    hits, others = (np.bincount(rank, weight * side) for side in (positive, ~positive))
+    return float(hits @ (np.cumsum(others) - others / 2) / (hits.sum() * others.sum()))
 
 
 def _mean(values: Iterable[float]) -> float | None:
@@ -83,15 +89,8 @@ def summarise(values: Iterable[float | None]) -> dict[str, Any]:
     return {"mean": mean, "std": deviation, "ci95": [mean - reach, mean + reach], "n": len(known)}
 
 
-def score(predictions: pd.DataFrame, classes: Sequence[str] | None) -> dict[str, Any]:
-    subjects = subject_scores(predictions, classes)
-    names = next(iter(subjects.values()))
-    metrics = {name: summarise(scores[name] for scores in subjects.values()) for name in names}
-    return {"metrics": metrics, "subjects": subjects}
-
-
 def headline(metrics: dict[str, Any]) -> str:
-    """The name of the score that a run is ranked by."""
+    """The plain score of this kind of task. A run's results name their own `headline`."""
     return "accuracy" if "accuracy" in metrics else "mae"
 
 

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from painjax.analysis.metrics import headline, score
+from painjax.analysis.metrics import headline
 from painjax.analysis.results import prediction_table
+from painjax.analysis.scoring import score
 from painjax.data.windows import Windows
 from painjax.training.stage import Job
 
 _PERMUTATION_STREAM = 3
 
 
-def best_epoch_claim(job: Job, stage: str) -> dict[str, Any] | None:
+def best_epoch_claim(job: Job, stage: str, metric: str) -> dict[str, Any] | None:
     """The score with each fold's epoch picked on its own test windows. None for a stage without epochs."""
     outputs = []
     for fold in job.folds:
@@ -23,10 +24,11 @@ def best_epoch_claim(job: Job, stage: str) -> dict[str, Any] | None:
         epochs = trained.output[None] if trained.diverged else trained.epoch_outputs
         errors = np.abs(epochs[..., 0] - y) if job.windows.classes is None else epochs.argmax(axis=-1) != y
         # Each subject weighs the same, as in the reported mean.
-        _, subject, counts = np.unique(job.windows.subject[fold.test], return_inverse=True, return_counts=True)
-        outputs.append(epochs[np.argmin(errors @ (1 / counts[subject]))])
+        subject = np.unique(job.windows.subject[fold.test], return_inverse=True)[1]
+        group = subject * (y.max() + 1) + y if metric == "balanced_accuracy" else subject
+        outputs.append(epochs[np.argmin(errors @ (1 / np.bincount(group)[group]))])
     metrics = score(prediction_table(job, job.folds, outputs), job.windows.classes)["metrics"]
-    return {"metric": headline(metrics), **metrics[headline(metrics)]}
+    return {"metric": metric, **metrics[metric]}
 
 
 def permuted(windows: Windows, seed: int, number: int) -> Windows:
@@ -43,9 +45,11 @@ def permuted(windows: Windows, seed: int, number: int) -> Windows:
     return windows._with(y=y)
 
 
-def permutation_test(metrics: dict[str, Any], shuffled: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def permutation_test(
+    metrics: dict[str, Any], shuffled: Sequence[dict[str, Any]], name: str | None = None
+) -> dict[str, Any]:
     """The share of runs, the real one included, that score at least as well as the real one."""
-    name = headline(metrics)
+    name = name or headline(metrics)
     scores = np.array([other[name]["mean"] for other in shuffled])
     advantage = (scores - metrics[name]["mean"]) * (-1 if name == "mae" else 1)
     return {

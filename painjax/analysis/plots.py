@@ -11,20 +11,49 @@ from painjax.analysis.figures import COLOURS
 from painjax.analysis.metrics import class_indices, confusion, probability_columns, summarise
 
 
-def draw_violins(axes: Axes, scores: Mapping[str, pd.Series], label: str) -> None:
-    """Each run's spread over subjects, with a dot a subject and a bar at the mean."""
+def draw_violins(
+    axes: Axes, scores: Mapping[str, pd.Series], label: str, guess: float | None = None, joined: bool = False
+) -> None:
+    """Each run's spread over subjects, with a dot a subject and a bar at the mean. Lines may join each subject's."""
+    table = pd.DataFrame(scores, dtype=float)
+    jitter = np.random.default_rng(0).uniform(-0.12, 0.12, len(table))
+    if joined:
+        places = np.arange(len(scores))[:, None] + jitter
+        axes.plot(places, table.to_numpy().T, color="grey", alpha=0.4, linewidth=0.5, zorder=1)
+    _draw_guess(axes, guess)
     for position, series in enumerate(scores.values()):
         values, colour = series.dropna().to_numpy(), COLOURS[position % len(COLOURS)]
         if len(np.unique(values)) > 1:
             for body in axes.violinplot(values, [position], widths=0.8, showextrema=False)["bodies"]:  # type: ignore[attr-defined]
                 body.set(facecolor=colour, alpha=0.25)
-        jitter = np.random.default_rng(0).uniform(-0.12, 0.12, len(values))
-        axes.scatter(position + jitter, values, s=9, color=colour, linewidths=0)
+        axes.scatter(position + jitter, table.iloc[:, position], s=9, color=colour, linewidths=0, zorder=2)
         if len(values):
             axes.hlines(values.mean(), position - 0.25, position + 0.25, color="black")
     crowded = sum(map(len, scores)) > 60
     axes.set_xticks(range(len(scores)), list(scores), rotation=30 * crowded, ha="right" if crowded else "center")
     axes.set_ylabel(label)
+
+
+def _draw_guess(axes: Axes, guess: float | None) -> None:
+    if guess is not None:
+        axes.axhline(guess, color="black", linestyle=":", linewidth=1)
+        axes.annotate("guessing", (1, guess), (0, 2), axes.get_yaxis_transform(), "offset points", ha="right")
+
+
+def draw_roc(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]) -> None:
+    """The positive class's curve, or each class's against the rest, with every subject counting the same."""
+    weight = 1 / predictions.groupby("subject")["label"].transform("size").to_numpy()
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    for name in classes[1:] if len(classes) == 2 else classes:
+        positive = (predictions["label"] == name).to_numpy()
+        if 0 < positive.sum() < len(positive):
+            rank = np.unique(-predictions[f"p_{name}"].to_numpy(float), return_inverse=True)[1]
+            false, true = (np.cumsum([0, *np.bincount(rank, weight * side)]) for side in (~positive, positive))
+            area = np.trapezoid(true / true[-1], false / false[-1])
+            axes.plot(false / false[-1], true / true[-1], linewidth=1.2, label=f"{_short(name)}: area {area:.3f}")
+    axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
+    if 0 < len(axes.lines) - 1 <= len(COLOURS):
+        axes.legend(loc="lower right")
 
 
 def draw_confusion(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]) -> None:
@@ -43,13 +72,12 @@ def draw_confusion(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]
     axes.spines[:].set_visible(False)
 
 
-def draw_subjects(axes: Axes, scores: pd.Series, label: str, chance: float | None) -> None:
+def draw_subjects(axes: Axes, scores: pd.Series, label: str, guess: float | None) -> None:
     ranked, summary = scores.sort_values(), summarise(scores)
     if summary["ci95"]:
         axes.axhspan(*summary["ci95"], color=COLOURS[0], alpha=0.12, linewidth=0)
     axes.axhline(summary["mean"], color=COLOURS[0], linewidth=1)
-    if chance:
-        axes.axhline(chance, color="grey", linestyle=":")
+    _draw_guess(axes, guess)
     axes.plot(ranked.to_numpy(), "o", color=COLOURS[0], markersize=4)
     names = [_short(name) for name in ranked.index] if len(ranked) <= 40 else []
     axes.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
@@ -70,7 +98,7 @@ def draw_calibration(axes: Axes, bins: pd.DataFrame) -> None:
 def draw_regression(axes: Axes, predictions: pd.DataFrame) -> None:
     ends = [predictions["label"].min(), predictions["label"].max()]
     axes.plot(ends, ends, ":", color="grey")
-    axes.scatter(predictions["label"], predictions["prediction"], s=8, alpha=0.25, linewidths=0)
+    axes.scatter(predictions["label"], predictions["prediction"], s=8, alpha=0.25, linewidths=0, rasterized=True)
     axes.set(xlabel="True", ylabel="Predicted")
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.metrics import probability_columns, score, summarise
+from painjax.analysis.metrics import probability_columns, summarise
+from painjax.analysis.scoring import score
 from painjax.data.splits import Fold
 from painjax.training.stage import Job, Output, Trained
 

@@ -21,10 +21,17 @@ def holm(p_values: Values) -> Values:
     return np.minimum(corrected, 1)
 
 
+def _with_exact_ties(difference: Values, scale: float) -> Values:
+    """Sizes that differ by rounding error alone, as 0.725 - 0.7 and 0.75 - 0.725 do, made equal."""
+    sizes = np.unique(np.append(np.abs(difference), 0))
+    distinct = sizes[np.diff(sizes, prepend=-np.inf) > 1e-11 * scale]
+    return np.sign(difference) * distinct[np.searchsorted(distinct, np.abs(difference), side="right") - 1]
+
+
 def paired_test(first: Values, second: Values) -> dict[str, float]:
     """Two-sided Wilcoxon signed-rank test and effect sizes; positive means `first` is higher."""
     difference = first - second
-    difference = difference[np.isfinite(difference)]
+    difference = _with_exact_ties(difference[np.isfinite(difference)], np.nanmax(np.abs([first, second]), initial=0))
     changed = difference[difference != 0]
     ranks, summary = stats.rankdata(np.abs(changed)), summarise(difference)
     low, high = summary["ci95"] or (np.nan, np.nan)
@@ -35,16 +42,22 @@ def paired_test(first: Values, second: Values) -> dict[str, float]:
         "ci95_high": high,
         "p": float(stats.wilcoxon(difference).pvalue) if len(changed) else 1.0,
         "rank_biserial": float(np.sign(changed) @ ranks / ranks.sum()) if len(changed) else 0.0,
-        "cohens_dz": summary["mean"] / summary["std"] if summary["std"] else np.nan,
+        "cohens_dz": summary["mean"] / summary["std"] if len(set(difference)) > 1 else np.nan,
     }
 
 
 def paired_tests(scores: Mapping[str, pd.Series], pairs: Sequence[tuple[str, str]] | None = None) -> pd.DataFrame:
     """A row for each pair (by default all) of scores indexed by subject, with Holm's correction over the rows."""
     aligned = pd.DataFrame(scores)
-    table = pd.DataFrame(
-        {"first": first, "second": second} | paired_test(aligned[first].to_numpy(), aligned[second].to_numpy())
-        for first, second in pairs or combinations(scores, 2)
+    return corrected_table(
+        {
+            (first, second): paired_test(aligned[first].to_numpy(), aligned[second].to_numpy())
+            for first, second in pairs or combinations(scores, 2)
+        }
     )
+
+
+def corrected_table(tests: Mapping[tuple[str, str], Mapping[str, float]]) -> pd.DataFrame:
+    table = pd.DataFrame({"first": first, "second": second, **test} for (first, second), test in tests.items())
     table.insert(table.columns.get_loc("p") + 1, "p_holm", holm(table["p"].to_numpy()))
     return table

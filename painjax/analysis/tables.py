@@ -19,6 +19,20 @@ _LATEX = {
     "–": "--",
     "±": r"$\pm$",
 } | {character: "\\" + character for character in "&%$#_{}"}
+# pdfLaTeX has Greek letters only as mathematics.
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu pi rho sigma tau phi chi psi omega"
+_LATEX |= {letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθκλμπρστφχψω", _GREEK.split(), strict=True)}
+_HEADERS = {
+    "auc": "AUC",
+    "cohens_dz": "Cohen's dz",
+    "f1": "F1",
+    "mae": "MAE",
+    "p": "p",
+    "p_holm": "p (Holm)",
+    "rank_biserial": "Rank-biserial r",
+    "rmse": "RMSE",
+    "sd": "SD",
+}
 
 
 def cell_text(value: object) -> str:
@@ -35,19 +49,50 @@ def text_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def markdown(table: pd.DataFrame) -> str:
-    header, *rows = (
+    top, *rows = (
         [re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", cell) for cell in row] for row in text_rows(table)
     )
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+    return "".join(f"| {' | '.join(row)} |\n" for row in (top, ["---"] * len(top), *rows))
+
+
+def header(column: str) -> str:
+    """A column's name for a reader. Names that are not plain lower-case words are someone's own, and stay."""
+    plain = re.fullmatch(r"[a-z]+(_[a-z]+)*", column)
+    return _HEADERS.get(column, column.replace("_", " ").capitalize() if plain else column)
+
+
+def for_print(table: pd.DataFrame) -> pd.DataFrame:
+    """With a mean and its SD in one column, an interval in one, readable headers, and no empty column."""
+    table = table.loc[:, [any(cell_text(value) not in ("", "–") for value in column) for _, column in table.items()]]
+    names = list(table)
+    for first, second, joint, title in (
+        (str(names[names.index("sd") - 1]) if "sd" in names else "", "sd", " ± ", "{} (mean ± SD)"),
+        ("ci95_low", "ci95_high", " to ", "95% interval"),
+    ):
+        if first in table and second in table:
+            pairs = zip(table[first], table[second], strict=True)
+            joined = [
+                cell_text(one) if pd.isna(other) else cell_text(one) + joint + cell_text(other) for one, other in pairs
+            ]
+            table = (
+                table.assign(**{first: joined})
+                .drop(columns=second)
+                .rename(columns={first: title.format(header(first))})
+            )
+    return table.rename(columns=lambda name: header(str(name)))
 
 
 def latex(table: pd.DataFrame) -> str:
     """A `tabular` that needs the booktabs package."""
-    escapes = str.maketrans(_LATEX)
-    header, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in text_rows(table))
+    table, escapes = for_print(table), str.maketrans(_LATEX)
+    top, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in text_rows(table))
     columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", top, r"\midrule", *rows, r"\bottomrule"]
     return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def table_files(stem: str) -> tuple[str, ...]:
+    return tuple(f"{stem}.{kind}" for kind in ("csv", "md", "tex"))
 
 
 def write_tables(stem: Path, table: pd.DataFrame) -> None:

@@ -1,20 +1,32 @@
 """`painjax.compare`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from painjax.analysis.figures import figure_file
-from painjax.analysis.metrics import headline
+from painjax.analysis.across_subjects import paired_cohort_test
+from painjax.analysis.figures import rendered, styled
 from painjax.analysis.plots import draw_violins
 from painjax.analysis.report.wording import caveats, data_name, summary_columns
-from painjax.analysis.statistics import paired_tests
-from painjax.analysis.tables import write_tables
+from painjax.analysis.scoring import results_of
+from painjax.analysis.statistics import corrected_table, paired_tests
+from painjax.analysis.tables import header, table_files, write_tables
 from painjax.errors import PainjaxError, choose
+from painjax.records.destination import Destination
 from painjax.records.folder import Run
+
+_KINDS = ("png", "svg", "pdf")
+_FILES = (
+    *table_files("comparison-scores"),
+    *table_files("comparison-tests"),
+    *(f"comparison.{kind}" for kind in _KINDS),
+)
+_LEGACY = ("comparison-tests.csv", "rank_biserial,cohens_dz")
+_SYMMETRIC = ("accuracy", "balanced_accuracy", "kappa", "auc")  # They do not depend on which class is positive.
 
 
 class Comparison(NamedTuple):
@@ -27,38 +39,65 @@ def compare(
 ) -> Comparison:
     """Paired Wilcoxon tests over subjects between runs on the same test windows, with Holm's correction.
 
+    Where each subject has one class, scores other than accuracy get a paired permutation test instead.
+
     Args:
         runs: two or more finished runs, or their folders.
-        metric: by default accuracy, or MAE for regression.
-        out: a folder for the tables (CSV, Markdown, LaTeX) and the violin plot.
+        metric: by default accuracy; balanced accuracy with unequal classes; MAE for regression.
+        out: a folder for the tables (CSV, Markdown, LaTeX) and the plot (PNG, SVG, PDF).
     """
     opened = [Run(run) for run in runs]
     if len({run.path.resolve() for run in opened}) < max(len(opened), 2):
         raise PainjaxError("Give two or more runs to compare, each once.")
     for other in opened[1:]:
         _check_same_windows(opened[0], other)
-    metric = choose("metric", metric or headline(opened[0].metrics), opened[0].metrics)
     named = dict(zip(_names(opened), opened, strict=True))
-    by_subject = {name: run.subjects[metric] for name, run in named.items()}
+    results = {name: results_of(run) for name, run in named.items()}
+    first = next(iter(results.values()))
+    metric = choose("metric", metric or first["headline"], first["metrics"])
+    if (
+        metric not in _SYMMETRIC
+        and len({run.record.recorded.classes for run in opened}) > 1
+        and len(opened[0].classes or ()) == 2
+    ):
+        raise PainjaxError(
+            f"These runs have different positive classes, so their {metric} differs in meaning. Use --metric auc."
+        )
     scores = pd.DataFrame(
         {
             "run": name,
             "method": run.record.experiment.method,
-            **summary_columns(metric, run.metrics[metric]),
-            "note": caveats(run.record, run.results),
+            **summary_columns(metric, results[name]),
+            "note": caveats(run.record, results[name]),
         }
         for name, run in named.items()
     )
-    comparison = Comparison(scores, paired_tests(by_subject))
+    shown = "accuracy" if first["across_subjects"] else metric
+    by_subject = {name: pd.DataFrame(own["subjects"], dtype=float).loc[shown] for name, own in results.items()}
+    comparison = Comparison(scores, paired_tests(by_subject) if shown == metric else _cohort_tests(named, metric))
     if out is not None:
-        folder = Path(out).expanduser()
-        write_tables(folder / "comparison-scores", comparison.scores)
-        write_tables(folder / "comparison-tests", comparison.tests)
-        with figure_file(folder / "comparison.png", width=max(4, 1.3 * len(opened))) as figure:
-            axes = figure.subplots()
-            draw_violins(axes, by_subject, f"{metric} of each subject")
-            axes.set_title(data_name(opened[0].record))
+        with Destination(Path(out).expanduser(), _FILES, made_before=_LEGACY).filling() as folder:
+            write_tables(folder / "comparison-scores", comparison.scores)
+            write_tables(folder / "comparison-tests", comparison.tests)
+            with styled(max(4, 1.3 * len(opened)), 3.5) as figure:
+                axes = figure.subplots()
+                draw_violins(
+                    axes, by_subject, f"{header(shown)} of each subject", first["guessing"][shown], joined=True
+                )
+                axes.set_title(data_name(opened[0].record))
+                for kind in _KINDS:
+                    (folder / f"comparison.{kind}").write_bytes(rendered(figure, kind))
     return comparison
+
+
+def _cohort_tests(runs: Mapping[str, Run], metric: str) -> pd.DataFrame:
+    classes = next(iter(runs.values())).classes or ()
+    return corrected_table(
+        {
+            (first, second): paired_cohort_test(runs[first].predictions, runs[second].predictions, classes, metric)
+            for first, second in combinations(runs, 2)
+        }
+    )
 
 
 def _names(runs: Sequence[Run]) -> list[str]:

@@ -12,14 +12,16 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from painjax.console import warn
+from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all
-from painjax.data.windows import Windows
+from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError
 from painjax.own_models.choice import MethodLike
 from painjax.runs.arguments import Arguments
 from painjax.runs.describe import describe, identify
 from painjax.runs.plan import Command, make_job
 from painjax.runs.trained_model import read_model
+from painjax.training.jax_settings import own_jax_settings
 from painjax.training.pipeline import run_stage
 
 
@@ -29,6 +31,8 @@ class _Estimator(BaseEstimator):
     __metadata_request__predict: ClassVar = {"subject": True}
     __metadata_request__predict_proba: ClassVar = {"subject": True}
     __metadata_request__score: ClassVar = {"subject": True}
+
+    balance, calibration = False, "all"  # For those pickled by release 0.1.0.
 
     def __init__(
         self,
@@ -40,14 +44,18 @@ class _Estimator(BaseEstimator):
         epochs: int | None = None,
         settings: Mapping[str, Any] | None = None,
         seed: int = 0,
+        balance: bool = False,
+        calibration: str = "all",
     ) -> None:
         self.method, self.fs, self.channels, self.preset = method, fs, channels, preset
         self.epochs, self.settings, self.seed = epochs, settings, seed
+        self.balance, self.calibration = balance, calibration
 
     def _windows(self, X: ArrayLike, y: ArrayLike | None, subject: ArrayLike | None) -> Windows:
         subject = np.zeros(np.shape(X)[:1], int) if subject is None else subject
         return Windows(X, y, subject, self.fs, self.channels)
 
+    @own_jax_settings()
     def _fit(self, windows: Windows, subject_given: bool) -> Self:
         arguments = Arguments(
             method=self.method,
@@ -56,13 +64,16 @@ class _Estimator(BaseEstimator):
             epochs=self.epochs,
             settings=self.settings,
             seed=self.seed,
+            balance=self.balance,
+            calibration=self.calibration,
         )
         plan = Command.of(arguments).plan()
         with TemporaryDirectory(prefix="painjax-") as folder:
             job, stages = make_job(plan, Path(folder), folds=[fold_of_all(plan.recorded, 0)])
+            record, own = describe(identify(plan), plan, job, stages), self.method if plan.choice.digest else None
+            tell(record.findings)
             for stage in stages:
                 run_stage(stage, job)
-            record, own = describe(identify(plan), plan, job, stages), self.method if plan.choice.digest else None
             self.model_ = read_model(record, job.checkpoints, [0], "the model fitted on all subjects", own)
         self._warn_if_pooled(subject_given)
         return self
@@ -85,9 +96,11 @@ class Classifier(ClassifierMixin, _Estimator):
     """Takes X as (window, time, channel). Without `subject`, all windows of a call count as one person's."""
 
     def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None) -> Self:
+        if (as_text(np.ravel(y)) == "").any():
+            raise PainjaxError("y has missing labels. Leave those windows out.")
         self.classes_, positions = np.unique(np.ravel(y), return_inverse=True)
         if self.classes_.dtype.kind == "f" and (self.classes_ != self.classes_.round()).any():
-            raise PainjaxError("y is continuous or has missing labels. Give classes, or use painjax.Regressor.")
+            raise PainjaxError("y is continuous. Give classes, or use painjax.Regressor.")
         return self._fit(self._windows(X, positions, subject), subject is not None)
 
     def predict_proba(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:

@@ -5,18 +5,22 @@ from dataclasses import make_dataclass
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from painjax.analysis import explain as explainers
+from painjax.analysis.verdict import verdict_of
+from painjax.console import warn
+from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
-from painjax.files import PARTIAL
 from painjax.own_models.choice import MethodLike
+from painjax.records.destination import Destination
 from painjax.records.folder import Run
 from painjax.runs.reopen import open_evidence
 from painjax.settings import override
+from painjax.training.jax_settings import own_jax_settings
 
 
+@own_jax_settings()
 def explain(
     run: str | PathLike[str],
     *,
@@ -41,9 +45,13 @@ def explain(
     all_options = make_dataclass("Options", [(name, module.Options) for name, module in modules.items()])
     options = override(all_options(*(module.Options() for module in modules.values())), settings or {})
     evidence = open_evidence(opened, data, model)
+    if poor := [finding for finding in verdict_of(opened) if finding.warning]:
+        warn(f"{poor[0].text} Explanations of such a model may show nothing but noise.")
+    tell(finding for finding in opened.record.findings if finding.kind == "suspect inputs")
     folder = opened.path / "explain" if out is None else Path(out).expanduser()
-    folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=PARTIAL, dir=folder) as scratch:
+    destination = Destination(folder, made_before=out is None)
+    with destination.filling() as scratch:
         for name, module in modules.items():
-            module.explain(evidence, getattr(options, name), Path(scratch))
-        return [path.replace(folder / path.name) for path in sorted(Path(scratch).iterdir())]
+            module.explain(evidence, getattr(options, name), scratch)
+        written = sorted(path.name for path in scratch.iterdir())
+    return [folder / name for name in written]

@@ -3,14 +3,26 @@
 from os import PathLike
 from pathlib import Path
 
-from painjax.analysis.report.page import Contents, render_report
-from painjax.files import write_text
+from painjax.analysis.report.page import Contents, write_report
+from painjax.analysis.scoring import results_of
+from painjax.errors import PainjaxError
 from painjax.records.folder import REPORT, Run
 
 
 def report(run: str | PathLike[str]) -> Path:
-    """Write a finished run's report.html again, from the run folder alone, and give its path."""
+    """Write a finished run's report.html again, with its figures as SVG and PDF, and give its path."""
     opened = Run(run)
-    contents = Contents(opened.record, opened.results, opened.predictions, opened.curves, opened.subject_facts)
-    write_text(opened.path / REPORT, render_report(contents))
+    if damaged := opened.damaged_files():
+        from painjax.runs.repair import rebuild_tables  # It loads JAX.
+
+        try:
+            rebuild_tables(opened)
+        except PainjaxError as error:
+            raise PainjaxError(
+                f"{damaged[0]} is missing, cut short or changed, and cannot be made again from here ({error}) "
+                "Repeat the run's own command."
+            ) from None
+        opened = Run(run)
+    contents = Contents(opened.record, results_of(opened), opened.predictions, opened.curves, opened.subject_facts)
+    write_report(contents, opened.path, ("svg", "pdf"))
     return opened.path / REPORT

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from painjax.analysis.verdict import verdict_of
 from painjax.console import warn
+from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
 from painjax.errors import listing
 from painjax.own_models.choice import MethodLike
@@ -37,6 +39,8 @@ def run(
     train_only: str | Sequence[str | int] | None = None,
     optimism: bool = False,
     permutations: int = 0,
+    balance: bool = False,
+    calibration: str = "all",
     fit_all: bool = False,
     reuse: str | PathLike[str] | None = None,
     devices: int | None = None,
@@ -52,7 +56,8 @@ def run(
             `painjax.blocks.Method`, as an object or as "file.py:Name".
         data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays.
         classes: those to tell apart, in order; "T3+T4" merges two. By default all.
-        channels: those to use. By default the method's choice, which for most is all.
+        channels: those to use. By default the method's choice, which for most is all but markers, clocks,
+            stimuli and ratings.
         split: "loso" (the default), "kfold:K", "holdout" or "within:K".
         preset: "paper" for the published size, "quick" for a laptop.
         epochs: for every stage.
@@ -69,13 +74,16 @@ def run(
         train_only: subjects that are never tested, such as those `tune` used.
         optimism: also report the score with the best epoch picked on the test subjects.
         permutations: also train this many times on shuffled labels, for a p-value.
+        balance: weight the classes in training, so that a rare one counts as much as a common one.
+        calibration: "all" scales each person by all their windows, where the method does; "none" uses one
+            scale from the training subjects.
         fit_all: also fit a model on all subjects, for `predict`. A finished run can be given one later.
         reuse: another run, whose stages are copied where their settings agree.
         devices: how many to use. By default all; on a CPU, one a core.
         folds_at_once: over all devices. By default chosen from the back end, model and memory.
         checkpoint_seconds: time between saves of unfinished folds.
         wandb: "off", "offline" or "online".
-        progress: show progress bars.
+        progress: say what the run will do, and show progress bars. Findings are printed all the same.
     """
     arguments = Arguments(
         method=method,
@@ -98,6 +106,8 @@ def run(
         train_only=train_only,
         optimism=optimism,
         permutations=permutations,
+        balance=balance,
+        calibration=calibration,
         fit_all=fit_all,
         reuse=reuse,
         devices=devices,
@@ -110,4 +120,5 @@ def run(
     if diverged := result.results["diverged"]:
         folds = listing(f"{entry['stage']} fold {entry['fold']} ({entry['name']})" for entry in diverged)
         warn(f"Training diverged in {folds}. Each stays in the mean, scored as a guess from its training labels.")
+    tell(verdict_of(result))
     return result

@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from painjax.analysis.metrics import headline
 from painjax.analysis.report.wording import caveats, summary_columns
-from painjax.analysis.tables import write_tables
+from painjax.analysis.scoring import results_of
+from painjax.analysis.tables import table_files, write_tables
 from painjax.console import warn
 from painjax.data.windows import Windows
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError
+from painjax.records.destination import Destination
 from painjax.records.folder import METRICS, Run
 from painjax.runs.arguments import DEFAULTS, Arguments
 from painjax.runs.request import Request, make_request
@@ -55,6 +56,7 @@ def sweep(
     if not 0 <= shard[0] < shard[1]:
         raise PainjaxError(f"--shard {shard[0]}/{shard[1]} is out of range; shards count from 0.")
     folder = Path("runs", name) if out is None else Path(out).expanduser()
+    destination = Destination(folder, table_files("sweep"), made_before=("sweep.csv", "status,note,run"))
     load = _remembering_last()
 
     def request(point: dict[str, Any]) -> Request:
@@ -84,7 +86,8 @@ def sweep(
             [number for number in family.values() if number in own], lambda n: request(points[n]), progress
         )
     table = _table(points, paths, errors)
-    write_tables(folder / "sweep", table)
+    with destination.filling() as scratch:
+        write_tables(scratch / "sweep", table)
     return table
 
 
@@ -121,9 +124,9 @@ def _table(points: Sequence[dict[str, Any]], paths: Mapping[int, Path], errors: 
             row |= {"status": "failed", "note": errors[number]}
         elif (paths[number] / METRICS).is_file():
             done = Run(paths[number])
-            metric = headline(done.metrics)
-            row |= summary_columns(metric, done.metrics[metric])
-            row |= {"status": "done", "note": caveats(done.record, done.results)}
+            results = results_of(done)
+            row |= summary_columns(results["headline"], results)
+            row |= {"status": "done", "note": caveats(done.record, results)}
         else:
             row |= {"status": "pending", "note": ""}
         rows.append(row | {"run": paths[number].name if number in paths else ""})

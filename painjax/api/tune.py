@@ -6,6 +6,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from painjax.analysis.report.wording import metric_name, number
+from painjax.console import say
+from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError, require, unknown
 from painjax.files import write_json
@@ -13,10 +16,12 @@ from painjax.own_models.choice import MethodLike
 from painjax.records.folder import writing
 from painjax.records.record import FORMAT
 from painjax.runs.arguments import DEFAULTS, Arguments
-from painjax.runs.plan import Command
+from painjax.runs.findings import check_plan
+from painjax.runs.plan import Command, folds_of
 from painjax.search.study import Search
-from painjax.search.study_folder import BEST, STUDY, find_study
+from painjax.search.study_folder import BEST, STUDY, find_study, read_study
 from painjax.settings import to_json
+from painjax.training.jax_settings import own_jax_settings
 
 _SHARED_WITH_RUN = (
     "classes",
@@ -31,11 +36,14 @@ _SHARED_WITH_RUN = (
     "regression",
     "where",
     "missing",
+    "balance",
+    "calibration",
     "devices",
     "folds_at_once",
 )
 
 
+@own_jax_settings()
 def tune(
     method: MethodLike,
     data: Data = "simulated",
@@ -58,7 +66,7 @@ def tune(
         search: each setting's "LOW:HIGH", "LOW:HIGH:log" or "A,B,C". By default learning rates and dropout.
         share: of the subjects, set aside for tuning. With a hold-out, its training subjects are used instead.
         out: the study's folder.
-        progress: show progress bars.
+        progress: show progress bars, and the best score beside the preset's.
     """
     require("optuna", "tune")
     for key in options.keys() - set(_SHARED_WITH_RUN):
@@ -72,11 +80,28 @@ def tune(
     with writing(folder), TemporaryDirectory(prefix="painjax-") as settled:
         if not (folder / STUDY).is_file():
             write_json(folder / STUDY, to_json(study.record))
+        tell(check_plan(study.plan, folds_of(study.plan.recorded, study.plan.experiment)))
+        metric = read_study(folder).metric or ("mae" if study.plan.recorded.classes is None else "accuracy")
         for phase in study.phases:
-            best = best | Search(study.plan, phase, best, resources, Path(settled)).run(folder, trials, progress)
+            last = Search(study.plan, phase, best, resources, Path(settled), metric)
+            found, score = last.run(folder, trials, progress)
+            best = best | found
+        scores = {"metric": metric, "best": score, "preset": last.preset_score(folder)}
         arguments = {key: value for key, value in options.items() if value not in (DEFAULTS[key], {})}
         arguments["settings"] = {**(given.settings or {}), **best}
         if command.experiment.split != "holdout":
             arguments["train_only"] = study.plan.recorded.subjects
-        write_json(folder / BEST, {"format": FORMAT, "method": command.choice.name, "arguments": to_json(arguments)})
+        chosen = {"format": FORMAT, "method": command.choice.name, "arguments": to_json(arguments)}
+        write_json(folder / BEST, chosen | scores)
+    if progress:
+        say(_outcome(scores, len(study.plan.recorded.subjects)))
     return arguments
+
+
+def _outcome(scores: dict[str, Any], subjects: int) -> str:
+    gain = (scores["best"] - scores["preset"]) * (-1 if scores["metric"] == "mae" else 1)
+    remark = "The best of many trials flatters, so report the final run's score." if gain > 0 else "Keep the preset."
+    return (
+        f"On the {subjects} tuning subjects, the best {metric_name(scores['metric'])} is {number(scores['best'])}, "
+        f"and the preset's is {number(scores['preset'])}. {remark}"
+    )

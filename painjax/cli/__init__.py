@@ -1,8 +1,10 @@
 """The `painjax` command. Each subcommand is a module here that holds `command` and imports little."""
 
+import io
 import pkgutil
 import sys
 from importlib import import_module
+from typing import Any
 
 import click
 
@@ -11,6 +13,13 @@ from painjax.errors import PainjaxError
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # Under an ASCII locale, a label with an accent is shown escaped.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
 

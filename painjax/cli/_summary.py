@@ -2,28 +2,33 @@
 
 import click
 
-from painjax.analysis.metrics import headline
-from painjax.analysis.report.wording import checks, interval, number, title
+from painjax.analysis.report.wording import checks, interval, number, task_sentence, title
+from painjax.analysis.scoring import results_of
+from painjax.analysis.verdict import verdict_of
 from painjax.console import print_table, warn
 from painjax.records.folder import REPORT, Run
 
 
 def print_summary(run: Run) -> None:
-    stages, lead = run.results["stages"], headline(run.metrics)
+    results, record = results_of(run), run.record
+    stages, lead, guessing = results["stages"], results["headline"], results["guessing"]
     if len(stages) > 1:
-        rows = [
-            (name, number(stage["metrics"][lead]["mean"]), interval(stage["metrics"][lead]))
-            for name, stage in stages.items()
-        ]
-        print_table("Stages", ("stage", lead, "95% interval"), rows)
-    scores = run.metrics | list(stages.values())[-1]["measures"]
+        leads = {name: stage["metrics"][lead] for name, stage in stages.items()}
+        rows = [(name, number(one["mean"]), interval(one), number(guessing[lead])) for name, one in leads.items()]
+        print_table("Stages", ("stage", lead, "95% interval", "guessing"), rows)
+    scores = {lead: results["metrics"][lead]} | results["metrics"] | list(stages.values())[-1]["measures"]
     print_table(
-        title(run.record),
-        ("score", "mean", "SD", "95% interval", "subjects"),
-        [(name, number(one["mean"]), number(one["std"]), interval(one), one["n"]) for name, one in scores.items()],
+        title(record),
+        ("score", "mean", "SD", "95% interval", "guessing", "subjects"),
+        [
+            (name, number(one["mean"]), number(one["std"]), interval(one), number(guessing.get(name)), one["n"])
+            for name, one in scores.items()
+        ],
     )
-    for note in (*checks(run.results), *run.record.notes):
+    for note in filter(None, (task_sentence(record), *checks(results), *record.notes)):
         click.echo(note)
-    for leak in run.record.leaks:
+    for leak in record.leaks:
         warn(leak)
+    if kinds := [finding.kind for finding in (*record.findings, *verdict_of(run)) if finding.warning]:
+        click.echo(f"Read these scores with the findings above, which the report repeats: {'; '.join(kinds)}.")
     click.echo(f"Report: {run.path / REPORT}")

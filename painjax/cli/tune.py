@@ -27,6 +27,8 @@ def command(method: str, data: str, **options: Any) -> None:
 
 def _command_line(method: str, data: str, arguments: Mapping[str, Any]) -> str:
     """The `painjax run` command with these arguments, quoted for a shell."""
+    from painjax.settings import names_text
+
     words = ["painjax", "run", method, "--data", data]
     for key, value in arguments.items():
         flag = "--" + key.replace("_", "-")
@@ -37,5 +39,5 @@ def _command_line(method: str, data: str, arguments: Mapping[str, Any]) -> str:
         elif value is True:
             words.append(flag)
         else:
-            words += [flag, ",".join(value) if isinstance(value, list) else str(value)]
+            words += [flag, names_text(value) if isinstance(value, list) else str(value)]
     return shlex.join(words)

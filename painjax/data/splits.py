@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Int
 
-from painjax.data.windows import Windows, as_text, natural_order
+from painjax.data.windows import Windows, as_text, natural_order, rows_by_subject
 from painjax.errors import PainjaxError, choose, listing
 
 Rows = Int[np.ndarray, " row"]
@@ -25,7 +25,9 @@ class Fold:
     test: Rows
 
 
-def make_folds(windows: Windows, split: str, seed: int, train_only: Sequence[str] = ()) -> list[Fold]:
+def make_folds(
+    windows: Windows, split: str, seed: int, train_only: Sequence[str] = (), stratified: bool = False
+) -> list[Fold]:
     kind, count = parse_split(split)
     untested = {choose("subject", name, windows.subjects) for name in train_only}
     if untested and kind in ("within", "holdout"):
@@ -35,7 +37,8 @@ def make_folds(windows: Windows, split: str, seed: int, train_only: Sequence[str
     elif kind == "holdout":
         parts = _holdout(windows)
     else:
-        parts = _across_subjects(windows, [name for name in windows.subjects if name not in untested], count, seed)
+        tested = [name for name in windows.subjects if name not in untested]
+        parts = _across_subjects(windows, tested, count, seed, stratified)
     return [Fold(index, *part) for index, part in enumerate(parts)]
 
 
@@ -53,13 +56,30 @@ def parse_split(split: str) -> tuple[str, int]:
     raise PainjaxError(f"Unknown split {split!r}. Use loso, kfold:K (K of 2 or more), holdout or within:K.")
 
 
-def _across_subjects(windows: Windows, subjects: list[str], count: int, seed: int) -> list[tuple[str, Rows, Rows]]:
+def has_a_class_a_subject(subject: np.ndarray, y: np.ndarray) -> bool:
+    """Whether most subjects have one class alone, as patients and controls do."""
+    pairs = np.unique([np.unique(column, return_inverse=True)[1] for column in (subject, y)], axis=1)
+    return bool(np.mean(np.bincount(pairs[0]) == 1) > 0.5)
+
+
+def by_classes(windows: Windows, subjects: Sequence[str]) -> list[str]:
+    """Those with the same classes side by side, and otherwise in the order given."""
+    rows = rows_by_subject(windows)
+    return sorted(subjects, key=lambda name: np.unique(windows.y[rows[name]]).tolist())
+
+
+def _across_subjects(
+    windows: Windows, subjects: list[str], count: int, seed: int, stratified: bool
+) -> list[tuple[str, Rows, Rows]]:
     if len(windows.subjects) < 2 or len(subjects) < max(count, 1):
         raise PainjaxError(
             f"This split needs {max(count, 2)} subjects or more to test, and {windows.name} has {len(subjects)}. "
             "Use fewer folds, or --split within:5."
         )
-    if count:
+    if count and stratified:
+        order = np.array(by_classes(windows, np.random.default_rng(seed).permutation(subjects).tolist()))
+        groups = [order[first::count] for first in range(count)]
+    elif count:
         groups = np.array_split(np.random.default_rng(seed).permutation(subjects), count)
     else:
         groups = [np.array([subject]) for subject in subjects]

@@ -8,6 +8,7 @@ import numpy as np
 from painjax.console import warn
 from painjax.data.windows import UNLABELLED, Windows, as_text, encode_labels, natural_order
 from painjax.errors import PainjaxError, choose, listing
+from painjax.settings import names_in
 
 
 @dataclass(frozen=True)
@@ -22,26 +23,41 @@ class Task:
     missing: Literal["refuse", "interpolate", "drop"] = "refuse"
 
 
-def apply_task(windows: Windows, task: Task) -> Windows:
-    """The task's labelled windows, with its classes or target as `y`."""
+def apply_task(windows: Windows, task: Task, alphabetical: bool = False) -> Windows:
+    """The task's labelled windows, with its classes or target as `y`.
+
+    `alphabetical` orders classes and levels as release 0.1.0 did, to recognise its runs.
+    """
+    windows = with_task_labels(windows, task, alphabetical)
+    if not windows.labelled.any():
+        remedy = "Loosen --where or --classes." if task.where or task.classes else "Give it labels (y)."
+        raise PainjaxError(f"{windows.name} has no labelled window for this task. {remedy}")
+    labelled = windows if windows.labelled.all() else windows.take(windows.labelled)
+    kept = handle_missing(labelled, task.missing)
+    lost = tuple(natural_order(np.setdiff1d(labelled.subject, kept.subject)))
+    return _without_empty_classes(kept._with(_lost=lost), asked_for=bool(task.classes))
+
+
+def with_task_labels(windows: Windows, task: Task, alphabetical: bool = False) -> Windows:
+    """All the windows, those outside the task without a label."""
     if task.target is not None:
         y, classes = encode_labels(windows.meta[choose("target", task.target, windows.meta)], None)
         windows = windows._with(y=y, classes=classes)
+    if alphabetical and windows.classes:
+        windows = _regroup(windows, tuple(natural_order(windows.classes)))
     keep = np.ones(len(windows), dtype=bool)
     for condition in task.where:
         keep &= _matching(windows, condition)
     if task.regression and windows.classes is not None:
         if task.classes:
             keep &= _regroup(windows, task.classes).labelled
-        windows = _as_regression(windows, windows.classes)
+        levels = _levels(windows.classes, task.classes, alphabetical)
+        y = np.array([*(levels.get(name, np.nan) for name in windows.classes), np.nan])[windows.y]
+        named = {name: level for name, level in levels.items() if not _is_number(name)}
+        windows = windows._with(y=y, classes=None, _levels=named)
     elif task.classes:
         windows = _regroup(windows, task.classes)
-    keep &= windows.labelled
-    if not keep.any():
-        remedy = "Loosen --where or --classes." if task.where or task.classes else "Give it labels (y)."
-        raise PainjaxError(f"{windows.name} has no labelled window for this task. {remedy}")
-    windows = handle_missing(windows if keep.all() else windows.take(keep), task.missing)
-    return _without_empty_classes(windows, asked_for=bool(task.classes))
+    return windows._with(y=np.where(keep, windows.y, np.nan if windows.classes is None else UNLABELLED))
 
 
 def _matching(windows: Windows, condition: str) -> np.ndarray:
@@ -52,7 +68,7 @@ def _matching(windows: Windows, condition: str) -> np.ndarray:
     name = choose("column", key.removesuffix("!"), columns)
     values = as_text(columns[name])
     known = natural_order(values)
-    matches = np.isin(values, [choose(name, value, known) for value in wanted.split(",")])
+    matches = np.isin(values, [choose(name, value, known) for value in names_in(wanted) or [""]])
     return ~matches if key.endswith("!") else matches
 
 
@@ -72,11 +88,6 @@ def _regroup(windows: Windows, groups: tuple[str, ...]) -> Windows:
     return windows._with(y=y, classes=tuple(names))
 
 
-def in_class_order(windows: Windows, classes: tuple[str, ...]) -> Windows:
-    """The same labels, with the classes in this order."""
-    return _regroup(windows, classes)
-
-
 def class_members(groups: tuple[str, ...], known: tuple[str, ...]) -> list[int]:
     """The positions in `known` of the classes that `groups` use; none if they name other classes."""
     try:
@@ -93,12 +104,24 @@ def _read_group(group: str, known: tuple[str, ...]) -> tuple[str, list[str]]:
     return name.strip() or "+".join(members), members
 
 
-def _as_regression(windows: Windows, classes: tuple[str, ...]) -> Windows:
+def _is_number(name: str) -> bool:
     try:
-        levels = [float(name) for name in classes]
+        float(name)
     except ValueError:
-        levels = [float(position) for position in range(len(classes))]
-    return windows._with(y=np.array([*levels, np.nan])[windows.y], classes=None)
+        return False
+    return True
+
+
+def _levels(classes: tuple[str, ...], groups: tuple[str, ...], keep_positions: bool) -> dict[str, float]:
+    """A class's own number; or its position in the dataset, as for T0 and T4; or, against that order, in `groups`."""
+    members = [_read_group(group, classes)[1] for group in groups] or [[name] for name in classes]
+    names = [name for group in members for name in group]
+    if all(map(_is_number, names if not keep_positions else classes)):
+        return {name: float(name) for name in names}
+    positions = [classes.index(name) for name in names]
+    if keep_positions or positions == sorted(positions):
+        return dict(zip(names, map(float, positions), strict=True))
+    return {name: float(position) for position, group in enumerate(members) for name in group}
 
 
 def _without_empty_classes(windows: Windows, asked_for: bool) -> Windows:

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Shaped
 from numpy.typing import ArrayLike
 
+from painjax.data.class_order import by_meaning
 from painjax.data.sensors import sensor_of
 from painjax.errors import PainjaxError, choose, listing
 
@@ -29,7 +30,8 @@ class Windows:
         subject: who each window comes from. Kept as text.
         fs: samples a second.
         channels: a name a channel.
-        classes: class names in order. Of two classes, the second counts as positive.
+        classes: class names in order. Of two classes, the second counts as positive. By default the order of an
+            ordered Categorical, or else of the names' evident meaning: `rest` before `pain`, `low` before `high`.
         meta: further values, one a window, such as `sex`, `age` or a hold-out `split`.
         start: seconds from the stimulus onset to a window's first sample, if known.
         name: the dataset's name, for reports.
@@ -38,6 +40,9 @@ class Windows:
 
     # Sensors by channel, where a stored run fixes them. Otherwise a channel's name tells.
     _sensors: Mapping[str, str | None] = MappingProxyType({})
+    # What a task did: the number that each class became for regression, and the subjects dropped for missing samples.
+    _levels: Mapping[str, float] = MappingProxyType({})
+    _lost: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -59,6 +64,8 @@ class Windows:
         if (self.subject == "").any():
             raise PainjaxError(f"Window {np.argmax(self.subject == '')} has no subject. Give each window one.")
         labels = np.full(count, np.nan) if y is None else _column("y", y, count)
+        if classes is None and getattr(kind := getattr(y, "dtype", None), "ordered", False):  # A pandas Categorical.
+            labels, classes = as_text(labels), kind.categories  # type: ignore[union-attr]
         self.y, self.classes = encode_labels(labels, None if classes is None else _names("classes", classes))
         self.fs = _rate(fs)
         self.channels = _channels(channels, self.X.shape)
@@ -125,6 +132,14 @@ class Windows:
         return changed
 
 
+def rows_by_subject(windows: Windows) -> dict[str, np.ndarray]:
+    """In one pass, however many subjects there are."""
+    order = np.argsort(windows.subject, kind="stable")
+    names, firsts = np.unique(windows.subject[order], return_index=True)
+    rows = dict(zip(names.tolist(), np.split(order, firsts[1:]), strict=True))
+    return {name: rows[name] for name in natural_order(rows)}
+
+
 def fingerprint(windows: Windows, with_holdout: bool = False) -> str:
     """A hash of the signals, labels and subjects; independent of the file that held them."""
     described = [windows.X.shape, windows.fs, windows.channels, windows.classes, windows.subject.tolist()]
@@ -154,10 +169,15 @@ def as_text(values: np.ndarray) -> Shaped[np.ndarray, " window"]:
     return np.array([_text(value) for value in values.tolist()], dtype=str)
 
 
+def _is_missing(value: Any) -> bool:
+    # As text, pandas' and NumPy's own marks, which are also what a conversion to text leaves of them.
+    return value is None or str(value) in ("nan", "<NA>", "NaT")
+
+
 def _text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
-    if value is None or (isinstance(value, float) and np.isnan(value)):
+    if _is_missing(value):
         return ""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
@@ -175,7 +195,7 @@ def encode_labels(y: np.ndarray, classes: tuple[str, ...] | None) -> tuple[np.nd
             return np.nan_to_num(numbers, nan=UNLABELLED).astype(np.int32), classes
     text = as_text(y)
     if classes is None:
-        classes = tuple(natural_order(text[text != ""]))
+        classes = by_meaning(natural_order(text[text != ""]))
     index = {"": UNLABELLED} | {name: position for position, name in enumerate(classes)}
     if not index.keys() >= set(text.tolist()):
         raise PainjaxError(
@@ -198,12 +218,12 @@ def _signals(X: ArrayLike) -> np.ndarray:
 
 
 def _column(name: str, values: ArrayLike, count: int) -> np.ndarray:
-    column = np.asarray(values)
+    column = np.asarray(values.tolist() if np.ma.is_masked(values) else values)  # type: ignore[union-attr]
     if column.shape not in ((count,), (count, 1)):
         raise PainjaxError(f"{name} has shape {column.shape}, but X has {count} windows. Give one value a window.")
     column = column.reshape(count)
-    if column.dtype.kind == "O" and all(isinstance(value, int | float | None) for value in column):
-        return column.astype(np.float64)
+    if column.dtype.kind == "O" and all(isinstance(value, int | float) or _is_missing(value) for value in column):
+        return np.array([np.nan if _is_missing(value) else value for value in column], np.float64)
     return column if column.dtype.kind in "biufU" else as_text(column)
 
 

@@ -10,12 +10,12 @@ from typing import Any, Self
 
 import numpy as np
 import tensorflow_datasets as tfds
-from array_record.python.array_record_module import ArrayRecordWriter
 from filelock import FileLock
 from tensorflow_datasets.core.utils import gcs_utils
 
-from painjax.console import say
+from painjax.console import library_logs_dropped, say
 from painjax.data.windows import UNLABELLED, Windows
+from painjax.datasets import plain_records
 from painjax.datasets.stored import FORMAT, SPLIT, is_ours, read_prepared
 from painjax.errors import PainjaxError
 
@@ -36,11 +36,22 @@ class Layout:
     simulated: bool = False
 
 
+def _open_shard(path: Path) -> tuple[Path, Any]:
+    try:
+        from array_record.python.array_record_module import ArrayRecordWriter
+    except ImportError:
+        plain = path.with_name(path.name + plain_records.SUFFIX)
+        return plain, plain_records.PlainWriter(plain)
+    # Samples hardly compress, and trying takes longer than everything else here.
+    return path, ArrayRecordWriter(str(path), "group_size:1,uncompressed")
+
+
 class WindowsBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
     """A subclass gives `layout` and `recordings`."""
 
     layout: Layout
 
+    @library_logs_dropped()
     def __init__(self, **options: Any) -> None:
         # TFDS reads this variable only when it is imported.
         defaults = {"file_format": "array_record", "data_dir": os.environ.get("TFDS_DATA_DIR") or None}
@@ -81,6 +92,7 @@ class WindowsBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  
         folder.mkdir(parents=True, exist_ok=True)
         return FileLock(folder / ".lock")
 
+    @library_logs_dropped()
     def rebuild(self, source: Path | None = None) -> None:
         """Build aside and swap in, so that a failure leaves what was there. Hold `lock` meanwhile."""
         folder = Path(self.data_dir)
@@ -143,10 +155,8 @@ class WindowsBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  
     def _download_and_prepare(self, dl_manager: Any, download_config: Any = None) -> None:
         """Write each example as it comes. TFDS's own writer holds them all in memory first, to sort them."""
         template = self._get_filename_template(SPLIT)
-        shard = Path(template.sharded_filepath(shard_index=0, num_shards=1))
+        shard, writer = _open_shard(Path(template.sharded_filepath(shard_index=0, num_shards=1)))
         subjects, labels = set(), Counter[int]()
-        # Samples hardly compress, and trying takes longer than everything else here.
-        writer = ArrayRecordWriter(str(shard), "group_size:1,uncompressed")
         try:
             for _, example in self._split_generators(dl_manager)[SPLIT]:
                 writer.write(self.info.features.serialize_example(example))

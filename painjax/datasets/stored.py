@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 import tensorflow_datasets as tfds
+from google.protobuf.message import DecodeError
 from tensorflow_datasets.proto import tf_example_pb2
 
+from painjax.console import library_logs_dropped
 from painjax.data.windows import Windows
+from painjax.datasets import plain_records
 from painjax.errors import PainjaxError
 from painjax.files import read_json
 from painjax.readers import limits
@@ -37,6 +40,7 @@ def is_whole(folder: Path) -> bool:
     return sum(path.stat().st_size for path in folder.glob("*.array_record*")) == int(split["numBytes"])
 
 
+@library_logs_dropped()
 def read_prepared(folder: Path, name: str) -> Windows:
     metadata = read_metadata(folder)
     builder = tfds.builder_from_directory(folder)
@@ -50,8 +54,11 @@ def read_prepared(folder: Path, name: str) -> Windows:
             for key, values in columns.items():
                 feature = example[key]
                 values.append(getattr(feature, feature.WhichOneof("kind")).value[0])
-    except (RuntimeError, IndexError, OSError):
-        raise PainjaxError(f"{folder} is damaged. Make it again: painjax prepare {name} --force") from None
+    except (RuntimeError, IndexError, OSError, ImportError, DecodeError):
+        raise PainjaxError(
+            f"{folder} is damaged, or in a format that this system cannot read. "
+            f"Make it again: painjax prepare {name} --force"
+        ) from None
     meta = {key: _typed(values, features[key].np_dtype) for key, values in columns.items()}
     y, subject = meta.pop("label"), meta.pop("subject")
     return Windows(
@@ -70,10 +77,17 @@ def read_prepared(folder: Path, name: str) -> Windows:
 
 def _examples(builder: Any, batch: int) -> Iterator[Any]:
     """The stored features, undecoded: TFDS's general decoder takes several times as long as the reading."""
+    for record in _records(builder, batch):
+        yield tf_example_pb2.Example.FromString(record).features.feature
+
+
+def _records(builder: Any, batch: int) -> Iterator[bytes]:
+    for plain in Path(builder.data_dir).glob(f"*{plain_records.SUFFIX}"):
+        yield from plain_records.read_plain(plain, builder.info.splits[SPLIT].num_examples)
+        return
     source = builder.as_data_source(split=SPLIT, deserialize_method=tfds.decode.DeserializeMethod.RAW_BYTES)
     for first in range(0, len(source), batch):
-        for record in source.__getitems__(list(range(first, min(first + batch, len(source))))):
-            yield tf_example_pb2.Example.FromString(record).features.feature
+        yield from source.__getitems__(list(range(first, min(first + batch, len(source)))))
 
 
 def _typed(values: list[Any], dtype: Any) -> np.ndarray:

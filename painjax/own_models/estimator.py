@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.utils.validation import has_fit_parameter
 
 from painjax.console import warn
 from painjax.data.problem import Problem
@@ -115,7 +116,14 @@ class _Stage:
             name for name, value in estimator.get_params().items() if name.endswith("random_state") and value is None
         ]
         estimator.set_params(**dict.fromkeys(unseeded, training.seed))
-        estimator.fit(X, training.y, **dict.fromkeys(_takers_of_groups(estimator), training.subject))
+        rows, options = np.arange(len(X)), {}
+        if training.weights is not None and (taker := _taker_of_weights(estimator)):
+            options[taker] = training.weights
+        elif training.weights is not None:  # It takes no weights, so the rarer classes' windows are repeated.
+            groups = [rows[training.y == label] for label in np.unique(training.y)]
+            rows = np.sort(np.concatenate([np.resize(group, max(map(len, groups))) for group in groups]))
+        options |= dict.fromkeys(_takers_of_groups(estimator), training.subject[rows])
+        estimator.fit(X[rows], training.y[rows], **options)
         return estimator
 
     def _apply(self, model: Arrays, X: Signals) -> Output:
@@ -131,6 +139,13 @@ class _Stage:
 
 def _flat(X: Signals) -> np.ndarray:
     return X.reshape(len(X), -1)
+
+
+def _taker_of_weights(estimator: Any) -> str | None:
+    if hasattr(estimator, "steps"):
+        name, last = estimator.steps[-1]
+        return f"{name}__{inner}" if (inner := _taker_of_weights(last)) else None
+    return "sample_weight" if has_fit_parameter(estimator, "sample_weight") else None
 
 
 def _takers_of_groups(estimator: Any, prefix: str = "") -> Iterator[str]:

@@ -25,3 +25,9 @@ class Experiment:
     seed: Whole = 0
     optimism: bool = False
     permutations: Whole = 0
+    # Every class counts the same in training.
+    balance: bool = False
+    # Which of a person's windows their scale is fitted on.
+    calibration: Literal["all", "none"] = "all"
+    # Not asked for, but found: subjects have a class each, so k folds share each class out evenly.
+    stratified: bool = False

@@ -1,5 +1,6 @@
 """The run folder: what is in it, and who may write to it."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -11,12 +12,14 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from painjax.errors import PainjaxError
-from painjax.files import PARTIAL, read_json, unguard_cell
+from painjax.files import PARTIAL, checksum, read_json, unguard_cell
 from painjax.records.record import FORMAT, Record
 
 CONFIG, METRICS, PREDICTIONS = "config.json", "metrics.json", "predictions.csv"
 CURVES, SUBJECTS, REPORT, CHECKPOINTS = "curves.csv", "subjects.csv", "report.html", "checkpoints"
-PERMUTATIONS = "permutations"
+PERMUTATIONS, FIGURES = "permutations", "figures"
+TABLES = (PREDICTIONS, CURVES, SUBJECTS)
+_RESULT_KEYS = {"parameters", "metrics", "subjects", "diverged", "stages"}
 _LOCK = ".lock"
 _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db")
 
@@ -27,8 +30,10 @@ class Run:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path).expanduser()
         config = read_json(self.path / CONFIG) if (self.path / CONFIG).is_file() else None
-        if not isinstance(config, dict) or not {"format", "experiment"} <= config.keys():
+        if not isinstance(config, dict) or not {"experiment", "recorded"} & config.keys():
             raise PainjaxError(f"{self.path} is not a run folder: it has no {CONFIG} from painjax. Check the path.")
+        if "format" not in config:
+            raise PainjaxError(f"{self.path / CONFIG} lacks the key format. Restore it from a copy, or check the path.")
         if config["format"] != FORMAT:
             raise PainjaxError(f"{self.path} has format {config['format']}; this painjax reads {FORMAT}. Upgrade it.")
         self.config: dict[str, Any] = config
@@ -56,7 +61,13 @@ class Run:
     @cached_property
     def results(self) -> dict[str, Any]:
         """All of metrics.json."""
-        return read_json(self._file(METRICS))
+        try:
+            results = json.loads(self._finished(METRICS).read_bytes())
+        except (json.JSONDecodeError, UnicodeDecodeError):
+            results = None
+        if not isinstance(results, dict) or not results.keys() >= _RESULT_KEYS:
+            raise self._damaged(METRICS)
+        return results
 
     @property
     def metrics(self) -> dict[str, dict[str, Any]]:
@@ -82,7 +93,40 @@ class Run:
         """Metadata such as sex and age, as text, a row a subject."""
         return pd.read_csv(self._file(SUBJECTS), dtype=str, keep_default_na=False).map(unguard_cell)
 
+    def damaged_files(self) -> list[Path]:
+        """Those of a finished run's results that are missing, or not as they were written."""
+        try:
+            return [self.path / name for name in TABLES if self.finished and not self._is_whole(name)]
+        except PainjaxError:
+            return [self.path / METRICS]
+
+    def _is_whole(self, name: str) -> bool:
+        path, results = self.path / name, self.results
+        if not path.is_file():
+            return False
+        if "checksums" in results:
+            return checksum(path, text=True) == results["checksums"].get(name)
+        # Release 0.1.0 kept none, but a table that is cut short shows it.
+        if not path.read_bytes().endswith(b"\n"):
+            return False
+        if name != PREDICTIONS:
+            return True
+        experiment, tested = self.record.experiment, pd.read_csv(path, dtype=str, keep_default_na=False)["subject"]
+        all_tested = experiment.split.startswith(("loso", "kfold")) and not experiment.train_only
+        return len(tested) == self.record.data.windows if all_tested else tested.nunique() == len(results["subjects"])
+
+    def _damaged(self, name: str) -> PainjaxError:
+        return PainjaxError(
+            f"{self.path / name} is missing, cut short or changed since the run wrote it. "
+            "`painjax report`, or the run's own command, makes it again from the checkpoints."
+        )
+
     def _file(self, name: str) -> Path:
+        if not self._is_whole(name):
+            raise self._damaged(name)
+        return self.path / name
+
+    def _finished(self, name: str) -> Path:
         if not self.finished:
             raise PainjaxError(f"The run in {self.path} has not finished. Run its command again to resume it.")
         return self.path / name

@@ -1,8 +1,10 @@
 """config.json: what decided a run's result."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+from painjax.data.checks.familiarity import Range
+from painjax.data.checks.finding import Finding
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
 from painjax.records.experiment import Experiment
@@ -83,6 +85,18 @@ class StageRecord:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Sitting:
+    """One start of the command that had something to train."""
+
+    began: str
+    backend: str
+    devices: tuple[str, ...]
+    processes: int
+    folds_at_once: int | None
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Record(Identity):
     preprocessed: Problem
     folds: tuple[str, ...]
@@ -90,6 +104,10 @@ class Record(Identity):
     leaks: tuple[str, ...]
     notes: tuple[str, ...]
     versions: dict[str, str]
+    sittings: tuple[Sitting, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    levels: dict[str, float] = field(default_factory=dict)  # For regression, the number that each class stands for.
+    ranges: dict[str, Range] = field(default_factory=dict)  # Of the preprocessed windows, by channel.
 
     @property
     def last_stage(self) -> str:

@@ -40,6 +40,8 @@ class Arguments:
     train_only: Names = None
     optimism: bool = False
     permutations: int = 0
+    balance: bool = False
+    calibration: str = "all"
     fit_all: bool = False
     reuse: str | PathLike[str] | None = None
     devices: int | None = None
@@ -73,6 +75,8 @@ class Arguments:
             "seed": self.seed,
             "optimism": self.optimism,
             "permutations": self.permutations,
+            "balance": self.balance,
+            "calibration": str(self.calibration or "none").strip().lower(),
         }
         return from_json(Experiment, values)
 

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from painjax import __version__
+from painjax.data.checks.familiarity import ranges_of
 from painjax.data.problem import Problem
 from painjax.data.windows import fingerprint
 from painjax.records.record import DataRecord, Identity, Record, Resolved, StageRecord
+from painjax.runs.findings import check_plan
 from painjax.runs.plan import Plan
 from painjax.settings import to_json
 from painjax.training.stage import Job, Stage
@@ -52,9 +54,15 @@ def describe(identity: Identity, plan: Plan, job: Job, stages: Sequence[Stage]) 
         stages=stage_records(stages),
         leaks=tuple(method.leaks(plan.config)),
         notes=tuple(method.notes(plan.config, problem)),
-        versions={"painjax": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES},
+        findings=check_plan(plan, job.folds),
+        levels=dict(plan.recorded._levels),
+        ranges=ranges_of(job.windows),
+        versions=versions(),
     )
+
+
+def versions() -> dict[str, str]:
+    return {"painjax": __version__, "python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
 def stage_records(stages: Sequence[Stage]) -> dict[str, StageRecord]:

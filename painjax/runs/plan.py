@@ -1,21 +1,25 @@
 """From a command and its data to the windows, settings, folds and stages of a run. Writes nothing."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, get_args
 
+from painjax.data.checks.columns import foreign_channels
 from painjax.data.problem import Problem
-from painjax.data.splits import Fold, make_folds
-from painjax.data.tasks import Task, apply_task
+from painjax.data.splits import Fold, has_a_class_a_subject, make_folds
+from painjax.data.tasks import Task, apply_task, with_task_labels
 from painjax.data.windows import Windows
 from painjax.datasets.sources import Data, load_windows
+from painjax.errors import PainjaxError
 from painjax.own_models.choice import Choice, choose_method
 from painjax.records.experiment import Experiment, Preset
 from painjax.records.folder import CHECKPOINTS
 from painjax.records.record import Asked
 from painjax.runs.arguments import Arguments
 from painjax.settings import flatten, override, plain_values
+from painjax.signal.calibration import calibrated
 from painjax.signal.conform import join_for_transfer, shared_channels, with_channels
 from painjax.signal.steps import preprocess, train_scaling
 from painjax.training.checkpoints import Checkpoints
@@ -31,6 +35,7 @@ class Plan:
     config: Any
     recorded: Windows  # The task's windows before preprocessing.
     asked: Asked | None
+    foreign: Mapping[str, str] = field(default_factory=dict)  # The data's `foreign_channels`, used or not.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +64,32 @@ class Command:
         )
         return cls(choice, experiment, asked, windows, test)
 
+    @cached_property
+    def foreign(self) -> dict[str, str]:
+        windows = self.windows.pick(self.experiment.channels or self.windows.channels)
+        return foreign_channels(with_task_labels(windows, self.experiment.task))
+
     def plan(self) -> Plan:
         """With today's defaults."""
-        method = self.choice.method
-        channels = self.experiment.channels or method.channels(Problem.of(self.windows))
-        recorded = select(self.windows, replace(self.experiment, channels=channels), self.test)
-        return self.plan_for(recorded, self.configure(method.preset, recorded))
+        method, experiment = self.choice.method, self.experiment
+        recorded = select(
+            self.windows, replace(experiment, channels=experiment.channels or self._channels()), self.test
+        )
+        if experiment.balance and recorded.classes is None:
+            raise PainjaxError("--balance weights classes, and this task is a regression. Leave it out.")
+        stratified = experiment.split.startswith("kfold") and recorded.classes is not None
+        stratified = stratified and has_a_class_a_subject(recorded.subject, recorded.y)
+        return self.plan_for(recorded, self.configure(method.preset, recorded), stratified)
 
-    def plan_for(self, recorded: Windows, config: Any) -> Plan:
-        return Plan(self.choice, replace(self.experiment, channels=recorded.channels), config, recorded, self.asked)
+    def plan_for(self, recorded: Windows, config: Any, stratified: bool) -> Plan:
+        experiment = replace(self.experiment, channels=recorded.channels, stratified=stratified)
+        return Plan(self.choice, experiment, config, recorded, self.asked, self.foreign)
+
+    def _channels(self) -> tuple[str, ...]:
+        problem = Problem.of(self.windows)
+        # If every channel is suspect, the run goes on with them, and its findings say so.
+        own = tuple(name for name in problem.channels if name not in self.foreign) or problem.channels
+        return self.choice.method.channels(replace(problem, channels=own, sensors=tuple(map(problem.sensor_of, own))))
 
     def configure(self, preset: Callable[[Preset, Problem], Any], recorded: Windows) -> Any:
         config, changes = preset(self.experiment.preset, Problem.of(recorded)), self.asked.changes
@@ -76,19 +98,29 @@ class Command:
             changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
         if self.asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
             changes = {"epochs": self.asked.epochs, **changes}
-        return override(config, changes)
+        config = override(config, changes)
+        if self.experiment.calibration == "all":
+            return config
+        return replace(config, preprocess=calibrated(config.preprocess, self.experiment.calibration))
 
 
-def select(windows: Windows, experiment: Experiment, test: Windows | None = None) -> Windows:
+def select(
+    windows: Windows, experiment: Experiment, test: Windows | None = None, alphabetical: bool = False
+) -> Windows:
     """The task's windows in the experiment's channels; with `test`, those of both sets, marked as a hold-out."""
     task = experiment.task
-    selected = apply_task(windows.pick(experiment.channels), task)
+    selected = apply_task(windows.pick(experiment.channels), task, alphabetical)
     if test is None:
         return selected
     same_names = set(selected.classes or ()) <= set(test.classes or ())
     classes = experiment.test_classes or task.classes or (same_names and selected.classes) or ()
     test_task = Task(classes=classes, regression=task.regression, missing=task.missing)
-    return join_for_transfer(selected, apply_task(with_channels(test, selected.channels), test_task))
+    tested = apply_task(with_channels(test, selected.channels), test_task, alphabetical)
+    return join_for_transfer(selected, tested)._with(_lost=selected._lost + tested._lost)
+
+
+def folds_of(windows: Windows, experiment: Experiment) -> list[Fold]:
+    return make_folds(windows, experiment.split, experiment.seed, experiment.train_only, experiment.stratified)
 
 
 def make_job(
@@ -96,7 +128,8 @@ def make_job(
 ) -> tuple[Job, Sequence[Stage]]:
     """The preprocessed windows with their folds, and the stages to train on them."""
     experiment, steps = plan.experiment, plan.config.preprocess
-    folds = folds or make_folds(plan.recorded, experiment.split, experiment.seed, experiment.train_only)
+    folds = folds or folds_of(plan.recorded, experiment)
     windows = preprocess(plan.recorded, steps) if preprocessed is None else preprocessed
     job = Job(windows, folds, experiment.seed, Checkpoints(folder / CHECKPOINTS), train_scaling(steps))
+    job.balance = experiment.balance
     return job, plan.choice.method.stages(plan.config, Problem.of(windows))

@@ -15,10 +15,10 @@ from typing import Any, TypeVar
 from painjax.console import say
 from painjax.data.first_sensors import first_sensor_of
 from painjax.data.problem import Problem
-from painjax.data.tasks import in_class_order
-from painjax.data.windows import Windows, natural_order
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose, listing
 from painjax.own_models.choice import Choice
+from painjax.records.experiment import Experiment
 from painjax.records.record import Identity, Record, Resolved
 from painjax.runs.plan import Command, Plan, select
 from painjax.settings import flatten, to_json
@@ -55,13 +55,11 @@ def difference(stored: Resolved, plan: Plan) -> str | None:
     return f"other settings: {listing(changed, 4)}" if changed else None
 
 
-def class_orders(recorded: Windows, stored: Resolved) -> Iterator[Windows]:
-    """The task's windows as they are; then in the alphabet's order, which release 0.1.0 took unless given one."""
-    yield recorded
-    if stored.asked is None and recorded.classes and not stored.experiment.task.classes:
-        alphabetical = tuple(natural_order(recorded.classes))
-        if alphabetical != recorded.classes:
-            yield in_class_order(recorded, alphabetical)
+def readings(windows: Windows, experiment: Experiment, test: Windows | None, stored: Resolved) -> Iterator[Windows]:
+    """The task's windows; then with classes in the alphabet's order, as release 0.1.0 had those not given one."""
+    yield select(windows, experiment, test)
+    if stored.asked is None:
+        yield select(windows, experiment, test, alphabetical=True)
 
 
 def with_stored_sensors(plan: Plan, record: Record) -> Plan:
@@ -88,7 +86,8 @@ def settle(
 
 def say_if_dated(plan: Plan, today: Plan | None, folder: Path) -> None:
     def defaults(of: Plan) -> dict[str, Any]:
-        return {"channels": of.recorded.channels, "classes": of.recorded.classes, "settings": of.config}
+        task = {"channels": of.recorded.channels, "classes": of.recorded.classes, "level": dict(of.recorded._levels)}
+        return task | {"stratified folds": of.experiment.stratified, "settings": of.config}
 
     changed = differences(defaults(plan), defaults(today)) if today else ["the defaults"]
     if changed:
@@ -101,7 +100,9 @@ def say_if_dated(plan: Plan, today: Plan | None, folder: Path) -> None:
 def _former_plans(command: Command, stored: Resolved) -> Iterator[Plan]:
     choice = command.choice
     # A study stores the split of its own trials, so the split is left to `is_of`.
-    experiment = replace(command.experiment, channels=stored.experiment.channels)
+    experiment = replace(
+        command.experiment, channels=stored.experiment.channels, stratified=stored.experiment.stratified
+    )
     if replace(experiment, split=stored.experiment.split) != stored.experiment or not choice.made(stored):
         return
     if stored.asked is None:
@@ -110,9 +111,9 @@ def _former_plans(command: Command, stored: Resolved) -> Iterator[Plan]:
     if stored.asked != command.asked and (stored.asked or _first_channels(command) != experiment.channels):
         return
     config = choice.config_of(stored)
-    for recorded in class_orders(select(command.windows, experiment, command.test), stored):
+    for recorded in readings(command.windows, experiment, command.test, stored):
         if stored.asked or config == command.configure(_first_preset(choice), recorded):
-            yield replace(command.plan_for(recorded, config), asked=stored.asked)
+            yield replace(command.plan_for(recorded, config, experiment.stratified), asked=stored.asked)
 
 
 def _first_channels(command: Command) -> tuple[str, ...]:

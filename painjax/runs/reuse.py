@@ -33,6 +33,8 @@ def _basis(record: Record, choice: Choice) -> dict[str, Any]:
     return {
         "split": record.experiment.split,
         "seed": record.experiment.seed,
+        "balance": record.experiment.balance,
+        "stratified": record.experiment.stratified,
         "train_only": record.experiment.train_only,
         "preprocess": choice.config_of(record).preprocess,
         "data": record.data.fingerprint[:12],

@@ -5,16 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from painjax.analysis.optimism import permuted
-from painjax.console import progress_bar, say
-from painjax.data.splits import fold_of_all, make_folds
+from painjax.console import progress_bar
+from painjax.data.checks.finding import tell
+from painjax.data.splits import fold_of_all
 from painjax.data.windows import Windows
 from painjax.files import write_json
 from painjax.records.folder import CHECKPOINTS, CONFIG, PERMUTATIONS, Run, writing
 from painjax.runs.describe import describe
+from painjax.runs.forecast import Forecast
+from painjax.runs.opening import announce, note_sitting, this_sitting
 from painjax.runs.outputs import write_outputs
-from painjax.runs.plan import make_job
+from painjax.runs.plan import folds_of, make_job
+from painjax.runs.repair import damaged_parts, lasting_results, refresh, set_damage_aside
 from painjax.runs.request import Request
 from painjax.runs.reuse import reusable_stages
 from painjax.runs.tracking import Tracker, tracking
@@ -23,6 +28,7 @@ from painjax.settings import flatten, to_json
 from painjax.training import hosts
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.devices import claim_devices
+from painjax.training.jax_settings import own_jax_settings
 from painjax.training.pipeline import run_together
 from painjax.training.schedule import Knobs
 from painjax.training.stage import Job, Stage
@@ -36,6 +42,7 @@ class _Work:
     shuffled: list[Job]
     jobs: list[Job]  # All of them: also the fit on all subjects, if asked for.
     tracker: Tracker
+    kept: dict[str, Any]  # Of its earlier results, if it is being repaired.
 
 
 def kinship(request: Request) -> str:
@@ -49,9 +56,10 @@ def kinship(request: Request) -> str:
     fixed = {path: value for path, value in settings.items() if not is_knob(path)}
     identity = request.identity
     shared = [identity.experiment.method, identity.model, identity.data, identity.recorded, fixed, request.resources]
-    return json.dumps(to_json(shared))
+    return json.dumps(to_json([*shared, identity.experiment.balance]))
 
 
+@own_jax_settings()
 def execute(requests: Sequence[Request], progress: bool) -> list[Run]:
     """Finish requests of one `kinship`, together."""
     claim_devices(requests[0].resources.devices)
@@ -61,17 +69,20 @@ def execute(requests: Sequence[Request], progress: bool) -> list[Run]:
     with ExitStack() as held:
         works: list[_Work] = []
         for request in pending:
-            works.append(_begin(request, works[0].jobs[0].windows if works else None, held))
-            if progress:
-                say(f"{request.plan.experiment.method}: {len(works[-1].run.record.folds)} folds, into {request.path}")
+            works.append(_begin(request, works[0].jobs[0].windows if works else None, held, progress))
         if works:
             _train(works, progress)
         for work in works:
             if work.scored and hosts.is_first():
-                write_outputs(work.run, work.scored, work.shuffled, [stage.name for stage in work.stages])
-                work.tracker.log_results(work.run)
+                write_outputs(work.run, work.scored, work.shuffled, [stage.name for stage in work.stages], work.kept)
+                work.tracker.log_results(Run(work.run.path))
+    lost_touch = [work.run.path for work in works if work.tracker.failed]
     for request in requests if hosts.is_first() else ():
-        with tracking(Run(request.path), request.wandb, request.group, unless_sent=True) as tracker:
+        if request not in pending:
+            tell(Run(request.path).record.findings)
+        refresh(Run(request.path), request.plan.recorded)
+        mode = "off" if request.path in lost_touch else request.wandb
+        with tracking(Run(request.path), mode, request.group, unless_sent=True) as tracker:
             tracker.log_results(Run(request.path))
     hosts.meet()
     return [Run(request.path) for request in requests]
@@ -79,53 +90,67 @@ def execute(requests: Sequence[Request], progress: bool) -> list[Run]:
 
 def _complete(request: Request) -> bool:
     run = request.stored_run()
-    return run is not None and run.finished and (not request.fit_all or has_fit_on_all(run))
+    return run is not None and run.finished and (not request.fit_all or has_fit_on_all(run)) and not damaged_parts(run)
 
 
-def _begin(request: Request, preprocessed: Windows | None, held: ExitStack) -> _Work:
+def _begin(request: Request, preprocessed: Windows | None, held: ExitStack, progress: bool) -> _Work:
     # All that can be wrong with the input shows before the folder is made.
     plan, path, experiment = request.plan, request.path, request.plan.experiment
     job, stages = make_job(plan, path, preprocessed)
     job.resources = request.resources
     record = describe(request.identity, plan, job, stages)
     reusable = reusable_stages(request.reuse, record, plan.choice) if request.reuse else []
+    damaged = damaged_parts(stored) if (stored := request.stored_run()) else []
+    scored = stored is not None and stored.finished and not damaged
+    kept = lasting_results(stored) if stored else {}
+    hosts.meet()
     if hosts.is_first():
         held.enter_context(writing(path))
         if not request.stored_run():
             write_json(path / CONFIG, to_json(record))
+        sitting = this_sitting(request)
+        if progress:
+            announce(request, Run(path), sitting)
+        tell(record.findings)
+        note_sitting(Run(path), sitting)
+        set_damage_aside(Run(path), damaged)
         if request.reuse:
             theirs = Checkpoints(request.reuse.path / CHECKPOINTS)
             job.checkpoints.copy_from(theirs, reusable, [fold.index for fold in job.folds])
     hosts.meet()
     run = Run(path)
-    on_all = [replace(job, folds=[fold_of_all(job.windows, len(job.folds))])] if request.fit_all else []
-    if run.finished:
-        return _Work(run, stages, None, [], on_all, Tracker())
+    # A model fitted on all subjects that was damaged is made again, asked for this time or not.
+    refit = request.fit_all or any(part.name == f"fold-{len(job.folds):03d}" for part in damaged)
+    on_all = [replace(job, folds=[fold_of_all(job.windows, len(job.folds))])] if refit else []
+    if scored:
+        return _Work(run, stages, None, [], on_all, Tracker(), kept)
     shuffled = []
-    for number in range(experiment.permutations):
+    for number in range(0 if kept else experiment.permutations):
         windows = permuted(job.windows, job.seed, number)
-        folds = make_folds(windows, experiment.split, job.seed, experiment.train_only)
         checkpoints = Checkpoints(path / PERMUTATIONS / str(number))
-        shuffled.append(replace(job, windows=windows, folds=folds, checkpoints=checkpoints))
+        shuffled.append(replace(job, windows=windows, folds=folds_of(windows, experiment), checkpoints=checkpoints))
     job.watched_stage = stages[-1].name if experiment.optimism else None
     tracker = held.enter_context(tracking(run, request.wandb if hosts.is_first() else "off", request.group))
-    return _Work(run, stages, job, shuffled, [job, *on_all, *shuffled], tracker)
+    return _Work(run, stages, job, shuffled, [job, *on_all, *shuffled], tracker, kept)
 
 
 def _train(works: Sequence[_Work], progress: bool) -> None:
-    names = [stage.name for stage in works[0].stages]
-    total = sum(len(job.folds) for work in works for job in work.jobs)
+    names, record = [stage.name for stage in works[0].stages], works[0].run.record
+    jobs = [(work.stages, job) for work in works for job in work.jobs]
+    forecast = Forecast(jobs, record.experiment.preset == "paper") if progress else None
     for number, name in enumerate(names):
         label = name if len(names) == 1 else f"{name} ({number + 1}/{len(names)})"
-        with progress_bar(label, total, progress) as advance:
+        with progress_bar(label, sum(len(job.folds) for _, job in jobs), progress) as advance:
             for work in works:
                 for job in work.jobs:
-                    job.advance = partial(_report, advance, work.tracker if job is work.scored else Tracker(), name)
-            run_together([(work.stages[number], job) for work in works for job in work.jobs])
+                    tracker = work.tracker if job is work.scored else Tracker()
+                    job.advance = partial(_report, (advance, *([forecast.advance] if forecast else [])), tracker, name)
+            run_together([(stages[number], job) for stages, job in jobs])
 
 
 def _report(
-    advance: Callable[[float], None], tracker: Tracker, stage: str, folds: float, values: Mapping[str, float]
+    counters: Sequence[Callable[[float], None]], tracker: Tracker, stage: str, folds: float, values: Mapping[str, float]
 ) -> None:
-    advance(folds)
+    for advance in counters:
+        advance(folds)
     tracker.log_progress(stage, values)

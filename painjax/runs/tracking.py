@@ -1,30 +1,81 @@
-"""Weights & Biases: one run an experiment, logged from the host, and only on request."""
+"""Weights & Biases: one run an experiment, logged from the host, only on request, and never at training's cost."""
 
 import os
-from collections.abc import Iterator, Mapping
+import secrets
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Literal
 
-from painjax.errors import PainjaxError
+from painjax.console import warn
+from painjax.files import write_text
 from painjax.records.folder import Run
 from painjax.settings import to_json
 
 Mode = Literal["off", "offline", "online"]
 
+# How long a call may take before W&B counts as lost: while training, and otherwise.
+_PATIENCE_SECONDS = 20, 120
+
 
 class Tracker:
-    """Does nothing without a client."""
+    """Does nothing without a client. If a call fails or hangs, it warns once and drops the client."""
 
-    def __init__(self, client: Any = None) -> None:
-        self._client = client
+    def __init__(self) -> None:
+        self._client: Any = None
+        self._series: set[str] = set()
+        self.failed = False
+
+    def start(self, run: Run, mode: Mode, group: str | None) -> None:
+        self._attempt(lambda: setattr(self, "_client", _connect(run, mode, group)), _PATIENCE_SECONDS[1])
 
     def log_progress(self, stage: str, values: Mapping[str, float]) -> None:
-        if self._client and values:
-            self._client.log({f"live/{stage}/{name}": value for name, value in values.items()})
+        """`values` are one fold's after one epoch, with its `fold` and `epoch`."""
+        if self._client and "fold" in values:
+            self._attempt(lambda: self._log_epoch(stage, dict(values)), _PATIENCE_SECONDS[0])
 
     def log_results(self, run: Run) -> None:
-        if not self._client:
-            return
+        if self._client:
+            self._attempt(lambda: self._log_results(run), _PATIENCE_SECONDS[1])
+
+    def finish(self, done: bool) -> None:
+        def close() -> None:
+            if not done:
+                self._client.mark_preempting()  # Not failed: the same command goes on with it.
+            self._client.finish(exit_code=int(not done))
+
+        if self._client:
+            self._attempt(close, _PATIENCE_SECONDS[1])
+
+    def _attempt(self, call: Callable[[], None], seconds: float) -> None:
+        outcome: list[BaseException | None] = []
+
+        def guarded() -> None:
+            try:
+                call()
+                outcome.append(None)
+            except Exception as error:
+                outcome.append(error)
+
+        thread = threading.Thread(target=guarded, daemon=True)
+        thread.start()
+        thread.join(seconds)
+        if outcome != [None]:
+            self._client, self.failed = None, True
+            cause = " ".join(str(outcome[0]).split())[:200] or type(outcome[0]).__name__ if outcome else "no answer"
+            warn(
+                f"Weights & Biases failed ({cause}), so the run goes on without it. Check `wandb login`, or use "
+                "--wandb offline. The same command sends the results once the run has finished."
+            )
+
+    def _log_epoch(self, stage: str, values: dict[str, float]) -> None:
+        series = f"live/{stage}/fold-{int(values.pop('fold')):03d}"
+        if series not in self._series:
+            self._series.add(series)
+            self._client.define_metric(f"{series}/*", step_metric=f"{series}/epoch")
+        self._client.log({f"{series}/{name}": value for name, value in values.items()})
+
+    def _log_results(self, run: Run) -> None:
         import wandb
 
         means = run.curves.drop(columns="fold").groupby(["stage", "epoch"], sort=False).mean()
@@ -44,39 +95,46 @@ class Tracker:
         )
 
 
+def _connect(run: Run, mode: Mode, group: str | None) -> Any:
+    import wandb
+
+    kept = run.path / "wandb" / "run-id"
+    if not kept.is_file():
+        write_text(kept, secrets.token_hex(6))
+    return wandb.init(
+        # One W&B run over all sittings. A sweep agent names its own.
+        id=os.environ.get("WANDB_RUN_ID") or kept.read_text(),
+        resume="allow" if mode == "online" else None,
+        project=os.environ.get("WANDB_PROJECT", "painjax"),
+        name=run.path.resolve().name,
+        group=group,
+        dir=run.path,
+        mode=mode,  # type: ignore[arg-type]
+        # A sweep agent owns the key "data".
+        config=to_json(run.record.summary() | {"dataset": run.record.data}),
+        reinit="create_new",
+        # Its machine statistics and metadata probe cloud metadata addresses.
+        settings=wandb.Settings(
+            console="off", quiet=True, x_disable_stats=True, x_disable_meta=True, x_disable_machine_info=True
+        ),
+    )
+
+
 @contextmanager
 def tracking(run: Run, mode: Mode, group: str | None = None, unless_sent: bool = False) -> Iterator[Tracker]:
     """With `unless_sent`, a run goes once to each mode and each sweep agent's trial, so a repeat adds nothing."""
-    sent = run.path / "wandb" / f"sent-{mode}{os.environ.get('WANDB_RUN_ID', '')}"
+    sent, tracker = run.path / "wandb" / f"sent-{mode}{os.environ.get('WANDB_RUN_ID', '')}", Tracker()
     if mode == "off" or (unless_sent and sent.exists()):
-        yield Tracker()
+        yield tracker
         return
+    unset = "WANDB_ERROR_REPORTING" not in os.environ
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-    import wandb
-
     try:
-        client = wandb.init(
-            project=os.environ.get("WANDB_PROJECT", "painjax"),
-            name=run.path.resolve().name,
-            group=group,
-            dir=run.path,
-            mode=mode,
-            # A sweep agent owns the key "data".
-            config=to_json(run.record.summary() | {"dataset": run.record.data}),
-            reinit="create_new",
-            # Its machine statistics and metadata probe cloud metadata addresses.
-            settings=wandb.Settings(
-                console="off",
-                quiet=True,
-                x_disable_stats=True,
-                x_disable_meta=True,
-                x_disable_machine_info=True,
-            ),
-        )
-    except wandb.Error as error:
-        raise PainjaxError(
-            f"Weights & Biases did not start: {error} Run `wandb login`, or use --wandb offline."
-        ) from None
-    with client:
-        yield Tracker(client)
-    sent.touch()
+        tracker.start(run, mode, group)
+        yield tracker
+    finally:
+        tracker.finish(run.finished)
+        if unset:
+            del os.environ["WANDB_ERROR_REPORTING"]
+    if not tracker.failed:
+        sent.touch()

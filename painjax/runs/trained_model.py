@@ -10,6 +10,9 @@ import pandas as pd
 
 from painjax.analysis.results import output_columns
 from painjax.console import warn
+from painjax.data.checks.familiarity import unfamiliar
+from painjax.data.checks.finding import tell
+from painjax.data.checks.signals import failed_sensors
 from painjax.data.tasks import class_members, handle_missing
 from painjax.data.windows import Windows
 from painjax.datasets.sources import Data, load_windows
@@ -22,6 +25,7 @@ from painjax.signal.conform import WINDOW_START, as_recorded, with_channels
 from painjax.signal.scaling import Scaling
 from painjax.signal.steps import Step, adapts_to_subject, preprocess
 from painjax.training.checkpoints import Checkpoints
+from painjax.training.jax_settings import own_jax_settings
 from painjax.training.stage import Models, Output, Stage, from_checkpoint
 
 FEWEST_CALIBRATION_WINDOWS = 10
@@ -57,6 +61,7 @@ class Model:
         """
         windows = self._conform(load_windows(data), missing)
         reference = None if calibration is None else self._conform(load_windows(calibration), missing)
+        tell(failed_sensors(windows))
         output = self._output(windows, reference)
         ids: dict[str, np.ndarray] = {
             name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta
@@ -85,6 +90,7 @@ class Model:
         windows = handle_missing(with_channels(windows, recorded.channels), missing)
         return as_recorded(windows, recorded.fs, recorded.length, recorded.start)
 
+    @own_jax_settings()
     def _output(self, windows: Windows, calibration: Windows | None) -> Output:
         steps, count = self._steps, len(windows)
         reference = None
@@ -92,7 +98,9 @@ class Model:
             windows, reference = self._with_reference(windows, calibration)
         elif calibration is not None:
             warn("This model does not scale per subject, so the calibration recording is not used.")
-        X = preprocess(windows, steps, reference).X[:count]
+        ready = preprocess(windows, steps, reference).take(np.arange(count))
+        tell(unfamiliar(ready, self.record.ranges))
+        X = ready.X
         return np.mean(
             [self._last_stage.predict(models, scaling.apply(X)) for models, scaling in self._members], axis=0
         )

@@ -1,14 +1,17 @@
 """Searching one phase of `tune` with Optuna."""
 
 import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from painjax.analysis.metrics import headline
 from painjax.analysis.results import collect
 from painjax.console import progress_bar
 from painjax.runs.plan import Plan, make_job
@@ -29,32 +32,47 @@ class Search:
     fixed: dict[str, Any]
     resources: Resources
     settled: Path
+    metric: str
 
-    def run(self, folder: Path, trials: int, progress: bool) -> dict[str, Any]:
-        import optuna
-        from optuna.storages.journal import JournalFileBackend
+    def run(self, folder: Path, trials: int, progress: bool) -> tuple[dict[str, Any], float]:
+        """The best trial's settings and score."""
+        with _optuna() as optuna, progress_bar(", ".join(self.phase.stages), trials, progress) as advance:
+            study = self._open(optuna, folder)
+            done = study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
+            advance(min(len(done), trials))
+            for number in range(len(done), trials):
+                # A trial enters the journal only when scored, and is drawn from the scored ones and its own
+                # number alone. So a resumed study goes on as an unbroken one would, wherever it was killed.
+                seed = int(np.random.SeedSequence([self.plan.experiment.seed, number]).generate_state(1)[0])
+                sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=6)
+                scratch = optuna.create_study(direction=study.direction, sampler=sampler)
+                scratch.add_trials(study.get_trials(states=[optuna.trial.TrialState.COMPLETE]))
+                trial = scratch.ask()
+                values = {key: suggest(trial, key, text) for key, text in self.phase.ranges.items()}
+                study.add_trial(scratch.tell(trial, self._score(self.fixed | values)))
+                advance(1)
+            return study.best_params, study.best_value
 
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        journal = JournalFileBackend(str(folder / "optuna.log"))
+    def preset_score(self, folder: Path) -> float:
+        """This phase's score with nothing tuned."""
+        with _optuna() as optuna:
+            study = self._open(optuna, folder)
+            if "preset" not in study.user_attrs:
+                study.set_user_attr("preset", self._score({}))
+            return study.user_attrs["preset"]
+
+    def _open(self, optuna: Any, folder: Path) -> Any:
+        # The study's folder is locked already, and Optuna's own lock file would outlive a kill.
+        unlocked = SimpleNamespace(acquire=lambda: True, release=lambda: None)
+        journal = optuna.storages.journal.JournalFileBackend(str(_whole_lines(folder / "optuna.log")), unlocked)
         # More trials in an earlier phase can change what it settled on, which makes this another study.
         name = f"{'+'.join(self.phase.ranges)} after {json.dumps(self.fixed, sort_keys=True)}"
-        direction: Any = "minimize" if self.plan.recorded.classes is None else "maximize"
+        direction = "minimize" if self.plan.recorded.classes is None else "maximize"
         storage = optuna.storages.JournalStorage(journal)
-        study = optuna.create_study(storage=storage, study_name=name, direction=direction, load_if_exists=True)
-        done = len(study.get_trials(states=[optuna.trial.TrialState.COMPLETE]))
-        with progress_bar(", ".join(self.phase.stages), trials, progress) as advance:
-            advance(min(done, trials))
-            for number in range(done, trials):
-                # Seeded by the trial's number, so that a resumed study goes on as an unbroken one would.
-                seed = int(np.random.SeedSequence([self.plan.experiment.seed, number]).generate_state(1)[0])
-                study.sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=6)
-                study.optimize(self._score, n_trials=1)
-                advance(1)
-        return study.best_params
+        return optuna.create_study(storage=storage, study_name=name, direction=direction, load_if_exists=True)
 
-    def _score(self, trial: Any) -> float:
-        values = {key: suggest(trial, key, text) for key, text in self.phase.ranges.items()}
-        plan = replace(self.plan, config=override(self.plan.config, self.fixed | values))
+    def _score(self, changes: dict[str, Any]) -> float:
+        plan = replace(self.plan, config=override(self.plan.config, changes))
         with TemporaryDirectory(prefix="painjax-") as scratch:
             job, stages = make_job(plan, Path(scratch))
             job.resources = self.resources
@@ -75,4 +93,24 @@ class Search:
                     run_stage(stage, job)
                     kept.copy_from(job.checkpoints, [stage.name], folds)
             scores = collect(job, [stage.name for stage in judged]).metrics["stages"].values()
-        return float(np.mean([one["metrics"][headline(one["metrics"])]["mean"] for one in scores]))
+        return float(np.mean([one["metrics"][self.metric]["mean"] for one in scores]))
+
+
+@contextmanager
+def _optuna() -> Iterator[Any]:
+    """Optuna, quiet for as long as the block lasts."""
+    import optuna
+
+    before = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield optuna
+    finally:
+        optuna.logging.set_verbosity(before)
+
+
+def _whole_lines(journal: Path) -> Path:
+    """Cut off a line that a kill or a full disk left unfinished."""
+    if journal.exists() and not (text := journal.read_bytes()).endswith(b"\n"):
+        os.truncate(journal, text.rfind(b"\n") + 1)
+    return journal

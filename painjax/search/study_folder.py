@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from painjax.data.splits import make_folds
+from painjax.analysis.scoring import leading_metric
+from painjax.data.splits import by_classes, has_a_class_a_subject, make_folds
 from painjax.data.windows import natural_order
 from painjax.errors import PainjaxError
 from painjax.files import read_json
@@ -29,6 +31,7 @@ class StudyRecord(Resolved):
 
     data: str  # The fingerprint of the tuning subjects' windows.
     search: list[dict[str, str]]
+    metric: str | None = None  # Without it, the trials were judged by accuracy or MAE.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +52,15 @@ def find_study(command: Command, share: float, search: Mapping[str, str], out: P
         plan = _tuning_plan(whole, share)
         found = phases(plan.config, make_job(plan, Path())[1], search)
         ranges = [phase.ranges for phase in found]
-        return Study(plan, found, StudyRecord(**vars(resolved(plan)), data=data_fingerprint(plan), search=ranges))
+        record = StudyRecord(**vars(resolved(plan)), data=data_fingerprint(plan), search=ranges, metric=_metric(plan))
+        return Study(plan, found, record)
 
     today = command.plan()
     study, folder = study_of(today), out or RUNS / (_PREFIX + default_name(identify(today)))
-    if (folder / STUDY).is_file() and study.is_stored_as(_read(folder)):
+    if (folder / STUDY).is_file() and study.is_stored_as(read_study(folder)):
         return study, folder
     folders = [out] if out else sorted(RUNS.glob(f"{_PREFIX}{name_stem(today.choice.name, today.recorded.name)}*"))
-    if found := settle(command, folders, _read, lambda stored, plan: study_of(plan).is_stored_as(stored)):
+    if found := settle(command, folders, read_study, lambda stored, plan: study_of(plan).is_stored_as(stored)):
         say_if_dated(found[0], today, found[1])
         return study_of(found[0]), found[1]
     if (folder / STUDY).is_file():
@@ -65,21 +69,32 @@ def find_study(command: Command, share: float, search: Mapping[str, str], out: P
     return study, folder
 
 
-def _read(folder: Path) -> StudyRecord:
+def _metric(plan: Plan) -> str:
+    windows = plan.recorded
+    return leading_metric(pd.DataFrame({"subject": windows.subject, "label": windows.y}), windows.classes)
+
+
+def read_study(folder: Path) -> StudyRecord:
     return StudyRecord.read(read_json(folder / STUDY), folder / STUDY)
 
 
 def _tuning_plan(plan: Plan, share: float) -> Plan:
     """The plan cut down to the tuning subjects, who take turns to validate."""
     recorded, experiment = plan.recorded, plan.experiment
+    # A study of release 0.1.0, which recorded no command, did not stratify.
+    stratified = bool(plan.asked and recorded.classes) and has_a_class_a_subject(recorded.subject, recorded.y)
     if experiment.split == "holdout":
         subjects = natural_order(recorded.subject[make_folds(recorded, "holdout", 0)[0].train])
     elif experiment.split.startswith("within"):
         raise PainjaxError("Tuning sets whole subjects aside. Use --split loso, kfold:K or holdout.")
     else:
         order = np.random.default_rng([experiment.seed, 0, 0, _SUBJECT_STREAM]).permutation(recorded.subjects)
-        subjects = order[: min(max(round(share * len(order)), 2), len(order) - 1)].tolist()
+        count = min(max(round(share * len(order)), 2), len(order) - 1)
+        subjects = order[:count].tolist()
+        if stratified:
+            grouped = by_classes(recorded, order.tolist())
+            subjects = [grouped[int((place + 0.5) * len(order) / count)] for place in range(count)]
     if len(subjects) < 2:
         raise PainjaxError(f"Tuning needs two subjects of its own and one to test; {recorded.name} has too few.")
-    inner = replace(experiment, split=f"kfold:{min(len(subjects), 4)}")
+    inner = replace(experiment, split=f"kfold:{min(len(subjects), 4)}", stratified=stratified)
     return replace(plan, experiment=inner, recorded=recorded.take(np.isin(recorded.subject, subjects)))

@@ -7,10 +7,9 @@ import platform
 
 import jax
 import joblib
-import psutil
 
 from painjax.errors import PainjaxError
-from painjax.files import cache_folder
+from painjax.training.memory import host_bytes
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
@@ -27,7 +26,6 @@ def configure(wanted: int | None) -> None:
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", max(wanted or 0, cores()))
     keep_freed_memory()
-    _keep_compiled_programs()
 
 
 def claim_devices(wanted: int | None) -> list[jax.Device]:
@@ -55,16 +53,9 @@ def keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 1 << 30)
 
 
-def _keep_compiled_programs() -> None:
-    """So that a second run starts at once. A cache that the user has set up for JAX is left as it is."""
-    if jax.config.jax_compilation_cache_dir is None:  # type: ignore[attr-defined]
-        jax.config.update("jax_compilation_cache_dir", str(cache_folder("compiled")))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-
-
 def free_bytes(devices: list[jax.Device]) -> int:
     """Memory that each of these devices can still use."""
     statistics = devices[0].memory_stats()
     if statistics and "bytes_limit" in statistics:
         return statistics["bytes_limit"] - statistics["bytes_in_use"]
-    return psutil.virtual_memory().available // len(devices)
+    return host_bytes() // len(devices)

@@ -35,6 +35,7 @@ class FoldInputs:
     validation_count: int
     target_scaling: Variables  # For regression, the centre and spread of the target; otherwise empty.
     epoch_outputs: list[np.ndarray] = field(default_factory=list)
+    reported: float = 0.0  # The share of its training that the job has been told of.
 
     def models(self, stage: str, variables: Variables) -> Models:
         return {**self.earlier, stage: {**variables, **self.target_scaling}}
@@ -64,12 +65,13 @@ def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size:
     size = max(len(target), least_size)
     if network.features:
         own = inference.features(earlier, job.inputs(fold, rows) if own is None else own, size)
+    rows, target, own = pad_rows((rows, target, own), size)
     return FoldInputs(
         unit=unit,
         key=key,
         earlier=earlier,
         earlier_diverged=any(trained.diverged for trained in read.values()),
-        examples=Examples(pad_rows(rows, size), pad_rows(target, size), job.scaling(fold), pad_rows(own, size)),
+        examples=Examples(rows, target, job.scaling(fold), own, job.class_weights(fold)),  # type: ignore[arg-type]
         fit_count=fit_count,
         validation_count=len(validation),
         target_scaling=target_scaling,

@@ -1,5 +1,6 @@
 """Several processes through `jax.distributed`. Folds never communicate, so each process takes its share."""
 
+from contextlib import suppress
 from itertools import count
 
 import jax
@@ -8,6 +9,7 @@ import orbax.checkpoint as ocp
 from painjax.errors import PainjaxError
 
 _A_WEEK_IN_MS = 7 * 24 * 3600 * 1000
+_LINGER_MS = 15_000
 _meetings = count()
 
 
@@ -18,6 +20,8 @@ def join(coordinator: str, processes: int | None, process: int | None) -> None:
         raise PainjaxError(f"--process must lie between 0 and {(processes or 0) - 1}.")
     # No CPU collectives are needed, and setting them up would open a further port.
     jax.config.update("jax_cpu_collectives_implementation", None)
+    # That service would swallow SIGTERM.
+    jax.config.update("jax_enable_preemption_service", False)
     try:
         jax.distributed.initialize(
             None if coordinator == "auto" else coordinator,
@@ -48,3 +52,10 @@ def meet() -> None:
     """Wait for all other processes. If one dies, `jax.distributed` ends the rest."""
     if place()[1] > 1:
         ocp.multihost.get_barrier_sync_fn()(key=f"painjax-{next(_meetings)}", timeout_ms=_A_WEEK_IN_MS)
+
+
+def linger() -> None:
+    """Before ending on SIGTERM, give the others time to save, since one process's end ends them all."""
+    if place()[1] > 1:
+        with suppress(Exception):  # Those that had nothing to save are gone already.
+            ocp.multihost.get_barrier_sync_fn()(key="painjax-stop", timeout_ms=_LINGER_MS)

@@ -1,13 +1,10 @@
 """Choosing how many folds train at once, and whether an epoch is one compiled loop."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 
-import jax
-from jax.extend import core
-
-_MEMORY_SHARE = 0.6
+_MEMORY_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -15,36 +12,23 @@ class Workload:
     """One fold's training step."""
 
     convolves: bool
-    step_bytes: int  # Every intermediate value, so an upper bound.
-    resident_bytes: int  # State and the fold's own inputs.
+    most_bytes: int  # The sum of every value in it, which is many times too much, but needs no compilation.
+    fold_bytes: Callable[[], int]  # What the compiler says that it takes.
 
 
 @dataclass(frozen=True)
 class Layout:
     devices: int
-    folds_a_device: int
+    width: int  # Folds at once, over all devices.
     compiled_epoch: bool
 
     @property
-    def width(self) -> int:
-        return self.devices * self.folds_a_device
+    def folds_a_device(self) -> int:
+        return ceil(self.width / self.devices)
 
-
-def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
-    for equation in jaxpr.eqns:
-        yield equation
-        for inner in core.jaxprs_in_params(equation.params):
-            yield from _equations(inner)
-
-
-def measure_workload(step: core.ClosedJaxpr, resident: object) -> Workload:
-    equations = list(_equations(step.jaxpr))
-    values = [variable.aval for equation in equations for variable in equation.outvars]
-    return Workload(
-        convolves=any(equation.primitive.name == "conv_general_dilated" for equation in equations),
-        step_bytes=sum(4 * getattr(value, "size", 0) for value in values),
-        resident_bytes=sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(resident)),
-    )
+    def places(self, folds: int) -> list[int]:
+        """Where on the fold axis each of a group's folds goes: to each device in turn."""
+        return [number % self.devices * self.folds_a_device + number // self.devices for number in range(folds)]
 
 
 def choose_layout(
@@ -52,16 +36,22 @@ def choose_layout(
 ) -> Layout:
     """`free_bytes` is for each device; `at_once` is the user's choice of folds over all devices."""
     on_cpu = platform == "cpu"
-    fitting = int(_MEMORY_SHARE * free_bytes / (workload.step_bytes + 2 * workload.resident_bytes))
-    if at_once is None and on_cpu:
+    if at_once is None:
         # On a CPU, vmap over weights turns convolutions into slow grouped ones and spills the cache.
-        # Its devices also share one memory, so fewer of them make room for a large fold.
-        share = _MEMORY_SHARE * free_bytes * devices
-        at_once = min(devices, max(1, int(share / (workload.step_bytes / 4 + 3 * workload.resident_bytes))))
-    elif at_once is None:
-        rounds = ceil(folds / (devices * max(fitting, 1)))
-        at_once = ceil(folds / rounds / devices) * devices
+        wanted = min(folds, devices) if on_cpu else folds
+        at_once = _fitting(workload.most_bytes, devices, free_bytes, on_cpu)
+        if at_once < wanted:
+            at_once = _fitting(workload.fold_bytes(), devices, free_bytes, on_cpu)
+        at_once = min(max(at_once, 1), wanted)
+        if not on_cpu:  # Rounds of equal size, each with work for every device.
+            at_once = ceil(ceil(folds / ceil(folds / at_once)) / devices) * devices
     at_once = min(at_once, folds)
-    folds_a_device = ceil(at_once / devices)
+    # A CPU's devices share its cores, so spreading the folds thinly would only add spare places to compute.
+    used = ceil(at_once / ceil(at_once / devices)) if on_cpu else min(at_once, devices)
     # XLA's CPU convolution gradient is 20 to 40 times slower inside a compiled loop.
-    return Layout(ceil(at_once / folds_a_device), folds_a_device, not (on_cpu and workload.convolves))
+    return Layout(used, at_once, not (on_cpu and workload.convolves))
+
+
+def _fitting(fold_bytes: int, devices: int, free_bytes: int, shared_memory: bool) -> int:
+    each = _MEMORY_SHARE * free_bytes / max(fold_bytes, 1)
+    return int(each * devices) if shared_memory else max(int(each), 1) * devices

@@ -1,5 +1,6 @@
 """A stage that trains a Flax network on every fold."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
@@ -7,7 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from painjax.console import warn
 from painjax.data.splits import Fold, carve_validation
+from painjax.errors import PainjaxError
+from painjax.training import termination
 from painjax.training.engine import Engine, State
 from painjax.training.fold_inputs import FoldInputs, Unit, gather
 from painjax.training.inference import Inference
@@ -45,11 +49,31 @@ class NetworkStage:
         size = max(len(fold.train) for job in {unit.job for unit in units} for fold in job.folds)
         # Only one group's inputs are in memory at a time: frozen features can be large.
         pending = (gather(self.inference, self.reads, unit, size) for unit in units)
-        group = [next(pending)]
-        engine = Engine(self.inference, group[0], len(units), batch_size)
-        while group := group + list(islice(pending, engine.layout.width - len(group))):
-            yield from [self._finish(inputs, state) for inputs, state in zip(group, engine.train(group), strict=True)]
-            group = []
+        waiting, left = [next(pending)], len(units)
+        engine, at_once = None, units[0].job.resources.folds_at_once
+        while left:
+            engine = engine or Engine(self.inference, waiting[0], left, batch_size, at_once)
+            width = engine.layout.width
+            waiting += islice(pending, max(0, width - len(waiting)))
+            with termination.deferred():
+                try:
+                    states = engine.train(waiting[:width])
+                except (jax.errors.JaxRuntimeError, MemoryError) as error:
+                    engine, at_once = None, self._fewer(min(width, left), error)
+                    continue
+                yield from [self._finish(*pair) for pair in zip(waiting, states, strict=False)]
+            waiting, left = waiting[width:], left - len(states)
+
+    def _fewer(self, width: int, error: Exception) -> int:
+        if not isinstance(error, MemoryError) and not re.search("RESOURCE_EXHAUSTED|[Oo]ut of memory", str(error)):
+            raise error
+        if width == 1:
+            raise PainjaxError(
+                f"Stage {self.name} runs out of memory with a single fold. Free some, or train into another --out "
+                "with a smaller --set batch_size or --preset quick."
+            ) from error
+        warn(f"Stage {self.name} ran out of memory with {width} folds at once, and goes on with {width // 2}.")
+        return width // 2
 
     def _finish(self, inputs: FoldInputs, state: State) -> tuple[Unit, Trained]:
         (learner, progress), (job, fold, _) = state, inputs.unit

@@ -7,6 +7,7 @@ import numpy as np
 from painjax.data.splits import Fold
 from painjax.training import hosts
 from painjax.training.fold_inputs import Unit
+from painjax.training.jax_settings import own_jax_settings
 from painjax.training.network_stage import NetworkStage
 from painjax.training.stage import Job, Output, Stage, Trained, to_checkpoint
 
@@ -15,6 +16,7 @@ def run_stage(stage: Stage, job: Job) -> None:
     run_together([(stage, job)])
 
 
+@own_jax_settings()
 def run_together(work: Sequence[tuple[Stage, Job]]) -> None:
     """Train and checkpoint this process's folds that have no checkpoint yet.
 

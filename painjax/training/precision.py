@@ -28,10 +28,11 @@ def with_bfloat16_products(function: Callable[[Any], Any]) -> Callable[[Any], An
 
 
 def _rewrite(value: Any) -> Any:
-    if isinstance(value, core.ClosedJaxpr):
-        return core.ClosedJaxpr(_rewrite(value.jaxpr), value.consts)
+    # In this order, because newer JAX has one class for both.
     if isinstance(value, core.Jaxpr):
         return value.replace(eqns=[_rewrite_equation(equation) for equation in value.eqns])
+    if isinstance(value, core.ClosedJaxpr):
+        return core.ClosedJaxpr(_rewrite(value.jaxpr), value.consts)
     return value
 
 

@@ -56,6 +56,7 @@ class Job:
     # Called with the work done since the last call, in folds, and any live values for tracking.
     advance: Callable[[float, Mapping[str, float]], None] = lambda folds, values: None
     watched_stage: str | None = None
+    balance: bool = False
     _scalings: dict[int, Scaling] = field(default_factory=dict, init=False)
 
     def scaling(self, fold: Fold) -> Scaling:
@@ -64,6 +65,13 @@ class Job:
         if fold.index not in self._scalings:
             self._scalings[fold.index] = fit_scaling(self.windows.X[fold.train], self.statistic)
         return self._scalings[fold.index]
+
+    def class_weights(self, fold: Fold) -> Float[np.ndarray, " class"] | None:
+        """With `balance`, the weights that make a fold's training classes count the same, and average 1."""
+        if not self.balance:
+            return None
+        counts = np.bincount(self.windows.y[fold.train], minlength=len(self.windows.classes or ()))
+        return (len(fold.train) / np.count_nonzero(counts) / np.maximum(counts, 1)).astype(np.float32)
 
     def inputs(self, fold: Fold, rows: np.ndarray) -> Signals:
         return self.scaling(fold).apply(self.windows.X[rows])

@@ -26,6 +26,10 @@ class Examples(NamedTuple):
     target: Shaped[Array, " example"]
     scaling: Scaling
     own: Tree  # Inputs that exist for this fold alone and stand in for the shared array, or None.
+    class_weights: Float[Array, " class"] | None = None
+
+    def weights(self, position: Int[Array, " batch"]) -> Array | float:
+        return 1.0 if self.class_weights is None else self.class_weights[self.target[position]]
 
 
 class Batches(NamedTuple):
@@ -122,6 +126,7 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
     """One update on the batch at the cursor. A batch that is all padding changes nothing."""
     schedule = network.schedule
     position, real = batches.position[learner.cursor], batches.real[learner.cursor]
+    real &= learner.cursor < len(batches.real)  # A fold that resumes within an epoch is ahead of its group.
     step_key = jax.random.fold_in(jax.random.fold_in(key_from(learner.key), learner.epoch), learner.cursor)
     augment_key, dropout_key, noise_key = jax.random.split(step_key, 3)
     x = inputs_at(shared, examples, position)
@@ -134,6 +139,7 @@ def train_step(network: Network, shared: Shared, learner: Learner, examples: Exa
         outputs, changed = network.model.apply({"params": params, **state}, x, True, rngs=rngs, mutable=list(state))
         outputs = _named(outputs)
         loss = task_loss(network, outputs["output"], examples.target[position], learner.knobs.label_smoothing)
+        loss *= examples.weights(position)
         if network.objective:
             loss = network.objective(loss, outputs, x, params)
         return jnp.where(real, loss, 0).sum() / jnp.maximum(real.sum(), 1), dict(changed)
@@ -173,6 +179,7 @@ def validate_batch(
     target = examples.target[batch.position]
     correct = jnp.full(len(target), jnp.nan) if network.regression else output.argmax(axis=1) == target
     values = jnp.stack([task_loss(network, output, target, 0.0), correct, jnp.ones(len(target))])
+    values *= examples.weights(batch.position)
     return jnp.where(batch.real[None], values, 0).sum(axis=1)
 
 

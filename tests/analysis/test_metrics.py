@@ -7,8 +7,9 @@ from scipy import stats
 from sklearn import metrics as sk
 from sklearn.calibration import calibration_curve
 
-from painjax.analysis.metrics import calibration, classification_scores, regression_scores, score, summarise
+from painjax.analysis.metrics import calibration, classification_scores, regression_scores, summarise
 from painjax.analysis.optimism import permutation_test, permuted
+from painjax.analysis.scoring import score
 from painjax.analysis.statistics import holm, paired_tests
 from tests.support import planted
 

@@ -1,6 +1,7 @@
 import json
 import struct
 
+import numpy as np
 import pytest
 from wandb.proto.wandb_internal_pb2 import Record
 
@@ -38,7 +39,10 @@ def test_an_offline_run_holds_config_curves_scores_and_subjects(tmp_path):
     assert history[-1]["accuracy"] == run.metrics["accuracy"]["mean"]
     losses = [row["fcn/loss"] for row in history if "fcn/loss" in row]
     assert losses == pytest.approx(run.curves.groupby("epoch")["loss"].mean().tolist())
-    assert any("live/fcn/loss" in row for row in history)
+    for fold, curve in run.curves.groupby("fold"):
+        series = f"live/fcn/fold-{fold:03d}"
+        live = [(row[f"{series}/epoch"], row[f"{series}/loss"]) for row in history if f"{series}/loss" in row]
+        np.testing.assert_allclose(live, curve[["epoch", "loss"]], rtol=1e-5)
     [table] = log.parent.glob("files/media/table/subjects*.json")
     assert [row[:2] for row in json.loads(table.read_text())["data"]] == list(
         map(list, run.subjects["accuracy"].items())

@@ -158,12 +158,15 @@ def test_a_later_stage_reads_its_own_folds_checkpoint(tmp_path):
 
 
 def test_layout_follows_back_end_model_and_memory():
-    small, large = Workload(True, 10**6, 10**6), Workload(False, 10**8, 3 * 10**9)
-    assert choose_layout(small, 87, "cpu", 2, 10**10, None) == Layout(2, 1, False)
+    small, large = Workload(True, 4 * 10**7, lambda: 3 * 10**6), Workload(False, 10**11, lambda: 9 * 10**9)
+    assert choose_layout(small, 87, "cpu", 2, 10**10, None) == Layout(2, 2, False)
     assert choose_layout(large, 87, "cpu", 8, 2 * 10**9, None) == Layout(1, 1, True)
-    assert choose_layout(small, 87, "gpu", 2, 10**10, None) == Layout(2, 44, True)
-    assert choose_layout(small, 87, "gpu", 1, 10**8, None) == Layout(1, 18, True)
-    assert choose_layout(small, 87, "cpu", 2, 10**10, 8) == Layout(2, 4, False)
+    assert choose_layout(small, 87, "gpu", 2, 10**10, None) == Layout(2, 87, True)
+    assert choose_layout(small, 87, "gpu", 1, 10**8, None) == Layout(1, 22, True)
+    assert choose_layout(small, 87, "cpu", 2, 10**10, 8) == Layout(2, 8, False)
+    nine_on_eight = choose_layout(small, 9, "gpu", 8, 10**10, None)
+    assert {place // nine_on_eight.folds_a_device for place in nine_on_eight.places(9)} == set(range(8))
+    assert choose_layout(large, 87, "gpu", 4, 24 * 10**9, None) == Layout(4, 4, True)
 
 
 def test_the_mapped_epoch_lowers_for_cuda(tmp_path, monkeypatch):

@@ -1,22 +1,26 @@
 """report.html: one self-contained page a run."""
 
 import base64
-import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from painjax.analysis import plots
-from painjax.analysis.figures import styled
-from painjax.analysis.metrics import calibration, headline, summarise
+from painjax.analysis.figures import rendered, styled
+from painjax.analysis.metrics import calibration, summarise
 from painjax.analysis.report import wording
 from painjax.analysis.report.published import published_for
+from painjax.analysis.tables import header
+from painjax.analysis.verdict import verdict
+from painjax.files import replacing, write_text
+from painjax.records.folder import FIGURES, REPORT
 from painjax.records.record import Record
 from painjax.settings import to_json
 
@@ -34,67 +38,77 @@ class Contents:
     subject_facts: pd.DataFrame
 
 
-def render_report(contents: Contents) -> str:
+def write_report(contents: Contents, folder: Path, kinds: Sequence[str] = ("svg",)) -> None:
+    """The page, and each of its figures as a file of these kinds."""
+    figures = []
+    for name, caption, draw in _figures(contents):
+        with styled(4.6, 3.5) as figure:
+            draw(figure.subplots())
+            files = {kind: rendered(figure, kind) for kind in kinds}
+        for kind, image in files.items():
+            with replacing(folder / FIGURES / f"{name}.{kind}") as path:
+                path.write_bytes(image)
+        figures.append((caption, "data:image/svg+xml;base64," + base64.b64encode(files["svg"]).decode()))
+    write_text(folder / REPORT, _render(contents, figures))
+
+
+def _render(contents: Contents, figures: list[tuple[str, str]]) -> str:
     record, results = contents.record, contents.results
-    lead = headline(results["metrics"])
-    scores = pd.Series({subject: own[lead] for subject, own in results["subjects"].items()}, dtype=float)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters.update(number=wording.number, interval=wording.interval)
+    environment.filters.update(number=wording.number, interval=wording.interval, spoken=wording.metric_name)
+    findings = [*record.findings, *verdict(record, results, contents.predictions, contents.curves)]
+    own, scores = _subject_scores(results)
     return environment.get_template("report.html.jinja").render(
         title=wording.title(record),
         record=record,
         results=results,
-        lead=lead,
+        lead=results["headline"],
+        task=wording.task_sentence(record),
+        findings=sorted(findings, key=lambda finding: not finding.warning),
         protocol=wording.protocol(record, results),
+        reference=wording.reference(record),
         checks=wording.checks(results),
-        figures=_figures(contents, scores, lead),
+        figures=figures,
+        own=own,
         groups=_groups(scores, contents.subject_facts),
         published=published_for(record),
         settings=json.dumps(to_json(record.summary()), indent=2),
     )
 
 
-def _image(draw: Callable[[Figure], object], width: float = 4.6, height: float = 3.5) -> str:
-    with styled(width, height) as figure:
-        draw(figure)
-        figure.savefig(stream := io.BytesIO(), format="png", dpi=160)
-    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
+def _subject_scores(results: dict[str, Any]) -> tuple[str, pd.Series]:
+    """The leading score that each subject has: its name and values."""
+    name = "accuracy" if results["across_subjects"] else results["headline"]
+    return name, pd.Series({subject: own[name] for subject, own in results["subjects"].items()}, dtype=float)
 
 
-def _figures(contents: Contents, scores: pd.Series, lead: str) -> list[tuple[str, str]]:
-    """Each figure's caption and image."""
+def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], None]]]:
+    """Each figure's name, caption and drawing."""
     predictions, classes = contents.predictions, contents.record.recorded.classes
-    chance = 1 / len(classes) if classes else None
-    figures = [
-        (
-            f"Each subject's {lead}, with the mean and its 95% interval" + ("; dotted: chance." if chance else "."),
-            _image(lambda figure: plots.draw_subjects(figure.subplots(), scores, lead, chance)),
-        )
-    ]
+    own, scores = _subject_scores(contents.results)
+    label, guess = wording.metric_name(own), contents.results["guessing"][own]
+    caption = f"Each subject's {label}, with the mean, its 95% interval, and what guessing gives."
+    yield "subjects", caption, partial(plots.draw_subjects, scores=scores, label=header(own), guess=guess)
     if classes:
         bins, error = calibration(predictions, classes)
-        figures += [
-            (
-                "Confusion matrix over all test windows.",
-                _image(lambda figure: plots.draw_confusion(figure.subplots(), predictions, classes)),
-            ),
-            (
-                f"Calibration; dots grow with their windows. Expected calibration error {error:.3f}.",
-                _image(lambda figure: plots.draw_calibration(figure.subplots(), bins)),
-            ),
-        ]
+        table = {"predictions": predictions, "classes": classes}
+        yield "confusion", "Confusion matrix over all test windows.", partial(plots.draw_confusion, **table)
+        caption = "ROC curve over all test windows, with one threshold for all subjects."
+        caption += " The table's AUC is the mean of each subject's own." * (not contents.results["across_subjects"])
+        yield "roc", caption, partial(plots.draw_roc, **table)
+        caption = f"Calibration; dots grow with their windows. Expected calibration error {error:.3f}."
+        yield "calibration", caption, partial(plots.draw_calibration, bins=bins)
     else:
-        image = _image(lambda figure: plots.draw_regression(figure.subplots(), predictions))
-        figures.append(("Prediction against truth, over all test windows.", image))
+        caption = "Prediction against truth, over all test windows."
+        yield "regression", caption, partial(plots.draw_regression, predictions=predictions)
     if "loss" in contents.curves:
-        image = _image(lambda figure: plots.draw_curves(figure.subplots(), contents.curves))
-        figures.append(("Learning curves: the median over folds, and their middle half.", image))
-    return figures
+        caption = "Learning curves: the median over folds, and their middle half."
+        yield "curves", caption, partial(plots.draw_curves, curves=contents.curves)
 
 
 def _groups(scores: pd.Series, facts: pd.DataFrame) -> dict[str, dict[str, Any]]:

@@ -1,10 +1,15 @@
 """Scores and protocols in words, for the terminal and the report alike."""
 
+from collections import defaultdict
 from typing import Any
 
+from painjax.analysis.tables import header
+from painjax.data.checks.finding import Finding
 from painjax.data.splits import parse_split
 from painjax.errors import listing
+from painjax.methods import METHODS
 from painjax.records.record import Record
+from painjax.settings import flatten
 
 _SPLITS = {
     "loso": "Leave one subject out: each of {folds} folds tests one subject on a model trained on the others.",
@@ -14,6 +19,10 @@ _SPLITS = {
         "Within subjects: {count} random 80/20 splits of each subject's own windows. "
         "This says nothing about new people, and windows that are close in time flatter it."
     ),
+}
+_POOLING = {
+    False: "Scores are computed for each subject and then averaged; intervals are Student's t over subjects.",
+    True: "Scores are computed across subjects, each counting the same; intervals resample subjects within classes.",
 }
 _SCALINGS = {
     "subject": (
@@ -33,6 +42,24 @@ def interval(summary: dict[str, Any]) -> str:
     return "–" if summary["ci95"] is None else " to ".join(map(number, summary["ci95"]))
 
 
+def metric_name(name: str) -> str:
+    text = header(name)
+    return text if text.isupper() else text.lower()
+
+
+def task_sentence(record: Record) -> str | None:
+    """What the labels stand for, where the scores depend on that."""
+    classes = record.recorded.classes
+    if record.levels:
+        return f"The levels are {', '.join(f'{name} = {level:g}' for name, level in record.levels.items())}."
+    return f"The positive class is {classes[1]}." if classes and len(classes) == 2 else None
+
+
+def reference(record: Record) -> str | None:
+    entry = None if record.model else METHODS.get(record.experiment.method)
+    return entry.reference if entry else None
+
+
 def data_name(record: Record) -> str:
     return record.data.name + " (simulated data)" * record.data.simulated
 
@@ -40,14 +67,16 @@ def data_name(record: Record) -> str:
 def title(record: Record) -> str:
     experiment, classes = record.experiment, record.recorded.classes
     task = "regression" if classes is None else " vs ".join(classes)
-    preset = "your model" if record.model else experiment.preset
+    preset: str = "your model" if record.model else experiment.preset
+    if preset == "paper" and not reference(record):
+        preset = "full size"
     return f"{experiment.method} ({preset}) on {data_name(record)}: {task}, {experiment.split}"
 
 
 def protocol(record: Record, results: dict[str, Any]) -> list[str]:
     experiment, data, recorded = record.experiment, record.data, record.recorded
     kind, count = parse_split(experiment.split)
-    task, steps, classes = experiment.task, record.settings["preprocess"], recorded.classes
+    task, steps = experiment.task, record.settings["preprocess"]
     sentences = [
         f"{data.windows} windows of {recorded.length / recorded.fs:.3g} s at {recorded.fs:g} Hz "
         f"from {data.subjects} subjects; channels {listing(recorded.channels)}.",
@@ -57,18 +86,54 @@ def protocol(record: Record, results: dict[str, Any]) -> list[str]:
         task.target and f"The target is the column {task.target}.",
         task.missing != "refuse" and f"Windows with missing samples: {task.missing}.",
         _SPLITS[kind].format(count=count, folds=len(record.folds), first=record.folds[0]),
+        experiment.stratified and "Each class's subjects are shared out evenly over the folds.",
         experiment.train_only and f"Subjects {listing(experiment.train_only)} train and are never tested.",
         steps and f"Preprocessing: {'; '.join(map(_step, steps))}.",
         *(_SCALINGS[step["over"]] for step in steps if step.get("step") == "scale"),
         any(step.get("step") == "match-subject" for step in steps)
         and "Each subject's mean window, taken without labels, serves as a template of their response.",
         *record.notes,
-        classes and len(classes) == 2 and f"The positive class is {classes[1]}.",
-        "Scores are computed for each subject and then averaged; intervals are Student's t over subjects.",
+        *_schedules(record.settings),
+        experiment.balance and "In training, the classes are weighted so that each counts the same.",
+        task_sentence(record),
+        _POOLING[results["across_subjects"]],
         not record.leaks and "Within this run, no test label affects its own fold's model.",
+        _sittings(record),
         f"Seed {experiment.seed}; {results['parameters']:,} parameters.",
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def _sittings(record: Record) -> str:
+    places = dict.fromkeys(
+        f"{len(one.devices) * one.processes} × {one.devices[0]} with painjax {one.versions['painjax']} "
+        f"and JAX {one.versions['jax']}"
+        for one in record.sittings
+    )
+    return f"Trained on {', then on '.join(places)}." * bool(places)
+
+
+def _schedules(settings: dict[str, Any]) -> list[str]:
+    """A sentence for each distinct training schedule in a config."""
+    values, parts = flatten(settings), defaultdict(list)
+    for path in values:
+        head = path.removesuffix("batch_size")
+        owner = head.removesuffix("train.")
+        if head != path and f"{head}plateau_factor" in values and values.get(f"{owner}enabled", True):
+            own = {key.removeprefix(head): value for key, value in values.items() if key.startswith(head)}
+            parts[_schedule(own)].append(owner.strip(".").replace(".", " "))
+    return [f"Training{f' of {listing(names)}' * (len(parts) > 1)}: {text}." for text, names in parts.items()]
+
+
+def _schedule(own: dict[str, Any]) -> str:
+    facts = (
+        f"{'up to ' * bool(own.get('patience'))}{own['epochs']} epoch{'s' * (own['epochs'] != 1)}",
+        f"batch size {own['batch_size']}",
+        f"learning rate {own['learning_rate']:g}" + " with cosine decay" * (own.get("decay") == "cosine"),
+        own.get("weight_decay") and f"weight decay {own['weight_decay']:g}",
+        own.get("patience") and f"stopped on validation subjects with patience {own['patience']}",
+    )
+    return ", ".join(filter(None, facts))
 
 
 def _step(step: dict[str, Any]) -> str:
@@ -100,9 +165,11 @@ def checks(results: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def summary_columns(name: str, summary: dict[str, Any]) -> dict[str, Any]:
+def summary_columns(name: str, results: dict[str, Any]) -> dict[str, Any]:
+    summary = results["metrics"][name]
     low, high = summary["ci95"] or (None, None)
-    return {name: summary["mean"], "sd": summary["std"], "ci95_low": low, "ci95_high": high, "subjects": summary["n"]}
+    spread = {"sd": summary["std"], "ci95_low": low, "ci95_high": high}
+    return {name: summary["mean"], **spread, "guessing": results["guessing"][name], "subjects": summary["n"]}
 
 
 def caveats(record: Record, results: dict[str, Any]) -> str:
@@ -113,4 +180,6 @@ def caveats(record: Record, results: dict[str, Any]) -> str:
         "diverged folds": results["diverged"],
         "within subjects": record.experiment.split.startswith("within"),
     }
-    return "; ".join(caveat for caveat, present in applies.items() if present)
+    stored = (*record.findings, *(Finding(**finding) for finding in results.get("findings", ())))
+    warned = [finding.kind for finding in stored if finding.warning and finding.kind != "columns left out"]
+    return "; ".join(dict.fromkeys([*(caveat for caveat, present in applies.items() if present), *warned]))

@@ -69,7 +69,7 @@ def eliminate(
         forest = grow(data.features[train], data.y[train], data.seed, columns)
         output, y = apply_forest(forest, data.features[test]), data.y[test]
         score = np.abs(output[:, 0] - y) if grow.classes is None else output.argmax(axis=1) == y
-        return score.mean(), forest["importance"]
+        return np.average(score, weights=None if data.weights is None else data.weights[test]), forest["importance"]
 
     ranked = np.arange(data.features.shape[1])
     sizes, subsets, scores = settings.sizes(len(ranked)), [], []

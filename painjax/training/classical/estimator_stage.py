@@ -48,9 +48,10 @@ class EstimatorStage:
 
         def fit_one(fold: Fold) -> tuple[Fold, Trained]:
             seed = int(np.random.SeedSequence([job.seed, fold.index]).generate_state(1)[0])
-            rows = fold.train
+            rows, by_class = fold.train, job.class_weights(fold)
+            weights = None if by_class is None else by_class[windows.y[rows]]
             model, parameters = self.train(
-                TrainingSet(features(fold, rows), windows.y[rows], windows.subject[rows], seed)
+                TrainingSet(features(fold, rows), windows.y[rows], windows.subject[rows], seed, weights)
             )
             output = self.apply(model, features(fold, fold.test)) if len(fold.test) else np.empty((0, 0))
             return fold, Trained(model, output, parameters)

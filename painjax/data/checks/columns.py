@@ -1,0 +1,106 @@
+"""Channels that are no signal of the body: markers, clocks, counters, stimuli and ratings."""
+
+import re
+
+import numpy as np
+from jaxtyping import Float
+
+from painjax.data.roles import role_of
+from painjax.data.sensors import kind_of, sensor_of
+from painjax.data.windows import Windows
+
+Traces = Float[np.ndarray, "window time"]
+
+_WINDOWS, _SAMPLES = 300, 2048  # Of a channel, enough to judge its behaviour by.
+_NEARLY_ALL = 0.9
+_FEWEST_SAMPLES = 8
+# Slow readings in whole numbers, which look like steps.
+_STEPWISE = re.compile(r"spo2|sao2|oxy|\b(hr|bpm|ibi|rr)\b|heart|rate|temp|pupil|acc|gyr", re.IGNORECASE)
+# With a class a subject, a few people can differ cleanly by chance.
+_FEWEST_WITH_BOTH, _FEWEST_WITH_ONE = 3, 16
+
+
+def foreign_channels(windows: Windows) -> dict[str, str]:
+    """Each such channel, with the reason in words. `windows.y` are the task's labels."""
+    if axes_look_swapped(windows):
+        return {}
+    rows = np.random.default_rng(0).permutation(len(windows))[:_WINDOWS]
+    found = {}
+    for column, name in enumerate(windows.channels):
+        if sensor_of(name) or kind_of(name) == "eeg" or "pupil" in name.casefold():
+            continue
+        if role := role_of(name):
+            found[name] = f"is named like a {role}"
+        elif behaviour := _behaviour(windows.X[rows, :_SAMPLES, column].astype(float), bool(_STEPWISE.search(name))):
+            found[name] = behaviour
+        elif not has_no_names(windows) and _gives_the_label_away(windows, column):
+            found[name] = "gives the label away by itself"
+    return found
+
+
+def has_no_names(windows: Windows) -> bool:
+    return all(re.fullmatch(r"channel\d+", name) for name in windows.channels)
+
+
+def axes_look_swapped(windows: Windows) -> bool:
+    return has_no_names(windows) and len(windows.channels) > windows.length
+
+
+def _behaviour(traces: Traces, may_step: bool) -> str | None:
+    if traces.shape[1] < _FEWEST_SAMPLES or np.isnan(traces).all():
+        return None
+    if np.isnan(traces).mean() > _NEARLY_ALL:
+        return "is empty but for single entries, like a marker"
+    traces = traces[np.isfinite(traces).all(axis=1)]
+    if len(traces) < 2 or not np.ptp(traces):
+        return None  # Flat, which is another finding.
+    if _counts_up(traces):
+        return "rises evenly, like a clock or a counter"
+    if may_step:
+        return None
+    changes = np.diff(traces) != 0
+    if np.mean(~changes.any(axis=1)) > _NEARLY_ALL:
+        return "holds one value a window, like a code or a rating"
+    values, counts = np.unique(traces, return_counts=True)
+    if changes.mean() < 0.25 and (len(values) <= 4 or (len(values) <= 256 and counts.max() > 0.75 * traces.size)):
+        return "switches between a few values, like a marker"
+    if len(traces) > 20 and len(np.unique(traces, axis=0)) <= len(traces) / 5:
+        return "repeats the same few courses exactly, like a stimulus program"
+    return None
+
+
+def _counts_up(traces: Traces) -> bool:
+    steps = np.diff(traces)
+    usual = np.median(steps)
+    if usual and np.mean(np.abs(steps - usual) < 0.01 * abs(usual)) > 0.8:  # It may wrap around.
+        return True
+    # Time stamps that jitter, or repeat within a packet.
+    rise = traces[:, -1] - traces[:, 0]
+    line = np.linspace(traces[:, 0], traces[:, -1], traces.shape[1], axis=1)
+    straight = (steps >= 0).all(axis=1) & (np.abs(traces - line).max(axis=1) < 0.1 * rise)
+    return bool(np.mean(straight & (np.abs(rise - np.median(rise)) < 0.1 * rise)) > _NEARLY_ALL)
+
+
+def _gives_the_label_away(windows: Windows, column: int) -> bool:
+    """Whether one threshold on the window's mean or range, the same for all, sorts most subjects without fault."""
+    traces = windows.X[:, :: max(1, windows.length // 64), column]
+    usable = windows.labelled & np.isfinite(traces).all(axis=1)
+    traces, y, subject = traces[usable], windows.y[usable], np.unique(windows.subject[usable], return_inverse=True)[1]
+    if len(np.unique(y)) < 2:
+        return False
+    # The lowest label against the highest; of many values, the lower quarter against the upper.
+    ends = (y.min(), y.max()) if len(np.unique(y)) <= 8 else np.percentile(y, (25, 75))
+    low, high = y <= ends[0], y >= ends[1]
+    sizes = [np.bincount(subject, side) for side in (low, high)]
+    judged = np.minimum(*sizes) >= 3
+    if judged.sum() < _FEWEST_WITH_BOTH:
+        judged = sizes[0] + sizes[1] > 0
+        if judged.sum() < _FEWEST_WITH_ONE or min(np.count_nonzero(size) for size in sizes) < _FEWEST_WITH_ONE / 3:
+            return False
+    for statistic in (traces.mean(axis=1), np.ptp(traces, axis=1)):
+        under, over = np.median(statistic[low]), np.median(statistic[high])
+        called_high = (statistic - (under + over) / 2) * (over - under) > 0
+        faultless = np.bincount(subject, (low & called_high) | (high & ~called_high)) <= 0.01 * (sizes[0] + sizes[1])
+        if all(faultless[judged & (size > 0)].mean() >= 0.75 for size in sizes):
+            return True
+    return False

@@ -1,0 +1,108 @@
+"""Windows that occur twice, whole or in part."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from jaxtyping import Float, UInt32
+
+from painjax.data.checks.finding import Finding
+from painjax.data.splits import Fold
+from painjax.data.windows import Windows, natural_order
+from painjax.errors import listing
+
+# A stretch with fewer changes, as from a dead or coarse sensor, can equal another by chance.
+_FEWEST_CHANGES = 8
+_SHINGLE = 8
+_MOST_CANDIDATES = 2000
+
+
+def _is_distinctive(stretch: Float[np.ndarray, "time channel"]) -> bool:
+    return int(np.count_nonzero(np.abs(np.diff(stretch, axis=0)) > 0)) >= _FEWEST_CHANGES
+
+
+def copies(windows: Windows) -> Iterator[Finding]:
+    sharing: dict[tuple[str, ...], int] = defaultdict(int)
+    relabelled = []
+    for rows in _groups_of_copies(windows):
+        if len(subjects := natural_order(windows.subject[rows])) > 1:
+            sharing[tuple(subjects)] += 1
+        if len(np.unique(windows.y[rows][windows.labelled[rows]])) > 1:
+            relabelled.append(rows)
+    if sharing:
+        groups = listing((f"{' and '.join(names[:4])} ({count} windows)" for names, count in sharing.items()), 5)
+        yield Finding(
+            "same windows, two subjects",
+            f"The same windows stand under different subjects: {groups}. A model is then tested on windows that it "
+            "trained on, which flatters the score. Merge the ids, or leave one out with --where 'subject!=ID'.",
+        )
+    if relabelled:
+        subjects = natural_order(windows.subject[np.concatenate(relabelled)])
+        first = " and ".join(map(str, windows.window[relabelled[0][:4]]))
+        yield Finding(
+            "same windows, two labels",
+            f"{len(relabelled)} windows of subject {listing(subjects)} occur twice with different labels, first as "
+            f"windows {first}. No model can get both right, so the score is too low. Correct the labels or the events.",
+        )
+
+
+def _groups_of_copies(windows: Windows) -> Iterator[list[int]]:
+    # A few samples tell nearly all windows apart, so that only the rest are read whole.
+    rough, exact = defaultdict(list), defaultdict(list)
+    for row, samples in enumerate(windows.X[:, :: max(1, windows.length // 16)]):
+        rough[samples.tobytes()].append(row)
+    for row in (row for rows in rough.values() if len(rows) > 1 for row in rows):
+        exact[hash(windows.X[row].tobytes())].append(row)
+    return (rows for rows in exact.values() if len(rows) > 1 and _is_distinctive(windows.X[rows[0]]))
+
+
+def overlaps(windows: Windows, folds: Sequence[Fold]) -> Iterator[Finding]:
+    """For a split within subjects: test windows that share samples with training windows."""
+    by_subject = defaultdict(list)
+    for fold in folds:
+        by_subject[str(windows.subject[fold.test[0]])].append(fold)
+    leaking = [
+        subject
+        for subject, own in by_subject.items()
+        if any(
+            (first in fold.test) != (second in fold.test)
+            for first, second in _overlapping(windows, np.union1d(own[0].train, own[0].test))
+            for fold in own
+        )
+    ]
+    if leaking:
+        yield Finding(
+            "overlap within subjects",
+            f"Windows of subject {listing(leaking)} overlap, and lie on both sides of the split. The model is tested "
+            "on samples that it trained on, which flatters the score. Use --split loso, or cut them without overlap.",
+        )
+
+
+def _overlapping(windows: Windows, rows: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Pairs of rows where the second begins with the samples that the first ends with."""
+    if windows.length < _SHINGLE:
+        return
+    liveliest = np.count_nonzero(np.diff(windows.X[rows[:4], :256], axis=1), axis=(0, 1)).argmax()
+    traces = windows.X[rows, :, liveliest]
+    hashes = _shingles(traces.view(np.uint32))
+    starting = defaultdict(list)
+    for position in np.flatnonzero(np.ptp(traces[:, :_SHINGLE], axis=1) > 0):
+        starting[int(hashes[position, 0])].append(position)
+    known = np.zeros(1 << 20, bool)
+    known[[value >> 12 for value in starting]] = True
+    for position, offset in np.argwhere(known[hashes >> 12])[: _MOST_CANDIDATES + len(rows)]:
+        for other in starting.get(int(hashes[position, offset]), ()):
+            end, start = windows.X[rows[position], offset:], windows.X[rows[other], : windows.length - offset]
+            if other != position and np.array_equal(end, start) and _is_distinctive(end):
+                yield rows[position], rows[other]
+
+
+def _shingles(bits: UInt32[np.ndarray, "window time"]) -> UInt32[np.ndarray, "window start"]:
+    """A hash of the few samples that begin at each place."""
+    count = bits.shape[1] - _SHINGLE + 1
+    hashes = np.zeros((len(bits), count), np.uint32)
+    for shift in range(_SHINGLE):
+        hashes += bits[:, shift : shift + count]
+        hashes ^= hashes >> 15
+        hashes *= np.uint32(0x9E3779B1)
+    return hashes

@@ -1,0 +1,90 @@
+"""Sensors that failed, arrays the wrong way round, and values in another unit."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from painjax.data.checks.columns import axes_look_swapped
+from painjax.data.checks.finding import Finding
+from painjax.data.eda_units import implausible_eda
+from painjax.data.sensors import sensor_of
+from painjax.data.windows import Windows, rows_by_subject
+from painjax.errors import listing
+
+_SAMPLES = 256  # Of each window.
+_FAILED_SHARE = 0.25
+_RAIL_SHARE = 0.1
+_FEWEST_LEVELS = 20  # A coarse signal often rests at its highest value without being clipped.
+_OTHER_UNIT = 300
+
+
+def swapped_axes(windows: Windows) -> Iterator[Finding]:
+    if axes_look_swapped(windows):
+        yield Finding(
+            "swapped axes",
+            f"X has shape {windows.X.shape}, which is read as {windows.length} samples of {len(windows.channels)} "
+            "channels. If it is (window, channel, time), as from MNE, no score means anything: swap the last two axes "
+            "with X.transpose(0, 2, 1). If the shape is right, name the channels.",
+        )
+
+
+def failed_sensors(windows: Windows, skip: Collection[str] = ()) -> Iterator[Finding]:
+    if axes_look_swapped(windows) or windows.length < 2:
+        return
+    failed = defaultdict(list)
+    for subject, rows in rows_by_subject(windows).items():
+        # Channels first and time last, where reductions are fast.
+        own = np.ascontiguousarray(windows.X[rows, :: max(1, windows.length // _SAMPLES)].transpose(2, 0, 1))
+        for channel, traces in zip(windows.channels, own, strict=True):
+            if channel not in skip and (fault := _fault(traces, bool(sensor_of(channel)))):
+                failed[fault, channel].append(subject)
+    together = defaultdict(list)
+    for (fault, channel), subjects in failed.items():
+        together[fault, tuple(subjects)].append(channel)
+    for fault in ("flat", "clipped"):
+        places = [
+            f"{listing(names, 6)} of subject {listing(who)}" for (kind, who), names in together.items() if kind == fault
+        ]
+        if places:
+            yield Finding(
+                f"{fault} sensor",
+                f"A signal is {fault} in over a quarter of a subject's windows: {'; '.join(places[:6])}"
+                f"{'; and more' * (len(places) > 6)}. Those windows show the sensor, not the person. Check the "
+                "recordings, or leave them out with --where 'subject!=ID' or --channels.",
+            )
+
+
+def _fault(traces: np.ndarray, always_moves: bool) -> str | None:
+    low, high = np.fmin.reduce(traces, axis=1), np.fmax.reduce(traces, axis=1)
+    lowest, highest = np.fmin.reduce(low), np.fmax.reduce(high)
+    # Oxygen saturation and the like can stand still for a whole window, though not for a whole session.
+    if (lowest == highest and len(traces) > 1) or (always_moves and np.mean(low == high) > _FAILED_SHARE):
+        return "flat"
+    at_rail = np.maximum((traces == lowest).mean(axis=1), (traces == highest).mean(axis=1))
+    if np.mean(at_rail > _RAIL_SHARE) > _FAILED_SHARE and len(np.unique(traces)) >= _FEWEST_LEVELS:
+        return "clipped"
+    return None
+
+
+def eda_units(windows: Windows) -> Iterator[Finding]:
+    for column, name in enumerate(windows.channels):
+        if sensor_of(name) == "eda" and (text := implausible_eda(name, windows.X[:, :, column])):
+            yield Finding("EDA unit", text)
+
+
+def mixed_units(windows: Windows, skip: Collection[str] = ()) -> Iterator[Finding]:
+    """Subjects whose values are hundreds of times the others', or a like share of them."""
+    subjects, step = rows_by_subject(windows), max(1, windows.length // 16)
+    peaks = np.nan_to_num(np.fmax.reduce(np.abs(windows.X[:, ::step]), axis=1))
+    usual = np.array([np.median(peaks[rows], axis=0) for rows in subjects.values()], float)
+    for name, size in zip(windows.channels, usual.T, strict=True) if not axes_look_swapped(windows) else ():
+        middle = np.sort(size[size > 0])[np.count_nonzero(size) // 2] if size.any() and name not in skip else np.nan
+        apart = (size > _OTHER_UNIT * middle) | ((size > 0) & (size * _OTHER_UNIT < middle))
+        if apart.any():
+            yield Finding(
+                "mixed units",
+                f"{name} is about {np.median(size[apart]):.2g} in subject {listing(np.array(list(subjects))[apart])}, "
+                f"and about {middle:.2g} in the others. If the units differ, a model that does not scale each person "
+                "cannot carry over between them. Convert all recordings to one unit.",
+            )

@@ -1,0 +1,53 @@
+"""The checks on a study, as they bear on one plan."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from painjax.data.checks import labels
+from painjax.data.checks.copies import overlaps
+from painjax.data.checks.finding import Finding
+from painjax.data.checks.study import about_columns, check_windows
+from painjax.data.splits import Fold, has_a_class_a_subject
+from painjax.data.windows import rows_by_subject
+from painjax.errors import listing
+from painjax.runs.plan import Plan
+from painjax.settings import flatten
+from painjax.signal.features.settings import FeatureSettings
+from painjax.signal.steps import adapts_to_subject, scales_over
+
+
+def check_plan(plan: Plan, folds: Sequence[Fold]) -> tuple[Finding, ...]:
+    windows, experiment, steps = plan.recorded, plan.experiment, plan.config.preprocess
+    unit_free = adapts_to_subject(steps) or scales_over(steps, "window")
+    assumes_microsiemens = flatten(plan.config).get("features.min_response") == FeatureSettings().min_response
+    named = plan.asked is not None and plan.asked.channels
+    foreign = {name: why for name, why in plan.foreign.items() if name in windows.channels or not named}
+    found = about_columns(foreign, windows.channels) + check_windows(windows, foreign, not unit_free)
+    found = [finding for finding in found if finding.kind != "EDA unit" or assumes_microsiemens]
+    found += [] if experiment.task.classes else labels.unclear_order(windows)
+    found += overlaps(windows, folds) if experiment.split.startswith("within") else []
+    return (*found, *labels.untrained_classes(windows, folds), *_lost_subjects(plan), *_scaled_away(plan))
+
+
+def _lost_subjects(plan: Plan) -> Iterator[Finding]:
+    if lost := plan.recorded._lost:
+        yield Finding(
+            "subject lost",
+            f"--missing drop removed every window of subject {listing(lost)}, so the score leaves them out. "
+            "Use --missing interpolate, or --channels without the signal that they lack.",
+        )
+
+
+def _scaled_away(plan: Plan) -> Iterator[Finding]:
+    windows = plan.recorded
+    if windows.classes is None:
+        one_each = bool(np.mean([not np.ptp(windows.y[rows]) for rows in rows_by_subject(windows).values()]) > 0.5)
+    else:
+        one_each = has_a_class_a_subject(windows.subject, windows.y)
+    if one_each and adapts_to_subject(plan.config.preprocess):
+        yield Finding(
+            "scaled away",
+            "Subjects have one label each, and this method scales each person by their own windows. That removes "
+            "differences in level and size between people, which may be all there is to learn. Add --calibration none.",
+        )
