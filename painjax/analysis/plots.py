@@ -82,6 +82,9 @@ def draw_subjects(axes: Axes, scores: pd.Series, label: str, guess: float | None
     names = [_short(name) for name in ranked.index] if len(ranked) <= 40 else []
     axes.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
     axes.set(xlabel="Subjects, ranked", ylabel=label)
+    # Scores that hardly differ must not fill the axis.
+    axes.update_datalim([(0, summary["mean"] * share) for share in (0.9, 1.1)], updatex=False)
+    axes.autoscale_view()
 
 
 def _short(name: str, most: int = 20) -> str:

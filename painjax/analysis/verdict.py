@@ -12,12 +12,13 @@ from painjax.data.checks.finding import Finding
 from painjax.records.folder import Run
 from painjax.records.record import Record
 
-# Findings from before training that would explain a poor score, the likeliest first.
+# Findings that would explain a poor score, the likeliest first.
 _CAUSES = {
     "swapped axes": "the array's axes look swapped",
     "scaled away": "scaling each person removed the difference between them",
     "ratings as classes": "ratings were taken as classes",
     "class missing from training": "a class was missing from training",
+    "unequal classes": "the common class outweighs the rare one in training",
     "same windows, two labels": "windows carry two labels",
     "EDA unit": "the EDA is not in microsiemens",
     "mixed units": "the subjects' units differ",
@@ -56,18 +57,18 @@ def _one_answer(record: Record, predictions: pd.DataFrame) -> str | None:
         return "gives one answer, nearly the same number, for all windows of a fold" if still else None
     shares, truth = (predictions[column].value_counts(normalize=True) for column in ("prediction", "label"))
     if 1 - shares.iloc[0] < min(1 - _ALWAYS, (1 - truth.get(shares.index[0], 0)) / 10):
-        return f"gives one answer, {shares.index[0]}, for {shares.iloc[0]:.0%} of the windows"
+        return f"gives one answer, {shares.index[0]}, for {'all' if len(shares) == 1 else 'nearly all'} windows"
     return None
 
 
 def _cause(record: Record, results: dict[str, Any], curves: pd.DataFrame) -> str:
     kinds = {finding.kind for finding in record.findings}
-    if known := [text for kind, text in _CAUSES.items() if kind in kinds]:
-        return f"The likely cause is that {known[0]}; see the finding on that."
     if results["diverged"]:
         return "The likely cause is that training diverged. Lower learning_rate."
     if results["headline"] == "balanced_accuracy" and not record.experiment.balance:
-        return "The likely cause is that the common class outweighs the rare one in training. Try --balance."
+        kinds.add("unequal classes")
+    if known := [text for kind, text in _CAUSES.items() if kind in kinds]:
+        return f"The likely cause is that {known[0]}; see the finding on that."
     losses = curves[curves["stage"] == record.last_stage].groupby("epoch")["loss"].mean() if "loss" in curves else []
     if len(losses) and np.asarray(losses)[-1] > (1 - _LEAST_FALL) * np.asarray(losses)[0]:
         return "The training loss hardly fell, so the likely cause is too few epochs or a poor learning_rate."

@@ -46,7 +46,7 @@ def compare(
         metric: by default accuracy; balanced accuracy with unequal classes; MAE for regression.
         out: a folder for the tables (CSV, Markdown, LaTeX) and the plot (PNG, SVG, PDF).
     """
-    opened = [Run(run) for run in runs]
+    opened = [Run(run) for given in runs for run in (given if isinstance(given, list | tuple) else [given])]
     if len({run.path.resolve() for run in opened}) < max(len(opened), 2):
         raise PainjaxError("Give two or more runs to compare, each once.")
     for other in opened[1:]:

@@ -21,7 +21,7 @@ Models = Mapping[str, Arrays]  # One fold's trained stages, by name.
 
 @dataclass(frozen=True)
 class Resources:
-    """How a run uses the machine. None of it changes the results beyond rounding."""
+    """How a run uses the machine. It changes only the order of sums, though training can magnify such rounding."""
 
     devices: Count | None = None
     folds_at_once: Count | None = None
