@@ -42,13 +42,14 @@ class Forecast:
         done, passed = self._done - self._finished_before, monotonic() - self._began
         if not self._said and passed > _SECONDS_TO_JUDGE_BY and done > 0:
             self._said = True
-            self._say(
-                passed * self._folds / max(done, min(cores(), self._folds))
-            )  # Folds end a core's worth at a time.
+            # Folds end a core's worth at a time.
+            self._say(passed * self._folds / max(done, min(cores(), self._folds)))
 
     def _say(self, seconds: float) -> None:
-        advice = " That is long: --preset quick trains a smaller model, in far less time." * self._suggest_quick
-        say(f"Estimate for the whole run, without compiling: {duration(seconds)}.{advice * (seconds >= _LONG)}")
+        text = f"Estimate for the whole run, without compiling: {duration(seconds)}."
+        if self._suggest_quick and seconds >= _LONG:
+            text += " That is long: --preset quick trains a smaller model, in far less time."
+        say(text)
 
 
 def duration(seconds: float) -> str:

@@ -59,6 +59,11 @@ def test_a_model_that_never_answers_pain_is_called_that_everywhere(tmp_path, cap
     assert list(scores)[2] == "balanced_accuracy" and list(scores["note"]) == ["one answer", "no better than guessing"]
 
 
+def test_a_forest_gets_its_estimate_too(tmp_path, capsys):
+    painjax.run("forest", planted(), preset="quick", split="kfold:2", out=tmp_path)
+    assert capsys.readouterr().err.count("Estimate for the whole run") == 1
+
+
 def test_findings_are_stored_and_repeated(tmp_path, capsys):
     windows = planted()
     windows.X[windows.subject == "s3", :, 1] = 0
