@@ -1,21 +1,33 @@
 """`painjax.inspect`."""
 
+import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from painjax.console import progress_bar
 from painjax.data.quality import find_faults
+from painjax.data.recording import Recording
 from painjax.data.windows import Windows
 from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
-from painjax.errors import PainjaxError
-from painjax.readers.recordings import is_recording, read_recording
+from painjax.errors import PainjaxError, listing
+from painjax.readers.channels import chosen_channels
+from painjax.readers.cutting import rate_of
+from painjax.readers.events import events_tables
+from painjax.readers.folders import files_under
+from painjax.readers.recordings import is_recording, read_recording, renamed
+from painjax.readers.recordings_folder import study_in
+from painjax.readers.survey import command_for, describe
+from painjax.readers.wishes import NeedsWishes, Pairs, Wishes, pairs_in
 from painjax.settings import names_in
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+_FIRST_FOLDER = "^[^/]+"
 
 
 def inspect(
@@ -24,31 +36,109 @@ def inspect(
     fs: float | None = None,
     channels: str | Sequence[str] | None = None,
     figure: str | PathLike[str] | None = None,
+    rename: Pairs | None = None,
 ) -> dict[str, Any]:
     """What a dataset holds: its shape, its windows by subject and class, and the quality of its signals.
 
     Args:
-        data: anything that `run` takes, or one continuous recording.
+        data: anything that `run` takes, or that `read_recording` takes, or a folder of recordings.
         fs: the sampling rate, where the data does not state one.
         channels: those to look at. By default all.
-        figure: a .png, .pdf or .svg file in which to draw each class's mean response.
+        figure: a .png, .pdf or .svg file in which to draw each class's mean response, or a recording.
+        rename: new names for recordings' channels, as in "CH1=eda,CH2=trigger".
 
     Returns:
         A dict that can be saved as JSON. `quality` counts each channel's flat, clipped and missing windows;
         `by_subject` gives each subject's windows by class, and how many are `faulty` in any channel.
+        One recording counts as one window, and also has `signals`, `markers`, `breaks`, `notes` and the `command`
+        that would cut it. A folder whose recordings do not say how to cut them has `recordings` and that `command`.
     """
     if figure is not None and Path(figure).suffix.lower() not in _FIGURE_SUFFIXES:
         raise PainjaxError(f"{figure} is not a figure's name. End it in .png, .pdf or .svg.")
-    if isinstance(data, str | PathLike) and not is_dataset(data) and is_recording(data):
-        windows = read_recording(data, fs)
-    else:
-        windows = load_windows(data, fs)
-    if names := names_in(channels):
-        windows = windows.pick(names)
-    if figure is not None:
-        from painjax.analysis.responses import draw_mean_responses  # Matplotlib is slow to import.
+    drawing = None if figure is None else Path(figure).expanduser()
+    wanted, names = names_in(channels), pairs_in("--rename", rename)
+    path = Path(data).expanduser() if isinstance(data, str | PathLike) and not is_dataset(data) else None
+    options = [
+        *["--fs", f"{fs}"] * (fs is not None),
+        *["--rename", ",".join(map("=".join, names.items()))] * bool(names),
+    ]
+    single = not is_dataset(data) and is_recording(data)
+    is_study = path is not None and path.is_dir() and (not single or bool(events_tables(files_under(path))))
+    if single and not is_study:
+        recording = read_recording(data, fs, rename=names)
+        facts = _of_recording(recording, wanted, drawing)
+        return facts | {"command": path and command_for(path, [facts], options)}
+    if names and not is_study:
+        raise PainjaxError("--rename is for a recording's channels, and these are windows. Leave it out.")
+    try:
+        windows = None if names else load_windows(data, fs)
+    except NeedsWishes:
+        if not is_study:
+            raise
+        windows = None
+    if windows is None:
+        assert path
+        return _of_study(path, Wishes(fs=fs, rename=names), wanted, drawing, options)
+    return _of_windows(windows.pick(wanted) if wanted else windows, drawing)
 
-        draw_mean_responses(Path(figure).expanduser(), windows)
+
+def _of_recording(recording: Recording, wanted: Sequence[str], figure: Path | None) -> dict[str, Any]:
+    channels = chosen_channels(recording, wanted)
+    _draw(figure, recording, channels)
+    signals, subject = [recording.signals[name] for name in channels], recording.subject or Path(recording.name).stem
+    # Each signal is judged at its own rate, as one window.
+    each = [
+        _of_windows(Windows(signal.values[None], None, [subject], signal.fs, [name], name=recording.name), None)
+        for name, signal in zip(channels, signals, strict=True)
+    ]
+    whole = max(each, key=lambda facts: (facts["fs"], facts["length"]))
+    whole["by_subject"][subject]["faulty"] = max(facts["by_subject"][subject]["faulty"] for facts in each)
+    quality = {name: counts for facts in each for name, counts in facts["quality"].items()}
+    return whole | describe(recording) | {"fs": float(rate_of(signals)), "channels": channels, "quality": quality}
+
+
+def _draw(figure: Path | None, recording: Recording, channels: Sequence[str]) -> None:
+    if figure is not None:
+        from painjax.analysis.timeline import draw_recording  # Matplotlib is slow to import.
+
+        draw_recording(figure, recording, channels)
+
+
+def _of_study(
+    folder: Path, wishes: Wishes, wanted: Sequence[str], figure: Path | None, options: list[str]
+) -> dict[str, Any]:
+    """Each recording's contents. The first is drawn."""
+    try:
+        study = study_in(folder, wishes)
+    except NeedsWishes as error:
+        study = study_in(folder, replace(wishes, subject=_FIRST_FOLDER))
+        study.notes.append(str(error))
+        options = [*options, "--subject", _FIRST_FOLDER]
+    found: list[dict[str, Any]] = []
+    with progress_bar(f"Reading {study.name}", len(study.members), sys.stderr.isatty()) as advance:
+        for member in study.members:
+            recording = renamed(member.read(), wishes.rename)
+            channels = chosen_channels(recording, wanted)
+            _draw(None if found else figure, recording, channels)
+            facts = describe(recording, member.events) | {"channels": channels}
+            found.append(facts | {"subject": listing(member.subjects_in(recording))})
+            advance(1)
+            del recording
+    tables = any(member.events for member in study.members)
+    notes = [*study.notes, *(note for facts in found for note in facts["notes"])]
+    return {
+        "name": study.name,
+        "recordings": found,
+        "notes": notes,
+        "command": command_for(folder, found, options, tables),
+    }
+
+
+def _of_windows(windows: Windows, figure: Path | None) -> dict[str, Any]:
+    if figure is not None:
+        from painjax.analysis.responses import draw_mean_responses
+
+        draw_mean_responses(figure, windows)
     faults = find_faults(windows)
     faulty = np.any(list(faults.values()), axis=(0, 2))
     masks = {name: windows.subject == name for name in windows.subjects}

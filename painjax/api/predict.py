@@ -5,17 +5,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from painjax.analysis.figures import figure_file
-from painjax.analysis.plots import draw_timeline
-from painjax.console import say
+from painjax.analysis.timeline import draw_predictions
+from painjax.console import say, warn
+from painjax.data.recording import Recording
 from painjax.data.windows import Windows, as_text
+from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
 from painjax.own_models.choice import MethodLike
+from painjax.readers.channels import for_model
+from painjax.readers.cutting import slide
+from painjax.readers.events import events_tables
+from painjax.readers.folders import files_under
 from painjax.readers.recordings import is_recording, read_recording
+from painjax.readers.wishes import Pairs
 from painjax.runs.trained_model import Model, load
-from painjax.signal.conform import WINDOW_START, slide, with_channels
+from painjax.signal.conform import WINDOW_START
 
 _SUBMISSION_LABELS = {"No_Pain", "Low_Pain", "High_Pain"}
 _SUBMISSION_COLUMNS = {"subject": "Subject_ID", "sample": "Sample", "prediction": "Predicted_label"}
@@ -34,12 +40,13 @@ def predict(
     missing: str = "refuse",
     submission: bool = False,
     model: MethodLike | None = None,
+    rename: Pairs | None = None,
 ) -> pd.DataFrame:
     """Apply a run's model to windows, labelled or not, or along a continuous recording.
 
     Args:
         run: a finished run, or its folder.
-        data: windows as `painjax.run` takes them, or a recording's file.
+        data: windows as `painjax.run` takes them, or a recording as `painjax.read_recording` takes or gives it.
         out: a CSV file to write. For a recording, a plot goes beside it.
         fold: which model; see `painjax.load`.
         calibration: windows or a recording of the same people, to fit per-subject scaling on.
@@ -48,25 +55,26 @@ def predict(
         missing: "refuse", "interpolate" or "drop" windows with missing samples.
         submission: predict the AI4Pain test set, in the challenge's columns.
         model: for a run of your own model, that model again.
+        rename: new names for a recording's channels, as in "CH1=eda".
     """
     path = None if out is None else Path(out).expanduser()
     if path is not None:
         _check_replaceable(path)
     trained = load(run, fold, model=model)
-    windows = _read(trained, data, fs, step)
+    windows, recording = _read(trained, data, fs, step, rename)
     if submission:
         windows = _challenge_test_set(trained, windows)
-    reference = None if calibration is None else _read(trained, calibration, fs, step)
+    reference = None if calibration is None else _read(trained, calibration, fs, step, rename)[0]
     table = trained.predict(windows, calibration=reference, missing=missing)
     if submission:
         table = table[list(_SUBMISSION_COLUMNS)].rename(columns=_SUBMISSION_COLUMNS)
-    elif WINDOW_START in windows.meta:
+    elif recording is not None:
         start = windows.meta[WINDOW_START][table["window"]]
         times = pd.DataFrame({"start": start, "stop": start + windows.length / windows.fs})
         table = times.join(table.drop(columns=["subject", "window"]))
     if path is not None:
-        if "start" in table:
-            _plot(path, table, trained, windows.name)
+        if recording is not None:
+            _plot(path, table, trained, recording)
         write_csv(path, table)
         say(f"{len(table)} predictions from {trained.description}: {path}")
     return table
@@ -81,12 +89,29 @@ def _check_replaceable(path: Path) -> None:
                 raise PainjaxError(f"{path} exists and does not hold earlier predictions. Give another --out.")
 
 
-def _read(model: Model, data: Data, fs: float | None, step: float) -> Windows:
-    if isinstance(data, str | PathLike) and (path := Path(data).expanduser()).is_file() and is_recording(path):
-        recorded = model.record.recorded
-        recording = with_channels(read_recording(path, fs), recorded.channels)
-        return slide(recording, recorded.length / recorded.fs, step)
-    return load_windows(data, fs)
+def _read(
+    model: Model, data: Data, fs: float | None, step: float, rename: Pairs | None
+) -> tuple[Windows, Recording | None]:
+    """The windows to predict, and the continuous recording that they were slid along, if any."""
+    folder = isinstance(data, str | PathLike) and Path(data).expanduser()
+    if (
+        is_dataset(data)
+        or (folder and folder.is_dir() and events_tables(files_under(folder)))
+        or not is_recording(data)
+    ):
+        if rename:
+            raise PainjaxError("--rename is for a recording's channels, and these are windows. Leave it out.")
+        return load_windows(data, fs), None
+    recording, recorded = read_recording(data, fs, rename=rename), model.record.recorded
+    if recording.epochs:
+        return load_windows([recording])._with(name=recording.name), None
+    notes = list(recording.notes)
+    signals = for_model(recording, recorded.channels, notes)
+    for note in notes:
+        warn(note)
+    X, starts = slide(recording.name, signals, recorded.length, recorded.fs, step)
+    subjects, meta = [recording.subject or Path(recording.name).stem] * len(X), {WINDOW_START: starts}
+    return Windows(X, None, subjects, recorded.fs, recorded.channels, meta=meta, name=recording.name), recording
 
 
 def _challenge_test_set(model: Model, windows: Windows) -> Windows:
@@ -102,10 +127,8 @@ def _challenge_test_set(model: Model, windows: Windows) -> Windows:
     return windows.take(as_text(windows.meta["split"]) == "test")
 
 
-def _plot(table_path: Path, table: pd.DataFrame, model: Model, name: str) -> None:
+def _plot(table_path: Path, table: pd.DataFrame, model: Model, recording: Recording) -> None:
     path = table_path.with_name(f"{table_path.stem}-timeline.png")
-    with figure_file(path, width=8, height=3) as figure:
-        axes = figure.subplots()
-        draw_timeline(axes, table, model.classes)
-        axes.set_title(name + " (model trained on simulated data)" * model.record.data.simulated)
+    title = recording.name + " (model trained on simulated data)" * model.record.data.simulated
+    draw_predictions(path, table, model.classes, recording, title)
     say(f"Plot: {path}")

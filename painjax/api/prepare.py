@@ -12,8 +12,9 @@ from painjax.data.windows import Windows
 from painjax.datasets import DATASETS, builders
 from painjax.errors import PainjaxError, choose, listing
 from painjax.readers.folders import files_under
-from painjax.readers.recordings_folder import read_folder
+from painjax.readers.recordings_folder import study_in, study_of, write_study
 from painjax.readers.windows_file import write_windows_file
+from painjax.readers.wishes import Pairs, Wishes, pairs_in
 from painjax.settings import names_in
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ Place = str | PathLike[str] | None
 
 def prepare(
     dataset: str,
-    source: Place = None,
+    source: Any = None,
     *,
     out: Place = None,
     participants: Place = None,
@@ -36,6 +37,13 @@ def prepare(
     offset: float | None = None,
     channels: str | Sequence[str] | None = None,
     resample: float | None = None,
+    markers: Pairs | None = None,
+    baseline: str | None = None,
+    baseline_offset: float | None = None,
+    blocks: bool = False,
+    until: str | Sequence[str] | None = None,
+    rename: Pairs | None = None,
+    subject: str | None = None,
     force: bool = False,
     progress: bool = True,
 ) -> dict[str, Any]:
@@ -44,6 +52,7 @@ def prepare(
     Args:
         dataset: a name from `list_available()`, optionally with a variant ("biovid/raw"); or "recordings".
         source: the folder of the download or the recordings. By default the one it was last prepared from.
+            For "recordings" it may be one file, or a list of what `read_recording` takes or gives, one a subject.
         out: a windows file (.npz) to write. Required for "recordings".
         participants: a table of subjects with their sex and age.
         fs: the sampling rate of tables that have no time column.
@@ -52,7 +61,14 @@ def prepare(
         length: for "recordings", a window's length in seconds. By default the events' own.
         offset: for "recordings", the seconds from an onset to its window's start. By default 0.
         channels: for "recordings", those to keep. By default all.
-        resample: for "recordings", the rate in Hz to bring them to.
+        resample: for "recordings", the rate in Hz to bring them to. By default the fastest channel's.
+        markers: for "recordings", the class of each marker to cut at, as a dict or as "S 10=rest,S 11=pain".
+        baseline: for "recordings", the class of a further window that ends where each event begins.
+        baseline_offset: the seconds from an onset to that window's start, if it should lie elsewhere.
+        blocks: for "recordings", cut consecutive windows from each event to its end or to the next marker.
+        until: with `blocks`, the only markers that end a block, besides those that begin one.
+        rename: for "recordings", new names for channels, as in "CH1=eda,CH2=trigger".
+        subject: for "recordings", a regular expression that finds the subject in each recording's path.
         force: prepare again though nothing has changed, and replace `out`.
         progress: show a progress bar.
 
@@ -62,7 +78,7 @@ def prepare(
     """
     name, slash, variant = dataset.partition("/")
     dataset = choose("dataset", name, [*DATASETS, RECORDINGS]) + slash + variant
-    folder, target = _path(source), _path(out)
+    folder, target = _path(source if isinstance(source, str | PathLike) else None), _path(out)
     options = {
         "participants": _existing(participants),
         "fs": fs,
@@ -72,18 +88,30 @@ def prepare(
         "offset": offset,
         "channels": names_in(channels) or None,
         "resample": resample,
+        "markers": pairs_in("--markers", markers, bare=True) or None,
+        "baseline": baseline,
+        "baseline_offset": baseline_offset,
+        "blocks": blocks or None,
+        "until": names_in(until) or None,
+        "rename": pairs_in("--rename", rename) or None,
+        "subject": subject,
     }
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     if target is not None:
         _check_target(target, force)
     if dataset != RECORDINGS:
         return _prepare_dataset(dataset, folder, target, given, force, progress)
-    if folder is None or target is None:
+    if source is None or target is None:
         raise PainjaxError("Cutting recordings needs their folder and a file to write: --from DIR --out windows.npz")
     _refuse(dataset, given.keys() & {"allow_pickle"})
-    windows = read_folder(folder, **given, progress=progress)
-    write_windows_file(target, windows)
-    return _summary(str(out), target, _counts(windows))
+    tables = {key: given.pop(key) for key in ("events", "participants") if key in given}
+    if folder is None:
+        _refuse("A list of recordings", {*tables, *given.keys() & {"subject"}})
+        study = study_of(source if isinstance(source, list | tuple) else [source], Wishes(**given))
+    else:
+        study = study_in(folder, Wishes(**given), **tables)
+    windows = write_study(study, target, progress)
+    return _summary(str(out), target, _counts(windows)) | {"notes": study.notes}
 
 
 def _path(place: Place) -> Path | None:

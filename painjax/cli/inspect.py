@@ -1,3 +1,4 @@
+from collections import Counter
 from typing import Any
 
 import click
@@ -6,19 +7,105 @@ import painjax
 from painjax.cli import _options
 
 _MOST_CLASS_COLUMNS = 6
+_MOST_ROWS = 60
+_LONGEST_LABEL = 60
 
 
 @click.command("inspect")
 @click.argument("data", metavar="NAME|PATH")
 @_options.fs
 @click.option("--channels", metavar="a,b", help="Channels to look at. Default: all.")
-@click.option("--figure", metavar="FILE", help="Draw each class's mean response in this .png, .pdf or .svg file.")
+@click.option("--figure", metavar="FILE", help="Draw the mean responses, or a recording, in this .png, .pdf or .svg.")
+@click.option("--rename", metavar="OLD=NEW,...", help="New names for recordings' channels, as in CH1=eda.")
 def command(**options: Any) -> None:
-    """Show a dataset's subjects, classes and signal quality, and draw its mean responses."""
+    """Show a dataset's subjects, classes and signal quality, or a recording's signals and markers."""
+    facts, figure = painjax.inspect(**options), options["figure"]
+    if "command" not in facts:
+        _print_windows(facts, figure)
+        return
+    from painjax.console import print_table, warn
+
+    recordings = facts.get("recordings", [facts])
+    _print_study(facts) if "recordings" in facts else _print_recording(facts)
+    counts = sum((Counter(own["markers"]) for own in recordings), Counter[str]())
+    rows = [
+        (
+            " ".join(label.split())[:_LONGEST_LABEL],
+            count,
+            *[sum(label in own["markers"] for own in recordings)] * (len(recordings) > 1),
+        )
+        for label, count in counts.most_common(_MOST_ROWS)
+    ]
+    if rows:
+        title = "Markers" + f" (the {len(rows)} commonest of {len(counts)})" * (len(rows) < len(counts))
+        print_table(title, ("marker", "count", "recordings")[: len(rows[0])], rows)
+    else:
+        click.echo("No markers. Name a trigger channel, as in --rename CH4=trigger, or write an events table.\n")
+    for note in facts["notes"]:
+        warn(note)
+    click.echo(f"Signals and markers: {figure}" if figure else "To draw the signals and markers, add --figure FILE.png")
+    click.echo(f"To cut windows, start from this, with your own classes and length:\n{facts['command']}")
+
+
+def _print_recording(facts: dict[str, Any]) -> None:
+    from painjax.console import print_table
+    from painjax.errors import listing
+
+    epochs = f", {facts['epochs']} epochs" * bool(facts["epochs"])
+    began = f", from {facts['started']}" * bool(facts["started"])
+    click.echo(f"{facts['name']} ({facts['format']}): {facts['seconds']:g} s{epochs}{began}\n")
+    rows = [
+        (
+            name,
+            one["sensor"] or "",
+            one["unit"],
+            f"{one['fs']:g}",
+            one["samples"],
+            f"{one['start']:.6g}",
+            ", ".join(fault for fault, count in facts["quality"].get(name, {}).items() if count),
+        )
+        for name, one in facts["signals"].items()
+    ]
+    print_table("Signals", ("signal", "sensor", "unit", "Hz", "samples", "start (s)", "faults"), rows)
+    if facts["breaks"] and not facts["epochs"]:
+        spans = (f"{stop:g}" + f" to {resume:g}" * (resume - stop > 1e-6) for stop, resume in facts["breaks"])
+        click.echo(f"Breaks in time, which no window spans: {listing(spans, 6)} s\n")
+
+
+def _print_study(facts: dict[str, Any]) -> None:
+    from painjax.console import print_table
+
+    recordings = facts["recordings"]
+    click.echo(
+        f"{facts['name']}: {len(recordings)} recordings of {len({own['subject'] for own in recordings})} subjects\n"
+    )
+    rows = [
+        (
+            own["name"],
+            own["subject"],
+            own["format"],
+            f"{own['seconds']:.0f}",
+            sum(own["markers"].values()),
+            len(own["breaks"]),
+        )
+        for own in recordings
+    ]
+    print_table("Recordings", ("recording", "subject", "format", "seconds", "markers", "breaks"), rows)
+    signals = Counter(
+        (name, one["sensor"] or "", one["unit"], f"{one['fs']:.4g}")
+        for own in recordings
+        for name, one in own["signals"].items()
+    )
+    print_table(
+        "Signals", ("signal", "sensor", "unit", "Hz", "recordings"), [(*key, count) for key, count in signals.items()]
+    )
+    click.echo("If one person is listed as several subjects, give `prepare` a --subject pattern.\n")
+
+
+def _print_windows(facts: dict[str, Any], figure: str | None) -> None:
     from painjax.console import print_table
     from painjax.data.quality import FAULTS
 
-    facts = painjax.inspect(**options)
     click.echo(
         f"{facts['name']}{' (simulated data)' * facts['simulated']}: {facts['windows']} windows of "
         f"{facts['length']} samples at {facts['fs']:g} Hz, {len(facts['subjects'])} subjects"
@@ -40,5 +127,4 @@ def command(**options: Any) -> None:
         print_table("Windows with faults", ("channel", *FAULTS), faulty)
     else:
         click.echo("No window is flat, clipped or missing samples.")
-    figure = options["figure"]
     click.echo(f"Mean responses: {figure}" if figure else "To draw each class's mean response, add --figure FILE.png")

@@ -9,7 +9,7 @@ from painjax.cli import _options
 
 @click.command("prepare")
 @click.argument("dataset")
-@click.option("--from", "source", metavar="DIR", help="The unpacked download, or the folder of recordings.")
+@click.option("--from", "source", metavar="DIR", help="The unpacked download, or the recordings or their folder.")
 @click.option("--out", metavar="FILE", help="Write a windows file (.npz). Required for recordings.")
 @click.option("--participants", metavar="FILE", help="A table of subjects with their sex and age.")
 @_options.fs
@@ -19,12 +19,20 @@ from painjax.cli import _options
 @click.option("--offset", type=float, metavar="SECONDS", help="recordings: from an onset to its window. Default: 0.")
 @click.option("--channels", metavar="a,b", help="recordings: channels to keep. Default: all.")
 @click.option("--resample", type=float, metavar="HZ", help="recordings: bring them to this rate.")
+@click.option("--markers", metavar="MARKER=CLASS,...", help="recordings: cut at these markers, into these classes.")
+@click.option("--baseline", metavar="CLASS", help="recordings: also cut the window before each event, as this class.")
+@click.option("--baseline-offset", type=float, metavar="SECONDS", help="recordings: from an onset to its baseline.")
+@click.option("--blocks", is_flag=True, help="recordings: cut consecutive windows from each event to the next marker.")
+@click.option("--until", metavar="MARKER,...", help="recordings: with --blocks, the only markers that end a block.")
+@click.option("--rename", metavar="OLD=NEW,...", help="recordings: new names for channels, as in CH1=eda.")
+@click.option("--subject", metavar="PATTERN", help="recordings: a regular expression for the subject in each path.")
 @click.option("--force", is_flag=True, help="Prepare again though nothing has changed, and replace --out.")
 def command(**options: Any) -> None:
     """Make DATASET usable by name, from your download of it.
 
     DATASET is a name from `painjax list`, optionally with a variant, as in biovid/raw.
-    With the name `recordings`, cut your own continuous recordings into a windows file.
+    With the name `recordings`, cut your own recordings into a windows file, at their markers or at the onsets
+    in an events table. `painjax inspect` lists their markers, and prints a command to start from.
     """
     from painjax.console import print_table, warn
 
@@ -34,7 +42,8 @@ def command(**options: Any) -> None:
     rows = [(name, counts.get(name, 0), published.get(name, "")) for name in counts | published]
     columns = 3 if published else 2
     print_table(title, ("", "found", "published")[:columns], [row[:columns] for row in rows])
-    for note in result["notes"]:
+    # Notes on recordings have been printed as they came.
+    for note in result["notes"] if options["dataset"].strip().casefold() != "recordings" else ():
         click.echo(note)
     if differ := [name for name, count in published.items() if counts.get(name, 0) != count]:
         warn(f"The counts of {', '.join(differ)} differ from the published ones. Check the notes and the download.")

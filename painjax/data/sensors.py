@@ -1,9 +1,11 @@
 """Which kind of sensor a channel comes from, told by its name."""
 
 import re
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 SENSORS = ("eda", "ecg", "emg", "bvp", "resp")
+_ONE_OF_A_KIND = (*SENSORS, "temperature", "heart rate", "spo2")  # Two devices' channels of these correspond.
 
 # Patterns for whole words, tried in order. BITalino appends BIT and BITREV to its sensors' names.
 _WORDS = {
@@ -65,3 +67,17 @@ def kind_of(channel: str) -> str | None:
     if _ELECTRODE.fullmatch(channel.strip().casefold()):
         return "eeg"
     return next((kind for kind, words in _OTHER_WORDS.items() if _has(words, channel)), None)
+
+
+def site_of(channel: str) -> str:
+    """A channel's name without its type or device and a common reference, in lower case: `fp1` for `EEG Fp1-Ref`."""
+    return re.sub(r"^(eeg|shimmer_?[\da-f]{4})[ _:-]*(?=.)|[ _-]+(ref|le|avg?)$|\.+$", "", channel.strip().casefold())
+
+
+def counterparts(channel: str, sensor: str | None, among: Mapping[str, str | None]) -> list[str]:
+    """The channels that may stand for `channel`: by name, or else by sensor. `among` gives each one's sensor."""
+    likenesses: tuple[Callable[[str], str], ...] = (str, lambda name: re.sub("[ _]", "", name.casefold()), site_of)
+    for like in likenesses:
+        if same := [name for name in among if like(name) == like(channel)]:
+            return same
+    return [name for name, own in among.items() if own == sensor] if sensor in _ONE_OF_A_KIND else []

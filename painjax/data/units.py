@@ -2,10 +2,15 @@
 
 import re
 
+import numpy as np
+
+MICROSIEMENS = "µS"
+
 _PREFIXES = {
     "": 1.0,
     "k": 1e3,
     "kilo": 1e3,
+    "mega": 1e6,
     "m": 1e-3,
     "milli": 1e-3,
     "u": 1e-6,
@@ -36,3 +41,30 @@ def to_microsiemens(unit: str | None) -> float | None:
     """The factor from a unit of conductance; None for any other."""
     parsed = parse_unit(unit or "")
     return round(parsed[1] * 1e6, 12) if parsed and parsed[0] == "S" else None
+
+
+def factor_between(unit: str, other: str) -> float | None:
+    """What turns a value in `unit` into `other`; None if they do not measure the same thing."""
+    first, second = parse_unit(unit), parse_unit(other)
+    if first and second:
+        return float(f"{first[1] / second[1]:.12g}") if first[0] == second[0] else None
+    return 1.0 if _plain(unit) == _plain(other) else None
+
+
+def _plain(unit: str) -> str:
+    return re.sub(r"deg(rees?)?|[\W_º]", "", unit.casefold()).replace("celsius", "c")
+
+
+def in_microsiemens(values: np.ndarray, unit: str) -> np.ndarray | None:
+    """A conductance or a resistance as µS; None for any other unit. A resistance of zero or less is missing."""
+    base, size = parse_unit(unit) or (None, 1.0)
+    if base == "Ohm":
+        return 1e6 / size / np.where(values > 0, values, np.nan).astype(np.float64)
+    if (factor := to_microsiemens(unit)) is None:
+        return None
+    return values if factor == 1 else values.astype(np.float64) * factor
+
+
+def without_unit(name: str) -> str:
+    """A channel's name less the unit that it states, for when its values have been converted."""
+    return name if unit_in(name) is None else re.sub(r"\s*[(\[][^)\]]+[)\]]\s*$|[_/ ][^_/ ]+$", "", name) or name

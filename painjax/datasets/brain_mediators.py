@@ -12,8 +12,9 @@ from painjax.datasets.builder import Layout
 from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing
 from painjax.readers.folders import named, without_copies
+from painjax.readers.formats.brainvision import open_file
 from painjax.readers.participants import find_participants, sex_and_age, sex_of
-from painjax.readers.recordings import Samples, at_rate, open_raw, raw_samples
+from painjax.readers.recordings import Samples, at_rate
 
 FS, SECONDS = 500.0, 3
 REST, PAIN = 0, 1
@@ -79,20 +80,20 @@ class BrainMediators(DownloadBuilder):
 
 
 def _cut_recording(path: Path, notes: list[str]) -> list[Cut]:
-    raw = open_raw(path)
+    file = open_file(path)
+    raw = file.raw
     if absent := [name for name in SCALP_CHANNELS if name not in raw.ch_names]:
         raise PainjaxError(f"{path} has no channel {listing(absent)}. Download it again, or remove it.")
     fs = raw.info["sfreq"]
     size = round(SECONDS * fs)
-    markers = [
-        round(note["onset"] * fs) for note in raw.annotations if re.fullmatch(_HIGH_INTENSITY, note["description"])
-    ]
+    markers = sorted(entry.sample for entry in file.entries if re.fullmatch(_HIGH_INTENSITY, entry.label))
+    breaks = [entry.sample for entry in file.entries if entry.kind == "New Segment"]
     cuts = []
     for marker in markers:
-        if size <= marker <= raw.n_times - size:
+        if size <= marker <= raw.n_times - size and not any(abs(at - marker) < size for at in breaks):
             # Each is resampled alone, so that nothing of one class reaches the other.
             for label, start in ((REST, marker - size), (PAIN, marker)):
-                cuts.append(Cut(_stored(raw_samples(raw, SCALP_CHANNELS, start, start + size), fs), label, {}))
+                cuts.append(Cut(_stored(file.samples(list(SCALP_CHANNELS), start, start + size).T, fs), label, {}))
     if len(cuts) != 2 * _TRIALS:
         notes.append(f"{path} has {len(cuts) // 2} whole high-intensity trials (marker S  3), not {_TRIALS}.")
     return cuts

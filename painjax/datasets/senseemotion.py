@@ -7,13 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from painjax.data.sensors import sensor_of
-from painjax.data.windows import Windows, as_text
+from painjax.data.recording import Recording
 from painjax.datasets.builder import Layout
 from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing
-from painjax.readers import events
+from painjax.readers.channels import for_windows
+from painjax.readers.cutting import cut
+from painjax.readers.design import Planned, label_of
+from painjax.readers.events import Event, events_tables, on_clock
 from painjax.readers.participants import find_participants, read_participants
+from painjax.readers.recordings import read_source
+from painjax.readers.recordings_folder import left_out
+from painjax.readers.sidecars import subject_in
+from painjax.readers.study import Source, find_sources, with_their_events
 
 _PAPER = Layout(
     fs=256.0,
@@ -38,27 +44,38 @@ class Senseemotion(DownloadBuilder):
     OPTIONS = ("participants", "fs")
 
     def find(self, files: list[Path]) -> Found:
-        known = events.recordings_by_name(files)
-        self._events: dict[str, list[events.Event]] = defaultdict(list)
+        self._events: dict[str, dict[Source, list[Event]]] = defaultdict(lambda: defaultdict(list))
+        self._notes: list[str] = []
         found: dict[str, set[Path]] = defaultdict(lambda: set(find_participants(files)))
-        for table in events.events_tables(files):
-            for event in events.read_events(table, known):
-                self._events[event.subject].append(event)
-                found[event.subject] |= {table, event.recording, *_beside(event.recording)}
+        tables = events_tables(files)
+        sources = find_sources(files) if tables else []
+        for table in tables:
+            for source, events in with_their_events(files, sources, [table], self._notes).items():
+                for event in events:
+                    subject = event.subject or subject_in(source.path) or source.name
+                    self._events[subject][source].append(event)
+                    found[subject] |= {table, *source.files, *_beside(source.path)}
         return {subject: sorted(paths) for subject, paths in found.items()}
 
     def read(self, subject: str, files: list[Path], notes: list[str]) -> list[Cut]:
         layout = self.layout
-        cutting = events.Cutting(layout.length / layout.fs, layout.start or 0, self.options.fs, layout.fs)
         table = self.participants(files)
         known = read_participants(table).get(subject, {}) if table else {}
         person = {"sex": known.get("sex", ""), "age": known.get("age", np.nan)}
+        notes += self._notes * (subject == min(self._events))
         cuts = []
-        for group in events.by_recording(self._events[subject]):
-            path = group[0].recording
-            windows, kept = events.cut(group, cutting, notes)
-            X = windows.pick([_channel(windows, sensor, path) for sensor in layout.channels]).X
-            cuts += [Cut(X[row], _level(event), person | {"recording": path.stem}) for row, event in enumerate(kept)]
+        for source, events in self._events[subject].items():
+            recording = read_source(source, self.options.fs, with_events=False)
+            notes += recording.notes
+            names = [_channel(recording, sensor, source.path) for sensor in layout.channels]
+            signals = [channel.signal for channel in for_windows(recording, names, notes)]
+            planned = [
+                Planned(event.onset + (layout.start or 0), event) for event in on_clock(events, recording, notes)
+            ]
+            made = cut(recording.name, signals, [window.start for window in planned], layout.length, layout.fs)
+            notes += left_out(recording, planned, made, layout.length / layout.fs, from_table=True)
+            meta = person | {"recording": source.name}
+            cuts += [Cut(X, _level(planned[at].event), meta) for X, at in zip(made.X, made.kept, strict=True)]
         return cuts
 
 
@@ -67,18 +84,18 @@ def _beside(recording: Path) -> list[Path]:
     return [samples] if recording.suffix.lower() == ".vhdr" and samples.exists() else []
 
 
-def _channel(windows: Windows, sensor: str, path: Path) -> str:
-    names = [name for name in windows.channels if sensor_of(name) == sensor]
+def _channel(recording: Recording, sensor: str, path: Path) -> str:
+    names = [name for name, signal in recording.signals.items() if signal.sensor == sensor]
     names = [name for name in names if name.casefold() == sensor] or names
     if len(names) != 1:
         raise PainjaxError(
-            f"{path} has {len(names)} {sensor} channels among {listing(windows.channels)}. Name one of them {sensor}."
+            f"{path} has {len(names)} {sensor} channels among {listing(recording.signals)}. Name one of them {sensor}."
         )
     return names[0]
 
 
-def _level(event: events.Event) -> int:
-    (label,) = as_text(np.array([event.label])).tolist()
+def _level(event: Event) -> int:
+    label = label_of(event)
     if match := re.fullmatch(r"T? ?([0-3])", label, re.IGNORECASE):
         return int(match[1])
     raise PainjaxError(f"{event.place}: the label {label!r} is not one of T0, T1, T2 and T3. Correct it.")

@@ -4,23 +4,31 @@ from collections.abc import Mapping
 from math import isclose
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import pandas as pd
+
+from painjax.data.recording import Recording
 from painjax.data.windows import Windows
 from painjax.datasets import DATASETS, added_datasets, exact_name, is_dataset, load_dataset
 from painjax.errors import PainjaxError, unknown
-from painjax.readers import limits, recordings
-from painjax.readers.recordings_folder import read_folder
-from painjax.readers.tables import table
+from painjax.readers import limits
+from painjax.readers.formats import format_of, header_of, unknown_format
+from painjax.readers.formats.mne_objects import is_mne
+from painjax.readers.recordings_folder import load_study, study_in, study_of
+from painjax.readers.tables.typed import table_from_frame
 from painjax.readers.windows_file import read_windows_file, windows_from_arrays
-from painjax.readers.windows_table import read_windows_table
+from painjax.readers.windows_table import read_windows_table, windows_from_table
+from painjax.readers.wishes import Wishes
 
-Data = str | PathLike[str] | Windows | Mapping[str, Any]
+# A list holds MNE's Epochs, one a subject. One `Epochs` alone will do too.
+Data: TypeAlias = str | PathLike[str] | Windows | Mapping[str, Any] | pd.DataFrame | list[Any]
 
 
 def load_windows(data: Data = "simulated", fs: float | None = None) -> Windows:
     """Windows from a dataset's name, a windows file or table, a folder of recordings and events, or arrays.
 
+    A windows table may be a pandas `DataFrame`. Epochs may be a file, MNE's `Epochs`, or a list with one a subject.
     `fs` gives the sampling rate where the source does not state one.
     """
     windows = _load(data, fs)
@@ -31,7 +39,7 @@ def load_windows(data: Data = "simulated", fs: float | None = None) -> Windows:
 
 def source_of(data: Data) -> str | None:
     """What `load_windows` needs to find this data again; None for arrays."""
-    if isinstance(data, Windows | Mapping):
+    if not isinstance(data, str | PathLike):
         return None
     return exact_name(str(data)) if is_dataset(data) else str(Path(data).expanduser().resolve())
 
@@ -41,8 +49,15 @@ def _load(data: Data, fs: float | None) -> Windows:
         return data
     if isinstance(data, Mapping):
         return windows_from_arrays(data, fs=fs)
+    if isinstance(data, pd.DataFrame):
+        return windows_from_table(table_from_frame(data), fs)
     if not isinstance(data, str | PathLike):
-        raise PainjaxError("data must be a dataset's name, a path, or painjax.Windows(X, y, subject, fs).")
+        objects = list(data) if isinstance(data, list | tuple) else [data]
+        if objects and all(is_mne(one) or isinstance(one, Recording) for one in objects):
+            return load_study(study_of(objects, Wishes(fs=fs)))
+        raise PainjaxError(
+            "data must be a dataset's name, a path, a DataFrame, MNE's Epochs, or painjax.Windows(X, y, subject, fs)."
+        )
     if is_dataset(data):
         return load_dataset(str(data))
     if not str(data).strip():
@@ -52,15 +67,10 @@ def _load(data: Data, fs: float | None) -> Windows:
         if path.suffix or len(path.parts) > 1:
             raise PainjaxError(f"{path} does not exist. Check the path.")
         raise unknown("dataset", str(data), [*DATASETS, *added_datasets()])
-    if path.is_dir():
-        return read_folder(path, fs=fs)
-    if path.suffix.lower() == ".npz":
+    if path.suffix.lower() == ".npz" and path.is_file():
         limits.check_archive(path)
         return read_windows_file(path, fs)
-    if path.suffix.lower() in table.SUFFIXES:
-        return read_windows_table(path, fs)
-    if path.suffix.lower() in recordings.MNE_SUFFIXES:
-        raise PainjaxError(f"{path} is a continuous recording. Put an events.csv beside it and give the folder.")
-    raise PainjaxError(
-        f"{path} is not a windows file. Give an .npz, .csv or .tsv file, a folder of recordings, or a dataset's name."
-    )
+    kind = "folder" if path.is_dir() else format_of(header_of(path) or path)
+    if kind is None:
+        raise PainjaxError(f"{unknown_format(path)} Windows may also be in an .npz file.")
+    return read_windows_table(path, fs) if kind == "table" else load_study(study_in(path, Wishes(fs=fs)))

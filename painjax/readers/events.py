@@ -1,152 +1,134 @@
-"""Events tables, and cutting a recording into windows at their onsets."""
+"""Events tables, whose onsets are seconds or clock times."""
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from math import isfinite
-from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from painjax.data.windows import Windows
-from painjax.errors import PainjaxError, listing
-from painjax.readers import limits, recordings
+from painjax.data.recording import Recording
+from painjax.errors import PainjaxError
 from painjax.readers.folders import named
-from painjax.readers.participants import PARTICIPANTS
-from painjax.readers.tables import samples
+from painjax.readers.tables import dates, samples
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.table import read_table
-from painjax.readers.tables.text import tidy
+from painjax.readers.tables.text import read_utf8
+from painjax.readers.tables.timing import find_time_column, unit_of
 
-_EVENTS = r"(?:(.+)[_.-])?events\.(?:csv|tsv|txt)"
+EVENTS = r"(?:(.+)[_.-])?events\.(?:(?:csv|tsv|txt)(?:\.gz)?|xlsx|parquet)"
 _RECORDING = ("recording", "file", "filename")
-_ONSET = ("onset", "onset (s)", "onset_s")
-
-Names = Mapping[str, list[Path]]
+_ONSET = ("onset", "onset (s)", "onset_s", "onset (ms)", "onset_ms", "onset_time", "start_time")
+_OTHER_LABELS = ("value", "condition", "event", "marker", "state")
 
 
 class Event(NamedTuple):
-    recording: Path
-    subject: str
-    onset: float  # Seconds from the recording's first sample.
+    onset: float
     label: Any
     meta: dict[str, Any]
-    place: str  # The table and line, for messages.
+    place: str  # The table and line, or the file and marker, for messages.
+    recording: str | None = None  # As the table names it.
+    subject: str | None = None
+    # What `onset` counts from, if not from the recording's zero.
+    since: datetime | Literal["midnight"] | None = None
+    aliases: tuple[str, ...] = ()  # Other names that it answers to.
 
-
-@dataclass(frozen=True)
-class Cutting:
-    length: float
-    offset: float = 0.0
-    fs: float | None = None  # Of tables without times.
-    resample: float | None = None
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if value is not None and not (isfinite(value) and (value > 0 or name == "offset")):
-                raise PainjaxError(
-                    f"--{name} is {value:g}. Give a {'finite' if name == 'offset' else 'positive'} number."
-                )
+    @property
+    def duration(self) -> float:
+        stated = self.meta.get("length", self.meta.get("duration"))
+        return stated if isinstance(stated, float) and stated > 0 else 0.0
 
 
 def events_tables(files: Sequence[Path]) -> list[Path]:
-    return [path for _, path in named(_EVENTS, files)]
+    return [path for _, path in named(EVENTS, files)]
 
 
-def recordings_by_name(files: Sequence[Path]) -> Names:
-    """The files that a name may mean: with or without the suffix, or as BIDS names a recording."""
-    known = defaultdict(list)
-    for path in files:
-        if path.suffix.lower() in recordings.SUFFIXES and not re.fullmatch(
-            f"{_EVENTS}|{PARTICIPANTS}", path.name.lower()
-        ):
-            for name in {path.name, path.stem, re.sub("_(eeg|physio)$", "", path.stem)}:
-                known[tidy(name).casefold()].append(path)
-    return known
-
-
-def read_events(path: Path, known: Names) -> list[Event]:
-    """The events of one table, each tied to its recording."""
+def read_events(path: Path, notes: list[str], may_be_empty: bool = False) -> list[Event]:
+    """The rows of one table that have an onset."""
+    if may_be_empty and path.suffix.lower() == ".tsv" and len(read_utf8(path).strip().splitlines()) < 2:
+        return []
     table = read_table(path, (*_RECORDING, *_ONSET, *samples.SUBJECT, *samples.LABEL))
-    onset = table.need(*_ONSET)
-    recording, subject, label = (table.find(*names) for names in (_RECORDING, samples.SUBJECT, samples.LABEL))
-    sidecar = (match := re.fullmatch(_EVENTS, path.name, re.IGNORECASE)) and match[1]
-    if recording or not sidecar:
-        values, codes = table.coded(recording or subject or table.need(*_RECORDING))
-    else:
-        values, codes = np.array([sidecar]), np.zeros(len(table), dtype=int)
-    found = [_locate(table, int(np.argmax(codes == code)), name, known) for code, name in enumerate(values.tolist())]
-    subjects = table.identifiers(subject).by_row() if subject else [_subject_of(found[code]) for code in codes]
-    onsets = table.numbers(onset, complete=True)
-    others = [name for name in table.names if name not in (recording, subject, onset)]
-    columns = {name: table.categories(name).by_row() for name in others}
-    labels = columns.pop(label) if label else [""] * len(table)
+    onset = table.find(*_ONSET) or find_time_column(table) or table.need(*_ONSET)
+    recording, subject = table.find(*_RECORDING), table.find(*samples.SUBJECT)
+    label = table.find(*samples.LABEL)
+    onsets, since = _onsets(table, onset)
+    rows = np.flatnonzero(np.isfinite(onsets))
+    if not len(rows) and not may_be_empty:
+        raise table.error(0, "there is no number here, nor on any other row. Fill in the onsets.", onset)
+    if len(rows) < len(table):
+        place = table.place(int(np.argmin(np.isfinite(onsets))))
+        notes.append(f"{place}: left out {len(table) - len(rows)} of {len(table)} rows, which have no onset.")
+    columns = {name: table.categories(name).by_row() for name in table.names if name not in (recording, subject, onset)}
+    other = table.find(*_OTHER_LABELS)
+    labels = columns.pop(label) if label else columns[other] if other else [""] * len(table)
+    names = table.coded(recording).by_row() if recording else [None] * len(table)
+    subjects = table.taken(rows).identifiers(subject).by_row() if subject and len(rows) else [None] * len(rows)
     return [
         Event(
-            found[codes[row]],
-            subjects[row],
             float(onsets[row]),
             labels[row],
             {name.casefold(): cells[row] for name, cells in columns.items()},
-            f"{path}, line {table.lines[row]}",
+            table.place(row),
+            names[row],
+            who,
+            since,
         )
-        for row in range(len(table))
+        for row, who in zip(rows.tolist(), subjects, strict=True)
     ]
 
 
-def _locate(table: Table, row: int, name: str, known: Names) -> Path:
-    *folders, last = PurePosixPath(name.casefold().replace("\\", "/")).parts or ("",)
-    inside = "".join(f"{folder}/" for folder in folders if folder not in ("/", ".."))
-    matches = [path for path in known.get(last, ()) if tidy(f"{path.parent.as_posix()}/").casefold().endswith(inside)]
-    matches = [path for path in matches if path.parent == table.path.parent] or matches
-    if not matches:
-        raise table.error(row, f"no recording named {name!r} was found. Correct the name, or add the file.")
-    if len(matches) > 1:
-        raise table.error(row, f"{name!r} could be {listing(matches)}. Give its path in a `recording` column.")
-    return matches[0]
+def _onsets(table: Table, name: str) -> tuple[np.ndarray, datetime | Literal["midnight"] | None]:
+    if dates.holds_moments(table, name):
+        seconds, zero = dates.read_moments(table, name)
+        return seconds, zero or "midnight"
+    values = table.numbers(name)
+    if scale := dates.unix_scale(values):
+        return dates.from_unix(values, scale)
+    return values * (unit_of(re.sub("(?i)^onset", "time", name)) or 1), None
 
 
-def _subject_of(recording: Path) -> str:
-    bids = re.match(r"sub-[^_]+", recording.stem)
-    return tidy(bids[0] if bids else recording.stem)
+def on_clock(events: Sequence[Event], recording: Recording, notes: list[str]) -> list[Event]:
+    """The events with their onsets on the recording's clock."""
+    by_day = [event for event in events if event.since == "midnight"]
+    first, last = recording.span
+    elapsed = bool(by_day) and all(first <= event.onset <= last for event in by_day)
+    if elapsed and recording.started:
+        elapsed = not any(first <= _since_start(event, recording) <= last for event in by_day)
+    if elapsed:
+        notes.append(f"{by_day[0].place}: these times are taken as elapsed since the recording's start.")
+    placed = [
+        event._replace(since=None, onset=_since_start(event, recording))
+        if event.since and not (elapsed and event.since == "midnight")
+        else event
+        for event in events
+    ]
+    if any(event.since is None for event in events) and any(resume - stop > 1 for stop, resume in recording.breaks):
+        return _past_pauses(placed, recording, notes)
+    return placed
 
 
-def cut(events: Sequence[Event], cutting: Cutting, notes: list[str]) -> tuple[Windows, list[Event]]:
-    """One recording's windows, still unlabelled, and their events. If none fits, that is an error."""
-    path = events[0].recording
-    recording = recordings.read_recording(path, cutting.fs)
-    fs = cutting.resample or recording.fs
-    limits.check_memory(path, 12 * recording.X.size * fs / recording.fs, "Resample to a lower rate.")
-    signal = recordings.at_rate(recording.X[0], recording.fs, fs)
-    size = round(cutting.length * fs)
-    if size < 2:
-        raise PainjaxError(f"{path}: {cutting.length:g} s at {fs:g} Hz is under two samples. Raise --length.")
-    kept, starts, outside = [], [], []
-    for event in events:
-        start = round((event.onset + cutting.offset) * fs)
-        if 0 <= start <= len(signal) - size:
-            kept.append(event)
-            starts.append(start)
-        else:
-            outside.append(
-                f"{event.place}: the window from {start / fs:g} to {(start + size) / fs:g} s "
-                f"is outside {path.name}, which lasts {len(signal) / fs:g} s."
-            )
-    if len(outside) > len(kept):
+def _since_start(event: Event, recording: Recording) -> float:
+    started = recording.started
+    if started is None:
         raise PainjaxError(
-            f"{outside[0]} So are {len(outside)} of its {len(events)} windows. Onsets are seconds from the "
-            "first sample; check them, --offset and --length, and that the recording is whole."
+            f"{event.place}: the onset is a clock time, but {recording.name} does not say when it was recorded. "
+            "Give seconds from its start."
         )
-    notes += [f"{problem} Left out." for problem in outside]
-    limits.check_memory(path, 4 * len(kept) * size * signal.shape[1], "Cut fewer or shorter windows.")
-    X = np.stack([signal[start : start + size] for start in starts])
-    return Windows(X, None, [event.subject for event in kept], fs, recording.channels), kept
+    if isinstance(event.since, datetime):
+        return round(dates.seconds_between(started, event.since) + event.onset, 6)
+    midnight = started.replace(hour=0, minute=0, second=0, microsecond=0)
+    # The day is the one that puts it nearest the middle of the recording.
+    seconds, middle = event.onset - (started - midnight) / timedelta(seconds=1), sum(recording.span) / 2
+    return round(seconds + dates.DAY * round((middle - seconds) / dates.DAY), 6)
 
 
-def by_recording(events: Sequence[Event]) -> list[list[Event]]:
-    groups = defaultdict(list)
-    for event in events:
-        groups[event.recording].append(event)
-    return list(groups.values())
+def _past_pauses(events: list[Event], recording: Recording, notes: list[str]) -> list[Event]:
+    """Tables made from sample numbers leave a recording's pauses out of their onsets. A `sample` column shows that."""
+    signal = max(recording.signals.values(), key=lambda signal: signal.fs)
+    counted = np.array([at if isinstance(at := event.meta.get("sample"), float) else np.nan for event in events])
+    if (np.abs(counted - [event.onset * signal.fs for event in events]) <= 1.5).all():
+        onsets = signal.times(np.round([event.onset * signal.fs for event in events]).astype(int)).tolist()
+        return [event._replace(onset=onset) for event, onset in zip(events, onsets, strict=True)]
+    notes.append(f"{recording.name} has pauses. The onsets in its events table are taken to count them as time.")
+    return events

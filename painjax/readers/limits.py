@@ -1,5 +1,6 @@
 """Sizes past which input is refused, before any of it is loaded."""
 
+import gzip
 import math
 import zipfile
 import zlib
@@ -14,6 +15,8 @@ MOST_TABLE_BYTES = 8 * 10**9
 MOST_COLUMNS = 10_000
 MOST_FILES = 1_000_000
 
+_TABLE_MEMORY_A_BYTE = 5
+_MOST_DEFLATED = 1032  # Bytes that one compressed byte can stand for.
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -31,6 +34,35 @@ def check_memory(what: object, size: float, remedy: str) -> None:
         raise PainjaxError(
             f"{what} needs about {size / 1e9:,.1f} GB of memory, and {free_memory() / 1e9:.1f} GB is free. {remedy}"
         )
+
+
+def check_table(what: object, size: int) -> None:
+    remedy = "Split it up, or save the windows as an .npz file."
+    if size > MOST_TABLE_BYTES:
+        most = MOST_TABLE_BYTES / 1e9
+        raise PainjaxError(f"{what} is {size / 1e9:,.1f} GB, and a table may be {most:g} GB at most. {remedy}")
+    check_memory(what, _TABLE_MEMORY_A_BYTE * size, remedy)
+
+
+def check_gzip(path: Path) -> None:
+    """Count what the file unpacks to, keeping none of it: the size that it states wraps round at 4 GB."""
+    most = min(MOST_TABLE_BYTES, free_memory() // _TABLE_MEMORY_A_BYTE)
+    if path.stat().st_size * _MOST_DEFLATED <= most:
+        return
+    size = 0
+    with gzip.open(path) as stream:
+        while size <= most and (block := stream.read(1 << 22)):
+            size += len(block)
+    if size > most:
+        raise PainjaxError(
+            f"{path} unpacks to over {most / 1e9:.2g} GB, which is the limit for a table with the memory that is free. "
+            "Split it up."
+        )
+
+
+def check_zip(path: Path, archive: zipfile.ZipFile) -> None:
+    """Python's reader never gives more of a member than its stated size."""
+    check_table(f"{path}, unpacked,", sum(member.file_size for member in archive.infolist()))
 
 
 def check_archive(path: Path) -> None:

@@ -1,112 +1,163 @@
-"""Continuous recordings: tables of samples, and EDF, BDF and BrainVision files."""
+"""`painjax.read_recording`: from a device's files, or from an object in Python, to a `Recording`."""
 
-import threading
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from importlib import import_module
 from math import isclose
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
-from painjax.console import warn
-from painjax.data.windows import Windows
-from painjax.errors import PainjaxError, listing, require
-from painjax.readers import limits
-from painjax.readers.tables import samples, table
-from painjax.readers.tables.text import fold
+from painjax.data.recording import Marker, Recording, named_signals
+from painjax.data.sensors import counterparts
+from painjax.data.windows import as_text
+from painjax.errors import PainjaxError, listing, unknown
+from painjax.readers import sidecars
+from painjax.readers.combine import combined, on_one_clock
+from painjax.readers.events import on_clock, read_events
+from painjax.readers.folders import files_under
+from painjax.readers.formats import FORMATS, format_of, header_of, mne_objects, table, unknown_format
+from painjax.readers.study import Source, find_sources, is_windows_table, names_windows, source_at
+from painjax.readers.tables.typed import table_from_frame
+from painjax.readers.wishes import Pairs, pairs_in
 
-MNE_SUFFIXES = (".edf", ".bdf", ".vhdr")
-SUFFIXES = (*table.SUFFIXES, *MNE_SUFFIXES)
 Samples = Float[np.ndarray, "time channel"]
-
-_EXPECTED = (*samples.WINDOW, *samples.TIME, "eda", "ecg", "emg", "bvp", "resp")
-_TRUNCATION_WARNINGS = ("does not match the file size", "outside data range")
-_CATCHING_WARNINGS = threading.Lock()  # Warning filters are global, and subjects are read in threads.
+_WITHOUT_A_RATE = ("table", "shimmer", "bids")  # Their readers take the user's.
 
 
-def is_recording(path: str | PathLike[str]) -> bool:
-    """Whether this file is one continuous recording, rather than a windows file or a windows table."""
-    path = Path(path).expanduser()
-    if not path.is_file() or path.suffix.lower() not in SUFFIXES:
-        return False
-    if path.suffix.lower() in MNE_SUFFIXES:
-        return True
-    return not set(map(fold, table.read_header(path, _EXPECTED))) & set(map(fold, samples.WINDOW))
+def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None = None) -> Recording:
+    """A recording's signals, each at its own rate and in its own unit, and its markers, on one clock.
+
+    Args:
+        path: a device's file, a session's folder or zip, or a list of the files of one recording. Or a pandas
+            `DataFrame` with a row a sample, or MNE's `Raw` or `Epochs`.
+        fs: the sampling rate of a table that does not give one.
+        rename: new names for channels, as a dict or as "CH1=eda,CH2=trigger". A new name tells the sensor.
+
+    Returns:
+        A `Recording`. Its `signals` map names to objects with `values`, `fs`, `unit`, `sensor` and `start`. Its
+        `markers` are a data frame with `onset` and `label`, and its `breaks` are pairs of times.
+    """
+    if fs is not None and not 0 < fs < np.inf:
+        raise PainjaxError(f"--fs is {fs:g}. Give a positive number.")
+    recording, names = _checked(_read(path, fs), fs), pairs_in("--rename", rename)
+    check_renamed(names, list(recording.signals))
+    return renamed(recording, names)
 
 
-def read_recording(path: str | PathLike[str], fs: float | None = None) -> Windows:
-    """A whole recording as one unlabelled window, in the file's own units. `fs` is for tables without times."""
-    path = Path(path).expanduser()
-    if not path.is_file():
+def is_recording(data: Any) -> bool:
+    """Whether this is one recording, rather than windows or a study."""
+    if isinstance(data, pd.DataFrame):
+        return not names_windows([*data.columns, *data.index.names])
+    if isinstance(data, list | tuple):
+        return bool(data) and all(isinstance(one, str | PathLike) for one in data)
+    if not isinstance(data, str | PathLike):
+        return isinstance(data, Recording) or mne_objects.is_mne(data)
+    path = Path(data).expanduser()
+    if path.is_dir():
+        return len(find_sources(files_under(path))) == 1
+    kind = path.is_file() and format_of(header_of(path) or path)
+    return bool(kind) and not (kind == "table" and is_windows_table(path))
+
+
+def _read(data: Any, fs: float | None) -> Recording:
+    if isinstance(data, Recording):
+        return data
+    if isinstance(data, pd.DataFrame):
+        return replace(table.from_table(table_from_frame(data), fs), name="DataFrame", format="a table")
+    if mne_objects.is_mne(data):
+        return replace(mne_objects.from_mne(data), name=mne_objects.name_of(data), format="MNE")
+    if isinstance(data, list | tuple) and data and all(isinstance(one, str | PathLike) for one in data):
+        sources = list(dict.fromkeys(map(_source, data)))
+        files = tuple(dict.fromkeys(file for one in sources for file in one.files))
+        name = " and ".join(one.name for one in sources[:2]) + " and others" * (len(sources) > 2)
+        return read_source(Source(sources[0].path, name, files), fs)
+    if not isinstance(data, str | PathLike):
+        raise PainjaxError("A recording is a path, a list of paths, a pandas DataFrame, or MNE's Raw or Epochs.")
+    return read_source(_source(data), fs)
+
+
+def _source(place: str | PathLike[str]) -> Source:
+    path = Path(place).expanduser()
+    if not path.exists():
         raise PainjaxError(f"{path} does not exist. Check the path.")
-    if path.suffix.lower() not in MNE_SUFFIXES:
-        return _read_table(path, fs)
-    raw = open_raw(path)
-    rate = raw.info["sfreq"]
-    if fs is not None and not isclose(fs, rate, rel_tol=1e-3):
-        raise PainjaxError(f"{path} is sampled at {rate:g} Hz, not {fs:g}. Leave out --fs.")
-    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    channels = _signal_names(path, [name for name, kind in kinds if kind != "stim"], raw.ch_names)
-    limits.check_memory(path, 12 * len(channels) * raw.n_times, "Split it into shorter recordings.")
-    return Windows(raw_samples(raw, channels)[None], None, [path.stem], rate, channels, name=path.name)
-
-
-def _signal_names(path: Path, candidates: Sequence[str], present: Sequence[str]) -> list[str]:
-    channels = samples.in_standard_order(name for name in candidates if not samples.is_descriptive(name))
-    if not channels:
-        raise PainjaxError(f"{path} has no signal, only {listing(present)}. Add a column of samples a channel.")
-    return channels
-
-
-def _read_table(path: Path, fs: float | None) -> Windows:
-    rows = table.read_table(path, _EXPECTED)
-    numeric = [name for name in rows.names if samples.is_known_signal(name) or rows.holds_numbers(name)]
-    channels = _signal_names(path, numeric, rows.names)
-    if text := [name for name in rows.names if name not in numeric and not samples.is_descriptive(name)]:
-        warn(f"{path}: left out {listing(text)}, as text and not a signal.")
-    subject = path.stem
-    if column := rows.find(*samples.SUBJECT):
-        (subject, *others), codes = rows.identifiers(column)
-        if others:
-            problem = "a second subject begins. Give each recording a file, or add a `window` column."
-            raise rows.error(int(np.argmax(codes > 0)), problem, column)
-    rate = samples.sampling_rate(rows, np.arange(len(rows))[None], fs)
-    if rows.find(*samples.TIME) is None and len(gaps := np.flatnonzero(np.diff(rows.lines) > 1)):
-        warn(f"{path}, line {rows.lines[gaps[0]] + 1}: blank rows are skipped. If they are lost samples, write NaN.")
-    return Windows(rows.signals(channels)[None], None, [subject], rate, channels, name=path.name)
-
-
-def open_raw(path: Path) -> Any:
-    """An MNE `Raw`, with its samples still on disk."""
-    mne = require("mne", "eeg")
-    with _CATCHING_WARNINGS, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            raw = mne.io.read_raw(path, verbose="warning")
-        except Exception as error:  # MNE raises whatever its parser trips over.
-            reason = str(error).partition("\n")[0] or type(error).__name__
-            raise PainjaxError(
-                f"{path} cannot be read ({reason}). Copy it again, with any files that belong to it."
-            ) from None
-    cut_short = any(phrase in str(warning.message) for warning in caught for phrase in _TRUNCATION_WARNINGS)
-    if cut_short or not raw.n_times:
-        raise PainjaxError(
-            f"{path}: the samples end at {raw.n_times / raw.info['sfreq']:g} s, which disagrees with its header or "
-            "markers. The file seems cut short. Copy or export it again."
+    if not path.is_dir():
+        return source_at(header_of(path) or path)
+    sources = find_sources(files_under(path))
+    if len(sources) != 1:
+        found = (
+            f"{len(sources)} recordings ({listing([one.name for one in sources], 4)})" if sources else "no recording"
         )
-    return raw
+        raise PainjaxError(f"{path} holds {found}. Give one recording's file or folder.")
+    return sources[0]
 
 
-def raw_samples(raw: Any, channels: Sequence[str], start: int = 0, stop: int | None = None) -> Samples:
-    """These channels in the file's own units, such as µV, which MNE turns into volts."""
-    picks = [raw.ch_names.index(name) for name in channels]
-    # MNE keeps the factor that it applied among the reader's extras for EDF, and as the range for BrainVision.
-    factors = np.asarray(raw._raw_extras[0].get("units", [channel["range"] for channel in raw.info["chs"]]))
-    return (raw.get_data(picks, start, stop, verbose="error").T / factors[picks]).astype(np.float32)
+def read_source(source: Source, fs: float | None, with_events: bool = True) -> Recording:
+    """`with_events` takes the markers of a BIDS recording from its events table."""
+    parts = [_read_file(path, fs) for path in source.files]
+    in_bids = all(map(sidecars.run_of, source.files))
+    # BIDS puts the files of a run on one clock itself.
+    recording = parts[0] if len(parts) == 1 else (combined if in_bids else on_one_clock)(parts, str(source.path))
+    recording = _checked(replace(recording, name=str(source.path)), fs)
+    if with_events and in_bids and (tables := sidecars.inherited(source.files[0], "events.tsv")):
+        recording = _with_events(recording, tables[-1])
+    name = source.path.name if len(parts) == 1 and source.path.is_file() else source.name
+    return replace(recording, name=name, subject=recording.subject or sidecars.subject_in(source.path))
+
+
+def _read_file(path: Path, fs: float | None) -> Recording:
+    kind = format_of(path)
+    if kind is None:
+        raise PainjaxError(unknown_format(path))
+    read = import_module(f"painjax.readers.formats.{kind}").read
+    return replace(read(path, fs) if kind in _WITHOUT_A_RATE else read(path), format=FORMATS[kind].title)
+
+
+def _checked(recording: Recording, fs: float | None) -> Recording:
+    if not recording.signals:
+        raise PainjaxError(f"{recording.name} has no signal. Give a recording with a column of samples a channel.")
+    rates = sorted({signal.fs for signal in recording.signals.values()})
+    if fs is not None and not any(isclose(fs, rate, rel_tol=0.03) for rate in rates):
+        stated = listing(f"{rate:g}" for rate in rates)
+        raise PainjaxError(f"{recording.name} is sampled at {stated} Hz, not {fs:g}. Leave out --fs.")
+    return recording
+
+
+def _with_events(recording: Recording, path: Path) -> Recording:
+    notes: list[str] = []
+    events = on_clock(read_events(path, notes, may_be_empty=True), recording, notes)
+    labels = as_text(np.array([event.label for event in events], dtype=object)).tolist()
+    listed = tuple(
+        Marker(event.onset, label or "event", event.duration) for event, label in zip(events, labels, strict=True)
+    )
+    return replace(recording, annotations=listed or recording.annotations, notes=(*recording.notes, *notes))
+
+
+def renamed(recording: Recording, names: Mapping[str, str]) -> Recording:
+    """With those of these channels that it has under their new names, which also tell their sensors."""
+    present = dict.fromkeys(recording.signals)
+    new = {found[0]: name for old, name in names.items() if (found := counterparts(old, None, present))}
+    if not new:
+        return recording
+    result = [new.get(name, name).casefold() for name in present]
+    if twice := [name for name in new.values() if result.count(name.casefold()) > 1]:
+        raise PainjaxError(f"{recording.name} would have two channels named {twice[0]}. Give --rename another name.")
+    signals = [
+        (new[name], replace(one, sensor=None)) if name in new else (name, one)
+        for name, one in recording.signals.items()
+    ]
+    return replace(recording, signals=named_signals(signals))
+
+
+def check_renamed(names: Mapping[str, str], channels: Sequence[str]) -> None:
+    for old in names:
+        if not counterparts(old, None, dict.fromkeys(channels)):
+            raise unknown("channel to rename", old, channels)
 
 
 def at_rate(signal: Samples, fs: float, target: float) -> Samples:

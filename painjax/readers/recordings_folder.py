@@ -1,116 +1,342 @@
-"""A folder of continuous recordings and events tables, as one set of windows."""
+"""A study's recordings as one set of windows. They are read one at a time, so that memory follows the largest."""
 
+import shlex
+import tempfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from math import isclose
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from painjax.console import progress_bar, warn
+from painjax.data.recording import Recording
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError, listing
-from painjax.readers.events import Cutting, Event, by_recording, cut, events_tables, read_events, recordings_by_name
-from painjax.readers.folders import files_under, in_threads
+from painjax.readers import design, sidecars
+from painjax.readers.channels import SharedChannels
+from painjax.readers.cutting import Cuts, cut, rate_of, window_size
+from painjax.readers.design import Planned
+from painjax.readers.events import Event, events_tables, on_clock
+from painjax.readers.folders import files_under
+from painjax.readers.formats import header_of
 from painjax.readers.participants import find_participants, read_participants
-from painjax.readers.tables import samples
+from painjax.readers.recordings import check_renamed, read_recording, read_source, renamed
+from painjax.readers.study import find_sources, likely_subjects, source_at, subjects_by_pattern, with_their_events
 from painjax.readers.tables.columns import one_spelling
-from painjax.readers.tables.text import fold
+from painjax.readers.tables.text import fold, tidy
+from painjax.readers.windows_file import write_spooled
+from painjax.readers.wishes import NeedsWishes, Wishes
+
+_SAME_RATE = 0.02  # Two devices of one kind differ by less, even where their clocks had to be fitted.
+_MOST_LISTED = 5
 
 
-def _pick(windows: Windows, channels: Sequence[str], path: Path) -> Windows:
-    present = {fold(name): name for name in windows.channels}
-    if absent := [name for name in channels if fold(name) not in present]:
+class Member(NamedTuple):
+    """One recording of a study, before it is read."""
+
+    name: str
+    read: Callable[[], Recording]
+    events: list[Event] | None  # From a table. Otherwise its own markers are used.
+    subject: str
+    firm: bool = False  # Whether `subject` holds even if the file names another.
+
+    def subject_of(self, event: Event | None, recording: Recording) -> str:
+        return (event and event.subject) or (not self.firm and recording.subject) or self.subject
+
+    def subjects_in(self, recording: Recording) -> list[str]:
+        return list(dict.fromkeys(self.subject_of(event, recording) for event in self.events or [None]))  # type: ignore[list-item]
+
+
+@dataclass
+class Study:
+    name: str
+    place: str  # For messages.
+    members: list[Member]
+    wishes: Wishes
+    participants: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # What was left out, or assumed.
+
+
+def study_in(path: Path, wishes: Wishes, events: Path | None = None, participants: Path | None = None) -> Study:
+    """The recordings in a folder, or the one in a file."""
+    notes: list[str] = []
+    if path.is_file() and not (path.suffix.lower() == ".zip" and not find_sources([path])):
+        sources = [source_at(header_of(path) or path)]
+        folder, files = path.parent, list(sources[0].files)
+        tables = sidecars.inherited(path, "events.tsv")[-1:] if sidecars.run_of(path) else []
+    else:
+        folder, files = path, files_under(path)
+        sources, tables = find_sources(files, notes), events_tables(files)
+    tables = [events] if events else tables
+    listed = with_their_events(files, sources, tables, notes)
+    if listed and not wishes.markers:
+        sources = list(listed)
+    else:
+        covered = {file for source in listed for file in source.files}
+        sources = [*listed, *(source for source in sources if covered.isdisjoint(source.files))]
+    if not sources:
         raise PainjaxError(
-            f"{path} has no channel {listing(absent)}; it has {listing(windows.channels)}. "
-            "Name the channels that all recordings share with `painjax prepare recordings --channels`."
+            f"{path} has no recording that painjax reads{', and no events table' * (not tables)}. It has "
+            f"{listing([file.name for file in files], 5) or 'no files'}. Run `painjax inspect` on one, to see what is "
+            f"read; or, if this is a published dataset, run: painjax prepare NAME --from {shlex.quote(str(path))}"
         )
-    return windows.pick([present[fold(name)] for name in channels])
-
-
-def read_folder(
-    folder: Path,
-    *,
-    events: Path | None = None,
-    participants: Path | None = None,
-    length: float | None = None,
-    offset: float = 0.0,
-    channels: Sequence[str] = (),
-    fs: float | None = None,
-    resample: float | None = None,
-    progress: bool = False,
-) -> Windows:
-    files = files_under(folder)
-    tables = [events] if events else events_tables(files)
-    if not tables:
-        raise PainjaxError(
-            f"{folder} has no events table. Add events.csv with the columns recording, subject, onset and label; "
-            f"or, if this is a published dataset, run: painjax prepare NAME --from {folder}"
+    if wishes.subject:
+        subjects = subjects_by_pattern(sources, folder, wishes.subject)
+    elif listed:
+        subjects = {source: tidy(sidecars.subject_in(source.path) or source.name) for source in sources}
+    else:
+        subjects = likely_subjects(sources, folder)
+    members = [
+        Member(
+            one.name,
+            partial(read_source, one, wishes.fs, False),
+            listed.get(one),
+            subjects[one],
+            bool(wishes.subject or listed),
         )
-    known = recordings_by_name(files)
-    groups = by_recording([event for path in tables for event in read_events(path, known)])
-    cutting = Cutting(_stated_length(groups) if length is None else length, offset, fs, resample)
-
-    def read(group: list[Event]) -> tuple[Windows, list[Event], list[str]]:
-        notes: list[str] = []
-        return *cut(group, cutting, notes), notes
-
-    parts: list[Windows] = []
-    kept: list[Event] = []
-    with progress_bar(f"Cutting {folder.name}", len(groups), progress) as advance:
-        for part, own, notes in in_threads(read, groups):
-            parts.append(part)
-            kept += own
-            for note in notes:
-                warn(note)
-            advance(1)
-    X, names = _join(parts, [group[0].recording for group in groups], channels)
-    facts = _facts(kept, [participants] if participants else find_participants(files))
-    meta = {key: _column([row.get(key) for row in facts]) for key in {key: None for row in facts for key in row}}
-    y, subjects = _column([event.label for event in kept]), [event.subject for event in kept]
-    return Windows(X, y, subjects, parts[0].fs, names, meta=meta, start=offset, name=folder.resolve().name)
+        for one in sources
+    ]
+    people = [participants] if participants else find_participants(files)
+    return Study(path.resolve().name, str(path), members, wishes, people, notes)
 
 
-def _stated_length(groups: list[list[Event]]) -> float:
-    events = [event for group in groups for event in group]
-    lengths = [event.meta.get("length", event.meta.get("duration")) for event in events]
-    for event, length in zip(events, lengths, strict=True):
-        if not isinstance(length, float) or not length > 0 or length != lengths[0]:
-            raise PainjaxError(
-                f"{event.place}: the events do not give one window length. Add a `length` column in seconds, "
-                "or cut them with: painjax prepare recordings --from DIR --length SECONDS --out windows.npz"
+def study_of(recordings: Sequence[Any], wishes: Wishes) -> Study:
+    """Recordings that are objects in Python. Each is a subject of its own, unless it says whose it is."""
+    members = [
+        Member(str(number), partial(read_recording, one, wishes.fs), None, str(number))
+        for number, one in enumerate(recordings, 1)
+    ]
+    return Study("recordings", "The list of recordings", members, wishes)
+
+
+def load_study(study: Study) -> Windows:
+    cutter = _Cutter(study)
+    return cutter.windows(np.concatenate(list(cutter.parts(progress=False))))
+
+
+def write_study(study: Study, target: Path, progress: bool) -> Windows:
+    """Write the windows file. What is returned has everything but the samples, which never all lie in memory."""
+    cutter, count = _Cutter(study), 0
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=target.parent) as spool:
+        for X in cutter.parts(progress):
+            spool.write(X.data)
+            count, shape = count + len(X), X.shape[1:]
+            del X
+        windows = cutter.windows(np.broadcast_to(np.float32(0), (count, *shape)))
+        write_spooled(target, windows, spool, cutter.units)
+    return windows
+
+
+class _Cutter:
+    """Cuts one recording after another. The first sets the channels, the rate and the length."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._wishes = study, study.wishes
+        self._channels: SharedChannels | None = None
+        self._first, self._fs, self._length, self._offset = "", 0.0, study.wishes.length, study.wishes.offset
+        self._events: list[Event] = []  # One a window.
+        self._labels: Counter[str] = Counter()
+        self._used_keys: set[str | None] = set()
+        self._signals: dict[str, None] = {}
+        self._warned = 0
+
+    @property
+    def units(self) -> list[str]:
+        return self._channels.units if self._channels else []
+
+    def parts(self, progress: bool) -> Iterator[np.ndarray]:
+        study = self._study
+        with progress_bar(f"Cutting {study.name}", len(study.members), progress) as advance:
+            for member in study.members:
+                if (X := self._cut(member)) is not None and len(X):
+                    yield X
+                del X
+                self._warn()
+                advance(1)
+        self._check()
+
+    def _warn(self) -> None:
+        notes = self._study.notes
+        notes[:] = dict.fromkeys(notes)
+        for note in notes[self._warned :]:
+            warn(note)
+        self._warned = len(notes)
+
+    def _cut(self, member: Member) -> np.ndarray | None:
+        wishes, notes = self._wishes, self._study.notes
+        recording = member.read()
+        self._signals |= dict.fromkeys(recording.signals)
+        recording = renamed(recording, wishes.rename)
+        notes += recording.notes
+        events, from_table = self._events_of(member, recording)
+        if wishes.markers and not any(design.keys_for(events, wishes.markers)):
+            if len(self._study.members) > 1:
+                notes.append(f"{recording.name} has none of these markers. Left out.")
+            return None
+        if self._channels is None:
+            self._channels = SharedChannels(recording, wishes.channels)
+        signals = self._channels.of(recording, notes)
+        length, offset = self._extent(recording)
+        fs = self._rate(recording.name, rate_of(signals))
+        size = window_size(recording.name, length, fs)
+        planned = design.plan(events, wishes, size / fs, offset, recording.span[1], notes)
+        cuts = cut(recording.name, signals, [window.start for window in planned], size, fs)
+        notes += left_out(recording, planned, cuts, size / fs, from_table)
+        for start, event, extra in (planned[at] for at in cuts.kept):
+            meta = {key: value for key, value in event.meta.items() if from_table or key != "duration"}
+            meta |= {"recording": member.name, "onset": start - offset if extra else event.onset}
+            self._events.append(event._replace(subject=member.subject_of(event, recording), meta=meta))
+        return cuts.X
+
+    def _events_of(self, member: Member, recording: Recording) -> tuple[list[Event], bool]:
+        """A table's events come first. The file's own markers are used if `markers` names none of those."""
+        keys = [*self._wishes.markers, *self._wishes.until]
+        events = on_clock(member.events or [], recording, self._study.notes)
+        from_table = bool(events) and (
+            not keys or any(design.keys_for(events, self._wishes.markers or keys)) or not self._wishes.markers
+        )
+        if not from_table:
+            self._labels.update(map(design.label_of, events))
+            events = design.events_in(recording)
+        self._labels.update(map(design.label_of, events))
+        self._used_keys.update(*(design.keys_for(events, own) for own in (self._wishes.markers, self._wishes.until)))
+        if not (from_table or self._wishes.markers or recording.epochs):
+            raise NeedsWishes(
+                f"{self._study.place} has no events table. Add events.csv with the columns recording, subject, onset "
+                f"and label, or cut at the files' markers with --markers. {recording.name} has "
+                f"{self._listed_labels()}. For a command to start from, run: painjax inspect "
+                f"{shlex.quote(self._study.place)}"
             )
-    return float(lengths[0] or 0)
+        return events, from_table
 
+    def _listed_labels(self) -> str:
+        return listing(f"{label!r} ({count})" for label, count in self._labels.most_common()) or "no markers"
 
-def _join(parts: list[Windows], paths: list[Path], channels: Sequence[str]) -> tuple[np.ndarray, Sequence[str]]:
-    for part, path in zip(parts, paths, strict=True):
-        if not isclose(part.fs, parts[0].fs, rel_tol=1e-3) or part.length != parts[0].length:
-            raise PainjaxError(
-                f"{path} is sampled at {part.fs:g} Hz and {paths[0]} at {parts[0].fs:g} Hz. "
+    def _extent(self, recording: Recording) -> tuple[float, float]:
+        """The windows' length and offset: as asked, or those of the epochs, or what the events state."""
+        if self._offset is None:
+            self._offset = recording.epochs.offset if recording.epochs else 0.0
+        if self._length is None and recording.epochs:
+            self._length = recording.epochs.offset + recording.epochs.length - self._offset
+        if self._length is None:
+            self._length = self._stated_length()
+        return self._length, self._offset
+
+    def _stated_length(self) -> float:
+        events = [event for member in self._study.members for event in member.events or ()]
+        if self._wishes.markers:
+            events = [
+                event for event, key in zip(events, design.keys_for(events, self._wishes.markers), strict=True) if key
+            ]
+        if not events or self._wishes.blocks:
+            raise NeedsWishes(f"{self._study.place}: say how long a window is, with --length SECONDS.")
+        for event in events:
+            if not event.duration or event.duration != events[0].duration:
+                raise NeedsWishes(
+                    f"{event.place}: the events do not give one window length. Add a `length` column in seconds, "
+                    "or cut them with: painjax prepare recordings --from DIR --length SECONDS --out windows.npz"
+                )
+        return events[0].duration
+
+    def _rate(self, name: str, own: float) -> float:
+        if not self._fs:
+            self._first, self._fs = name, self._wishes.resample or own
+        if not self._wishes.resample and not isclose(own, self._fs, rel_tol=_SAME_RATE):
+            raise NeedsWishes(
+                f"{name} is sampled at {own:g} Hz and {self._first} at {self._fs:g} Hz. "
                 "Bring them to one rate with `painjax prepare recordings --resample HZ`."
             )
-    every = {fold(name): name for part in reversed(parts) for name in part.channels}
-    names = channels or samples.in_standard_order(every.values())
-    picked = [_pick(part, names, path) for part, path in zip(parts, paths, strict=True)]
-    return np.concatenate([part.X for part in picked]), picked[0].channels
+        return self._fs
+
+    def _check(self) -> None:
+        wishes, place = self._wishes, self._study.place
+        check_renamed(wishes.rename, list(self._signals))
+        if absent := [repr(key) for key in (*wishes.markers, *wishes.until) if key not in self._used_keys]:
+            raise PainjaxError(
+                f"{place} has no marker {listing(absent)}. It has {self._listed_labels()}. Correct the name."
+            )
+        if not self._events:
+            raise PainjaxError(
+                f"{place} gave no window. {' '.join(self._study.notes[-2:])} Check --offset and --length."
+            )
+
+    def windows(self, X: np.ndarray) -> Windows:
+        assert self._channels
+        events, study = self._events, self._study
+        facts = _facts(events, study.participants, study.notes)
+        meta = {key: _column([row.get(key) for row in facts]) for key in {key: None for row in facts for key in row}}
+        y, subjects = _column([event.label for event in events]), [str(event.subject) for event in events]
+        classes = self._classes({event.label for event in events})
+        if classes:
+            y = np.array([classes.index(event.label) for event in events])
+        self._warn()
+        return Windows(
+            X, y, subjects, self._fs, self._channels.names, classes, meta=meta, start=self._offset, name=study.name
+        )
+
+    def _classes(self, present: set[Any]) -> list[str] | None:
+        """The baseline, then the user's classes in the order given, so that the last of two is the positive one."""
+        baseline = [self._wishes.baseline.strip()] if self._wishes.baseline else []
+        if not self._wishes.markers and not (baseline and all(isinstance(label, str) and label for label in present)):
+            return None
+        asked = list(dict.fromkeys([*baseline, *(self._wishes.markers.values() or sorted(present))]))
+        if empty := [name for name in asked if name not in present]:
+            self._study.notes.append(
+                f"No window of the class {listing(empty)} could be cut. Check --offset and --length."
+            )
+        return [name for name in asked if name in present]
 
 
-def _facts(events: list[Event], tables: list[Path]) -> list[dict[str, Any]]:
+def left_out(
+    recording: Recording, planned: Sequence[Planned], cuts: Cuts, seconds: float, from_table: bool
+) -> list[str]:
+    """Notes on the windows that did not fit. If most of a table's do not, its onsets are wrong, which is an error."""
+    first, last = recording.span
+    outside = [planned[at] for at in cuts.outside]
+    problems = [
+        f"{event.place}: the window from {start:g} to {start + seconds:g} s is outside {recording.name}, "
+        f"{f'which lasts {last:g} s' if not first else f'which runs from {first:g} to {last:g} s'}"
+        f"{', or outside one of its signals' * (first <= start <= last - seconds)}."
+        for start, event, _ in outside
+    ]
+    astray = sum(not extra and not first <= start <= last - seconds for start, _, extra in outside)
+    if from_table and 2 * astray > sum(not window.extra for window in planned):
+        began = (
+            f" It began at {recording.started:%Y-%m-%d %H:%M:%S%z}; mind the time zone." if recording.started else ""
+        )
+        raise PainjaxError(
+            f"{problems[0]} So are {astray} of its {len(planned)} windows. Onsets are seconds from the first sample, "
+            f"or clock times; check them, --offset and --length, and that the recording is whole.{began}"
+        )
+    notes = [f"{problem} Left out." for problem in problems[:_MOST_LISTED]]
+    if len(problems) > _MOST_LISTED:
+        notes.append(f"{recording.name}: in all, {len(problems)} of {len(planned)} windows are outside it.")
+    if cuts.broken:
+        starts = listing((f"{planned[at].start:g}" for at in cuts.broken), _MOST_LISTED)
+        notes.append(
+            f"{recording.name}: left out {len(cuts.broken)} of {len(planned)} windows, which touch a break "
+            f"in time. They start at {starts} s."
+        )
+    return notes
+
+
+def _facts(events: list[Event], tables: list[Path], notes: list[str]) -> list[dict[str, Any]]:
     """Each window's metadata, from its event and its subject's row in a participants table."""
     people = {fold(name): facts for path in tables for name, facts in read_participants(path).items()}
-    if tables and (absent := {event.subject for event in events if fold(event.subject) not in people}):
-        warn(f"{tables[0]} has no row for subject {listing(sorted(absent))}.")
-    return [
-        people.get(fold(event.subject), {}) | event.meta | {"recording": event.recording.stem, "onset": event.onset}
-        for event in events
-    ]
+    subjects = [str(event.subject) for event in events]
+    if tables and (absent := {subject for subject in subjects if fold(subject) not in people}):
+        notes.append(f"{tables[0]} has no row for subject {listing(sorted(absent))}.")
+    return [people.get(fold(subject), {}) | event.meta for subject, event in zip(subjects, events, strict=True)]
 
 
 def _column(values: list[Any]) -> np.ndarray:
     """Values from several tables as one column: numbers if all are, otherwise text in one spelling."""
-    if not any(isinstance(value, str) and value for value in values):
+    if all(isinstance(value, int | float | None) or value == "" for value in values):
         return np.array([None if value == "" else value for value in values], dtype=float)
     text = as_text(np.array(values, dtype=object)).tolist()
     counts = Counter(text)

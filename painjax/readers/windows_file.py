@@ -1,14 +1,17 @@
 """The windows file: an `.npz` with X, y, subject, fs and channels."""
 
+import shutil
 import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from painjax.data.windows import Windows
+from painjax.data.sensors import sensor_of
+from painjax.data.units import in_microsiemens, without_unit
+from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError, listing
 from painjax.files import replacing
 
@@ -37,8 +40,23 @@ def windows_from_arrays(arrays: Mapping[str, Any], name: str = "arrays", fs: flo
     scalars = {key: named.pop(key) for key in ("start", "simulated") if isinstance(named.get(key), int | float)}
     X, subject, rate = named.pop("X"), named.pop("subject"), named.pop("fs")
     y, channels, classes = (named.pop(field, None) for field in ("y", "channels", "classes"))
+    units = named.pop("units") if "units" in named and np.size(named["units"]) == np.size(channels) else ()
     meta = {key: values for key, values in named.items() if np.shape(values) in (count, (*count, 1))}
-    return Windows(X, y, subject, rate, channels, classes, meta=meta, name=name, **scalars)
+    windows = Windows(X, y, subject, rate, channels, classes, meta=meta, name=name, **scalars)
+    return _with_eda_in_microsiemens(windows, as_text(np.ravel(units)).tolist())
+
+
+def _with_eda_in_microsiemens(windows: Windows, units: list[str]) -> Windows:
+    for position, (name, unit) in enumerate(zip(windows.channels, units, strict=False)):
+        values = windows.X[:, :, position]
+        converted = in_microsiemens(values, unit) if sensor_of(name) == "eda" else None
+        if converted is not None and converted is not values:
+            X = windows.X.copy()  # It may be the caller's array.
+            X[:, :, position] = converted
+            windows = windows.with_signals(
+                X, channels=[without_unit(own) if own == name else own for own in windows.channels]
+            )
+    return windows
 
 
 def read_windows_file(path: Path, fs: float | None = None) -> Windows:
@@ -66,7 +84,24 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     return arrays
 
 
+def _arrays_of(windows: Windows) -> dict[str, Any]:
+    return windows.meta | {field: getattr(windows, field) for field in _FIELDS if getattr(windows, field) is not None}
+
+
 def write_windows_file(path: Path, windows: Windows) -> None:
-    arrays = {field: getattr(windows, field) for field in _FIELDS if getattr(windows, field) is not None}
     with replacing(path) as partial, partial.open("wb") as stream:
-        np.savez(stream, allow_pickle=False, **(windows.meta | arrays))
+        np.savez(stream, allow_pickle=False, **_arrays_of(windows))
+
+
+def write_spooled(path: Path, windows: Windows, samples: IO[bytes], units: list[str]) -> None:
+    """As `write_windows_file`, with X copied from the float32 in `samples`, so that it is never all in memory."""
+    header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": windows.X.shape}
+    with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for name, values in (_arrays_of(windows) | {"units": units}).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                if name == "X":
+                    np.lib.format.write_array_header_1_0(member, header)
+                    samples.seek(0)
+                    shutil.copyfileobj(samples, member)
+                else:
+                    np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)

@@ -12,21 +12,23 @@ from painjax.errors import PainjaxError, listing
 from painjax.readers.tables import samples
 from painjax.readers.tables.columns import Coded, Table
 from painjax.readers.tables.table import read_table
+from painjax.readers.tables.timing import find_time_column, rate_of_windows
 
 EXPECTED = (*samples.SUBJECT, *samples.WINDOW, *samples.LABEL, *samples.TIME)
 Rows = Int[np.ndarray, "window time"]
 
 
 def read_windows_table(path: Path, fs: float | None = None) -> Windows:
-    table = read_table(path, EXPECTED)
+    return windows_from_table(read_table(path, EXPECTED), fs)
+
+
+def windows_from_table(table: Table, fs: float | None = None) -> Windows:
     subject_column, window_column = table.need(*samples.SUBJECT), table.need(*samples.WINDOW)
     label_column, time_column = table.find(*samples.LABEL), table.find(*samples.TIME)
+    if time_column is None and fs is None:
+        time_column = find_time_column(table)
     subject, window = table.identifiers(subject_column), table.identifiers(window_column)
-    rows = _rows_by_window(table, subject, window)
-    if time_column:
-        order = np.argsort(table.numbers(time_column, complete=True)[rows], kind="stable")
-        rows = np.take_along_axis(rows, order, axis=1)
-    rate = samples.sampling_rate(table, rows, fs)
+    rate, rows = rate_of_windows(table, time_column, _rows_by_window(table, subject, window), fs)
     others = [name for name in table.names if name not in (subject_column, window_column, label_column, time_column)]
     channels, meta = _channels_and_metadata(table, others, rows)
     X = np.stack([channels[name] for name in samples.in_standard_order(channels)], axis=2)
@@ -34,7 +36,7 @@ def read_windows_table(path: Path, fs: float | None = None) -> Windows:
     windows = Windows(
         X, y, subject.values[subject.codes[rows[:, 0]]], rate, samples.in_standard_order(channels), meta=meta
     )
-    return _with_ids(windows._with(name=path.name), window.values[window.codes[rows[:, 0]]])
+    return _with_ids(windows._with(name=table.path.name), window.values[window.codes[rows[:, 0]]])
 
 
 def _rows_by_window(table: Table, subject: Coded, window: Coded) -> Rows:

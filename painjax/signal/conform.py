@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from painjax.console import warn
+from painjax.console import say, warn
+from painjax.data.sensors import counterparts, kind_of, site_of
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.signal.steps import Resample
@@ -12,15 +13,23 @@ from painjax.signal.steps import Resample
 WINDOW_START = "seconds_into_recording"
 
 
+def _counterpart(name: str, wanted: tuple[str, ...], windows: Windows) -> str | None:
+    """The channel of this name; or the only one of its sensor, if no other that is wanted has that sensor."""
+    alone = [kind_of(other) for other in wanted].count(kind_of(name)) == 1
+    found = counterparts(name, kind_of(name) if alone else None, {own: kind_of(own) for own in windows.channels})
+    return found[0] if len(found) == 1 else None
+
+
 def with_channels(windows: Windows, channels: tuple[str, ...]) -> Windows:
-    present = {name.casefold() for name in windows.channels}
-    absent = [name for name in channels if name.casefold() not in present]
-    if absent:
+    found = {name: _counterpart(name, channels, windows) for name in channels}
+    if absent := [name for name in channels if found[name] is None]:
         raise PainjaxError(
             f"{windows.name} lacks the channel {listing(absent)}, which the model needs; it has "
             f"{listing(windows.channels)}. Add or rename it, or train with other --channels."
         )
-    return windows.pick(channels)._with(channels=channels)
+    if others := [f"{own} as {name}" for name, own in found.items() if site_of(own or "") != site_of(name)]:
+        say(f"{windows.name}: using {listing(others)}.")
+    return windows.pick([own or "" for own in found.values()])._with(channels=channels)
 
 
 def at_rate(windows: Windows, fs: float) -> Windows:
@@ -46,29 +55,14 @@ def as_recorded(windows: Windows, fs: float, length: int, start: float | None) -
     return windows._with(X=X, start=start)
 
 
-def slide(recording: Windows, seconds: float, step: float) -> Windows:
-    """Windows of `seconds`, every `step` seconds, from a recording held as one long window."""
-    length = round(seconds * recording.fs)
-    if not 0 < step < math.inf:
-        raise PainjaxError(f"--step is {step:g}; give a positive number of seconds.")
-    if recording.length < length:
-        raise PainjaxError(
-            f"{recording.name} lasts {recording.length / recording.fs:.3g} s, and one window needs {seconds:.3g} s. "
-            "Give a longer recording."
-        )
-    firsts = np.arange(0, recording.length - length + 0.5, max(step * recording.fs, 1)).round().astype(int)
-    X = recording.X[0, firsts[:, None] + np.arange(length)]
-    subject, meta = np.full(len(X), recording.subject[0]), {WINDOW_START: firsts / recording.fs}
-    return Windows(X, None, subject, recording.fs, recording.channels, meta=meta, name=recording.name)
-
-
 def shared_channels(first: Windows, second: Windows) -> tuple[str, ...]:
     theirs = {name.casefold() for name in second.channels}
     shared = tuple(name for name in first.channels if name.casefold() in theirs)
+    shared = shared or tuple(name for name in first.channels if _counterpart(name, first.channels, second))
     if not shared:
         raise PainjaxError(
             f"{first.name} ({listing(first.channels)}) and {second.name} ({listing(second.channels)}) "
-            "have no channel name in common. Rename the channels that correspond."
+            "have no channel in common. Rename the channels that correspond."
         )
     return shared
 

@@ -35,13 +35,19 @@ def study(tmp_path):
     return folder
 
 
+def samples_of(recording):
+    return np.column_stack([signal.values for signal in recording.signals.values()])
+
+
 def test_edf_and_brainvision_come_in_their_own_units(tmp_path):
-    path = edf(tmp_path / "a.edf", SAMPLES, {"EDA": "uS", "ECG": "mV", "Cz": "uV"}, 100)
-    windows = read_recording(path)
-    assert (windows.fs, windows.channels, windows.labelled.tolist()) == (100, ("EDA", "ECG", "Cz"), [False])
-    np.testing.assert_allclose(windows.X[0], SAMPLES, atol=1e-3)
+    read = read_recording(edf(tmp_path / "a.edf", SAMPLES, {"EDA": "uS", "ECG": "mV", "Cz": "uV"}, 100))
+    described = [(one.fs, one.unit, one.sensor) for one in read.signals.values()]
+    assert described == [(100, "uS", "eda"), (100, "mV", "ecg"), (100, "uV", "eeg")]
+    np.testing.assert_array_equal(samples_of(read), SAMPLES)
     path = brainvision(tmp_path / "b.vhdr", SAMPLES, ("GSR", "ECG", "Cz"), 100)
-    np.testing.assert_allclose(read_recording(path).X[0], SAMPLES / 10, atol=1e-3)
+    for suffix in (".vhdr", ".vmrk", ".eeg"):  # The header keeps the old names.
+        path.with_suffix(suffix).rename(tmp_path / f"c{suffix}")
+    np.testing.assert_allclose(samples_of(read_recording(tmp_path / "c.eeg")), SAMPLES / 10, atol=1e-3)
 
 
 def test_broken_recordings_are_refused(tmp_path):
@@ -58,14 +64,14 @@ def test_broken_recordings_are_refused(tmp_path):
 
 def test_tables_as_recordings(tmp_path):
     path = recording(tmp_path / "a.csv")
-    windows = read_recording(path)
-    assert (windows.X.shape, windows.fs, windows.channels) == ((1, 200, 2), 10, ("eda", "ecg"))
+    eda = read_recording(path).signals["eda"]
+    assert (len(eda.values), eda.fs, eda.start) == (200, 10, 0)
     assert is_recording(path)
     assert not is_recording(write(tmp_path / "w.csv", {"subject": [1], "Window": 1, "eda": 1}, encoding="utf-16"))
     with pytest.raises(painjax.PainjaxError, match="the times give 10 Hz, not 20"):
         read_recording(path, 20)
     path.write_text("My export\neda\n1,5\nNaN\n2,25\n")
-    np.testing.assert_array_equal(read_recording(path, 4).X.ravel(), [1.5, np.nan, 2.25])
+    np.testing.assert_array_equal(read_recording(path, 4).signals["eda"].values, [1.5, np.nan, 2.25])
     path.write_text("1.5,2\n3,4\n")
     with pytest.raises(painjax.PainjaxError, match="there is no header"):
         read_recording(path, 4)

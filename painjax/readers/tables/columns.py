@@ -30,20 +30,47 @@ class Coded(NamedTuple):
 
 
 class Table:
-    def __init__(self, path: Path, separator: str, columns: dict[str, pa.ChunkedArray], lines: np.ndarray) -> None:
+    def __init__(
+        self,
+        path: Path,
+        separator: str | None,
+        columns: dict[str, pa.ChunkedArray],
+        lines: np.ndarray,
+        units: dict[str, str] | None = None,
+    ) -> None:
         self.path = path
         self.names = list(columns)
         self.lines = lines  # Each row's line in the file.
-        self._separator = separator
+        self.units = units or {}  # By column, from a row of units.
+        self._separator = separator  # None where the columns have types, as in Parquet.
         self._columns = columns
         self._spelling = {fold(name): name for name in columns}
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    def place(self, row: int) -> str:
+        return f"{self.path}, {'line' if self._separator else 'row'} {self.lines[row]}"
+
     def error(self, row: int, problem: str, column: str | None = None) -> PainjaxError:
-        place = f", column {column!r}" if column else ""
-        return PainjaxError(f"{self.path}, line {self.lines[row]}{place}: {problem}")
+        return PainjaxError(self.place(row) + (f", column {column!r}" if column else "") + f": {problem}")
+
+    def rows(self, start: int, stop: int | None = None) -> "Table":
+        columns = {name: cells[start:stop] for name, cells in self._columns.items()}
+        return Table(self.path, self._separator, columns, self.lines[start:stop], self.units)
+
+    def taken(self, rows: np.ndarray) -> "Table":
+        columns = {name: cells.take(rows) for name, cells in self._columns.items()}
+        return Table(self.path, self._separator, columns, self.lines[rows], self.units)
+
+    def text(self, name: str) -> pa.ChunkedArray:
+        cells = self._columns[name]
+        return cells if cells.type == pa.string() else pc.fill_null(pc.cast(cells, pa.string()), "")
+
+    def filled(self, name: str) -> pa.ChunkedArray:
+        """A column's cells without outer spaces, and null where they are blank."""
+        cells = pc.utf8_trim_whitespace(self.text(name))
+        return pc.if_else(pc.is_in(pc.utf8_lower(cells), _BLANK_NUMBERS), None, cells)
 
     def find(self, *names: str) -> str | None:
         """The column with the first of these names that is present, in any letter case and spacing."""
@@ -57,7 +84,7 @@ class Table:
         return found
 
     def coded(self, name: str) -> Coded:
-        encoded = pc.dictionary_encode(self._columns[self.need(name)]).combine_chunks()
+        encoded = pc.dictionary_encode(self.text(self.need(name))).combine_chunks()
         position: dict[str, int] = {}
         cells = (unguard_cell(tidy(cell)) for cell in encoded.dictionary.to_pylist())
         merged = np.array([position.setdefault(cell, len(position)) for cell in cells], dtype=np.int32)
@@ -89,8 +116,12 @@ class Table:
 
     def holds_numbers(self, name: str) -> bool:
         """Whether most filled cells are numbers, so that a slip in one cell does not turn a column into text."""
+        if self._columns[name].type != pa.string():
+            return True
         cells = pc.utf8_lower(pc.utf8_trim_whitespace(self._columns[name][:: max(1, len(self) // 500)]))
         filled = cells.filter(pc.invert(pc.is_in(cells, _BLANK_NUMBERS)))
+        if not len(filled):  # A sparse column, such as one of markers.
+            filled = pc.utf8_lower(self.filled(name).drop_null()[:500])
         numeric = pc.match_substring_regex(filled, r"^[+\-−]?(inf|[.,]?\d[\d.,\x{a0}\x{202f}]*(e[+-]?\d+)?)$")
         return 2 * (pc.sum(numeric).as_py() or 0) >= len(filled)
 
@@ -138,7 +169,8 @@ class Table:
         if not used or any(counts.values()):
             return max(counts, key=counts.__getitem__, default=".")
         # Every value here is like 1,234 or 1.234, so only the rest of the file can tell.
-        shown = [mark for mark in ",." if any(_shows(column, mark) for column in self._columns.values())]
+        texts = [column for column in self._columns.values() if column.type == pa.string()]
+        shown = [mark for mark in ",." if any(_shows(column, mark) for column in texts)]
         usual = shown or (["."] if used == ["."] else [","] if self._separator == ";" else [])
         doubtful = pc.match_substring_regex(cells, r"^[+-]?\d+[.,]\d{3}$")
         if used == usual or not _any(doubtful):
@@ -179,7 +211,7 @@ def _shows(cells: pa.ChunkedArray, mark: str) -> int:
 
 def _cast(cells: pa.ChunkedArray) -> np.ndarray | None:
     try:
-        return pc.cast(cells, pa.float64()).to_numpy()
+        return pc.cast(cells, pa.float64(), safe=False).to_numpy()
     except pa.ArrowInvalid:
         return None
 

@@ -9,37 +9,43 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from painjax.data.units import parse_unit
 from painjax.errors import PainjaxError
-from painjax.readers import limits
+from painjax.readers.tables import typed
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.text import Header, find_header, fold, read_utf8
+from painjax.readers.tables.text import Header, find_header, read_utf8
 
-SUFFIXES = (".csv", ".tsv", ".txt")
-_MEMORY_A_BYTE = 5
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet", ".pq", ".gz")
 _UNIT = re.compile(r"[(\[][^\d]+[)\]]|[µμumn]?[sSV]|sec|seconds|mm|Hz|bpm|°C|%|a\.u\.|years|-")
 
 
 def read_header(path: Path, expect: Collection[str] = ()) -> list[str]:
+    if typed.is_parquet(path):
+        return typed.parquet_names(path)
     return find_header(path, read_utf8(path, head_only=True), expect).names
 
 
 def read_table(path: Path, expect: Collection[str] = (), numbered: bool = False) -> Table:
     """`expect` are names that tell the header from a title; `numbered` says that columns are named by numbers."""
-    size, remedy = path.stat().st_size, "Split it up, or save the windows as an .npz file."
-    if size > limits.MOST_TABLE_BYTES:
-        most = limits.MOST_TABLE_BYTES / 1e9
-        raise PainjaxError(f"{path} is {size / 1e9:,.1f} GB, and a table may be {most:g} GB at most. {remedy}")
-    limits.check_memory(path, _MEMORY_A_BYTE * size, remedy)
+    if typed.is_parquet(path):
+        return typed.read_parquet(path)
     data = read_utf8(path)
-    header = find_header(path, data, expect, numbered)
-    _check_names(path, header)
+    return table_below(path, data, find_header(path, data, expect, numbered), numbered)
+
+
+def table_below(path: Path, data: bytes, header: Header, numbered: bool = False) -> Table:
+    """The rows of `data` that follow the header's line."""
+    typed.check_names(f"{path}, line {header.line}", header.names)
     cells, lines = _parse(path, data, header)
     keep = ~_rows_equal(cells, [""] * len(header.names))
     if len(header.names) == 1 and b'""' in data:  # How pandas writes a missing value in a lone column.
         keep[:] = True
     if not numbered:
         keep &= ~_rows_equal(cells, header.names)  # Files that were joined end to end.
+    units = {}
     if keep.any() and _holds_units(cells, first := int(keep.argmax())):
+        stated = zip(header.names, cells.columns, strict=True)
+        units = {name: column[first].as_py().strip(" ()[]-") for name, column in stated}
         keep[first] = False
     if not keep.all():
         cells, lines = cells.filter(keep), lines[keep]
@@ -52,21 +58,7 @@ def read_table(path: Path, expect: Collection[str] = (), numbered: bool = False)
         elif position and not name and any(map(str.strip, column.unique().to_pylist())):
             # A nameless first column is the row index of pandas or R.
             raise PainjaxError(f"{path}, line {header.line}: column {position + 1} has values but no name. Name it.")
-    return Table(path, header.separator, columns, lines)
-
-
-def _check_names(path: Path, header: Header) -> None:
-    place = f"{path}, line {header.line}"
-    if len(header.names) > limits.MOST_COLUMNS:
-        raise PainjaxError(
-            f"{place}: {len(header.names):,} columns, and a table may have {limits.MOST_COLUMNS:,}. "
-            "Write one row a sample and one column a channel."
-        )
-    seen: dict[str, str] = {}
-    for name in filter(None, header.names):
-        if fold(name) in seen:
-            raise PainjaxError(f"{place}: the columns {seen[fold(name)]!r} and {name!r} have one name. Rename one.")
-        seen[fold(name)] = name
+    return Table(path, header.separator, columns, lines, units)
 
 
 def _parse(path: Path, data: bytes, header: Header) -> tuple[pa.Table, np.ndarray]:
@@ -125,7 +117,7 @@ def _ragged(path: Path, header: Header, row: pyarrow.csv.InvalidRow, data: bytes
 
 def _holds_units(cells: pa.Table, row: int) -> bool:
     texts = [text for column in cells.columns if (text := column[row].as_py().strip())]
-    return bool(texts) and all(map(_UNIT.fullmatch, texts))
+    return bool(texts) and all(_UNIT.fullmatch(text) or parse_unit(text) for text in texts)
 
 
 def _rows_equal(cells: pa.Table, values: Sequence[str]) -> np.ndarray:

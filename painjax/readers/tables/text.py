@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from painjax.console import warn
 from painjax.errors import PainjaxError
+from painjax.readers.tables.packed import GZIP, ZIP, read_bytes, read_workbook
 
 HEAD_BYTES = 1 << 20
 _HEAD_LINES = 100
@@ -48,11 +49,16 @@ def is_number(cell: str) -> bool:
 
 
 def read_utf8(path: Path, head_only: bool = False) -> bytes:
-    """The file as UTF-8 with LF line ends and no byte-order mark."""
-    with path.open("rb") as stream:
-        data = stream.read(HEAD_BYTES if head_only else -1)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise PainjaxError(f"{path} is a workbook or an archive, not text. Save it as CSV, or unpack it.")
+    """The file as UTF-8 with LF line ends and no byte-order mark. Gzip is unpacked, and a workbook gives its cells."""
+    data = read_bytes(path, HEAD_BYTES if head_only else None)
+    if data.startswith(ZIP) and (cells := read_workbook(path, _HEAD_LINES if head_only else None)) is not None:
+        return cells
+    return to_utf8(path, data, head_only)
+
+
+def to_utf8(path: Path, data: bytes, head_only: bool = False) -> bytes:
+    if data.startswith((ZIP, b"\xd0\xcf\x11\xe0", GZIP)):
+        raise PainjaxError(f"{path} is an archive or an old kind of workbook. Save it as CSV or .xlsx, or unpack it.")
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding, errors="ignore" if head_only else "strict").encode()
@@ -131,7 +137,7 @@ def _read_with(
     separator: str, lines: dict[int, str], expected: set[str], numbered: bool
 ) -> tuple[tuple[int, bool, float], Header] | None:
     """The header if cells are split at `separator`, with a score for how well that fits."""
-    rows = {number: _cells(line, separator) for number, line in lines.items()}
+    rows = {number: cells_of(line, separator) for number, line in lines.items()}
     width = Counter(map(len, list(rows.values())[len(rows) // 2 :])).most_common(1)[0][0]
     candidates = []
     for number, row in rows.items():
@@ -159,7 +165,7 @@ def _read_with(
     return (hits, len(names) > 1, numeric_share), Header(-line, separator if len(names) > 1 else "\t", names)
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
     if '"' in line and len(line) < csv.field_size_limit():
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return line.split(separator)

@@ -1,0 +1,185 @@
+"""A recording as its device made it: signals at their own rates, and markers, on one clock."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from painjax.data.sensors import kind_of
+from painjax.data.triggers import find_pulses
+from painjax.data.units import parse_unit
+
+_SHORTEST_HELD_SECONDS = 1.0  # A trigger that is held for less marks a moment, not a block.
+
+
+class Stretch(NamedTuple):
+    """Samples with no break among them."""
+
+    first: int  # The index of its first sample.
+    count: int  # type: ignore[assignment]
+    start: float  # That sample's time.
+    fs: float
+
+    @property
+    def stop(self) -> float:
+        return self.start + self.count / self.fs
+
+
+class Marker(NamedTuple):
+    onset: float
+    label: str
+    duration: float = 0.0
+    channel: str = ""  # The trigger channel that it comes from, if any.
+    code: str = ""  # That channel's value.
+
+
+class Epochs(NamedTuple):
+    """How a recording that is already cut was cut. Its epochs lie one after another, with breaks between them."""
+
+    offset: float  # Seconds from an epoch's marker to its first sample.
+    length: float
+    markers: tuple[Marker, ...]  # One an epoch.
+    facts: tuple[dict[str, Any], ...] = ()  # Metadata, one an epoch.
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One channel, in the file's own unit. `start` is its first sample's time on the recording's clock."""
+
+    values: Float[np.ndarray, " time"] = field(repr=False)
+    fs: float
+    unit: str = ""
+    sensor: str | None = None
+    start: float = 0.0
+    parts: tuple[Stretch, ...] = field(default=(), repr=False)  # Only where it has breaks; see `stretches`.
+    nominal_fs: float | None = field(default=None, repr=False)  # The rate aimed at, where `fs` is a measured one.
+    clock_error: float = field(default=0.0, repr=False)  # The furthest a time stamp lies from the fitted clock.
+    codes: Int[np.ndarray, " time"] | None = field(default=None, repr=False)  # Where `values` hide a trigger's codes.
+
+    @property
+    def stretches(self) -> tuple[Stretch, ...]:
+        return self.parts or (Stretch(0, len(self.values), self.start, self.fs),)
+
+    def times(self, indices: Int[np.ndarray, " sample"] | None = None) -> Float[np.ndarray, " sample"]:
+        """The time of each sample, or of these."""
+        indices = np.arange(len(self.values)) if indices is None else np.asarray(indices)
+        first, _, start, fs = np.array(self.stretches).T
+        own = np.maximum(np.searchsorted(first, indices, side="right") - 1, 0)
+        return start[own] + (indices - first[own]) / fs[own]
+
+    def shifted(self, seconds: float) -> Self:
+        parts = tuple(part._replace(start=part.start + seconds) for part in self.parts)
+        return replace(self, start=self.start + seconds, parts=parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What `painjax.read_recording` gives. All times are seconds on one clock.
+
+    Attributes:
+        signals: each channel by its name.
+        annotations: the markers that the file lists; `markers` adds those of its trigger channels.
+        started: the date and time of the clock's zero, if known. It has a time zone where the file gives one.
+        subject: who was recorded, if the file says.
+        epochs: how the file was cut, if it holds epochs.
+        notes: what the reader left out or had to fit.
+    """
+
+    signals: dict[str, Signal]
+    annotations: tuple[Marker, ...] = field(default=(), repr=False)
+    name: str = "recording"
+    format: str = ""
+    started: datetime | None = None
+    subject: str | None = None
+    epochs: Epochs | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def markers(self) -> pd.DataFrame:
+        """A row a marker, in order of time: `onset`, `label`, `duration`, and a trigger's `channel` and `code`."""
+        triggers = {name: signal for name, signal in self.signals.items() if signal.sensor == "trigger"}
+        edges = [marker for name, signal in triggers.items() for marker in _edges(name, signal, len(triggers) > 1)]
+        table = pd.DataFrame(sorted([*self.annotations, *edges], key=lambda one: one.onset), columns=Marker._fields)
+        return table.astype({"onset": float, "duration": float})
+
+    @property
+    def breaks(self) -> list[tuple[float, float]]:
+        """When a signal stops and when it resumes. The two are equal where the file does not say how long it paused."""
+        layouts = {signal.parts for signal in self.signals.values()}
+        found = sorted((parts[at].stop, after.start) for parts in layouts for at, after in enumerate(parts[1:]))
+        merged: list[tuple[float, float]] = []
+        slack = max(1 / signal.fs for signal in self.signals.values())
+        for stop, resume in found:
+            if len(layouts) > 1 and merged and stop <= merged[-1][1] + slack:
+                merged[-1] = merged[-1][0], max(resume, merged[-1][1])
+            else:
+                merged.append((min(stop, resume), resume))
+        return merged
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """From the earliest signal's start to the latest one's end."""
+        signals = self.signals.values()
+        return min(one.start for one in signals), max(one.stretches[-1].stop for one in signals)
+
+    def shifted(self, seconds: float) -> Self:
+        """The same recording with `seconds` added to every time."""
+        if not seconds:
+            return self
+        return replace(
+            self,
+            signals={name: signal.shifted(seconds) for name, signal in self.signals.items()},
+            annotations=tuple(one._replace(onset=one.onset + seconds) for one in self.annotations),
+            started=self.started and self.started - pd.Timedelta(seconds=seconds),
+        )
+
+
+def named_signals(signals: Iterable[tuple[str, Signal]]) -> dict[str, Signal]:
+    """Signals under distinct names, each with the sensor that its reader, its name or its unit gives."""
+    found: dict[str, Signal] = {}
+    taken = set()
+    for position, (given, signal) in enumerate(signals, 1):
+        name = base = " ".join(given.split()) or f"channel {position}"
+        copy = 1
+        while name.casefold() in taken:
+            name = f"{base} {(copy := copy + 1)}"
+        taken.add(name.casefold())
+        found[name] = replace(signal, sensor=signal.sensor or _sensor(base, signal.unit))
+    return _with_lone_resistance_as_eda(found)
+
+
+def _sensor(name: str, unit: str) -> str | None:
+    kind = kind_of(name)
+    if unit.casefold() == "bpm" and kind in ("bvp", "ecg", "resp"):
+        return None if kind == "resp" else "heart rate"
+    return kind
+
+
+def _with_lone_resistance_as_eda(signals: Mapping[str, Signal]) -> dict[str, Signal]:
+    """Skin resistance repeats the conductance where a file has both, and stands for it otherwise."""
+    has_eda = any(signal.sensor == "eda" for signal in signals.values())
+    return {
+        name: replace(signal, sensor="eda")
+        if signal.sensor == "resistance" and not has_eda and parse_unit(signal.unit)
+        else signal
+        for name, signal in signals.items()
+    }
+
+
+def _edges(name: str, signal: Signal, one_of_several: bool) -> list[Marker]:
+    pulses = find_pulses(signal.values if signal.codes is None else signal.codes)
+    if not pulses:
+        return []
+    # A line that is only off or on, at 1 or at 5 V, is known by its name.
+    is_line = {pulse.code for pulse in pulses} in ({""}, {"1"}, {"5"})
+    markers = []
+    for onset, pulse in zip(signal.times(np.array([pulse.first for pulse in pulses])).tolist(), pulses, strict=True):
+        label = name if is_line else f"{name}/{pulse.code}" if one_of_several else pulse.code
+        held = pulse.samples / signal.fs
+        markers.append(Marker(onset, label, held if held > _SHORTEST_HELD_SECONDS else 0.0, name, pulse.code))
+    return markers

@@ -1,0 +1,174 @@
+"""Which of a recording's signals go into windows, under what names and in what units."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from painjax.data.recording import Recording, Signal
+from painjax.data.sensors import SENSORS, counterparts, kind_of, sensor_of, site_of
+from painjax.data.units import MICROSIEMENS, factor_between, in_microsiemens, unit_in, without_unit
+from painjax.errors import PainjaxError, listing
+from painjax.readers.tables import samples
+from painjax.readers.wishes import NeedsWishes
+
+_NOT_BY_DEFAULT = ("trigger", "housekeeping", "resistance")
+_MOST_MICROSIEMENS = 10_000
+
+
+class Channel(NamedTuple):
+    name: str  # In the windows, where the name alone tells the sensor.
+    signal: Signal
+    source: str  # Its name in the recording.
+
+
+class NoSuchChannel(NeedsWishes):
+    def __init__(self, recording: Recording, name: str) -> None:
+        super().__init__(
+            f"{recording.name} has no channel {name}; it has {listing(recording.signals)}. Name the channels that all "
+            "recordings share with `painjax prepare recordings --channels`, or match their names with --rename."
+        )
+        self.name = name
+
+
+def default_channels(recording: Recording) -> list[str]:
+    names = [
+        name
+        for name, one in recording.signals.items()
+        if one.sensor not in _NOT_BY_DEFAULT and not samples.is_descriptive(name)
+    ]
+    if not names:
+        raise PainjaxError(
+            f"{recording.name} has no signal, only {listing(recording.signals)}. Add a column of samples a channel."
+        )
+    return samples.in_standard_order(names)
+
+
+def find_channel(recording: Recording, name: str, sensor: str | None) -> str:
+    """The signal of this name, or else the only one of this sensor."""
+    found = counterparts(name, sensor, {own: signal.sensor for own, signal in recording.signals.items()})
+    # A channel that `for_windows` has named, such as `ecg V5`.
+    found = [own for own, one in recording.signals.items() if f"{one.sensor} {own}" == name] or found
+    if not found:
+        raise NoSuchChannel(recording, name)
+    if len(found) > 1:
+        raise NeedsWishes(
+            f"{recording.name} has {len(found)} channels that could be {name}: {listing(found)}. "
+            f"Say which, as in --rename '{found[0]}={name}'."
+        )
+    return found[0]
+
+
+def chosen_channels(recording: Recording, wanted: Sequence[str]) -> list[str]:
+    """Those that the user names, or names the sensor of. By default all that are signals of the body."""
+    names, rest = [], list(wanted)
+    while rest:
+        # The list was split at commas, which a name may hold.
+        joined = [", ".join(rest[:count]) for count in range(1, len(rest) + 1)]
+        count = max(
+            (at for at, name in enumerate(joined, 1) if counterparts(name, None, dict.fromkeys(recording.signals))),
+            default=1,
+        )
+        names.append(find_channel(recording, joined[count - 1], joined[count - 1].casefold()))
+        del rest[:count]
+    if len(set(names)) < len(names):
+        raise PainjaxError(f"--channels names a channel of {recording.name} twice. Name each once.")
+    return names or default_channels(recording)
+
+
+def for_windows(recording: Recording, names: Sequence[str], notes: list[str]) -> list[Channel]:
+    """These signals, with EDA in microsiemens where its unit is a conductance or a resistance."""
+    sensors = [recording.signals[name].sensor for name in names]
+    channels = []
+    for source in names:
+        name, signal = source, recording.signals[source]
+        converted = in_microsiemens(signal.values, signal.unit) if signal.sensor == "eda" else None
+        if converted is not None and converted is not signal.values:
+            if np.mean(converted[:: max(1, len(converted) // 1000)] > _MOST_MICROSIEMENS) > 0.5:
+                notes.append(
+                    f"{recording.name}: no skin has the values of {name} in {signal.unit}, so they are not converted."
+                )
+                converted, signal = None, replace(signal, unit="")
+            else:
+                name = without_unit(name)
+        if converted is not None:
+            signal = replace(signal, values=converted, unit=MICROSIEMENS)
+        if signal.sensor in SENSORS and sensor_of(name) != signal.sensor:
+            tagged = f"{signal.sensor} {re.sub('(?i)resistance', 'conductance', name)}"
+            name = str(signal.sensor) if sensors.count(signal.sensor) == 1 else tagged
+        elif signal.sensor not in SENSORS and sensor_of(name) and signal.unit:
+            name = f"{name} ({signal.unit})"
+        channels.append(Channel(name, signal, source))
+    return channels
+
+
+class SharedChannels:
+    """The channels of a study. Its first recording sets them, and the others are matched to that."""
+
+    def __init__(self, first: Recording, wanted: Sequence[str]) -> None:
+        self._first, self._wanted = first.name, wanted
+        channels = for_windows(first, chosen_channels(first, wanted), [])
+        self._sources = [(channel.source, channel.signal.sensor) for channel in channels]
+        self.names = [channel.name for channel in channels]
+        self.units = [channel.signal.unit for channel in channels]
+
+    def of(self, recording: Recording, notes: list[str]) -> list[Signal]:
+        """A recording's signals in the study's order and units."""
+        names = [find_channel(recording, name, sensor) for name, sensor in self._sources]
+        spare = [] if self._wanted else [name for name in default_channels(recording) if name not in names]
+        if spare or len(set(names)) < len(names):
+            lacking = f"{self._first} has no channel {listing(spare)}, which {recording.name} has"
+            raise NeedsWishes(
+                f"{lacking if spare else f'{recording.name} has fewer channels than {self._first}'}. "
+                "Name the channels that all recordings share with `painjax prepare recordings --channels`."
+            )
+        return [
+            self._matched(at, one, recording.name, notes) for at, one in enumerate(for_windows(recording, names, notes))
+        ]
+
+    def _matched(self, at: int, channel: Channel, place: str, notes: list[str]) -> Signal:
+        name, unit, signal = self.names[at], self.units[at], channel.signal
+        if site_of(channel.name) != site_of(name) and not counterparts(name, None, {channel.name: None}):
+            sensor = self._sources[at][1]
+            if name != sensor and sum(sensor == own for _, own in self._sources) == 1:
+                self.names[at] = str(sensor)
+            notes.append(f"{channel.source} is taken as the same channel as {self._sources[at][0]} of {self._first}.")
+        if unit and signal.unit and (factor := factor_between(signal.unit, unit)) != 1:
+            if factor is None:
+                raise NeedsWishes(
+                    f"{place} has {channel.source} in {signal.unit}, and {self._first} in {unit}, and one cannot be "
+                    "turned into the other. Export both in one unit, or leave it out with --channels."
+                )
+            return replace(signal, values=signal.values.astype(np.float64) * factor)
+        if bool(unit) != bool(signal.unit):
+            notes.append(
+                f"Only some recordings state the unit of {name}. All are taken to be in {unit or signal.unit}."
+            )
+            self.units[at] = unit or signal.unit
+        return signal
+
+
+def for_model(recording: Recording, channels: Sequence[str], notes: list[str]) -> list[Signal]:
+    """The signals for a model's channels, each in the unit that its name states, if it states one."""
+    kinds = [kind_of(name) for name in channels]
+    try:
+        names = [
+            find_channel(recording, name, kind if kinds.count(kind) == 1 else None)
+            for name, kind in zip(channels, kinds, strict=True)
+        ]
+    except NoSuchChannel as error:
+        raise PainjaxError(
+            f"{recording.name} lacks the channel {error.name}, which the model needs; it has "
+            f"{listing(recording.signals)}. Give one that name with --rename, or train with other --channels."
+        ) from None
+    signals = []
+    for name, channel in zip(channels, for_windows(recording, names, notes), strict=True):
+        if site_of(channel.name) != site_of(name) and name != channel.signal.sensor:
+            notes.append(f"{recording.name}: {channel.source} is taken for the model's {name}.")
+        factor = factor_between(channel.signal.unit, unit_in(name) or "") or 1
+        signals.append(
+            channel.signal if factor == 1 else replace(channel.signal, values=channel.signal.values * factor)
+        )
+    return signals

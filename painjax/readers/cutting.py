@@ -1,0 +1,121 @@
+"""Cutting signals of any rates and starts into windows on one clock. No window spans a break."""
+
+from collections.abc import Sequence
+from math import floor
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from painjax.data.recording import Signal, Stretch
+from painjax.errors import PainjaxError
+from painjax.readers import limits
+from painjax.signal.sampling import Shape, sample_at
+
+_LEVELS = ("eda", "temperature", "heart rate", "spo2", "pupil")
+_SLOW_HZ = 8
+
+
+class Cuts(NamedTuple):
+    X: Float[np.ndarray, "kept time channel"]
+    kept: list[int]
+    outside: list[int]  # Windows that begin before a signal or end after it.
+    broken: list[int]  # Windows that touch a break.
+
+
+def rate_of(signals: Sequence[Signal]) -> float:
+    """The rate that loses nothing: the fastest signal's."""
+    return max(signal.nominal_fs or signal.fs for signal in signals)
+
+
+def window_size(name: str, length: float, fs: float) -> int:
+    if (size := round(length * fs)) < 2:
+        raise PainjaxError(f"{name}: {length:g} s at {fs:g} Hz is under two samples. Raise --length.")
+    return size
+
+
+def cut(name: str, signals: Sequence[Signal], starts: Sequence[float], size: int, fs: float) -> Cuts:
+    """A window of `size` samples from each start. A signal that is at `fs` gives its own samples."""
+    limits.check_memory(
+        name, 4 * len(starts) * size * len(signals), "Cut fewer or shorter windows, or --resample them."
+    )
+    X = np.empty((len(starts), size, len(signals)), dtype=np.float32)
+    cuts = Cuts(X, [], [], [])
+    # Signals that share a clock share the work of placing a window.
+    clocks = {signal.stretches: np.array([part.start for part in signal.stretches]) for signal in signals}
+    which = [list(clocks).index(signal.stretches) for signal in signals]
+    for number, start in enumerate(starts):
+        places = (int(np.searchsorted(firsts, start + 0.5 / fs, side="right")) for firsts in clocks.values())
+        parts = [own[max(at - 1, 0)] for own, at in zip(clocks, places, strict=True)]
+        if native := next((part for part in parts if _is_at(part, fs, size)), None):
+            start = native.start + round((start - native.start) * native.fs) / native.fs
+        if all(_holds(part, start, size, fs) for part in parts):
+            with np.errstate(over="ignore"):
+                for position, (signal, clock) in enumerate(zip(signals, which, strict=True)):
+                    X[len(cuts.kept), :, position] = _samples(signal, parts[clock], start, size, fs)
+            cuts.kept.append(number)
+        elif all(own[0].start - 0.5 / fs <= start <= own[-1].stop - (size - 0.5) / fs for own in clocks) and any(
+            len(own) > 1 for own in clocks
+        ):
+            cuts.broken.append(number)
+        else:
+            cuts.outside.append(number)
+    return cuts._replace(X=X[: len(cuts.kept)])
+
+
+def _is_at(part: Stretch, fs: float, size: int) -> bool:
+    """Whether its samples stay within half a sample of a clock at `fs`, over one window."""
+    return abs(part.fs / fs - 1) * size < 0.5
+
+
+def _holds(part: Stretch, start: float, size: int, fs: float) -> bool:
+    if _is_at(part, fs, size):
+        return 0 <= round((start - part.start) * part.fs) <= part.count - size
+    return part.start - 0.5 / fs <= start and start + (size - 0.5) / fs <= part.stop
+
+
+def _samples(signal: Signal, part: Stretch, start: float, size: int, fs: float) -> np.ndarray:
+    values, first = signal.values[part.first : part.first + part.count], (start - part.start) * part.fs
+    if _is_at(part, fs, size):
+        return values[round(first) : round(first) + size]
+    slow = signal.sensor in _LEVELS or (signal.sensor is None and signal.fs <= _SLOW_HZ)
+    shape: Shape = "steps" if signal.sensor == "trigger" else "level" if slow else "wave"
+    return sample_at(values, first, part.fs / fs, size, shape)
+
+
+def unbroken(signals: Sequence[Signal]) -> list[tuple[float, float]]:
+    """The spans of time in which every signal has samples and none has a break."""
+    spans = [(-np.inf, np.inf)]
+    for stretches in {signal.stretches for signal in signals}:
+        spans = [
+            (max(start, part.start), min(stop, part.stop))
+            for start, stop in spans
+            for part in stretches
+            if part.start < stop and start < part.stop
+        ]
+    return sorted(spans)
+
+
+def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Windows every `step` seconds within each unbroken span, and their starts."""
+    if not 0 < step < np.inf:
+        raise PainjaxError(f"--step is {step:g}; give a positive number of seconds.")
+    spans = unbroken(signals)
+    count = sum((stop - start) / max(step, 1 / fs) for start, stop in spans)
+    limits.check_memory(name, 8 * count * size * len(signals), "Raise --step.")
+    windows, starts = [], []
+    for start, stop in spans:
+        length = floor((stop - start) * fs + 1e-6)
+        # Rounding to a signal's own samples can push the last one past the end.
+        wholes = (cut(name, signals, [start], most, fs).X for most in (length, length - 1) if most >= size)
+        if (whole := next(filter(len, wholes), None)) is not None:
+            firsts = np.arange(0, whole.shape[1] - size + 0.5, max(step * fs, 1)).round().astype(int)
+            windows.append(whole[0, firsts[:, None] + np.arange(size)])
+            starts.append(start + firsts / fs)
+    if not windows:
+        longest = max((stop - start for start, stop in spans), default=0)
+        raise PainjaxError(
+            f"{name} lasts {longest:.3g} s{' without a break' * (len(spans) > 1)}, and one window needs "
+            f"{size / fs:.3g} s. Give a longer recording."
+        )
+    return np.concatenate(windows), np.concatenate(starts)

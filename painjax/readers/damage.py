@@ -1,0 +1,50 @@
+"""Errors for files that are cut short or damaged."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from painjax.errors import PainjaxError
+
+_LISTENING = threading.RLock()  # Loggers and warning filters are global, and datasets are read in threads.
+
+
+def damaged(path: Path, problem: str) -> PainjaxError:
+    return PainjaxError(f"{path}: {problem}. The file seems cut short or damaged. Copy or export it again.")
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Word whatever a parser trips over as the file's fault."""
+    try:
+        yield
+    except (PainjaxError, PermissionError):
+        raise
+    except Exception as error:
+        reason = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise PainjaxError(
+            f"{path} cannot be read as {kind} ({reason}). It may be cut short or damaged: "
+            "copy or export it again, with any files that belong to it."
+        ) from error
+
+
+@contextmanager
+def logged_errors(library: str) -> Iterator[list[str]]:
+    """Silence a library, and collect the errors that it logs in place of raising them."""
+    errors: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            errors.append(record.getMessage())
+
+    logger = logging.getLogger(library)
+    with _LISTENING, warnings.catch_warnings(action="ignore"):
+        before = logger.handlers, logger.propagate
+        logger.handlers, logger.propagate = [Collector(logging.ERROR)], False
+        try:
+            yield errors
+        finally:
+            logger.handlers, logger.propagate = before

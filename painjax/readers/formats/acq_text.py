@@ -1,0 +1,76 @@
+"""AcqKnowledge's text export: the interval, each channel's name and unit, a row of counts, then the samples."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from math import log2
+from pathlib import Path
+
+import numpy as np
+
+from painjax.data.recording import Recording, Signal, named_signals
+from painjax.readers.clock import roundest
+from painjax.readers.damage import damaged
+from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
+from painjax.readers.tables.text import is_number, read_utf8
+
+_INTERVAL = re.compile(r"\W*?(\d*[.,]?\d+(?:e-?\d+)?) *([mu]?)sec/sample", re.IGNORECASE)
+_SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6}
+
+
+def read(path: Path) -> Recording:
+    data = read_utf8(path)
+    lines = head_lines(data)
+    at, interval = next(((at, match) for at, line in enumerate(lines) if (match := _INTERVAL.match(line))), (0, None))
+    stated = re.search(r"\d+", "".join(lines[at + 1 : at + 2]))
+    if (
+        not interval
+        or not stated
+        or not (seconds := float(interval[1].replace(",", ".")) * _SECONDS[interval[2].lower()])
+    ):
+        raise damaged(path, "its header does not give the interval and the number of channels")
+    count = int(stated[0])
+    described = [line.rstrip("\t;, ").strip('" ') for line in lines[at + 2 : at + 2 + 2 * count]]
+    rest = [(number, line) for number, line in enumerate(lines) if number >= at + 2 + 2 * count and line.strip("\t;, ")]
+    if len(rest) < 2:
+        raise damaged(path, "there are no samples after its header")
+    separator = separator_in(rest[0][1])
+    columns = filled_cells(rest[0][1], separator)
+    if len(columns) not in (count, count + 1) or any(map(is_number, columns)):
+        raise damaged(path, f"line {rest[0][0] + 1} should name its {count} channels")
+    counts = _counts(filled_cells(rest[1][1], separator), len(columns), count)
+    names = [f"column {number}" for number in range(1, len(columns) + 1)]
+    rows = rows_after(path, data, rest[bool(counts)][0] + 1, names, separator)
+    if counts and len(rows) != max(counts):
+        raise damaged(path, f"line {rest[1][0] + 1} states {max(counts)} samples, and {len(rows)} follow")
+    fs = roundest(1 / seconds, 1e-5)
+    signals = [
+        (name, _signal(rows.numbers(column), own, fs, unit))
+        for name, unit, column, own in zip(
+            described[::2], described[1::2], names[-count:], counts or [len(rows)] * count, strict=True
+        )
+        if own
+    ]
+    return Recording(named_signals(signals), started=_started(lines[:at]))
+
+
+def _counts(cells: list[str], width: int, channels: int) -> list[int]:
+    """Each channel's number of samples, if this row gives them. It has no time, and only whole numbers."""
+    found = [re.fullmatch(r"(\d+)( samples?)?", cell, re.IGNORECASE) for cell in cells if cell]
+    timed = width > channels and len(found) == width
+    return [] if timed or len(found) != channels or not all(found) else [int(match[1]) for match in found if match]
+
+
+def _signal(values: np.ndarray, count: int, fs: float, unit: str) -> Signal:
+    """A slower channel is repeated to fill every row, spread among blank cells, or ends early."""
+    filled = values[~np.isnan(values)]
+    if count < len(values) and (len(filled) == count or not np.nan_to_num(values[count:]).any()):
+        return Signal(filled[:count], fs / 2 ** round(log2(len(values) / count)), unit)
+    return Signal(values, fs, unit)
+
+
+def _started(lines: list[str]) -> datetime | None:
+    with suppress(ValueError):
+        if match := re.search(r"Recording on: *([\d-]+ [\d:.]+)", "\n".join(lines)):
+            return datetime.fromisoformat(match[1])
+    return None

@@ -1,0 +1,66 @@
+"""BIDS physiological recordings: a table without a header, which JSON files beside or above it describe."""
+
+import json
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from painjax.data.recording import Recording, Signal, named_signals
+from painjax.errors import PainjaxError
+from painjax.readers import sidecars
+from painjax.readers.damage import reading
+from painjax.readers.formats import table
+from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
+from painjax.readers.tables.text import read_utf8
+from painjax.readers.tables.timing import is_clock
+
+
+def read(path: Path, fs: float | None = None) -> Recording:
+    """Zero is the start of the scan or task, so the signals begin at `StartTime`, which is often before it."""
+    data = read_utf8(path)
+    at, first = next(((at, line) for at, line in enumerate(head_lines(data, 50)) if line.strip()), (0, ""))
+    described = _described(path)
+    separator = separator_in(first) if described and len(described["Columns"]) > 1 else "\t"
+    cells = filled_cells(first, separator)
+    has_header = any(cell[:1].isalpha() and cell.lower() not in ("n/a", "nan", "na", "inf") for cell in cells)
+    if not described:
+        if has_header:
+            return table.read(path, fs)
+        raise PainjaxError(f"{path} needs its _physio.json, which names its columns and rate. Put that beside it.")
+    names = cells if has_header else described["Columns"]
+    if not has_header and len(cells) != len(names):
+        raise PainjaxError(f"{path} has {len(cells)} columns, and its JSON file names {len(names)}. Correct `Columns`.")
+    columns = [f"column {number}" for number in range(1, len(names) + 1)]
+    rows = rows_after(path, data, at + has_header, columns, separator)
+    rate, start = described["SamplingFrequency"], described["StartTime"]
+    signals = [
+        (name, Signal(rows.numbers(column), rate, _unit(described.get(name)), start=start))
+        for name, column in zip(names, columns, strict=True)
+        if not is_clock(name)
+    ]
+    return Recording(named_signals(signals))
+
+
+def _described(path: Path) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    files = sidecars.inherited(path, "physio.json")
+    if not files:
+        return {}
+    for file in files:
+        with reading(file, "JSON"):
+            found |= json.loads(read_utf8(file))
+    for key in ("SamplingFrequency", "StartTime"):
+        try:
+            found[key] = float(found[key])
+        except (KeyError, TypeError, ValueError):
+            found[key] = float("nan")
+        if not isfinite(found[key]) or (key == "SamplingFrequency" and found[key] <= 0):
+            raise PainjaxError(f"{files[-1]} gives no usable {key}, which BIDS requires. Add it, as a number.")
+    if not isinstance(found.get("Columns"), list) or not found["Columns"]:
+        raise PainjaxError(f"{files[-1]} gives no Columns, which BIDS requires. Add the list of their names.")
+    return found | {"Columns": [str(name) for name in found["Columns"]]}
+
+
+def _unit(column: Any) -> str:
+    unit = str(column.get("Units", "")) if isinstance(column, dict) else ""
+    return "" if unit == "n/a" else unit

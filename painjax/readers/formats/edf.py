@@ -1,0 +1,122 @@
+"""EDF, EDF+ and BDF, through edfio, which keeps each channel at its own rate."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from painjax.data.recording import Marker, Recording, Signal, named_signals
+from painjax.errors import require
+from painjax.readers import limits
+from painjax.readers.clock import steady
+from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.tables.packed import GZIP, read_bytes
+
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_TRIGGER_BITS = 0xFFFF  # BioSemi uses the bits above for the amplifier's state.
+_NUMBERS_AS_EDFIO_READS_THEM = bytes.maketrans(b",\0", b". ")
+
+
+def read(path: Path) -> Recording:
+    edfio = require("edfio", "eeg")
+    limits.check_memory(path, 7 * path.stat().st_size, "Split it into shorter recordings.")
+    with path.open("rb") as stream:
+        data = bytearray(read_bytes(path) if stream.read(2) == GZIP else path.read_bytes())
+    is_bdf = data.startswith(b"\xff")
+    with reading(path, "BDF" if is_bdf else "EDF"), logged_errors("edfio"):
+        _check_header(path, data, 3 if is_bdf else 2)
+        file = (edfio.read_bdf if is_bdf else edfio.read_edf)(data, header_encoding="latin-1")
+        starts, markers = _annotations(file)
+        zero = starts[0] if starts else 0.0
+        resumes = _resumes(path, file, starts)
+        signals = [
+            (_text(one.label), _signal(one, resumes, is_bdf)) for one in file.signals if one.samples_per_data_record
+        ]
+    return Recording(
+        named_signals(signals),
+        tuple(marker._replace(onset=round(marker.onset - zero, 9)) for marker in markers),
+        started=_started(bytes(data[168:184]), zero),
+    )
+
+
+def _check_header(path: Path, data: bytearray, sample_bytes: int) -> None:
+    """Refuse a file of the wrong size, and respell the decimal commas and padding that some devices write."""
+    count = int(data[252:256].strip(b"\0 "))
+    size = 256 * (count + 1)
+    if count < 1 or len(data) < size:
+        raise damaged(path, "its header is not whole")
+    data[256:size] = data[256:size].replace(b"\0", b" ")
+    for numbers in (slice(184, 256), slice(256 + 104 * count, 256 + 136 * count)):
+        data[numbers] = data[numbers].translate(_NUMBERS_AS_EDFIO_READS_THEM)
+    at = 256 + 216 * count
+    record = sample_bytes * sum(int(data[at + 8 * signal : at + 8 * signal + 8]) for signal in range(count))
+    stated, (whole, spare) = int(data[236:244]), divmod(len(data) - size, record)
+    # A count of -1 means that the recorder did not go back to fill it in.
+    if not whole or (spare if stated == -1 else whole != stated):
+        expected = "whole records" if stated == -1 else f"{stated} records"
+        raise damaged(path, f"it should hold {expected}, and holds {whole + spare / record:.6g}")
+
+
+def _text(latin: str) -> str:
+    """The standard says ASCII; devices write UTF-8 or Latin-1."""
+    with suppress(UnicodeDecodeError):
+        return latin.encode("latin-1").decode().strip()
+    return latin.replace("\x83\xca", "µ").strip()
+
+
+def _annotations(file: Any) -> tuple[list[float], list[Marker]]:
+    """When each record starts, which edfio does not tell, and the markers."""
+    starts, markers = [], []
+    for position, signal in enumerate(file._annotation_signals):
+        for record in signal.digital.reshape(file.num_data_records, -1):
+            lists = _ANNOTATION.findall(record.tobytes())
+            if position == 0 and lists and lists[0][2].startswith(b"\x14"):
+                starts.append(float(lists[0][0]))
+            for onset, duration, texts in lists:
+                labels = filter(None, map(_text, texts.decode("latin-1").split("\x14")))
+                markers += [Marker(float(onset), label, float(duration or 0)) for label in labels]
+    return starts, markers
+
+
+def _resumes(path: Path, file: Any, starts: list[float]) -> dict[int, float]:
+    """The start of each record that does not follow on from the one before."""
+    if len(starts) != file.num_data_records:
+        if file.reserved[3:5] == "+D":
+            raise damaged(path, "some of its records do not give their time")
+        return {}
+    seconds = file.data_record_duration
+    slack = max(0.5 / max((one.sampling_frequency for one in file.signals), default=1), 1e-3)
+    resumes, first = {}, 0
+    for record, start in enumerate(starts):
+        late = start - starts[first] - (record - first) * seconds
+        if late > slack:
+            resumes[first := record] = start - starts[0]
+        elif late < -seconds / 2 and file.reserved[3:5] == "+D":
+            raise damaged(path, f"record {record + 1} starts before the last one has ended")
+    return resumes
+
+
+def _signal(channel: Any, resumes: dict[int, float], is_bdf: bool) -> Signal:
+    digital, size = channel.digital, channel.samples_per_data_record
+    gain = ((channel.physical_max - channel.physical_min) or 1) / ((channel.digital_max - channel.digital_min) or 1)
+    values = digital * gain + (channel.physical_min - channel.digital_min * gain)
+    if not 0 < channel.sampling_frequency < np.inf:
+        raise ValueError(f"the rate of {channel.label} is {channel.sampling_frequency}")
+    clock = steady(len(values), channel.sampling_frequency, {size * at: start for at, start in resumes.items()})
+    signal = clock.signal(values, _text(channel.physical_dimension))
+    if channel.label.strip().casefold() == "status" and (is_bdf or np.abs(values - values.round()).max() > 0.02):
+        codes = digital.astype(np.int32) & _TRIGGER_BITS
+        # Lines that nothing is plugged into stay high.
+        return replace(signal, codes=codes & ~(np.bitwise_and.reduce(codes) & 0xFF00))
+    return signal
+
+
+def _started(field: bytes, seconds: float) -> datetime | None:
+    with suppress(ValueError, OverflowError):
+        day, month, year, hour, minute, second = (int(field[at : at + 2]) for at in (0, 3, 6, 8, 11, 14))
+        return datetime(year + (2000 if year < 85 else 1900), month, day, hour, minute, second) + timedelta(0, seconds)
+    return None

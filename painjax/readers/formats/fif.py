@@ -1,0 +1,40 @@
+"""FIF files, continuous or cut into epochs, through MNE."""
+
+import io
+import struct
+from pathlib import Path
+
+from painjax.data.recording import Recording
+from painjax.errors import require
+from painjax.readers import limits
+from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.formats.mne_objects import from_mne
+from painjax.readers.tables.packed import read_bytes
+
+_BLOCK_START, _BLOCK_END, _EPOCHS = 104, 105, (373, 122)
+
+
+def read(path: Path) -> Recording:
+    mne = require("mne", "eeg")
+    limits.check_memory(path, 8 * path.stat().st_size, "Split it into shorter recordings.")
+    data = read_bytes(path)
+    with reading(path, "FIF"), logged_errors("mne"):
+        cut = _blocks(path, data) & set(_EPOCHS)
+        # By name, MNE also finds the further parts of a file that was split.
+        source = path if path.name.lower().endswith((".fif", ".fif.gz")) else io.BytesIO(data)
+        del data
+        return from_mne((mne.read_epochs if cut else mne.io.read_raw_fif)(source, preload=True, verbose="error"))
+
+
+def _blocks(path: Path, data: bytes) -> set[int]:
+    """The kinds of block in the file. MNE reads what there is of one that never ends."""
+    kinds, depth, at = set(), 0, 0
+    while 0 <= at <= len(data) - 16:
+        kind, _, size, following = struct.unpack_from(">iiii", data, at)
+        if kind == _BLOCK_START:
+            kinds.add(int.from_bytes(data[at + 16 : at + 20]))
+        depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
+        at = following if following > at else at + 16 + size if size >= 0 else -1
+    if depth or not kinds:
+        raise damaged(path, "it ends in the middle of a block")
+    return kinds

@@ -1,0 +1,67 @@
+"""PhysioNet's WFDB records, through wfdb. Annotations are the other files of the record's name."""
+
+import glob
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from painjax.data.recording import Marker, Recording, Signal, named_signals
+from painjax.errors import require
+from painjax.readers import limits
+from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.formats import format_of
+
+_LIMB_OR_CHEST_LEAD = re.compile(r"I|V\d?", re.IGNORECASE)
+_NEVER_ANNOTATIONS = re.compile(r"\.(hea.*|dat|mat|xws|json|md|png|jpg|pdf|np[yz]|bak)", re.IGNORECASE)
+
+
+def segments_of(path: Path) -> list[Path]:
+    """The headers of a record's segments, which are not records of their own."""
+    lines = [line.split() for line in path.read_text(errors="replace").splitlines() if line.strip()[:1] not in "#"]
+    return [path.parent / f"{line[0]}.hea" for line in lines[1:]] if lines and "/" in lines[0][0] else []
+
+
+def read(path: Path) -> Recording:
+    wfdb = require("wfdb", "devices")
+    name = str(path.absolute().with_suffix(""))  # Being absolute, it is never taken for an address.
+    with reading(path, "WFDB"), logged_errors("wfdb"):
+        header = wfdb.rdheader(name)
+        frame = sum(getattr(header, "samps_per_frame", None) or [header.n_sig])
+        limits.check_memory(path, 24 * frame * (header.sig_len or 0), "Split it into shorter records.")
+        record = wfdb.rdrecord(name, smooth_frames=False)
+        signals = [
+            (label or "", Signal(values, float(record.fs * each), unit or "", _lead(label, unit)))
+            for label, values, each, unit in zip(
+                record.sig_name, record.e_p_signal, record.samps_per_frame, record.units, strict=True
+            )
+        ]
+    if not record.fs > 0:
+        raise damaged(path, "its header gives no rate")
+    markers, notes = [], []
+    for other in sorted(path.parent.glob(f"{glob.escape(path.stem)}.*")):
+        named_otherwise = _NEVER_ANNOTATIONS.fullmatch(other.suffix) or other.name in (record.file_name or ())
+        if other.stem != path.stem or named_otherwise or not other.is_file() or format_of(other):
+            continue
+        if other.read_bytes().endswith(b"\0\0"):
+            with reading(other, "WFDB annotations"):
+                markers += _markers(wfdb.rdann(name, other.suffix[1:]), record.fs, other.suffix[1:])
+        else:
+            notes.append(
+                f"{other} does not end as annotations do, so it is left out. If it holds some, it is cut short."
+            )
+    started = record.base_date and record.base_time and datetime.combine(record.base_date, record.base_time)
+    return Recording(named_signals(signals), tuple(markers), started=started or None, notes=tuple(notes))
+
+
+def _lead(label: str | None, unit: str | None) -> str | None:
+    """Names like V5 mean an ECG lead here, but not in a table."""
+    return "ecg" if _LIMB_OR_CHEST_LEAD.fullmatch(label or "") and unit == "mV" else None
+
+
+def _markers(notes: Any, fs: float, annotator: str) -> list[Marker]:
+    rows = zip(notes.sample.tolist(), notes.symbol, notes.aux_note, strict=True)
+    return [
+        Marker(sample / (notes.fs or fs), (text or "").strip("\0 ") or str(symbol), channel=annotator, code=str(symbol))
+        for sample, symbol, text in rows
+    ]

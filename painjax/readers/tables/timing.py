@@ -1,0 +1,208 @@
+"""A table's time column, and the clock and sampling rate that it gives."""
+
+import re
+from datetime import datetime
+from math import isclose
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from painjax.console import warn
+from painjax.errors import PainjaxError
+from painjax.readers.clock import Clock, fit_clock, roundest, steady
+from painjax.readers.tables import dates, samples
+from painjax.readers.tables.columns import Table
+from painjax.readers.tables.text import fold
+
+Rows = Int[np.ndarray, "window time"]
+_UNITS = {1.0: "s|secs?|seconds?", 1e-3: "ms|msec|milli(?:s|sec|seconds?)", 1e-6: "[uμ]s|micro(?:s|sec|seconds?)"}
+_UNITS |= {1e-9: "ns|nano(?:s|sec|seconds?)", 60.0: "min|minutes?"}
+_UNIT = "|".join(_UNITS.values())
+_CLOCK = re.compile(
+    rf"(?:unix|epoch|utc|local|system|sensor|phone|device|lsl|elapsed|relative|date)?(?:time|timestamps?|date)"
+    rf"(?:unix|utc|iso|local)?[(\[]?(?P<unit>{_UNIT})?[)\]]?|(?:unix|t)[(\[]?(?P<short>{_UNIT})?[)\]]?|(?P<bare>{_UNIT})"
+)
+_FEWEST_TO_FIT = 8  # Samples; with fewer, jitter cannot be told from a gap.
+_FURTHEST_SECONDS = 2.0
+
+
+class Stamps(NamedTuple):
+    values: Float[np.ndarray, " row"]
+    scale: float | None  # Seconds in one of their units, if that is known.
+    zero: datetime | None = None
+
+
+def is_clock(name: str) -> bool:
+    return bool(_CLOCK.fullmatch(fold(name)))
+
+
+def find_time_column(table: Table) -> str | None:
+    """Of several, one with a usual name, then one that gives the date."""
+    usable = [name for name in table.names if is_clock(name) and fold(name) not in ("s", "min", "ts")]
+    usable = [name for name in usable if table.holds_numbers(name) or dates.holds_moments(table, name)]
+    dated = [name for name in usable if not table.holds_numbers(name) or dates.unix_scale(table.numbers(name))]
+    return table.find(*samples.TIME) or next(iter(dated + usable), None)
+
+
+def unit_of(name: str) -> float | None:
+    """The seconds in the unit that a time column's name states, or that `name` is."""
+    match = _CLOCK.fullmatch(fold(name))
+    unit = match and (match["unit"] or match["short"] or match["bare"])
+    return next((scale for scale, known in _UNITS.items() if unit and re.fullmatch(known, unit)), None)
+
+
+def read_stamps(table: Table, name: str) -> Stamps:
+    if dates.holds_moments(table, name):
+        seconds, zero = dates.read_moments(table, name)
+        if np.isnan(seconds).any():
+            raise table.error(int(np.isnan(seconds).argmax()), "there is no time here. Fill it in.", name)
+        if zero is None:  # Times of day begin again at midnight.
+            seconds = seconds + dates.DAY * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -0.9 * dates.DAY)
+        return Stamps(seconds, 1.0, zero)
+    values, stated = table.numbers(name, complete=True), unit_of(name) or unit_of(table.units.get(name, ""))
+    scale = dates.unix_scale(values)
+    # A counter of microseconds reaches the size of Unix seconds within the hour, but takes far larger steps.
+    if scale and stated in (None, scale) and np.ptp(values[:100]) * scale < 60 * min(len(values), 100):
+        seconds, zero = dates.from_unix(values, scale)
+        return Stamps(seconds, 1.0, zero)
+    return Stamps(values, stated)
+
+
+def _scale(table: Table, name: str, stamps: Stamps, rate: float, fs: float | None, tolerance: float) -> float:
+    """The seconds in a unit of the stamps, given that there are `rate` samples in one."""
+    if fs is None:
+        if stamps.scale is None and rate <= 1:
+            problem = f"a step of {1 / rate:g} may be seconds, milliseconds or samples. Pass --fs."
+            raise table.error(1, problem, name)
+        return stamps.scale or 1.0
+    if isclose(rate, 1, rel_tol=1e-6) and stamps.scale in (None, 1) and stamps.zero is None:  # They count samples.
+        return 1 / fs
+    for scale in (stamps.scale or 1.0, 1e-3, 1e-6, 1e-9):
+        if isclose(fs, rate / scale, rel_tol=tolerance):
+            return scale
+    given = rate / (stamps.scale or 1)
+    raise PainjaxError(f"{table.path}, column {name!r}: the times give {given:g} Hz, not {fs:g}. Leave out --fs.")
+
+
+def _uneven_steps(times: np.ndarray) -> np.ndarray:
+    steps = np.diff(times)
+    usual = np.median(steps)
+    return (steps <= 0.4 * usual) | (steps >= 1.6 * usual)
+
+
+def _rounding(times: Float[np.ndarray, " time"]) -> float:
+    """How far the times lie from a line through the first and the last."""
+    return float(np.abs(times - np.linspace(times[0], times[-1], len(times))).max())
+
+
+def _even_rate(
+    table: Table, name: str, stamps: Stamps, times: Float[np.ndarray, "window time"], fs: float | None
+) -> float:
+    spans = times[:, -1] - times[:, 0]
+    rate = float((times.shape[1] - 1) / spans.mean())
+    scale = _scale(table, name, stamps, rate, fs, 5e-3)
+    return fs or roundest(rate / scale, 2 * _rounding(times[0] - times[0, 0]) / spans[0] + 1e-6)
+
+
+def _fitted(
+    table: Table, name: str, stamps: Stamps, times: Float[np.ndarray, "window time"], fs: float | None
+) -> tuple[Clock, float]:
+    """The clock of uneven times, on which each window begins a stretch, and the seconds in their unit."""
+    breaks = range(times.shape[1], times.size, times.shape[1])
+    lag = max(1, min(times.shape[1] // 2, 200))
+    guess = stamps.scale or (1.0 if np.median(times[:, lag:] - times[:, :-lag]) < lag else 1e-3)
+    if (clock := fit_clock(times.ravel() * guess, fs, breaks=breaks)) is None:
+        raise table.error(0, "the times do not advance. Correct them, or remove the column and pass --fs.", name)
+    scale = _scale(table, name, stamps, clock.fs * guess, fs, 0.02 + 2 * clock.error * clock.fs / times.size)
+    return (clock if scale == guess else fit_clock(times.ravel() * scale, fs, breaks=breaks) or clock), scale
+
+
+def _uneven(table: Table, name: str, rows: Rows, times: np.ndarray, where: np.ndarray) -> PainjaxError:
+    window, step = np.argwhere(where)[0]
+    return table.error(
+        rows[window, step + 1],
+        f"the time goes from {times[window, step]:.10g} to {times[window, step + 1]:.10g}, but the usual step is "
+        f"{np.median(np.diff(times)):.4g}. Give each sample one row, in order, with empty cells if it is missing; "
+        "or remove the column and pass --fs.",
+        name,
+    )
+
+
+def _no_rate(table: Table) -> PainjaxError:
+    return PainjaxError(f"{table.path} does not give its sampling rate. Add a `time` column, or pass --fs.")
+
+
+def clock_of(table: Table, name: str | None, fs: float | None) -> tuple[Clock, datetime | None]:
+    """The clock of a table of consecutive samples, from zero; and the date and time of that zero, if known."""
+    if name is None or len(table) < 2:
+        if fs is None:
+            raise _no_rate(table)
+        return steady(len(table), fs), None
+    stamps = read_stamps(table, name)
+    times, rows = stamps.values - stamps.values[0], np.arange(len(table))[None]
+    uneven = _uneven_steps(times)
+    if not uneven.any() and _rounding(times) < times[-1] / len(times):
+        clock, first = steady(len(table), _even_rate(table, name, stamps, stamps.values[None], fs)), 0.0
+    elif len(table) < _FEWEST_TO_FIT and uneven.any():
+        raise _uneven(table, name, rows, stamps.values[None], uneven[None])
+    else:
+        clock, scale = _fitted(table, name, stamps, times[None], fs)
+        furthest = max(_FURTHEST_SECONDS, 3 * np.quantile(np.diff(times), 0.995, method="lower") * scale)
+        if (back := np.diff(times) * scale < -furthest).any():
+            raise _uneven(table, name, rows, stamps.values[None], back[None])
+        if np.quantile(off := np.abs(clock.signal(times).times() - times * scale), 0.95) > furthest:
+            problem = (
+                f"the time is {off.max():.3g} s off a steady {clock.fs:g} Hz. Split the file where its rate changes."
+            )
+            raise table.error(int(off.argmax()), problem, name)
+        first = clock.stretches[0].start
+        clock = clock._replace(stretches=tuple(part._replace(start=part.start - first) for part in clock.stretches))
+    return clock, stamps.zero and stamps.zero + pd.Timedelta(seconds=stamps.values[0] + first)
+
+
+def rate_of_windows(table: Table, name: str | None, rows: Rows, fs: float | None) -> tuple[float, Rows]:
+    """The rate of a windows table, and its windows' rows in order of time, without the windows that have a gap."""
+    if name is None:
+        if fs is None:
+            raise _no_rate(table)
+        return fs, rows
+    stamps = read_stamps(table, name)
+    in_order = np.take_along_axis(rows, np.argsort(stamps.values[rows], kind="stable"), axis=1)
+    times = stamps.values[in_order]
+    if not (uneven := _uneven_steps(times)).any():
+        spans, step = np.ptp(times, axis=1), np.median(np.diff(times))
+        _check_spans(table, name, in_order, spans, 0.6 * step + 2 * _rounding(times[0]))
+        return _even_rate(table, name, stamps, times, fs), in_order
+    if rows.shape[1] < _FEWEST_TO_FIT:
+        raise _uneven(table, name, in_order, times, uneven)
+    # Rows that jitter has put slightly out of order were still written in the order that they were sampled.
+    if np.median(np.abs(np.argsort(stamps.values[rows], kind="stable") - np.arange(rows.shape[1]))) > 2:
+        rows = in_order
+    times = stamps.values[rows] - times[:, :1]
+    spans, length = np.ptp(times, axis=1), rows.shape[1]
+    # Laid end to end, a window's length apart, the windows are the stretches of one clock.
+    starts = np.cumsum(spans + np.median(spans))
+    clock, scale = _fitted(table, name, stamps, times + (starts - spans)[:, None], fs)
+    whole = ~np.isin(np.arange(len(rows)), [part.first // length for part in clock.stretches if part.first % length])
+    if 2 * whole.sum() < len(rows):
+        raise _uneven(table, name, in_order, stamps.values[in_order], uneven)
+    if not whole.all():
+        warn(
+            f"{table.place(rows[whole.argmin(), 0])}: left out {(~whole).sum()} of {len(rows)} windows "
+            "for a gap in their times."
+        )
+    _check_spans(table, name, rows[whole], spans[whole], (2 * clock.error + 0.6 / clock.fs) / scale)
+    for note in clock.notes(str(table.path)):
+        warn(note)
+    return fs or clock.nominal_fs or clock.fs, rows[whole]
+
+
+def _check_spans(table: Table, name: str, rows: Rows, spans: np.ndarray, slack: float) -> None:
+    span = np.median(spans)
+    apart = np.abs(spans - span) > max(0.01 * span, slack)
+    if apart.any():
+        window = np.argmax(apart)
+        problem = f"this window spans {spans[window]:g} and others {span:g}. Resample them to one rate."
+        raise table.error(rows[window, 0], problem, name)

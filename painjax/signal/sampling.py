@@ -1,0 +1,55 @@
+"""A signal's values between its samples, for bringing channels of different rates and starts to one clock."""
+
+from functools import lru_cache
+from math import ceil, floor
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Float
+
+# `wave` suits a band-limited signal, `level` one that is slow and must not overshoot, and `steps` a trigger.
+Shape = Literal["wave", "level", "steps"]
+_LOBES = 10
+_SPLINE_REACH = 24
+
+
+def sample_at(values: np.ndarray, first: float, step: float, count: int, shape: Shape) -> Float[np.ndarray, " count"]:
+    """The signal at positions `first + step * k`, in samples, and low-passed first if that thins it out.
+
+    A missing sample makes its neighbours in the result missing, and no others.
+    """
+    from scipy import interpolate, ndimage, signal  # Slow to import, and not always needed.
+
+    positions = first + step * np.arange(count)
+    if shape == "steps" or len(values) < 2:
+        return values[np.clip(np.floor(positions + 1e-6).astype(int), 0, len(values) - 1)]
+    taps = _low_pass(round(step, 3)) if step > 1.02 else None
+    reach = _SPLINE_REACH + (0 if taps is None else len(taps) // 2)
+    low, high = floor(positions[0]) - reach, ceil(positions[-1]) + reach + 1
+    x = np.array(values[max(low, 0) : high], dtype=np.float64)
+    missing = ~np.isfinite(x)
+    if missing.all():
+        return np.full(count, np.nan)
+    x[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), x[~missing])
+    # Past its ends the signal goes on along its trend, so that a slope stays a slope.
+    padding = max(-low, 0), max(high - len(values), 0)
+    level = x[0]
+    x = np.pad(x - level, padding, "reflect", reflect_type="odd")
+    positions -= low
+    if taps is not None:
+        x = signal.oaconvolve(x, taps, "same")
+    if shape == "level" and taps is None:
+        result = interpolate.PchipInterpolator(np.arange(len(x)), x)(positions)
+    else:
+        result = ndimage.map_coordinates(x, positions[None], order=5, mode="mirror")
+    if missing.any():
+        near = ndimage.maximum_filter1d(np.pad(missing, padding), round(step) | 1)
+        result[np.interp(positions, np.arange(len(x)), near) > 1e-6] = np.nan
+    return level + result
+
+
+@lru_cache(maxsize=16)
+def _low_pass(step: float) -> np.ndarray:
+    from scipy.signal import firwin
+
+    return firwin(2 * ceil(_LOBES * step) + 1, 1 / step, window=("kaiser", 5.0))

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from painjax.readers.clock import fit_clock
+
+
+def stamped(fs, count, packet, jitter, lost, seed):
+    """True times, and the stamps of packets that arrive up to `jitter` late. `lost` maps a packet to how many go."""
+    rng, number = np.random.default_rng(seed), np.arange(count * packet) // packet
+    kept = ~np.isin(number, [first + more for first, size in lost.items() for more in range(size)])
+    arrival = np.maximum.accumulate(((np.arange(count) + 1) * packet - 1) / fs + rng.uniform(0, jitter, count))
+    return (np.arange(count * packet) / fs)[kept], arrival[number][kept]
+
+
+@given(
+    fs=st.sampled_from([4, 25, 51.2, 100, 130, 256]),
+    packet=st.sampled_from([1, 2, 5, 16, 73]),
+    jitter=st.sampled_from([0, 0.1, 0.3, 0.6]),
+    lost=st.dictionaries(st.sampled_from(range(60, 560, 45)), st.sampled_from([1, 2, 7, 30]), max_size=4),
+    seed=st.integers(0, 99),
+)
+def test_the_rate_and_exactly_the_lost_packets_are_found(fs, packet, jitter, lost, seed):
+    truth, stamps = stamped(fs, 640, packet, jitter * packet / fs, lost, seed)
+    clock = fit_clock(stamps)
+    assert clock.fs == pytest.approx(fs, rel=1e-3)
+    assert [part.first for part in clock.stretches[1:]] == (np.flatnonzero(np.diff(truth) > 1.5 / fs) + 1).tolist()
+    times = clock.signal(stamps).times()
+    assert np.ptp(times - truth) <= 0.5 * packet / fs
+    assert clock.error == pytest.approx(np.abs(times - stamps).max(), abs=1e-9)
+
+
+@pytest.mark.parametrize("noise", ["normal", "exponential"])
+@pytest.mark.parametrize("size", [0.2, 1, 4])
+def test_jitter_alone_makes_no_gap(noise, size):
+    truth = np.arange(20_000) / 100
+    clock = fit_clock(truth + size / 100 * getattr(np.random.default_rng(0), noise)(size=len(truth)))
+    assert (clock.fs, len(clock.stretches)) == (100, 1)
+
+
+def test_samples_that_are_late_and_catch_up_are_no_gap():
+    stamps = np.arange(3000) / 50
+    stamps[1000:1075] = stamps[1075]
+    clock = fit_clock(stamps)
+    assert (clock.fs, len(clock.stretches)) == (pytest.approx(50, rel=2e-3), 1)
+
+
+@pytest.mark.parametrize(("fs", "packet", "poll"), [(130, 73, 0.553), (100, 15, 0.14), (100, 15, 0.2)])
+def test_polling_at_another_pace_is_no_gap_but_a_dropout_is(fs, packet, poll):
+    _, sent = stamped(fs, 400, packet, 0, {250: 20}, 0)
+    clock = fit_clock(np.ceil(sent / poll) * poll)
+    assert clock.fs == pytest.approx(fs, rel=2e-3)
+    assert [abs(part.first - 250 * packet) <= packet for part in clock.stretches[1:]] == [True]
+
+
+def test_regular_losses_are_gaps():
+    _, stamps = stamped(100, 1000, 5, 0.005, dict.fromkeys(range(50, 1000, 100), 1), 0)
+    clock = fit_clock(stamps)
+    assert (clock.fs, len(clock.stretches)) == (100, 11)
+
+
+def test_stamps_that_stand_still_give_no_clock():
+    assert fit_clock(np.ones(50)) is None and fit_clock(-np.arange(50.0)) is None

@@ -1,0 +1,316 @@
+"""Every format, on files that the tests write."""
+
+import gzip
+import re
+import sys
+import zipfile
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import painjax
+from painjax import PainjaxError, read_recording
+from painjax.readers import limits
+from tests.readers import devices
+from tests.readers.devices import EDA, FS, MARKERS, PULSE, TIMES, WRITERS
+from tests.support import python
+
+ONSETS = np.array([onset for onset, _ in MARKERS])
+UNLABELLED = {"e4": "tag", "e4_zip": "tag", "embrace": "tag", "opensignals": "I1"}
+
+
+def cut(source, tmp_path, **options):
+    out = tmp_path / "out" / "windows.npz"
+    painjax.prepare("recordings", source, out=out, force=True, progress=False, **options)
+    return painjax.load_windows(out)
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    return {kind: write(tmp_path_factory.mktemp("study") / "s01") for kind, write in WRITERS.items()}
+
+
+def folder_of(path):
+    return next(parent for parent in path.parents if parent.name.startswith("study"))
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_each_format_gives_its_samples_and_is_cut_exactly_at_its_markers(kind, written, tmp_path):
+    recording = read_recording(written[kind])
+    sensors = [signal.sensor for signal in recording.signals.values()]
+    assert (sensors.count("eda"), sensors.count("bvp"), recording.breaks) == (1, 1, [])
+    markers = {UNLABELLED[kind]: "pain"} if kind in UNLABELLED else {2: "pain", 1: "rest"}
+    windows = cut(folder_of(written[kind]), tmp_path, markers=markers, length=2, offset=-1, channels="eda,bvp")
+    assert windows.classes == tuple(markers.values()) and len(windows.subjects) == 1
+    assert windows.y.tolist() == ([0, 0, 0] if kind in UNLABELLED else [1, 0, 1])
+    assert [windows._sensor_of(name) for name in windows.channels] == ["eda", "bvp"]
+    seconds = ONSETS[:, None] - 1 + np.arange(windows.length) / windows.fs
+    np.testing.assert_allclose(windows.X[..., 0], 2 + seconds / 2, rtol=1e-6)
+    np.testing.assert_allclose(windows.X[..., 1], PULSE[(seconds * FS).astype(int)], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "acq",
+        "acq_text",
+        "labchart",
+        "xdf",
+        "embrace",
+        "shimmer",
+        "edf",
+        "bdf",
+        "fif",
+        "e4_zip",
+        ".xlsx",
+        ".parquet",
+        ".csv.gz",
+    ],
+)
+def test_a_format_is_told_by_its_content(kind, written, tmp_path):
+    (tmp_path / "export.dat").write_bytes(written[kind].read_bytes())
+    renamed, original = read_recording(tmp_path / "export.dat"), read_recording(written[kind])
+    assert (renamed.format, list(renamed.signals)) == (original.format, list(original.signals))
+    pd.testing.assert_frame_equal(renamed.markers, original.markers)
+
+
+def test_reading_does_not_import_jax(written):
+    code = "import sys, painjax; [painjax.read_recording(path) for path in sys.argv[1:]]; print(*sys.modules)"
+    modules = python("-c", code, *written.values()).split()
+    assert "pyxdf" in modules and "jax" not in modules
+
+
+@pytest.mark.parametrize(
+    ("kind", "module", "extra"),
+    [("acq", "bioread.reader", "devices"), ("edf", "edfio", "eeg"), (".xlsx", "openpyxl", "devices")],
+)
+def test_a_missing_library_gives_the_install_command(kind, module, extra, written, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(PainjaxError, match=re.escape(f"pip install '.[{extra}]'")):
+        read_recording(written[kind])
+
+
+def test_an_unknown_format_is_said_to_be_found(tmp_path):
+    (tmp_path / "s01.smr").write_bytes(bytes(range(256)))
+    devices.text(tmp_path / "events.csv", "recording,onset,label,length\ns01,1,rest,2\n")
+    for call, path in ((read_recording, "s01.smr"), (painjax.inspect, "s01.smr"), (painjax.load_windows, "")):
+        with pytest.raises(PainjaxError, match=r"s01\.smr was found, but .* It reads EDF or BDF, AcqKnowledge"):
+            call(tmp_path / path)
+
+
+def samples_file(kind, path):
+    beside = {"wfdb": ".dat", "brainvision": ".eeg", "eeglab": ".fdt"}
+    return path / "ACC.csv" if kind == "e4" else path.with_suffix(beside[kind]) if kind in beside else path
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_each_format_cut_short_is_refused(kind, tmp_path):
+    path = WRITERS[kind](tmp_path / "s01")
+    file = samples_file(kind, path)
+    whole = file.read_bytes()
+    for share in (0.02, 0.5, 0.9):
+        # Text that ends between two rows is a shorter recording, so it is cut inside a row's first cell.
+        at = int(share * len(whole))
+        file.write_bytes(whole[: whole.find(b"\n", at) + 2 if file.suffix in (".txt", ".csv") else at | 1])
+        with pytest.raises(PainjaxError, match=r"s01.*(cut short|not whole)"):
+            read_recording(path)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@settings(max_examples=12)
+@given(
+    where=st.floats(0, 1),
+    removed=st.sampled_from([0, 1, 7, 300, 10**6]),
+    inserted=st.sampled_from([b"", b"\0", b"\xff\xff\xff\x7f", b",", b"\t", b"\n", b'"', b"-", b"#", b"9"]),
+)
+def test_damage_gives_a_recording_or_a_message(kind, written, where, removed, inserted):
+    file = written[kind] / "EDA.csv" if kind == "e4" else written[kind]
+    whole = file.read_bytes()
+    at = int(where**3 * len(whole))  # Mostly in the header.
+    file.write_bytes(whole[:at] + inserted + whole[at + removed :])
+    try:
+        recording = read_recording(written[kind])
+        assert all(signal.fs > 0 and len(signal.values) for signal in recording.signals.values())
+        assert np.isfinite(recording.markers["onset"]).all()
+    except PainjaxError as error:
+        assert "s01" in str(error)
+    finally:
+        file.write_bytes(whole)
+
+
+@pytest.mark.parametrize("kind", ["e4_zip", ".csv.gz", ".xlsx", ".parquet", "bids"])
+def test_packed_files_obey_the_limit_before_they_unpack(kind, written, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_TABLE_BYTES", written[kind].stat().st_size + 1)
+    monkeypatch.setattr(zipfile.ZipFile, "open", None)
+    with pytest.raises(PainjaxError, match=r"unpack.*GB"):
+        read_recording(written[kind])
+
+
+def test_bids_start_time_moves_the_signals(tmp_path):
+    recording = read_recording(devices.bids(tmp_path / "01", start=-29.814))
+    assert [signal.start for signal in recording.signals.values()] == [-29.814] * 2
+    np.testing.assert_allclose(recording.markers["onset"], ONSETS - 29.814)
+    devices.text(tmp_path / "sub-01/func/sub-01_task-rest_events.tsv", "onset\tduration\n1\t1\n")
+    windows = cut(tmp_path, tmp_path, length=1)
+    assert (windows.subjects, windows.X[:, 0, 0].tolist()) == (["sub-01"], (2 + ONSETS / 2).tolist())
+
+
+def test_a_slow_ramp_beside_a_fast_channel_stays_a_ramp(tmp_path):
+    ramp = np.linspace(2, 10, 24 * 4, endpoint=False).round(3)
+    devices.edf(
+        tmp_path / "a", [("EDA", "uS", ramp, 4, 0.001), ("ECG", "mV", np.resize(PULSE, 24 * 256), 256, 1)], [(0, "x")]
+    )
+    windows = cut(tmp_path, tmp_path, markers="x", length=24)
+    np.testing.assert_allclose(windows.X[0, :, 0], np.linspace(2, 10, 24 * 256, endpoint=False), atol=2e-3)
+    assert windows.fs == 256 and np.diff(windows.X[0, :, 0]).min() > 0
+
+
+def test_whole_edf_files_that_look_odd(tmp_path):
+    path = devices.edf(tmp_path / "a", markers=[(1, "Schmerz ü"), (24.2, "end")])
+    data = path.read_bytes().replace("ü".encode(), b"\xfc ").replace(b"-500    ", b"-500,0\0\0")
+    path.write_bytes(data[:236] + b"-1      " + data[244:])
+    recording = read_recording(path)
+    assert recording.markers[["onset", "label"]].to_numpy().tolist() == [[1, "Schmerz ü"], [24.2, "end"]]
+    np.testing.assert_array_equal(recording.signals["EDA"].values, EDA)
+
+
+def edf_d(stem):
+    path = devices.edf(stem, markers=[(4, "1"), (10.5, "2"), (16, "1")])
+    later = re.sub(rb"\+(1[2-9]|2\d)\x14", lambda match: b"+%d\x14" % (int(match[1]) + 50), path.read_bytes())
+    path.write_bytes(later.replace(b"EDF+C", b"EDF+D"))
+    return path
+
+
+def paused_brainvision(stem):
+    path = devices.brainvision(stem)
+    with path.with_suffix(".vmrk").open("a") as markers:
+        markers.write(f"Mk5=New Segment,,{12 * FS + 1},1,0,20160101120102000000\n")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("write", "resumes"),
+    [
+        (edf_d, 62),
+        (paused_brainvision, 62),
+        (lambda stem: devices.acq(stem, markers=[*MARKERS, (12, "Segment 2")]), 12),
+        (lambda stem: devices.eeglab(stem, [*MARKERS, (12 - 0.5 / FS, "boundary")]), 12),
+        (lambda stem: devices.xdf(stem, kept=(TIMES < 12) | (TIMES >= 12.25)), 12.25),
+        (lambda stem: devices.opensignals(stem, kept=(TIMES < 12) | (TIMES >= 12.25)), 12.25),
+    ],
+)
+def test_no_window_spans_a_break(write, resumes, tmp_path, capsys):
+    recording = read_recording(write(tmp_path / "s01"))
+    assert recording.breaks == [pytest.approx((12, resumes))]
+    windows = cut(tmp_path, tmp_path, markers="I1=x" if "I1" in recording.signals else "1=x,2=x", length=3)
+    assert windows.X[:, 0, 0].tolist() == [4, 10]
+    assert "which touch a break in time. They start at 10.5 s" in capsys.readouterr().err
+
+
+def test_onsets_counted_in_samples_skip_a_pause(tmp_path):
+    paused_brainvision(tmp_path / "sub-01_task-a_eeg")
+    devices.text(tmp_path / "sub-01_task-a_events.tsv", f"onset\tduration\tvalue\tsample\n16\t2\t1\t{16 * FS}\n")
+    assert painjax.load_windows(tmp_path).X[0, 0, 0] == 10
+
+
+def test_labchart_blocks_keep_their_times_and_one_unit(tmp_path):
+    second = devices.labchart_block(45000.5 + 100 / 86400, "nS", 1000 * EDA).replace("#* 2 ", "#1 2 #* left arm")
+    recording = read_recording(devices.text(tmp_path / "a.txt", (devices.labchart_block() + second).replace(".", ",")))
+    assert recording.breaks == [pytest.approx((24, 100), abs=1e-4)]
+    np.testing.assert_allclose(recording.markers["onset"], [*ONSETS, 104, 110.5, 110.5, 116], atol=1e-4)
+    assert recording.markers["label"].tolist()[4:6] == ["2", "left arm"]
+    np.testing.assert_allclose(recording.signals["GSR"].values, [*EDA, *EDA])
+
+
+def test_acq_channels_keep_their_rates_and_repeated_names(tmp_path):
+    channels = [
+        ("Analog input", "mV", PULSE, 1, 1),
+        ("Analog input", "V", PULSE[::8], 1, 8),
+        ("Digital input", "V", 5.0 * (devices.codes() > 0), 1, 1),
+    ]
+    recording = read_recording(devices.acq(tmp_path / "a", channels, []))
+    assert {name: signal.fs for name, signal in recording.signals.items()} == {
+        "Analog input": FS,
+        "Analog input 2": 4,
+        "Digital input": FS,
+    }
+    np.testing.assert_array_equal(recording.signals["Analog input 2"].values, PULSE[::8])
+    assert recording.markers.query("label == 'Digital input'")["onset"].tolist() == ONSETS.tolist()
+
+
+def test_acq_markers_that_are_all_early_are_moved_back(tmp_path):
+    path = devices.acq(tmp_path / "a", markers=[(onset - 50, label) for onset, label in MARKERS])
+    data = path.read_bytes()
+    at = data.index(b"Segment 1") - 12
+    path.write_bytes(data[:at] + (-50 * FS).to_bytes(4, "little", signed=True) + data[at + 4 :])
+    assert read_recording(path).markers["onset"].tolist() == [0, *ONSETS]
+
+
+@pytest.mark.parametrize(("separator", "timed", "counts"), [(",", True, "{} samples"), ("\t", False, "{}")])
+def test_acq_text_counts_are_no_sample(tmp_path, separator, timed, counts):
+    path = devices.acq_text(tmp_path / "a", separator, timed, counts)
+    np.testing.assert_array_equal(read_recording(path).signals["EDA - GSR100C"].values, EDA)
+    if not timed:  # With its header removed by hand.
+        devices.text(path, "CH1" + path.read_text().partition("CH1")[2])
+        np.testing.assert_array_equal(read_recording(path, FS).signals["CH1"].values, EDA)
+
+
+def test_an_e4_file_with_an_added_header_or_dates(tmp_path):
+    session = devices.e4(tmp_path / "s01")
+    alone = devices.text(tmp_path / "skin.csv", "eda\n" + (session / "EDA.csv").read_text())
+    np.testing.assert_array_equal(read_recording(alone, 4).signals["eda"].values, EDA[::8])
+    devices.text(session / "EDA.csv", "2023-11-14 22:13:18\n4.0\n" + devices.rows(EDA[::8]))
+    devices.text(session / "tags.csv", "")
+    recording = read_recording(session / "BVP.csv")
+    assert [recording.signals[name].start for name in ("EDA", "BVP", "HR")] == [0, 2, 12]
+    assert recording.started == datetime(2023, 11, 14, 22, 13, 18, tzinfo=UTC) and recording.markers.empty
+
+
+def test_embrace_files_are_one_recording(tmp_path):
+    for start in (0, 24, 100):
+        devices.embrace(tmp_path / "1-1-007", start)
+    recording = read_recording(tmp_path)
+    assert (recording.subject, recording.breaks, len(recording.markers)) == ("007", [(48, 100)], 9)
+    windows = cut(tmp_path, tmp_path, markers="tag", length=10, channels="eda")
+    np.testing.assert_array_equal(windows.X[2, :, 0], 10 + np.arange(40) / 8)  # Across two files.
+    assert (len(windows), windows.subjects) == (7, ["007"])
+
+
+def test_epochs_are_windows_as_they_stand(tmp_path):
+    epochs = devices.epochs()
+    epochs.save(tmp_path / "s01.fif", fmt="double", verbose="error")
+    (tmp_path / "s02.fif.gz").write_bytes(gzip.compress((tmp_path / "s01.fif").read_bytes()))
+    expected = 2 + (ONSETS[:, None] - 1 + np.arange(3 * FS) / FS) / 2
+    for source, subjects in ((epochs, 1), (tmp_path / "s01.fif", 1), (tmp_path, 2), ([epochs, epochs], 2)):
+        windows = painjax.load_windows(source)
+        assert (windows.start, len(windows.subjects), windows.channels) == (-1, subjects, ("PPG", "eda"))
+        assert [windows.classes[label] for label in windows.y[:3]] == ["rest", "pain", "rest"]
+        np.testing.assert_allclose(windows.X[:3, :, 1], expected, rtol=1e-6)
+    epochs.metadata = pd.DataFrame({"Subject": [7, 7, 8], "rating": [1, 6, 0]})
+    windows = painjax.load_windows(epochs)
+    assert (windows.subjects, windows.meta["rating"].tolist()) == (["7", "8"], [1, 6, 0])
+
+
+def test_brainvision_segments_are_epochs(tmp_path):
+    kinds = [("New Segment", "", 0), ("Time 0", "", FS), ("Stimulus", "S 10", FS), ("Response", "R 1", 2 * FS)]
+    path = devices.brainvision(
+        tmp_path / "a", [(kind, text, at + 8 * FS * n) for n in range(3) for kind, text, at in kinds]
+    )
+    devices.text(
+        path, path.read_text().replace("[Binary", f"SegmentationType=MARKERBASED\nSegmentDataPoints={8 * FS}\n[Binary")
+    )
+    windows = painjax.load_windows(path)
+    assert (windows.start, windows.classes) == (-1, ("Stimulus/S 10",))
+    np.testing.assert_array_equal(windows.X[..., 0].ravel(), EDA)
+
+
+def test_objects_in_python(tmp_path):
+    dated = devices.frame().drop(columns="time").set_index(pd.to_datetime(devices.UNIX + TIMES, unit="s"))
+    for source in (devices.raw(), devices.frame(), dated):
+        windows = cut([source, source], tmp_path, markers="1=rest,2=pain", length=1, channels="eda")
+        np.testing.assert_allclose(windows.X[:, 0, 0], np.tile(2 + ONSETS / 2, 2), rtol=1e-6)
+        assert (windows.fs, windows.subjects) == (FS, ["1", "2"])
