@@ -89,7 +89,7 @@ def study_in(path: Path, wishes: Wishes, events: Path | None = None, participant
     elif listed:
         subjects = {source: tidy(sidecars.subject_in(source.path) or source.name) for source in sources}
     else:
-        subjects = likely_subjects(sources, folder)
+        subjects = likely_subjects(sources, folder, notes)
     members = [
         Member(
             one.name,
@@ -107,7 +107,12 @@ def study_in(path: Path, wishes: Wishes, events: Path | None = None, participant
 def study_of(recordings: Sequence[Any], wishes: Wishes) -> Study:
     """Recordings that are objects in Python. Each is a subject of its own, unless it says whose it is."""
     members = [
-        Member(str(number), partial(read_recording, one, wishes.fs), None, str(number))
+        Member(
+            one.name if isinstance(one, Recording) else str(number),
+            partial(read_recording, one, wishes.fs),
+            None,
+            str(number),
+        )
         for number, one in enumerate(recordings, 1)
     ]
     return Study("recordings", "The list of recordings", members, wishes)

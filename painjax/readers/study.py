@@ -258,17 +258,25 @@ def subjects_by_pattern(sources: Sequence[Source], folder: Path, pattern: str) -
     return subjects
 
 
-def likely_subjects(sources: Sequence[Source], folder: Path) -> dict[Source, str]:
+def likely_subjects(sources: Sequence[Source], folder: Path, notes: list[str]) -> dict[Source, str]:
     """An id such as `sub-01`, `P07` or `s3` in each path; or else each recording's name, or its folder's."""
-    found = {source: _PERSON.search(_place(source, folder)) for source in sources}
+    found = {source: match for source in sources if (match := _PERSON.search(_place(source, folder)))}
     # In `Ann/s1.acq` and `Ben/s1.acq`, s1 may be a person or a session.
-    homes = {source.path.parent for source, match in found.items() if match and "/" not in match.string[match.end() :]}
+    homes = {source.path.parent for source, match in found.items() if "/" not in match.string[match.end() :]}
     repeated = len({source.name.casefold() for source in sources}) < len(sources)
-    if all(found.values()) and not (repeated and len(homes) > 1):
+    if not repeated or (len(found) == len(sources) and len(homes) < 2):
         spelling: dict[str, str] = {}
-        return {source: spelling.setdefault(match[0].casefold(), match[0]) for source, match in found.items() if match}
-    if not repeated:
-        return {source: tidy(source.name) for source in sources}
+        ids = {source: spelling.setdefault(match[0].casefold(), match[0]) for source, match in found.items()}
+        subjects = {source: ids.get(source, tidy(source.name)) for source in sources}
+        sure = {
+            source for source, match in found.items() if not match.start() or len(match[0].rstrip("0123456789")) > 2
+        }
+        if _vary_in_two_ways([_place(source, folder) for source in sources if source not in sure]):
+            notes.append(
+                f"From the files' names, the subjects are taken to be {listing(dict.fromkeys(subjects.values()), 6)}. "
+                "If those are not the people, give --subject a pattern, or one person will be in training and test."
+            )
+        return subjects
     if len({source.path.parent.name for source in sources}) == len(sources):
         return {source: tidy(source.path.parent.name) for source in sources}
     raise NeedsWishes(
@@ -276,6 +284,12 @@ def likely_subjects(sources: Sequence[Source], folder: Path) -> dict[Source, str
         f"({listing([_place(one, folder) for one in sources], 4)}). "
         "Give --subject a pattern that finds the person in each path: '^[^/]+' takes the first folder."
     )
+
+
+def _vary_in_two_ways(names: list[str]) -> bool:
+    """As `Ann_1`, `Ann_2` and `Ben_1` do: one part that differs among them is shared by several."""
+    parts = [set(column) for column in zip(*(re.split(r"[\W_]+", name) for name in names), strict=False)]
+    return any(1 < len(values) < len(names) for values in parts)
 
 
 def _place(source: Source, folder: Path) -> str:

@@ -53,7 +53,7 @@ def acq(stem, channels=None, markers=MARKERS, fs=FS):
         struct.pack("<l6xh", round(onset * fs), len(label)) + label.encode() + b"\0"
         for onset, label in [(0, "Segment 1"), *markers]
     )
-    tail = struct.pack("<ll", len(items), len(markers) + 1) + items + b"\x44\x33\x22\x11" + bytes(6)
+    tail = struct.pack("<ll", len(items), len(markers) + 1) + items + b"\x44\x33\x22\x11" + bytes(100)
     stem.parent.mkdir(parents=True, exist_ok=True)
     stem.with_suffix(".acq").write_bytes(head + samples[np.argsort(moments, kind="stable")].tobytes() + tail)
     return stem.with_suffix(".acq")

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import painjax
+from painjax.data.windows import fingerprint
 from painjax.readers import limits
 from painjax.readers.tables.table import read_table
 
@@ -192,3 +193,42 @@ def test_sizes_past_the_limits_are_refused_unread(tmp_path):
         archive.writestr("X.npy", header.getvalue())
     with pytest.raises(painjax.PainjaxError, match=r"huge\.npz, unpacked, needs about 120,000\.0 GB"):
         painjax.load_windows(tmp_path / "huge.npz")
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".parquet", ".csv.gz", None])
+def test_other_containers_read_as_the_clean_file(tmp_path, suffix):
+    source = FRAME.set_index(["subject", "window"]).astype({"label": "category"})
+    if suffix:
+        getattr(FRAME, {".xlsx": "to_excel", ".parquet": "to_parquet"}.get(suffix, "to_csv"))(
+            source := tmp_path / f"w{suffix}"
+        )
+    windows, clean = painjax.load_windows(source), load(tmp_path, CLEAN)
+    assert fingerprint(windows) == fingerprint(clean) and windows.meta["age"].tolist() == [31, 31, 45, 45]
+
+
+def stamped_windows(stamp):
+    seconds = np.arange(6)[:, None] * 10 + np.arange(100) / 50
+    ids = {"subject": 1, "window": np.repeat(np.arange(6), 100), "eda": np.arange(600.0)}
+    return pd.DataFrame(ids | {"timestamp": stamp(seconds.ravel())})
+
+
+@pytest.mark.parametrize("fs", [None, 50])
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda t: pd.to_datetime(1.7e9 + t, unit="s").round("ms"),
+        lambda t: np.round(1e3 * (1.7e9 + t)),
+        lambda t: np.floor(t * 10 + 1e-6) / 10,
+        lambda t: t + np.random.default_rng(0).normal(0, 0.01, len(t)),
+    ],
+    ids=["dates", "unix", "packets", "jitter"],
+)
+def test_stamps_as_devices_write_them(tmp_path, stamp, fs):
+    windows = load(tmp_path, stamped_windows(stamp), fs)
+    assert (windows.fs, windows.X.ravel().tolist()) == (50, list(range(600)))
+
+
+def test_only_the_window_with_a_gap_is_lost(tmp_path, capsys):
+    windows = load(tmp_path, stamped_windows(lambda t: t + 0.1 * ((t > 21) & (t < 25))))
+    assert windows.window.tolist() == [0, 1, 3, 4, 5]
+    assert "line 202: left out 1 of 6 windows for a gap" in capsys.readouterr().err
