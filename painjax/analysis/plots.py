@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from painjax.analysis.figures import COLOURS
-from painjax.analysis.metrics import class_indices, confusion, probability_columns, summarise
+from painjax.analysis.metrics import class_indices, confusion, summarise
 
 
 def draw_violins(
@@ -117,18 +117,3 @@ def draw_curves(axes: Axes, curves: pd.DataFrame) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="Epoch", ylabel="Loss")
     axes.legend(fontsize=7)
-
-
-def draw_timeline(axes: Axes, table: pd.DataFrame, classes: Sequence[str] | None) -> None:
-    middle = (table["start"] + table["stop"]) / 2
-    shown = ["prediction"] if classes is None else probability_columns(classes[1:] if len(classes) == 2 else classes)
-    for column in shown:
-        axes.plot(middle, table[column], label=column, linewidth=1, marker="o" if len(table) == 1 else None)
-    axes.set_xlabel("Seconds into the recording (window's middle)")
-    if classes is None:
-        axes.set_ylabel("Prediction")
-    elif len(classes) == 2:
-        axes.set(ylabel=f"Probability of {classes[1]}", ylim=(0, 1))
-    else:
-        axes.set(ylabel="Probability", ylim=(0, 1))
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))

@@ -11,16 +11,12 @@ _SAMPLES = 20_000
 _FEWEST_LEVELS = 3  # Fewer whole numbers are a dead sensor, not a converter's steps.
 
 
-def stated_unit(name: str) -> str | None:
-    return unit_in(name.replace(" [", "[").replace(" (", "("))
-
-
 def implausible_eda(name: str, values: ArrayLike) -> str | None:
     """The harm and the remedy if an EDA channel's values, of any shape, cannot be microsiemens.
 
     None if they can, with or without their mean, or if the name states the unit.
     """
-    if stated_unit(name):
+    if unit_in(name):
         return None
     values = np.asarray(values)
     sample = values.flat[np.linspace(0, values.size - 1, min(values.size, _SAMPLES)).astype(int)]

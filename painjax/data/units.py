@@ -19,6 +19,7 @@ _PREFIXES = {
     "nano": 1e-9,
 }
 _BASES = {"S": "s|siemens?|mhos?", "V": "v|volts?", "Ohm": "ω|ohms?"}
+_STATED = r"[_ ]*[(\[]([^)\]]+)[)\]]\s*$|[_/ ]+([^_/ ]+)$"
 
 
 def parse_unit(unit: str) -> tuple[str, float] | None:
@@ -32,8 +33,8 @@ def parse_unit(unit: str) -> tuple[str, float] | None:
 
 def unit_in(name: str) -> str | None:
     """The unit that a column's name states, as in `EDA [µS]`, `ECG (mV)` or `gsr_uS`."""
-    match = re.search(r"[(\[]([^)\]]+)[)\]]\s*$|[_/ ]([^_/ ]+)$", name)
-    unit = match and (match[1] or match[2])
+    match = re.search(_STATED, name)
+    unit = match and (match[1] or match[2]).strip()
     return unit if unit and parse_unit(unit) else None
 
 
@@ -67,4 +68,4 @@ def in_microsiemens(values: np.ndarray, unit: str) -> np.ndarray | None:
 
 def without_unit(name: str) -> str:
     """A channel's name less the unit that it states, for when its values have been converted."""
-    return name if unit_in(name) is None else re.sub(r"\s*[(\[][^)\]]+[)\]]\s*$|[_/ ][^_/ ]+$", "", name) or name
+    return name if unit_in(name) is None else re.sub(_STATED, "", name) or name

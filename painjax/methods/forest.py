@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from painjax.data.eda_units import stated_unit
 from painjax.data.problem import Problem
-from painjax.data.units import to_microsiemens
+from painjax.data.units import to_microsiemens, unit_in
 from painjax.errors import PainjaxError, listing
 from painjax.methods.common.method import Method, Published
 from painjax.records.experiment import Preset
@@ -49,7 +48,7 @@ def _first_preset(preset: Preset, problem: Problem) -> ForestConfig:
 
 def _unit_of(config: ForestConfig, channel: str) -> str | None:
     """The unit that the channel's name states, if its values still have it after preprocessing."""
-    unit = stated_unit(channel)
+    unit = unit_in(channel)
     if to_microsiemens(unit):
         return None if any(isinstance(step, Scale | Arcsinh) for step in config.preprocess) else unit
     # A resistance can be inverted only while it has its level.
@@ -84,7 +83,7 @@ def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
             f"Only general statistics were computed for {listing(plain)}: not EDA, ECG, BVP, EMG or breathing."
         )
     for channel, sensor in zip(problem.channels, sensors, strict=True):
-        unit = stated_unit(channel)
+        unit = unit_in(channel)
         if sensor == "eda" and unit and to_microsiemens(unit) != 1:
             converted = config.features.revision > 1 and convertible(_unit_of(config, channel))
             notes.append(

@@ -16,6 +16,7 @@ from painjax.readers.wishes import NeedsWishes
 
 _NOT_BY_DEFAULT = ("trigger", "housekeeping", "resistance")
 _MOST_MICROSIEMENS = 10_000
+_UNCALIBRATED = ("bvp", "resp")  # Their size depends on the sensor and its fit, in whatever unit.
 
 
 class Channel(NamedTuple):
@@ -136,12 +137,17 @@ class SharedChannels:
                 self.names[at] = str(sensor)
             notes.append(f"{channel.source} is taken as the same channel as {self._sources[at][0]} of {self._first}.")
         if unit and signal.unit and (factor := factor_between(signal.unit, unit)) != 1:
-            if factor is None:
+            if factor is not None:
+                return replace(signal, values=signal.values.astype(np.float64) * factor)
+            if signal.sensor not in _UNCALIBRATED:
                 raise NeedsWishes(
                     f"{place} has {channel.source} in {signal.unit}, and {self._first} in {unit}, and one cannot be "
                     "turned into the other. Export both in one unit, or leave it out with --channels."
                 )
-            return replace(signal, values=signal.values.astype(np.float64) * factor)
+            notes.append(
+                f"{channel.source} is in {signal.unit} in some recordings, and in {unit} in {self._first}. Their sizes "
+                "cannot be compared, so use a method that scales each subject."
+            )
         if bool(unit) != bool(signal.unit):
             notes.append(
                 f"Only some recordings state the unit of {name}. All are taken to be in {unit or signal.unit}."

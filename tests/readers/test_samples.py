@@ -1,5 +1,7 @@
 """Real files from each device, against the values that other programs read from them."""
 
+# ruff: noqa: E501
+
 import numpy as np
 import pytest
 

@@ -140,10 +140,11 @@ def test_two_devices_share_a_study_by_the_printed_command(study, monkeypatch):
     devices.text(study / "notes.csv", "who,what\nP01,slept badly\n")
     facts = json.loads(json.dumps(painjax.inspect(study)))
     assert [own["subject"] for own in facts["recordings"]] == ["P01", "P01", "P02"]
-    assert cli(*shlex.split(facts["command"])[1:]).exit_code == 0
+    assert "bvp is in nW in some recordings" in cli(*shlex.split(facts["command"])[1:]).stderr
     windows = painjax.load_windows("windows.npz")
     assert (windows.channels, windows.subjects, len(windows)) == (("eda", "bvp"), ["P01", "P02"], 9)
-    np.testing.assert_allclose(windows.X[3:], np.tile(windows.X[:3], (2, 1, 1)), rtol=1e-6)
+    np.testing.assert_allclose(windows.X[3:6], windows.X[:3] * [1, 1e-3], rtol=1e-6)  # The pulse was in mV.
+    np.testing.assert_allclose(windows.X[6:], windows.X[:3], rtol=1e-6)
 
 
 def test_a_new_name_tells_the_sensor(study):
@@ -246,7 +247,7 @@ def test_predict_follows_a_recording_from_another_device(study, capsys):
     run = tiny_run(study / "run", split="kfold:2")  # On eda and ecg, in windows of 4 s at 32 Hz.
     channels = [("EKG - ERS100C", "mV", PULSE, 1, 1), ("CH2", "nS", 1000 * EDA[::8], 1000 / 64, 8)]
     path = devices.acq(study / "a", channels, [(10, "Segment 2"), (15, "heat")])
-    with pytest.raises(PainjaxError, match="lacks the channel eda.*--rename"):
+    with pytest.raises(PainjaxError, match=r"lacks the channel eda.*--rename"):
         painjax.predict(run, path)
     table = painjax.predict(run, path, out=study / "p.csv", step=3, rename="CH2=GSR")
     assert table["start"].tolist() == [0, 3, 6, 10, 13, 16, 19] and (study / "p-timeline.png").is_file()

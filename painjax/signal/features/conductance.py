@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from painjax.data.eda_units import implausible_eda, stated_unit
-from painjax.data.units import parse_unit, to_microsiemens
+from painjax.data.eda_units import implausible_eda
+from painjax.data.units import parse_unit, to_microsiemens, unit_in
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.features.traces import Traces
 
@@ -28,7 +28,7 @@ def in_microsiemens(x: Traces, unit: str | None) -> Traces:
 
 def doubt(name: str, x: Traces, min_response: float) -> str | None:
     """Why this channel's skin responses may be miscounted, with the remedy."""
-    unit, gain = stated_unit(name), FeatureSettings.min_response / min_response
+    unit, gain = unit_in(name), FeatureSettings.min_response / min_response
     if unit is None:
         # A threshold that was set in the channel's own unit settles the matter.
         return implausible_eda(name, x) if gain == 1 or implausible_eda(name, gain * x) else None

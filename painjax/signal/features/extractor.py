@@ -15,7 +15,7 @@ from jaxtyping import Float
 from joblib import Parallel, delayed
 
 from painjax.console import warn
-from painjax.data.eda_units import stated_unit
+from painjax.data.units import unit_in
 from painjax.files import cache_folder, replacing
 from painjax.signal import filters
 from painjax.signal.features import bvp, conductance, ecg, eda, emg, first_revision, other, resp
@@ -44,7 +44,7 @@ class Extractor:
         fs: float,
         length: int,
         settings: FeatureSettings,
-        unit_of: Callable[[str], str | None] = stated_unit,
+        unit_of: Callable[[str], str | None] = unit_in,
     ) -> None:
         self.fs, self.settings = fs, settings
         self.sensors = settings.sensors_of(channels)
