@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from pydantic import Field
+from scipy.stats import false_discovery_control
 
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.explain.common.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
@@ -29,6 +30,8 @@ class Options:
     relevance: Literal["contribution", "difference", "peak"] = "contribution"
     # Pairs with a larger p-value are pruned.
     level: Share = 0.05
+    # Whether those p-values are adjusted for the number of pairs. The paper's are not, so some pairs pass by chance.
+    adjust: bool = True
     # The share of the highest relevance that a drawn pair must reach. The default depends on `relevance`.
     threshold: Share | None = None
     # The most pairs that one graph draws.
@@ -41,13 +44,15 @@ def pair_table(
 ) -> pd.DataFrame:
     """A row a pair, from two classes' connectivity (window, pair)."""
     statistic, p = ks_by_pair(first, last)
+    q = false_discovery_control(p)
+    kept = (q if options.adjust else p) <= options.level
     difference = last.mean(axis=0) - first.mean(axis=0)
     strengths = {
         "contribution": np.maximum(difference * weights, 0),
         "difference": np.abs(difference),
         "peak": np.vstack([first, last]).max(axis=0),
     }
-    strength = np.where(p <= options.level, strengths[options.relevance], 0)
+    strength = np.where(kept, strengths[options.relevance], 0)
     # A channel that gains power moves away from all others, and those many pairs would hide a new coupling.
     # So each class has its own graph and scale, of the pairs that are stronger in it.
     highest = pd.Series(strength).groupby(difference > 0).transform("max").to_numpy()
@@ -61,6 +66,8 @@ def pair_table(
         "weight": weights,
         "ks": statistic,
         "p": p,
+        "q": q,
+        "kept": kept,
     }
     rank = pd.Series(relevance).groupby(difference > 0).rank(method="first", ascending=False)
     drawn = (relevance >= threshold) & (relevance > 0) & (rank <= options.pairs)
@@ -80,7 +87,7 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
     names, places = (windows.classes[0], windows.classes[-1]), scalp_places(windows.channels, "the connectivity graphs")
     with figure_file(out / "connectivity.png", 7.2, 5.4) as figure:
         panels = figure.subplot_mosaic([["matrix", "first"], ["matrix", "last"]], width_ratios=(1.7, 1))
-        _draw_matrix(panels["matrix"], table, windows.channels, options.level, f"{names[1]} − {names[0]}")
+        _draw_matrix(panels["matrix"], table, windows.channels, options, f"{names[1]} − {names[0]}")
         for panel, name, colour in zip(("first", "last"), names, COLOURS, strict=False):
             drawn = table[table["drawn"] & ((table["difference"] > 0) == (panel == "last"))]
             _draw_graph(panels[panel], drawn, windows.channels, places, colour)
@@ -89,8 +96,8 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
         figure.suptitle(evidence.title(f"Gaussian connectivity in {len(first) + len(last)} test windows{whose}"))
 
 
-def _draw_matrix(axes: Axes, table: pd.DataFrame, channels: tuple[str, ...], level: float, label: str) -> None:
-    kept, matrix = table["p"] <= level, np.zeros((len(channels), len(channels)))
+def _draw_matrix(axes: Axes, table: pd.DataFrame, channels: tuple[str, ...], options: Options, label: str) -> None:
+    kept, matrix = table["kept"], np.zeros((len(channels), len(channels)))
     matrix[np.triu_indices(len(channels), 1)] = table["difference"].where(kept, 0)
     reach = np.abs(matrix).max() or 1
     image = axes.imshow(matrix + matrix.T, cmap="RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest")
@@ -99,7 +106,8 @@ def _draw_matrix(axes: Axes, table: pd.DataFrame, channels: tuple[str, ...], lev
     axes.set_yticks(range(len(channels)), channels, fontsize=size)
     axes.tick_params(length=1, pad=1)
     axes.spines[:].set_visible(True)
-    axes.set_title(f"{kept.sum()} of {len(table)} pairs have p ≤ {level:g}, uncorrected")
+    rule = "adjusted" if options.adjust else "unadjusted"
+    axes.set_title(f"{kept.sum()} of {len(table)} pairs have an {rule} p ≤ {options.level:g}")
     axes.figure.colorbar(image, ax=axes, label=f"Mean connectivity, {label}", location="bottom", shrink=0.7, pad=0.02)
 
 

@@ -1,9 +1,9 @@
-"""Which channels and rhythms: Grad-CAM++ at the temporal filters, split into bands (FCAM)."""
+"""Where the learned filters are active: Grad-CAM++ at the temporal filters, split into bands (FCAM)."""
 
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +29,8 @@ Statistic = Literal["energy", "sum"]
 Maps = Float[np.ndarray, "window class time channel"]
 Relevance = Float[np.ndarray, "class band channel"]
 
+_CAVEAT = "Never checked against the labels: a model at chance gives vivid maps too. The band swaps are the evidence."
+
 
 @dataclass(frozen=True)
 class Options:
@@ -37,13 +39,6 @@ class Options:
     subject: str | int | None = None
     # Test windows to use, over all folds.
     windows: Count = 512
-
-
-class _Row(NamedTuple):
-    name: str
-    values: Float[np.ndarray, "band channel"]
-    cmap: str
-    least: float
 
 
 @partial(jax.jit, static_argnums=0)
@@ -82,18 +77,14 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
     bands, classes = bands_at(windows.fs) | {"full": FULL_BAND}, windows.classes or ("target",)
     value, mean_map = average_maps(evidence, options, bands)
     # The full band holds the others, so it has a scale of its own.
-    parts = (value[:, :-1], value[:, -1:])
-    relevance, contrast = (np.concatenate(list(map(scaled, parts)), axis=1) for scaled in (_to_unit, _contrast))
+    relevance = np.concatenate([_to_unit(value[:, :-1]), _to_unit(value[:, -1:])], axis=1)
     index = pd.MultiIndex.from_product([classes, list(bands), windows.channels], names=["class", "band", "channel"])
-    columns = {options.statistic: value.ravel(), "relevance": relevance.ravel(), "contrast": contrast.ravel()}
+    columns = {options.statistic: value.ravel(), "relevance": relevance.ravel()}
     write_csv(out / "fcam.csv", pd.DataFrame(columns, index).reset_index())
 
-    rows = [_Row(name, values, "YlOrRd", 0) for name, values in zip(classes, relevance, strict=True)]
-    if len(classes) > 1:
-        others = classes[0] if len(classes) == 2 else "the others"
-        rows.append(_Row(f"{classes[-1]} − {others}", contrast[-1], "RdBu_r", -1))
+    rows = dict(zip(classes, relevance, strict=True))
     whose = "" if options.subject is None else f", subject {options.subject}"
-    title = evidence.title(f"{evidence.method}: band {options.statistic} of the class activation maps{whose}")
+    title = evidence.title(f"{evidence.method}: FCAM, where the learned filters are active{whose}")
     labels = [f"{name}\n{low:g}–{min(high, windows.fs / 2):g} Hz" for name, (low, high) in bands.items()]
     _draw_channels(out / "fcam-channels.png", title, rows, list(bands), windows.channels)
     if (places := scalp_places(windows.channels, "FCAM")) is not None:
@@ -121,42 +112,33 @@ def _to_unit(values: np.ndarray) -> np.ndarray:
     return (values - values.min()) / (np.ptp(values) or 1)
 
 
-def _contrast(values: Relevance) -> Relevance:
-    """Each class's share of its total, less the other classes', from -1 to 1. What all have in common cancels."""
-    totals = np.abs(values).sum(axis=(1, 2), keepdims=True)
-    shares = values / np.where(totals > 0, totals, 1)
-    excess = shares - shares.mean(axis=0)
-    return excess / (np.abs(excess).max() or 1)
+def _label(figure: Figure, grid: np.ndarray, image: AxesImage, title: str) -> None:
+    figure.colorbar(image, ax=grid, label="Activation, stretched to 1", pad=0.02, aspect=10 * len(grid))
+    figure.suptitle(title)
+    figure.supxlabel(_CAVEAT, fontsize=8)
 
 
-def _add_colour_bars(figure: Figure, grid: np.ndarray, images: list[AxesImage], rows: list[_Row]) -> None:
-    classes = sum(row.least == 0 for row in rows)
-    figure.colorbar(images[0], ax=grid[:classes], label="Relevance", pad=0.02, aspect=10 * classes)
-    if classes < len(rows):
-        figure.colorbar(images[-1], ax=grid[classes:], label="Contrast", pad=0.02, aspect=10)
+def _draw_scalps(path: Path, title: str, rows: dict[str, np.ndarray], bands: list[str], places: Places) -> None:
+    with figure_file(path, 7.2, 0.9 + 1.2 * len(rows)) as figure:
+        grid = figure.subplots(len(rows), len(bands), squeeze=False)
+        for position, (name, values) in enumerate(rows.items()):
+            for column, axes in enumerate(grid[position]):
+                image = draw_scalp(axes, places, values[column], "YlOrRd", (0, 1))
+                axes.set(title="" if position else bands[column], ylabel="" if column else name)
+        _label(figure, grid, image, title)
 
 
-def _draw_scalps(path: Path, title: str, rows: list[_Row], bands: list[str], places: Places) -> None:
-    with figure_file(path, 7.2, 0.7 + 1.2 * len(rows)) as figure:
-        grid, images = figure.subplots(len(rows), len(bands), squeeze=False), []
-        for (position, column), axes in np.ndenumerate(grid):
-            row = rows[position]
-            images.append(draw_scalp(axes, places, row.values[column], row.cmap, row.least))
-            axes.set(title="" if position else bands[column], ylabel="" if column else row.name)
-        _add_colour_bars(figure, grid, images, rows)
-        figure.suptitle(title)
-
-
-def _draw_channels(path: Path, title: str, rows: list[_Row], bands: list[str], channels: tuple[str, ...]) -> None:
-    with figure_file(path, 7.2, 0.9 + len(rows)) as figure:
-        grid, images = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0], []
-        for axes, row in zip(grid, rows, strict=True):
-            images.append(axes.imshow(row.values, row.cmap, vmin=row.least, vmax=1, aspect="auto"))
+def _draw_channels(
+    path: Path, title: str, rows: dict[str, np.ndarray], bands: list[str], channels: tuple[str, ...]
+) -> None:
+    with figure_file(path, 7.2, 1.1 + len(rows)) as figure:
+        grid = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
+        for axes, (name, values) in zip(grid, rows.items(), strict=True):
+            image = axes.imshow(values, "YlOrRd", vmin=0, vmax=1, aspect="auto")
             axes.set_yticks(range(len(bands)), bands)
-            axes.set_ylabel(row.name)
+            axes.set_ylabel(name)
         grid[-1].set_xticks(range(len(channels)), channels, rotation=90, fontsize=min(9, 350 / len(channels)))
-        _add_colour_bars(figure, grid, images, rows)
-        figure.suptitle(title)
+        _label(figure, grid, image, title)
 
 
 def _write_mean_map(
@@ -179,4 +161,4 @@ def _write_mean_map(
             "Seconds from the " + ("window's start" if windows.start is None else "stimulus onset"), size=9
         )
         figure.colorbar(mesh, ax=grid, label="Mean activation", aspect=40)
-        figure.suptitle(evidence.title(f"{evidence.method}: Grad-CAM++{whose}"))
+        figure.suptitle(evidence.title(f"{evidence.method}: Grad-CAM++ activation{whose}"))

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import painjax
-from painjax.analysis.explain import connectivity, fcam
+from painjax.analysis.explain import band_swap, connectivity, fcam
 from painjax.analysis.explain.common import subject_map
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.explain.common.pair_tests import held_out_connectivity, held_out_rows
@@ -21,6 +21,7 @@ from painjax.training.stage import Resources
 CHANNELS = (*PLANTED_CHANNELS, "Fp1", "F7", "F8", "T7", "T8", "P4", "O1", "mystery")
 EPOCHS = 30  # Three training subjects make few steps an epoch.
 PAIRS = set(map(frozenset, PLANTED_PAIRS))
+CELLS = {("beta", name) for name in PLANTED_CHANNELS}
 
 
 @pytest.fixture(scope="module")
@@ -47,11 +48,14 @@ def test_kcs_fcnet_learns_the_planted_response(run):
     assert run.metrics["accuracy"]["mean"] > 0.8
 
 
-def test_fcam_ranks_the_planted_channels_and_band_first(written):
+def test_fcam_shows_the_learned_band_and_claims_no_contrast(written):
     table = pd.read_csv(written["fcam.csv"]).query("`class` == 'pain' and band != 'full'")
-    assert table.groupby("band")["energy"].sum().idxmax() == "beta"
-    top = table.nlargest(len(PLANTED_CHANNELS), "contrast")
-    assert set(zip(top["band"], top["channel"], strict=True)) == {("beta", name) for name in PLANTED_CHANNELS}
+    assert table.groupby("band")["energy"].sum().idxmax() == "beta" and "contrast" not in table
+
+
+def test_band_swaps_find_the_planted_cells_and_no_other(written):
+    found = pd.read_csv(written["band-swap.csv"], index_col=["band", "channel"]).query("found")
+    assert set(found.index) == CELLS and (found["low"] > 0.01).all() and "band-swap.png" in written
 
 
 def coupled(table):
@@ -63,23 +67,34 @@ def test_the_graph_is_the_planted_connections(written):
     assert coupled(pd.read_csv(written["connectivity.csv"])) == PAIRS
 
 
-@pytest.mark.parametrize("control", ["untrained", "shuffled"])
-def test_controls_find_neither(control, cohort, tmp_path):
-    windows = cohort._with(y=np.random.default_rng(0).permutation(cohort.y)) if control == "shuffled" else cohort
-    changes = {"learning_rate": 1e-12} if control == "untrained" else {}
-    options = {"preset": "quick", "split": "kfold:2", "settings": changes, "epochs": EPOCHS}
+def control(windows, folder, seed, **settings):
+    """The band swaps' and the pairs' tables, for a network trained on these windows."""
+    options = {"preset": "quick", "split": "kfold:2", "settings": settings, "epochs": EPOCHS, "seed": seed}
     plan = Command.of(Arguments(method="kcs-fcnet", data=windows, **options)).plan()
-    job, stages = make_job(plan, tmp_path)
+    job, stages = make_job(plan, folder)
     job.resources = Resources(devices=1)
     run_stage(stages[0], job)
     evidence = Evidence("kcs-fcnet", plan.config, windows, job, stages, job.folds, None, None)
-
-    energy = fcam.average_maps(evidence, fcam.Options(), BANDS)[0][1]
-    top = np.unravel_index(np.argsort(-energy, axis=None)[:6], energy.shape)
-    assert sum(list(BANDS)[band] == "beta" and CHANNELS[one] in PLANTED_CHANNELS for band, one in np.transpose(top)) < 4
     values, weights = held_out_connectivity(evidence, held_out_rows(evidence, None))
     rest, pain = (values[windows.y[values.index] == label].to_numpy() for label in (0, 1))
-    assert not coupled(connectivity.pair_table(rest, pain, weights, CHANNELS, connectivity.Options())) >= PAIRS
+    pairs = connectivity.pair_table(rest, pain, weights, CHANNELS, connectivity.Options())
+    return band_swap.band_harm(evidence, band_swap.Options()).table, pairs
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_shuffled_labels_show_no_cell_and_no_pair(seed, cohort, tmp_path):
+    cells, pairs = control(cohort._with(y=np.random.default_rng(seed).permutation(cohort.y)), tmp_path, seed)
+    assert not cells["found"].any() and not pairs["drawn"].any()
+
+
+def test_untrained_weights_show_no_cell_and_not_the_planted_graph(cohort, tmp_path):
+    cells, pairs = control(cohort, tmp_path, 0, learning_rate=1e-12)
+    assert not cells["found"].any() and not coupled(pairs) >= PAIRS
+
+
+def test_random_weights_that_happen_to_beat_chance_show_only_planted_cells_and_faintly(cohort, tmp_path):
+    cells, _ = control(cohort, tmp_path, 3, learning_rate=1e-12)
+    assert set(cells.query("found").index) < CELLS and cells["harm"].max() < 0.025
 
 
 def test_groups_hold_the_subjects_that_score_well_and_say_what_that_costs(written, run):
@@ -115,6 +130,16 @@ def test_the_papers_relevance_is_the_peak_among_pairs_that_differ():
     table = connectivity.pair_table(rest, pain, np.ones(3), ("a", "b", "c"), connectivity.Options(relevance="peak"))
     np.testing.assert_allclose(table["p"], [ks_2samp(rest[:, pair], pain[:, pair]).pvalue for pair in range(3)])
     assert coupled(table) == {frozenset("ac")}
+
+
+def test_pairs_that_pass_by_chance_are_drawn_only_under_the_papers_rule():
+    rest, pain = np.random.default_rng(0).uniform(size=(2, 40, 190))
+    channels = tuple(map(str, range(20)))
+    ours, papers = (
+        connectivity.pair_table(rest, pain, np.ones(190), channels, connectivity.Options(adjust=adjust))
+        for adjust in (True, False)
+    )
+    assert not ours["drawn"].any() and papers["drawn"].any()
 
 
 class Linear(nn.Module):

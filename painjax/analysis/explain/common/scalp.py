@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
@@ -42,8 +42,15 @@ def scalp_places(channels: Sequence[str], figure: str) -> Places | None:
     return places if enough else None
 
 
-def draw_scalp(axes: Axes, places: Places, values: Float[np.ndarray, " channel"], cmap: str, least: float) -> AxesImage:
-    """Values from `least` to 1, interpolated over the head."""
+def draw_scalp(
+    axes: Axes,
+    places: Places,
+    values: Float[np.ndarray, " channel"],
+    cmap: str,
+    limits: tuple[float, float],
+    marked: Bool[np.ndarray, " channel"] | None = None,
+) -> AxesImage:
+    """Values interpolated over the head, with a dot on the `marked` channels."""
     placed = ~np.isnan(places[:, 0])
     # MNE works in metres.
     image, _ = require("mne", "eeg").viz.plot_topomap(
@@ -51,7 +58,8 @@ def draw_scalp(axes: Axes, places: Places, values: Float[np.ndarray, " channel"]
         0.1 * places[placed],
         axes=axes,
         sphere=0.1,
-        vlim=(least, 1),
+        vlim=limits,
+        mask=None if marked is None else marked[placed],
         cmap=cmap,
         contours=0,
         res=128,

@@ -1,0 +1,96 @@
+"""Evidence that can say "nothing": swap a part between test windows, and test the harm to the predictions."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from scipy import stats
+
+from painjax.analysis.explain.common.evidence import Evidence
+from painjax.console import progress_bar
+from painjax.data.splits import Fold
+from painjax.training.stage import Output, Signals
+
+# From test windows and a donor for each, to those windows with one part after another taken from the donors.
+Swaps = Callable[[Signals, Signals], Iterable[Signals]]
+
+LEVEL = 0.05
+# Fewer subjects leave a test over subjects without power, so it is over their windows.
+_FEWEST_SUBJECTS = 10
+# Of a probability, or of the targets' SD. A strong effect leaks into the parts beside it reliably, but faintly.
+_LEAST_HARM = 0.005
+
+
+@dataclass(frozen=True)
+class Harm:
+    # A row a part: `harm`, its interval `low` to `high`, `p`, the adjusted `q`, and whether it is `found`.
+    table: pd.DataFrame
+    measure: str
+    verdict: str
+
+
+def swap_test(evidence: Evidence, parts: Sequence[tuple[Fold, np.ndarray]], swaps: Swaps, most: int) -> Harm:
+    """`parts` are folds with their test rows, of which about `most` are used in all."""
+    windows, by_fold = evidence.job.windows, []
+    with progress_bar("Swapping", len(parts)) as advance:
+        for fold, rows in parts:
+            by_fold.append(_losses(evidence, fold, rows, swaps, max(2, most // len(parts))))
+            advance(1)
+    # A window that several splits test counts once.
+    losses = pd.concat(by_fold).groupby(level=0).mean()
+    subjects = windows.subject[losses.index]
+    over = f"{len(losses)} windows, taken as independent"
+    if len(set(subjects)) >= _FEWEST_SUBJECTS:
+        losses, over = losses.groupby(subjects).mean(), f"{len(set(subjects))} subjects"
+    intact, swapped = losses.to_numpy()[:, :1], losses.to_numpy()[:, 1:]
+    table, learned = mean_above_zero(swapped - intact), mean_above_zero(-intact)["p"].item() <= LEVEL
+    regression = windows.classes is None
+    least = _LEAST_HARM * (np.nanstd(windows.y) if regression else 1)
+    table["q"] = stats.false_discovery_control(table["p"])
+    table["found"] = learned & (table["q"] <= LEVEL) & (table["harm"] >= least)
+    if not learned:
+        verdict = "Nothing found: within their test folds, the models do not beat chance"
+    elif table["found"].any():
+        count = f"{table['found'].sum()} of {len(table)}"
+        verdict = f"White dots mark the {count} found at a false discovery rate of {LEVEL:.0%}"
+    else:
+        verdict = "Nothing found: the models beat chance, but no one part does clear harm"
+    measure = "Rise in absolute error" if regression else "Fall in p(true class)"
+    return Harm(table, measure, f"{verdict}.\nTested over {over}.")
+
+
+def mean_above_zero(values: Float[np.ndarray, "unit part"]) -> pd.DataFrame:
+    """Each column's mean, with its two-sided interval and a one-sided t-test. Without spread there is no evidence."""
+    count, mean = len(values), values.mean(axis=0)
+    error = values.std(axis=0, ddof=1) / np.sqrt(count) if count > 1 else np.full(len(mean), np.nan)
+    reach = stats.t.isf(LEVEL / 2, count - 1) * error
+    p = np.nan_to_num(stats.t.sf(mean / np.where(error > 0, error, np.nan), count - 1), nan=1)
+    return pd.DataFrame({"harm": mean, "low": mean - reach, "high": mean + reach, "p": p})
+
+
+def _losses(evidence: Evidence, fold: Fold, rows: np.ndarray, swaps: Swaps, most: int) -> pd.DataFrame:
+    """A row a window: its loss as it is, then after each swap."""
+    windows, models = evidence.job.windows, evidence.models(fold)
+    chosen = np.random.default_rng(fold.index).permutation(rows)[:most]
+    X = evidence.job.inputs(fold, chosen)
+
+    def loss(inputs: Signals) -> np.ndarray:
+        output = evidence.stages[-1].predict(models, inputs)
+        return loss_beyond_chance(output, windows.y[chosen], windows.y[rows], windows.classes is None)
+
+    return pd.DataFrame(np.transpose([loss(X), *map(loss, swaps(X, np.roll(X, 1, axis=0)))]), chosen)
+
+
+def loss_beyond_chance(output: Output, y: np.ndarray, labels: np.ndarray, regression: bool) -> np.ndarray:
+    """Each window's loss, less its mean loss under the other windows' `labels`, which include `y`.
+
+    A swap also makes a window odd, which can move a model whatever the label. That part cancels here,
+    so where labels and signals are unrelated the expected harm is zero for any model.
+    """
+    values, counts = np.unique(labels, return_counts=True)
+    output = output.astype(np.float64)
+    losses = np.abs(output[:, :1] - values) if regression else 1 - output[:, values]
+    own = losses[np.arange(len(y)), np.searchsorted(values, y)]
+    return (own[:, None] - losses) @ counts / max(len(labels) - 1, 1)
