@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from pydantic import Field
 from scipy.stats import false_discovery_control
 
@@ -108,7 +109,8 @@ def _draw_matrix(axes: Axes, table: pd.DataFrame, channels: tuple[str, ...], opt
     axes.spines[:].set_visible(True)
     rule = "adjusted" if options.adjust else "unadjusted"
     axes.set_title(f"{kept.sum()} of {len(table)} pairs have an {rule} p ≤ {options.level:g}")
-    axes.figure.colorbar(image, ax=axes, label=f"Mean connectivity, {label}", location="bottom", shrink=0.7, pad=0.02)
+    bar = axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.7, pad=0.02, ticks=MaxNLocator(5))
+    bar.set_label(f"Mean connectivity, {label}")
 
 
 def _draw_graph(axes: Axes, drawn: pd.DataFrame, channels: tuple[str, ...], places: Places | None, colour: str) -> None:

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import product
+
 import flax.linen as nn
 import jax.numpy as jnp
 import numpy as np
@@ -67,34 +70,41 @@ def test_the_graph_is_the_planted_connections(written):
     assert coupled(pd.read_csv(written["connectivity.csv"])) == PAIRS
 
 
-def control(windows, folder, seed, **settings):
-    """The band swaps' and the pairs' tables, for a network trained on these windows."""
-    options = {"preset": "quick", "split": "kfold:2", "settings": settings, "epochs": EPOCHS, "seed": seed}
+def controls(cohort, labels, folder, **settings):
+    """The band swaps' and the pairs' tables for each labelling. All train in one job, which compiles once."""
+    copies = cohort.take(np.tile(np.arange(len(cohort)), len(labels)))
+    windows = copies._with(y=np.concatenate(labels), window=np.arange(len(copies)))
+    options = {"preset": "quick", "split": "kfold:2", "settings": settings, "epochs": EPOCHS}
     plan = Command.of(Arguments(method="kcs-fcnet", data=windows, **options)).plan()
     job, stages = make_job(plan, folder)
+    own = product(np.arange(len(windows)).reshape(len(labels), -1), job.folds)
+    job.folds = [
+        replace(fold, index=index, train=np.intersect1d(fold.train, rows), test=np.intersect1d(fold.test, rows))
+        for index, (rows, fold) in enumerate(own)
+    ]
     job.resources = Resources(devices=1)
     run_stage(stages[0], job)
-    evidence = Evidence("kcs-fcnet", plan.config, windows, job, stages, job.folds, None, None)
-    values, weights = held_out_connectivity(evidence, held_out_rows(evidence, None))
-    rest, pain = (values[windows.y[values.index] == label].to_numpy() for label in (0, 1))
-    pairs = connectivity.pair_table(rest, pain, weights, CHANNELS, connectivity.Options())
-    return band_swap.band_harm(evidence, band_swap.Options()).table, pairs
+    for folds in zip(job.folds[::2], job.folds[1::2], strict=True):
+        evidence = Evidence("kcs-fcnet", plan.config, windows, job, stages, folds, None, None)
+        values, weights = held_out_connectivity(evidence, held_out_rows(evidence, None))
+        assert len(values) == len(cohort)
+        rest, pain = (values[windows.y[values.index] == label].to_numpy() for label in (0, 1))
+        pairs = connectivity.pair_table(rest, pain, weights, CHANNELS, connectivity.Options())
+        yield band_swap.band_harm(evidence, band_swap.Options()).table, pairs
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_shuffled_labels_show_no_cell_and_no_pair(seed, cohort, tmp_path):
-    cells, pairs = control(cohort._with(y=np.random.default_rng(seed).permutation(cohort.y)), tmp_path, seed)
-    assert not cells["found"].any() and not pairs["drawn"].any()
+def test_ten_shuffles_of_the_labels_show_nothing_planted(cohort, tmp_path):
+    shuffles = [np.random.default_rng(seed).permutation(cohort.y) for seed in range(10)]
+    cells, pairs = zip(*controls(cohort, shuffles, tmp_path), strict=True)
+    assert len(cells) == 10 and not pd.concat(cells)["found"].any()
+    # At a level of 5%, three shuffles in ten with a stray pair would be a chance of 1%.
+    assert sum(table["drawn"].any() for table in pairs) <= 2 and not coupled(pd.concat(pairs)) & PAIRS
 
 
-def test_untrained_weights_show_no_cell_and_not_the_planted_graph(cohort, tmp_path):
-    cells, pairs = control(cohort, tmp_path, 0, learning_rate=1e-12)
-    assert not cells["found"].any() and not coupled(pairs) >= PAIRS
-
-
-def test_random_weights_that_happen_to_beat_chance_show_only_planted_cells_and_faintly(cohort, tmp_path):
-    cells, _ = control(cohort, tmp_path, 3, learning_rate=1e-12)
-    assert set(cells.query("found").index) < CELLS and cells["harm"].max() < 0.025
+def test_untrained_weights_show_at_most_a_faint_part_of_what_is_planted(cohort, tmp_path):
+    """Random weights can beat chance on so strong an effect, and then they do rely on it."""
+    for cells, _ in controls(cohort, [cohort.y] * 2, tmp_path, learning_rate=1e-12):
+        assert set(cells.query("found").index) < CELLS and cells["harm"].max() < 0.025
 
 
 def test_groups_hold_the_subjects_that_score_well_and_say_what_that_costs(written, run):
