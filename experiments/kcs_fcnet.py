@@ -3,7 +3,7 @@
 within    table 4 and figure 6: each subject's own models
 groups    table 5 and figures 7 and 8: the score matrix, its t-SNE map and the groups
 loso      tables 6 and 7 and figures 9 and 10: LOSO within each group
-maps      figures 11 to 13: FCAM and connectivity for each group's best subject
+maps      figures 11 to 13: FCAM and connectivity for each group's best subject, with our band swaps
 
 The networks run at 256 Hz, as the paper says. Its authors' notebooks run at 500 Hz.
 """
@@ -19,7 +19,7 @@ import pandas as pd
 import painjax
 from experiments import common
 from experiments.common import Study
-from painjax.analysis.explain import connectivity, cross_subject, fcam
+from painjax.analysis.explain import band_swap, connectivity, cross_subject, fcam
 from painjax.analysis.explain.common.subject_map import SELECTION_CAVEAT
 from painjax.analysis.figures import figure_file
 from painjax.console import say, warn
@@ -158,6 +158,7 @@ def maps(study: Study) -> None:
         folder = study.out / "figures-11-13" / (group if group in PUBLISHED_GROUPS else f"group-{number}")
         fcam.explain(evidence, fcam.Options(subject=subject), folder)
         connectivity.explain(evidence, connectivity.Options(subject=subject), folder)
+        band_swap.explain(evidence, band_swap.Options(subject=subject), folder)
         print(f"Maps of subject {subject}, the best of group {group}: {folder}")
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from painjax.data.problem import Problem
+from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, listing
 from painjax.methods.common.method import Published
 from painjax.records.experiment import Preset
@@ -27,14 +28,17 @@ PAPER_SCHEDULE = Schedule(
 
 
 def eeg_channels(problem: Problem) -> tuple[str, ...]:
-    """All but those named after another sensor."""
-    channels = tuple(name for name in problem.channels if problem.sensor_of(name) is None)
+    """The electrodes; and with them the channels whose names tell nothing, if those are the greater part."""
+    kinds = {name: problem.sensor_of(name) or kind_of(name) for name in problem.channels}
+    channels = tuple(name for name, kind in kinds.items() if kind in ("eeg", None))
     if not channels:
         raise PainjaxError(
             f"This method is for EEG, and {problem.dataset} has only {listing(problem.channels)}. "
             "Try --data simulated-eeg, or name the channels to use all the same with --channels."
         )
-    return channels
+    electrodes = tuple(name for name in channels if kinds[name])
+    # A cap with a numbering of its own has a few names that look like sites, as in E1 to E128 with Cz.
+    return electrodes if 2 * len(electrodes) >= len(channels) else channels
 
 
 def eeg_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:

@@ -22,7 +22,8 @@ from painjax.training.pipeline import run_stage
 from painjax.training.stage import Resources
 
 CHANNELS = (*PLANTED_CHANNELS, "Fp1", "F7", "F8", "T7", "T8", "P4", "O1", "mystery")
-EPOCHS = 30  # Three training subjects make few steps an epoch.
+# Three training subjects make few steps an epoch.
+OPTIONS = {"channels": CHANNELS, "preset": "quick", "split": "kfold:2", "epochs": 30}
 PAIRS = set(map(frozenset, PLANTED_PAIRS))
 CELLS = {("beta", name) for name in PLANTED_CHANNELS}
 
@@ -39,7 +40,7 @@ def cohort():
 @pytest.fixture(scope="module")
 def run(cohort, tmp_path_factory):
     out = tmp_path_factory.mktemp("kcs")
-    return painjax.run("kcs-fcnet", cohort, preset="quick", split="kfold:2", epochs=EPOCHS, devices=1, out=out)
+    return painjax.run("kcs-fcnet", cohort, **OPTIONS, devices=1, out=out)
 
 
 @pytest.fixture(scope="module")
@@ -74,8 +75,7 @@ def controls(cohort, labels, folder, **settings):
     """The band swaps' and the pairs' tables for each labelling. All train in one job, which compiles once."""
     copies = cohort.take(np.tile(np.arange(len(cohort)), len(labels)))
     windows = copies._with(y=np.concatenate(labels), window=np.arange(len(copies)))
-    options = {"preset": "quick", "split": "kfold:2", "settings": settings, "epochs": EPOCHS}
-    plan = Command.of(Arguments(method="kcs-fcnet", data=windows, **options)).plan()
+    plan = Command.of(Arguments(method="kcs-fcnet", data=windows, settings=settings, **OPTIONS)).plan()
     job, stages = make_job(plan, folder)
     own = product(np.arange(len(windows)).reshape(len(labels), -1), job.folds)
     job.folds = [

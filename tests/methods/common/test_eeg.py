@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from painjax import PainjaxError
+from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
 from painjax.methods import get_method
 from painjax.training import trainer
@@ -31,3 +35,28 @@ def test_a_grids_candidates_cut_their_rate_on_the_training_loss_alone(name):
 
     former = method.stages(method.first_preset("paper", PROBLEM), PROBLEM)[0].network
     assert list(rates(former, falling, flat))[-1] == pytest.approx(1e-4)
+
+
+OTHERS = ("VEOG", "EOG left", "Temp", "ACC_X", "ECG", "Status")
+
+
+@pytest.mark.parametrize("name", ["kcs-fcnet", "eegnet", "fbcsp", "power-svm"])
+@pytest.mark.parametrize(
+    ("wanted", "unknown"),
+    [
+        (SCALP_CHANNELS, ("EXG1", "EXG2")),
+        (("TP9", "AF7", "AF8", "TP10"), ("Right AUX",)),
+        (("EEG Fpz-Cz", "EEG Pz-Oz"), ()),
+        (("ch1", "ch2", "ch3"), ()),
+        ((*(f"E{number}" for number in range(1, 33)), "Cz"), ()),
+        (tuple(f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)), ()),
+    ],
+)
+def test_the_default_channels_are_the_cap_and_nothing_else(name, wanted, unknown):
+    problem = replace(PROBLEM, channels=(*OTHERS, *wanted, *unknown))
+    assert get_method(name).channels(problem) == tuple(wanted)
+
+
+def test_other_sensors_alone_are_not_taken_for_eeg():
+    with pytest.raises(PainjaxError, match="This method is for EEG"):
+        get_method("eegnet").channels(replace(PROBLEM, channels=OTHERS))
