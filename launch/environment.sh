@@ -1,8 +1,9 @@
 # Sourced by the other scripts: `use_environment EXTRAS` makes .venv, installs painjax and puts it on PATH.
+# PYTHON and VENV choose another interpreter and folder.
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
 use_environment() {
-    local extras=${1:+[$1]} venv="$ROOT/.venv" python=${PYTHON:-python3}
+    local extras=${1:+[$1]} venv=${VENV:-$ROOT/.venv} python=${PYTHON:-python3}
     if [ ! -x "$venv/bin/pip" ]; then
         if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
             echo "painjax needs Python 3.11 or later. Set PYTHON to one." >&2

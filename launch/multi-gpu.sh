@@ -12,6 +12,7 @@ IFS=, read -ra visible <<< "${CUDA_VISIBLE_DEVICES:-$(seq -s, 0 $((gpus - 1)))}"
 
 # If one process fails, the others are stopped; the same command then resumes.
 trap 'kill -KILL $(jobs -p) 2>/dev/null || true' EXIT
+trap 'kill -TERM $(jobs -p); wait; exit 143' TERM  # They save first.
 for ((process = 0; process < gpus; process++)); do
     CUDA_VISIBLE_DEVICES=${visible[process]} painjax run "$@" --devices 1 \
         --coordinator "127.0.0.1:${PORT:-29500}" --processes "$gpus" --process "$process" &

@@ -8,6 +8,21 @@
 #SBATCH --cpus-per-task=4
 #SBATCH --time=12:00:00
 #SBATCH --requeue
+#SBATCH --signal=B:USR1@180
+#SBATCH --open-mode=append
 set -euo pipefail
-# JAX gives each task the GPU with its local index.
-srun --kill-on-bad-exit painjax run "$@" --coordinator auto
+
+# Three minutes before the time limit: have the tasks save, then queue the job again.
+requeue() {
+    scancel --signal=TERM "$SLURM_JOB_ID" || true
+    wait || true
+    scontrol requeue "$SLURM_JOB_ID"
+    exit
+}
+trap requeue USR1
+# On preemption or scancel, Slurm itself signals painjax and decides about requeueing.
+trap 'wait; exit 143' TERM
+
+# JAX gives each task the GPU with its local index. Once one has ended, the others have a minute to save.
+srun --wait=60 painjax run "$@" --coordinator auto &
+wait $!

@@ -4,9 +4,12 @@ from contextlib import suppress
 from itertools import count
 
 import jax
-import orbax.checkpoint as ocp
 
+from painjax.console import library_logs_dropped
 from painjax.errors import PainjaxError
+
+with library_logs_dropped():  # It logs as it is imported.
+    import orbax.checkpoint as ocp
 
 _A_WEEK_IN_MS = 7 * 24 * 3600 * 1000
 _LINGER_MS = 15_000

@@ -13,13 +13,15 @@ from typing import Any
 
 import jax
 import numpy as np
-import orbax.checkpoint as ocp
 import tensorstore
 
 from painjax.console import library_logs_dropped
 from painjax.errors import PainjaxError
 from painjax.files import PARTIAL, checksum, naming_failures
 from painjax.training import hosts
+
+with library_logs_dropped():
+    import orbax.checkpoint as ocp
 
 Arrays = dict[str, Any]  # Nested dicts of non-empty numeric arrays.
 

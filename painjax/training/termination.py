@@ -22,11 +22,8 @@ def deferred() -> Iterator[None]:
         yield
         return
 
-    def note(number: int, frame: object) -> None:
-        asked.set()
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A second one does not wait.
-
-    signal.signal(signal.SIGTERM, note)
+    # A second one changes nothing: `timeout` and launchers send it both to the process and to its group.
+    signal.signal(signal.SIGTERM, lambda number, frame: asked.set())
     try:
         yield
     finally:

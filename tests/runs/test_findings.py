@@ -95,7 +95,10 @@ def test_patients_and_controls_are_stratified_and_keep_their_difference_without_
     assert kinds(scaled)[0] == "scaled away" and "--calibration none" in scaled.config["findings"][0]["text"]
     assert "scaling each person removed" in scaled.results["findings"][0]["text"]
     plain = painjax.run(LogisticRegression(), windows, calibration="none", out=tmp_path / "b", **options)
-    assert not kinds(plain) and plain.metrics["balanced_accuracy"]["mean"] == pytest.approx(plain.metrics["auc"]["mean"]) == 1
+    assert (
+        not kinds(plain)
+        and plain.metrics["balanced_accuracy"]["mean"] == pytest.approx(plain.metrics["auc"]["mean"]) == 1
+    )
     assert plain.predictions.query("label == 'patient'").groupby("fold")["subject"].nunique().tolist() == [1] * 4
     assert painjax.compare(plain, scaled).tests["p"][0] < 0.05
 

@@ -31,6 +31,24 @@ def finalize_or_die(self, directory):
 ocp.PyTreeCheckpointHandler.finalize = finalize_or_die
 main()
 """
+# Gets SIGTERM after its nth stride of steps.
+TERMINATED = """
+import os, signal, sys
+from painjax.cli import main
+from painjax.training.engine import Engine
+
+left, take_steps = int(sys.argv.pop(1)), Engine._take_steps
+
+def take_steps_until_told(*arguments):
+    global left
+    left -= 1
+    if left == 0:
+        os.kill(os.getpid(), signal.SIGTERM)
+    return take_steps(*arguments)
+
+Engine._take_steps = take_steps_until_told
+main()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +63,9 @@ def command(tmp_path):
     return ["run", "fcn", "--data", tmp_path / "w.npz", *TINY_FLAGS, *options]
 
 
-def start(die_at_save, *arguments):
+def start(when, *arguments, script=DIE_DURING_SAVE):
     environment = {key: value for key, value in os.environ.items() if key != "JAX_NUM_CPU_DEVICES"}
-    words = [sys.executable, "-c", DIE_DURING_SAVE, str(die_at_save), *map(str, arguments)]
+    words = [sys.executable, "-c", script, str(when), *map(str, arguments)]
     return subprocess.Popen(words, env=environment, stdout=subprocess.PIPE, text=True)
 
 
@@ -110,4 +128,22 @@ def test_two_processes_give_the_single_result_even_after_one_is_killed(command, 
             first.kill(), second.kill()
         assert "accuracy" in first.stdout.read() and not second.stdout.read()
     assert kept.stat().st_mtime_ns == written
+    assert_same(tmp_path / "run", unbroken)
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_sigterm_saves_within_an_epoch_and_stops(processes, command, unbroken, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        shared = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", processes]
+    options = [[*shared, "--process", index] if processes > 1 else [] for index in range(processes)]
+    started = [start(1, *command, "--devices", 1, *own, script=TERMINATED) for own in options]
+    try:
+        assert [process.wait(150) for process in started] == [-signal.SIGTERM] * processes
+    finally:
+        for process in started:
+            process.kill(), process.communicate()
+    saves = list((tmp_path / "run/checkpoints/fcn/unfinished").glob("*/0.2"))
+    assert len(saves) == processes
+    assert cli(*command).exit_code == 0
     assert_same(tmp_path / "run", unbroken)

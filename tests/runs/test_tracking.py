@@ -1,11 +1,33 @@
 import json
 import struct
+import time
 
 import numpy as np
 import pytest
 from wandb.proto.wandb_internal_pb2 import Record
 
-from tests.support import tiny_run
+import painjax
+from painjax.readers.windows_file import write_windows_file
+from painjax.training.checkpoints import Checkpoints
+from tests.support import TINY_FLAGS, planted, python, tiny_run
+
+SERVICE_DIES = """
+import sys
+import psutil
+from painjax.cli import main
+from painjax.runs import tracking
+from painjax.training.engine import Engine
+
+sys.stderr, train, tracking._PATIENCE_SECONDS = sys.stdout, Engine.train, (2, 20)
+
+def train_without_the_service(self, folds):
+    services = [child for child in psutil.Process().children() if "wandb" in child.name()]
+    print("killed", len([service.kill() for service in services]))
+    return train(self, folds)
+
+Engine.train = train_without_the_service
+main()
+"""
 
 
 def records(path):
@@ -47,3 +69,27 @@ def test_an_offline_run_holds_config_curves_scores_and_subjects(tmp_path):
     assert [row[:2] for row in json.loads(table.read_text())["data"]] == list(
         map(list, run.subjects["accuracy"].items())
     )
+
+
+def test_a_resumed_run_is_the_same_run_and_is_not_marked_failed(tmp_path, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Checkpoints, "write", interrupt)
+        tiny_run(tmp_path, wandb="offline")
+    time.sleep(1)  # W&B names a sitting's folder by the second.
+    tiny_run(tmp_path, wandb="offline")
+    first, second = (list(records(log)) for log in sorted(tmp_path.glob("wandb/offline-run-*/*.wandb")))
+    assert len({record.run.run_id for record in first + second if record.HasField("run")}) == 1
+    assert any(record.HasField("preempting") for record in first)
+    assert [record.exit.exit_code for record in second if record.HasField("exit")] == [0]
+
+
+def test_training_outlives_the_service(tmp_path):
+    write_windows_file(tmp_path / "w.npz", planted())
+    options = ("--wandb", "offline", "--out", tmp_path / "run")
+    printed = python("-c", SERVICE_DIES, "run", "fcn", "--data", tmp_path / "w.npz", *TINY_FLAGS, *options, timeout=200)
+    assert "killed 1" in printed and "Weights & Biases failed" in printed
+    assert painjax.Run(tmp_path / "run").metrics["accuracy"]["mean"] > 0.7
+    assert not list(tmp_path.glob("run/wandb/sent-*"))

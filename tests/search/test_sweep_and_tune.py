@@ -12,6 +12,7 @@ from painjax.runs.arguments import Arguments
 from painjax.runs.plan import make_job
 from painjax.runs.request import make_request
 from painjax.search.space import phases
+from painjax.search.study import Search
 from painjax.search.sweep_file import expand, read_sweep
 from painjax.training.engine import Engine
 from tests.support import TINY, TINY_FLAGS, cli, planted, probabilities, relabelled, tiny_run
@@ -91,3 +92,43 @@ def test_tuning_resumes_and_never_sees_a_subject_that_is_later_tested(tmp_path):
     final = painjax.Run(tmp_path / "final")
     assert list(final.subjects.index) == tested
     assert final.config["settings"]["fcn"]["train"]["learning_rate"] == best["settings"]["learning_rate"]
+
+
+def test_a_killed_trial_changes_no_later_suggestion(tmp_path, monkeypatch):
+    tried, deaths = [], [4, 9]
+
+    def score(self, changes):
+        if deaths and len(tried) == deaths[0]:
+            deaths.pop(0)
+            raise KeyboardInterrupt
+        tried.append(changes.get("learning_rate", 1))
+        return -abs(np.log(tried[-1]) + 5)
+
+    def tune(folder):
+        return painjax.tune("fcn", planted(), trials=12, search={"learning_rate": "1e-4:0.1:log"}, out=folder, **TINY)
+
+    monkeypatch.setattr(Search, "_score", score)
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            tune(tmp_path / "killed")
+        with (tmp_path / "killed/optuna.log").open("a") as journal:
+            journal.write('{"op_code": 4, "wor')
+    assert tune(tmp_path / "killed") == tune(tmp_path / "unbroken")
+    assert tried[:13] == tried[13:]
+
+
+def test_the_printed_command_runs_whatever_the_subjects_are_called(tmp_path, monkeypatch):
+    names = np.array(["Doe, J.", "-7", "O'Neil $HOME", 'say "hi", x', "a=b", "07", "7", "[x]", "Zoë;y", "--out"])
+    windows = planted((8,) * 10)
+    write_windows_file(tmp_path / "w.npz", windows._with(subject=names.repeat(8)))
+    monkeypatch.setattr(Search, "_score", lambda self, changes: 0.7 if changes else 0.6)
+    result = cli(
+        "tune", "fcn", "--data", tmp_path / "w.npz", *TINY_FLAGS, "--trials", 1, "--share", 0.9, "--out", tmp_path / "a"
+    )
+    assert "the best accuracy is 0.700, and the preset's is 0.600" in result.stderr
+    assert cli(*shlex.split(result.stdout)[1:], "--epochs", 1, "--out", tmp_path / "run").exit_code == 0
+    run = painjax.Run(tmp_path / "run")
+    assert (
+        sorted([*run.subjects.index, *run.config["experiment"]["train_only"]]) == sorted(names)
+        and len(run.subjects) == 1
+    )
