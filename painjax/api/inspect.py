@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,13 @@ from typing import Any
 import numpy as np
 
 from painjax.console import progress_bar
+from painjax.data.checks import labels
+from painjax.data.checks.columns import foreign_channels
+from painjax.data.checks.finding import tell
+from painjax.data.checks.study import about_columns, check_windows
 from painjax.data.quality import find_faults
 from painjax.data.recording import Recording
+from painjax.data.splits import make_folds
 from painjax.data.windows import Windows
 from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
@@ -50,12 +55,12 @@ def inspect(
     Returns:
         A dict that can be saved as JSON. `quality` counts each channel's flat, clipped and missing windows;
         `by_subject` gives each subject's windows by class, and how many are `faulty` in any channel.
+        `findings` are the warnings that `run` gives on this data, which are printed too, and `left_out` has the
+        columns that it would not use, with the reasons.
         One recording counts as one window, and also has `signals`, `markers`, `breaks`, `notes` and the `command`
         that would cut it. A folder whose recordings do not say how to cut them has `recordings` and that `command`.
     """
-    if figure is not None and Path(figure).suffix.lower() not in _FIGURE_SUFFIXES:
-        raise PainjaxError(f"{figure} is not a figure's name. End it in .png, .pdf or .svg.")
-    drawing = None if figure is None else Path(figure).expanduser()
+    drawing = None if figure is None else _figure_path(figure)
     wanted, names = names_in(channels), pairs_in("--rename", rename)
     path = Path(data).expanduser() if isinstance(data, str | PathLike) and not is_dataset(data) else None
     options = [
@@ -79,7 +84,33 @@ def inspect(
     if windows is None:
         assert path
         return _of_study(path, Wishes(fs=fs, rename=names), wanted, drawing, options)
-    return _of_windows(windows.pick(wanted) if wanted else windows, drawing)
+    windows = windows.pick(wanted) if wanted else windows
+    return _of_windows(windows, drawing) | _checked(windows, bool(wanted))
+
+
+def _figure_path(figure: str | PathLike[str]) -> Path:
+    from painjax.analysis.figure_target import check_figure_target  # Matplotlib is slow to import.
+
+    path = Path(figure).expanduser()
+    if path.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise PainjaxError(f"{figure} is not a figure's name. End it in .png, .pdf or .svg.")
+    check_figure_target(path, "--figure")
+    return path
+
+
+def _checked(windows: Windows, channels_named: bool) -> dict[str, Any]:
+    """What a run with the default task and split would find, whatever its method."""
+    foreign = foreign_channels(windows)
+    own = [name for name in windows.channels if channels_named or name not in foreign]
+    used = windows.pick(own or windows.channels)
+    if 0 < used.labelled.sum() < len(used):
+        used = used.take(used.labelled)
+    found = [*about_columns(foreign, used.channels), *check_windows(used, foreign), *labels.unclear_order(used)]
+    if len(used.subjects) > 1 and used.labelled.all() and len(np.unique(used.y)) > 1:
+        found += labels.untrained_classes(used, make_folds(used, "loso", 0))
+    tell(found)
+    left_out = {name: reason for name, reason in foreign.items() if name not in used.channels}
+    return {"findings": [asdict(finding) for finding in found], "left_out": left_out}
 
 
 def _of_recording(recording: Recording, wanted: Sequence[str], figure: Path | None) -> dict[str, Any]:
@@ -94,12 +125,13 @@ def _of_recording(recording: Recording, wanted: Sequence[str], figure: Path | No
     whole = max(each, key=lambda facts: (facts["fs"], facts["length"]))
     whole["by_subject"][subject]["faulty"] = max(facts["by_subject"][subject]["faulty"] for facts in each)
     quality = {name: counts for facts in each for name, counts in facts["quality"].items()}
-    return whole | describe(recording) | {"fs": float(rate_of(signals)), "channels": channels, "quality": quality}
+    shape = {"fs": float(rate_of(signals)), "channels": channels, "quality": quality}
+    return whole | describe(recording) | shape | {"findings": [], "left_out": {}}
 
 
 def _draw(figure: Path | None, recording: Recording, channels: Sequence[str]) -> None:
     if figure is not None:
-        from painjax.analysis.timeline import draw_recording  # Matplotlib is slow to import.
+        from painjax.analysis.timeline import draw_recording
 
         draw_recording(figure, recording, channels)
 

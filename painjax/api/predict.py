@@ -1,10 +1,12 @@
 """`painjax.predict`."""
 
+import re
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
+from painjax.analysis.figure_target import check_figure_target
 from painjax.analysis.timeline import draw_predictions
 from painjax.console import say, warn
 from painjax.data.recording import Recording
@@ -25,7 +27,11 @@ from painjax.signal.conform import WINDOW_START
 
 _SUBMISSION_LABELS = {"No_Pain", "Low_Pain", "High_Pain"}
 _SUBMISSION_COLUMNS = {"subject": "Subject_ID", "sample": "Sample", "prediction": "Predicted_label"}
-_OWN_HEADERS = (b"subject,window,prediction", b"start,stop,prediction", b"Subject_ID,Sample,Predicted_label")
+# Whole, so that predictions to which someone has added a column are kept.
+_OWN_HEADER = re.compile(
+    rb'((subject,window|start,stop),prediction(,p_[^,\n]*|,"p_([^"]|"")*")*(,window_id)?(,sample)?'
+    rb"|Subject_ID,Sample,Predicted_label)\r?\n"
+)
 
 
 def predict(
@@ -62,6 +68,8 @@ def predict(
         _check_replaceable(path)
     trained = load(run, fold, model=model)
     windows, recording = _read(trained, data, fs, step, rename)
+    if path is not None and recording is not None:
+        check_figure_target(_timeline_beside(path), "--out")
     if submission:
         windows = _challenge_test_set(trained, windows)
     reference = None if calibration is None else _read(trained, calibration, fs, step, rename)[0]
@@ -74,7 +82,7 @@ def predict(
         table = times.join(table.drop(columns=["subject", "window"]))
     if path is not None:
         if recording is not None:
-            _plot(path, table, trained, recording)
+            _plot(_timeline_beside(path), table, trained, recording)
         write_csv(path, table)
         say(f"{len(table)} predictions from {trained.description}: {path}")
     return table
@@ -85,7 +93,7 @@ def _check_replaceable(path: Path) -> None:
         raise PainjaxError(f"{path} is a folder. Give --out the name of a CSV file.")
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as stream:
-            if not stream.read(64).startswith(_OWN_HEADERS):
+            if not _OWN_HEADER.match(stream.read(1 << 20)):
                 raise PainjaxError(f"{path} exists and does not hold earlier predictions. Give another --out.")
 
 
@@ -127,8 +135,11 @@ def _challenge_test_set(model: Model, windows: Windows) -> Windows:
     return windows.take(as_text(windows.meta["split"]) == "test")
 
 
-def _plot(table_path: Path, table: pd.DataFrame, model: Model, recording: Recording) -> None:
-    path = table_path.with_name(f"{table_path.stem}-timeline.png")
+def _timeline_beside(table: Path) -> Path:
+    return table.with_name(f"{table.stem}-timeline.png")
+
+
+def _plot(path: Path, table: pd.DataFrame, model: Model, recording: Recording) -> None:
     title = recording.name + " (model trained on simulated data)" * model.record.data.simulated
     draw_predictions(path, table, model.classes, recording, title)
     say(f"Plot: {path}")

@@ -13,7 +13,7 @@ from painjax.datasets import DATASETS, builders
 from painjax.errors import PainjaxError, choose, listing
 from painjax.readers.folders import files_under
 from painjax.readers.recordings_folder import study_in, study_of, write_study
-from painjax.readers.windows_file import write_windows_file
+from painjax.readers.windows_file import is_own_windows_file, write_windows_file
 from painjax.readers.wishes import Pairs, Wishes, pairs_in
 from painjax.settings import names_in
 
@@ -69,7 +69,7 @@ def prepare(
         until: with `blocks`, the only markers that end a block, besides those that begin one.
         rename: for "recordings", new names for channels, as in "CH1=eda,CH2=trigger".
         subject: for "recordings", a regular expression that finds the subject in each recording's path.
-        force: prepare again though nothing has changed, and replace `out`.
+        force: prepare again though nothing has changed, and replace an `out` that painjax wrote.
         progress: show a progress bar.
 
     Returns:
@@ -127,6 +127,10 @@ def _existing(place: Place) -> Path | None:
 def _check_target(target: Path, force: bool) -> None:
     if target.suffix.lower() != ".npz":
         raise PainjaxError(f"{target} will be a windows file. End its name in .npz.")
+    if target.exists() and not is_own_windows_file(target):
+        raise PainjaxError(
+            f"{target} exists, and painjax did not write it, so even --force keeps it. Choose another --out."
+        )
     if target.exists() and not force:
         raise PainjaxError(f"{target} exists. Choose another --out, or add --force to replace it.")
 

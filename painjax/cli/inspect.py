@@ -111,6 +111,8 @@ def _print_windows(facts: dict[str, Any], figure: str | None) -> None:
         f"{facts['length']} samples at {facts['fs']:g} Hz, {len(facts['subjects'])} subjects"
     )
     click.echo(f"Channels: {', '.join(facts['channels'])}")
+    if facts["left_out"]:
+        click.echo(f"Of these, a run leaves out: {', '.join(facts['left_out'])}")
     click.echo(f"Metadata: {', '.join(facts['metadata']) or 'none'}\n")
     classes = facts["classes"] or {}
     if facts["classes"] is None:
@@ -127,4 +129,6 @@ def _print_windows(facts: dict[str, Any], figure: str | None) -> None:
         print_table("Windows with faults", ("channel", *FAULTS), faulty)
     else:
         click.echo("No window is flat, clipped or missing samples.")
+    if kinds := [finding["kind"] for finding in facts["findings"] if finding["warning"]]:
+        click.echo(f"Before you run, read the warnings above: {'; '.join(kinds)}.")
     click.echo(f"Mean responses: {figure}" if figure else "To draw each class's mean response, add --figure FILE.png")

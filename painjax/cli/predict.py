@@ -16,6 +16,7 @@ from painjax.cli import _options
 @click.option("--step", type=float, default=1.0, show_default=True, help="Seconds between a recording's windows.")
 @_options.missing
 @click.option("--submission", is_flag=True, help="Predict the AI4Pain test set, in the challenge's columns.")
+@click.option("--rename", metavar="OLD=NEW,...", help="New names for a recording's channels, as in CH1=eda.")
 @_options.model
 def command(**options: Any) -> None:
     """Apply the model of RUN to windows or to a continuous recording."""

@@ -1,5 +1,6 @@
 """A recording as its device made it: signals at their own rates, and markers, on one clock."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -12,9 +13,10 @@ from jaxtyping import Float, Int
 
 from painjax.data.sensors import kind_of
 from painjax.data.triggers import find_pulses
-from painjax.data.units import parse_unit
+from painjax.data.units import parse_unit, to_microsiemens
 
 _SHORTEST_HELD_SECONDS = 1.0  # A trigger that is held for less marks a moment, not a block.
+_NUMBERED_INPUT = re.compile(r"((ch(an(nel)?)?|analog|input|aux|ai|a)[ _\d]*)+", re.IGNORECASE)
 
 
 class Stretch(NamedTuple):
@@ -157,7 +159,7 @@ def _sensor(name: str, unit: str) -> str | None:
     kind = kind_of(name)
     if unit.casefold() == "bpm" and kind in ("bvp", "ecg", "resp"):
         return None if kind == "resp" else "heart rate"
-    return kind
+    return "eda" if to_microsiemens(unit) == 1 and _NUMBERED_INPUT.fullmatch(name) else kind
 
 
 def _with_lone_resistance_as_eda(signals: Mapping[str, Signal]) -> dict[str, Signal]:

@@ -9,11 +9,11 @@ _ONE_OF_A_KIND = (*SENSORS, "temperature", "heart rate", "spo2")  # Two devices'
 
 # Patterns for whole words, tried in order. BITalino appends BIT and BITREV to its sensors' names.
 _WORDS = {
-    "eda": r"eda(bit(rev)?)?|gsr|scr|scl|(skin)?conductance|electrodermal|galvanic|skin cond",
+    "eda": r"eda(bit(rev)?)?|gsr|scr|scl|(skin)?conductance|electrodermal|galvanic|skin cond|hautleit\w+",
     "ecg": r"ecg(bit(rev)?)?|ekg|electrocardiogram",
     "emg": r"[sf]?emg(bit(rev)?)?|electromyogram",
-    "bvp": r"bvp|ppg|pleth|(photo)?plethysmogra(m|ph|phy)",
-    "resp": r"resp(bit(rev)?)?|rsp|respiration|respiratory|breath|breathing|pzt|rip|airflow",
+    "bvp": r"bvp|ppg|pleth?|(photo)?plethysmogra(m|ph|phy)",
+    "resp": r"resp(bit(rev)?)?|rsp|respiration|respiratory|breath|breathing|pzt|rip|airflow|atmung",
 }
 _PULSE = r"pulse?|cardiac"  # BIDS calls the finger pulse `cardiac`.
 _NOT_THE_BODYS_PULSE = r"laser|ttl|trig(ger)?|stim(ulus)?|sync|scanner|heat|shock|tms|marker|width|time|pressure"
@@ -25,7 +25,7 @@ _ABOUT = (
 )
 _OTHER_WORDS = {
     "housekeeping": r"range|quality|battery|batt|rssi|nseq|counter|packet|(ecg|emg|exg).* status",
-    "trigger": r"mark(er)?s?|mrk|d?trig(ger)?s?|sti|stim|status|events?|ttl|dig|digital|di|din|dio|sync|button",
+    "trigger": r"mark(er)?s?|mrk|trg|d?trig(ger)?s?|sti|stim|status|events?|ttl|dig|digital|di|din|dio|sync|button",
     "resistance": r"(skin|gsr|eda) resistance",
     "heart rate": r"hr|(heart|pulse|ecg|ppg) ?rate",
     "eog": r"[hvlr]?eog[hvlr]?",

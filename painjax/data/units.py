@@ -58,12 +58,17 @@ def _plain(unit: str) -> str:
 
 def in_microsiemens(values: np.ndarray, unit: str) -> np.ndarray | None:
     """A conductance or a resistance as µS; None for any other unit. A resistance of zero or less is missing."""
-    base, size = parse_unit(unit) or (None, 1.0)
-    if base == "Ohm":
-        return 1e6 / size / np.where(values > 0, values, np.nan).astype(np.float64)
-    if (factor := to_microsiemens(unit)) is None:
-        return None
-    return values if factor == 1 else values.astype(np.float64) * factor
+    return converted(values, unit, MICROSIEMENS)
+
+
+def converted(values: np.ndarray, unit: str, other: str) -> np.ndarray | None:
+    """Values in another unit, which may be a resistance for a conductance; None if there is no such conversion."""
+    if (factor := factor_between(unit, other)) is not None:
+        return values if factor == 1 else values.astype(np.float64) * factor
+    first, second = parse_unit(unit), parse_unit(other)
+    if first and second and {first[0], second[0]} == {"S", "Ohm"}:
+        return 1 / (first[1] * second[1]) / np.where(values > 0, values, np.nan).astype(np.float64)
+    return None
 
 
 def without_unit(name: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from painjax.data.recording import Recording, Signal
 from painjax.data.sensors import SENSORS, counterparts, kind_of, sensor_of, site_of
-from painjax.data.units import MICROSIEMENS, factor_between, in_microsiemens, unit_in, without_unit
+from painjax.data.units import MICROSIEMENS, converted, factor_between, in_microsiemens, unit_in, without_unit
 from painjax.errors import PainjaxError, listing
 from painjax.readers.tables import samples
 from painjax.readers.wishes import NeedsWishes
@@ -85,17 +85,17 @@ def for_windows(recording: Recording, names: Sequence[str], notes: list[str]) ->
     channels = []
     for source in names:
         name, signal = source, recording.signals[source]
-        converted = in_microsiemens(signal.values, signal.unit) if signal.sensor == "eda" else None
-        if converted is not None and converted is not signal.values:
-            if np.mean(converted[:: max(1, len(converted) // 1000)] > _MOST_MICROSIEMENS) > 0.5:
+        values = in_microsiemens(signal.values, signal.unit) if signal.sensor == "eda" else None
+        if values is not None and values is not signal.values:
+            if np.mean(values[:: max(1, len(values) // 1000)] > _MOST_MICROSIEMENS) > 0.5:
                 notes.append(
                     f"{recording.name}: no skin has the values of {name} in {signal.unit}, so they are not converted."
                 )
-                converted, signal = None, replace(signal, unit="")
+                values, signal = None, replace(signal, unit="")
             else:
                 name = without_unit(name)
-        if converted is not None:
-            signal = replace(signal, values=converted, unit=MICROSIEMENS)
+        if values is not None:
+            signal = replace(signal, values=values, unit=MICROSIEMENS)
         if signal.sensor in SENSORS and sensor_of(name) != signal.sensor:
             tagged = f"{signal.sensor} {re.sub('(?i)resistance', 'conductance', name)}"
             name = str(signal.sensor) if sensors.count(signal.sensor) == 1 else tagged
@@ -173,8 +173,11 @@ def for_model(recording: Recording, channels: Sequence[str], notes: list[str]) -
     for name, channel in zip(channels, for_windows(recording, names, notes), strict=True):
         if site_of(channel.name) != site_of(name) and name != channel.signal.sensor:
             notes.append(f"{recording.name}: {channel.source} is taken for the model's {name}.")
-        factor = factor_between(channel.signal.unit, unit_in(name) or "") or 1
-        signals.append(
-            channel.signal if factor == 1 else replace(channel.signal, values=channel.signal.values * factor)
-        )
+        signal, unit = channel.signal, unit_in(name)
+        if unit and signal.unit:
+            if (values := converted(signal.values, signal.unit, unit)) is None:
+                notes.append(f"{recording.name}: {channel.source} is in {signal.unit}, and the model's is in {unit}.")
+            else:
+                signal = replace(signal, values=values)
+        signals.append(signal)
     return signals

@@ -15,6 +15,7 @@ _CATCH_UP_SECONDS = 2.0  # Samples that are only late are back on time within th
 _CATCH_UP_PACKETS = 10  # or this many packets.
 _WATCH_CRYSTAL_RATES = (10.24, 25.6, 51.2, 102.4, 204.8)  # Wearables divide 32,768 Hz.
 _LONG_WAITS = 3.5  # A pause of this many ordinary waits is no accident of polling.
+_NEAR = 200  # Samples on each side of a gap that show its size.
 _SPREAD_PACKETS = 6  # Jitter can spread one gap's delay over this many.
 
 
@@ -69,7 +70,8 @@ def fit_clock(
         period = _slope(stamps, ends, firsts).period or period
         if np.array_equal(firsts, before):
             break
-    firsts = np.union1d(_without_beats(stamps, ends, firsts, wait, stated_fs), breaks).astype(int)
+    firsts = _without_wander(stamps, _without_beats(stamps, ends, firsts, wait, stated_fs), period, wait)
+    firsts = np.union1d(firsts, breaks).astype(int)
     return _lines(stamps, ends, firsts, period, stated_fs) if period > 0 else None
 
 
@@ -147,6 +149,18 @@ def _without_beats(
     off_apart, off_whole = (_oddness(1 / fit.period, stated) for fit in (apart, whole))
     many = len(ends) < 20 * len(firsts) and apart.scatter > 0.2 * whole.scatter
     return firsts[long] if many or (off_whole < 2e-3 and off_apart > 3 * off_whole + 1e-3) else firsts
+
+
+def _without_wander(stamps: Stamps, firsts: np.ndarray, period: float, wait: float) -> np.ndarray:
+    """Drop the small gaps of a clock that wanders, as a loop that sleeps between samples does.
+
+    It shows in gaps that are shorter than a sample, which no loss can be.
+    """
+    delay = stamps - np.arange(len(stamps)) * period
+    jumps = np.array([delay[at : at + _NEAR].mean() - delay[max(at - _NEAR, 0) : at].mean() for at in firsts[1:]])
+    if np.sum(jumps < 0.7 * period) < max(3, 0.1 * len(jumps)):
+        return firsts
+    return firsts[np.append(True, jumps > _LONG_WAITS * wait)]
 
 
 def _oddness(rate: float, stated: float | None) -> float:

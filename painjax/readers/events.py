@@ -19,8 +19,10 @@ from painjax.readers.tables.timing import find_time_column, unit_of
 
 EVENTS = r"(?:(.+)[_.-])?events\.(?:(?:csv|tsv|txt)(?:\.gz)?|xlsx|parquet)"
 _RECORDING = ("recording", "file", "filename")
-_ONSET = ("onset", "onset (s)", "onset_s", "onset (ms)", "onset_ms", "onset_time", "start_time")
+_ONSET = ("onset", "onset (s)", "onset_s", "onset (ms)", "onset_ms", "onset_time", "start_time", "start")
+_END = ("end", "end_time", "stop", "stop_time")
 _OTHER_LABELS = ("value", "condition", "event", "marker", "state")
+Since = datetime | Literal["midnight"] | None  # What an onset counts from, if not from the recording's zero.
 
 
 class Event(NamedTuple):
@@ -30,14 +32,14 @@ class Event(NamedTuple):
     place: str  # The table and line, or the file and marker, for messages.
     recording: str | None = None  # As the table names it.
     subject: str | None = None
-    # What `onset` counts from, if not from the recording's zero.
-    since: datetime | Literal["midnight"] | None = None
+    since: Since = None
     aliases: tuple[str, ...] = ()  # Other names that it answers to.
+    until_end: float = 0.0  # The seconds to its end, where the table gives that.
 
     @property
     def duration(self) -> float:
         stated = self.meta.get("length", self.meta.get("duration"))
-        return stated if isinstance(stated, float) and stated > 0 else 0.0
+        return stated if isinstance(stated, float) and stated > 0 else self.until_end
 
 
 def events_tables(files: Sequence[Path]) -> list[Path]:
@@ -64,6 +66,7 @@ def read_events(path: Path, notes: list[str], may_be_empty: bool = False) -> lis
     labels = columns.pop(label) if label else columns[other] if other else [""] * len(table)
     names = table.coded(recording).by_row() if recording else [None] * len(table)
     subjects = table.taken(rows).identifiers(subject).by_row() if subject and len(rows) else [None] * len(rows)
+    lasting = _until_ends(table, onset, onsets, since)
     return [
         Event(
             float(onsets[row]),
@@ -73,19 +76,34 @@ def read_events(path: Path, notes: list[str], may_be_empty: bool = False) -> lis
             names[row],
             who,
             since,
+            until_end=float(lasting[row]),
         )
         for row, who in zip(rows.tolist(), subjects, strict=True)
     ]
 
 
-def _onsets(table: Table, name: str) -> tuple[np.ndarray, datetime | Literal["midnight"] | None]:
+def _until_ends(table: Table, onset: str, onsets: np.ndarray, since: Since) -> np.ndarray:
+    """Each event's duration by a column of ends that is written as the onsets are; otherwise 0."""
+    name = table.find(*_END)
+    if not name or not (table.holds_numbers(name) or dates.holds_moments(table, name)):
+        return np.zeros(len(table))
+    ends, zero = _onsets(table, name, onset)
+    if isinstance(since, datetime) and isinstance(zero, datetime):
+        ends = ends + dates.seconds_between(since, zero)
+    elif since != zero:
+        return np.zeros(len(table))
+    seconds = (ends - onsets) % dates.DAY if since == "midnight" else ends - onsets
+    return np.where(seconds > 0, seconds.round(6), 0.0)
+
+
+def _onsets(table: Table, name: str, unit_from: str = "") -> tuple[np.ndarray, Since]:
     if dates.holds_moments(table, name):
         seconds, zero = dates.read_moments(table, name)
         return seconds, zero or "midnight"
     values = table.numbers(name)
     if scale := dates.unix_scale(values):
         return dates.from_unix(values, scale)
-    return values * (unit_of(re.sub("(?i)^onset", "time", name)) or 1), None
+    return values * (unit_of(re.sub("(?i)^onset", "time", unit_from or name)) or 1), None
 
 
 def on_clock(events: Sequence[Event], recording: Recording, notes: list[str]) -> list[Event]:

@@ -84,6 +84,8 @@ def _read(data: Any, fs: float | None) -> Recording:
 
 def _source(place: str | PathLike[str]) -> Source:
     path = Path(place).expanduser()
+    if not path.exists() and Path(f"{path}.hea").is_file():  # PhysioNet names a record without a suffix.
+        path = Path(f"{path}.hea")
     if not path.exists():
         raise PainjaxError(f"{path} does not exist. Check the path.")
     if not path.is_dir():

@@ -25,9 +25,16 @@ from painjax.readers.folders import files_under
 from painjax.readers.formats import header_of
 from painjax.readers.participants import find_participants, read_participants
 from painjax.readers.recordings import check_renamed, read_recording, read_source, renamed
-from painjax.readers.study import find_sources, likely_subjects, source_at, subjects_by_pattern, with_their_events
+from painjax.readers.study import (
+    find_sources,
+    likely_subjects,
+    source_at,
+    subjects_by_name,
+    subjects_by_pattern,
+    with_their_events,
+)
 from painjax.readers.tables.columns import one_spelling
-from painjax.readers.tables.text import fold, tidy
+from painjax.readers.tables.text import fold
 from painjax.readers.windows_file import write_spooled
 from painjax.readers.wishes import NeedsWishes, Wishes
 
@@ -87,7 +94,7 @@ def study_in(path: Path, wishes: Wishes, events: Path | None = None, participant
     if wishes.subject:
         subjects = subjects_by_pattern(sources, folder, wishes.subject)
     elif listed:
-        subjects = {source: tidy(sidecars.subject_in(source.path) or source.name) for source in sources}
+        subjects = subjects_by_name({source: listed.get(source, ()) for source in sources}, notes)
     else:
         subjects = likely_subjects(sources, folder, notes)
     members = [

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from painjax.readers.wishes import NeedsWishes
 _PERSON = re.compile(r"(?<![a-z\d])(?:sub(?:j|ject)?|participant|vp|pp|p|s|id)[-_ ]?\d+(?![a-z\d])", re.IGNORECASE)
 _PART = re.compile(r"(?:(.+)[ _.-])?([a-z]+\d?)", re.IGNORECASE)
 _MARKER_FILES = ("state", "states", "markers", "tags")
+_SENSOR_FILES = ("eda", "gsr", "ecg", "ekg", "emg", "ppg", "bvp", "resp", "eeg")
 
 
 class Source(NamedTuple):
@@ -68,6 +69,7 @@ def _together(files: Sequence[Path], shared: str) -> Source:
 
 def find_sources(files: Sequence[Path], notes: list[str] | None = None) -> list[Source]:
     """The recordings among a folder's files. Tables count if they name a signal, or if there is nothing else."""
+    notes = [] if notes is None else notes
     kinds = {path: kind for path in _candidates(files) if (kind := format_of(path))}
     for path in [path for path, kind in kinds.items() if kind == "wfdb"]:
         for segment in wfdb.segments_of(path):
@@ -82,20 +84,25 @@ def find_sources(files: Sequence[Path], notes: list[str] | None = None) -> list[
             doubtful.append(path)
         else:
             groups[_group(path, kind)].append(path)
+    for key in [key for key in groups if key[1] == "parts"]:
+        groups[key] = [one.path for one in _without_exports(list(map(_alone, groups[key])), kinds, notes)]
     sources = [
         _alone(own[0])
-        if how == "alone" or (how == "parts" and len(own) == 1 and shared)
+        if how == "alone" or (how == "parts" and len(own) == 1 and (shared or kinds[own[0]] != "table"))
         else _together(own[: 1 if how == "e4" else None], shared)
         for (_, how, shared), own in groups.items()
-        if how != "parts" or any(map(_names_a_signal, own))
+        if how != "parts" or any(kinds[path] != "table" or _names_a_signal(path) for path in own)
     ]
     sources = sources or [_alone(path) for path in doubtful if _header(path) and not names_windows(_header(path))]
-    return _without_exports(sources, kinds, [] if notes is None else notes)
+    return _without_exports(sources, kinds, notes)
 
 
 def _candidates(files: Sequence[Path]) -> list[Path]:
     tops = [path.parent for path in files if path.name == "dataset_description.json"]
     aside = {top / name for top in tops for name in ("derivatives", "sourcedata", "code", "stimuli", "phenotype")}
+    # Beside EmbracePlus's raw data lie its summaries, a row a minute.
+    exports = {folder.parent for path in files if path.suffix == ".avro" for folder in path.parents[:2]}
+    aside |= {export / name for export in exports for name in ("digital_biomarkers", "metadata")}
     return [
         path
         for path in files
@@ -135,7 +142,7 @@ def _group(path: Path, kind: str) -> tuple[Path, str, str]:
         return path.parent, "embrace", match[1]
     if (run := sidecars.run_of(path)) and (kind == "bids" or (kind != "table" and run.startswith("sub-"))):
         return path.parent, "bids", run
-    if kind == "table" and _is_part(path) and (match := _PART.fullmatch(stem)):
+    if (match := _PART.fullmatch(stem)) and (_is_part(path) if kind == "table" else match[2].lower() in _SENSOR_FILES):
         return path.parent, "parts", match[1] or ""
     return path.parent, "alone", path.name
 
@@ -255,6 +262,21 @@ def subjects_by_pattern(sources: Sequence[Source], folder: Path, pattern: str) -
                 f"--subject {pattern!r} finds nothing in {place!r}. Give a pattern that every recording's path has."
             )
         subjects[source] = tidy(subject)
+    return subjects
+
+
+def subjects_by_name(listed: Mapping[Source, Sequence[Event]], notes: list[str]) -> dict[Source, str]:
+    """For recordings in an events table, where that does not say whose they are."""
+    subjects = {source: tidy(sidecars.subject_in(source.path) or source.name) for source in listed}
+    alike = defaultdict(set)
+    for source, subject in subjects.items():
+        if (match := _PERSON.search(subject)) and not any(event.subject for event in listed[source]):
+            alike[match[0].casefold()].add(subject)
+    if names := next((sorted(names) for names in alike.values() if len(names) > 1), None):
+        notes.append(
+            f"{listing(names, 4)} are taken to be different subjects. If they are one person, who would then be in "
+            "training and test, add a `subject` column to the events, or give --subject a pattern."
+        )
     return subjects
 
 

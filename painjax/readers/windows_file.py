@@ -14,6 +14,7 @@ from painjax.data.units import in_microsiemens, without_unit
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError, listing
 from painjax.files import replacing
+from painjax.readers.tables.packed import members_of
 
 _FIELDS = ("X", "y", "subject", "fs", "channels", "classes", "start", "simulated")
 
@@ -82,6 +83,11 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
                     ) from None
                 raise PainjaxError(f"Array {key!r} is damaged ({error}). Save the file again.") from None
     return arrays
+
+
+def is_own_windows_file(path: Path) -> bool:
+    """painjax always stores `simulated`, which a user's own file has no need of."""
+    return path.is_file() and {"X.npy", "simulated.npy"} <= set(members_of(path))
 
 
 def _arrays_of(windows: Windows) -> dict[str, Any]:

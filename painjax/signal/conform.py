@@ -6,6 +6,7 @@ import numpy as np
 
 from painjax.console import say, warn
 from painjax.data.sensors import counterparts, kind_of, site_of
+from painjax.data.units import MICROSIEMENS, converted, unit_in
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.signal.steps import Resample
@@ -29,7 +30,20 @@ def with_channels(windows: Windows, channels: tuple[str, ...]) -> Windows:
         )
     if others := [f"{own} as {name}" for name, own in found.items() if site_of(own or "") != site_of(name)]:
         say(f"{windows.name}: using {listing(others)}.")
-    return windows.pick([own or "" for own in found.values()])._with(channels=channels)
+    return _in_units_of(channels, windows.pick([own or "" for own in found.values()]))._with(channels=channels)
+
+
+def _in_units_of(channels: tuple[str, ...], windows: Windows) -> Windows:
+    """Where the names state different units. EDA whose name states none is taken to be in microsiemens."""
+    X = windows.X
+    for at, names in enumerate(zip(windows.channels, channels, strict=True)):
+        own, wanted = (unit_in(name) or MICROSIEMENS * (kind_of(name) == "eda") for name in names)
+        values = X[:, :, at]
+        if own and wanted and (changed := converted(values, own, wanted)) is not None and changed is not values:
+            X = X.copy() if X is windows.X else X
+            X[:, :, at] = changed
+            say(f"{windows.name}: converted {names[0]} from {own} to {wanted}.")
+    return windows._with(X=X)
 
 
 def at_rate(windows: Windows, fs: float) -> Windows:

@@ -2,6 +2,8 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from sklearn.linear_model import RidgeClassifier
 
 import painjax
 from painjax.analysis.responses import groups_of, mean_response
@@ -47,3 +49,37 @@ def test_figures_without_classes_and_with_many_channels(tmp_path, y, legend):
     drawn = (tmp_path / "mean.svg").read_text()
     assert legend in drawn and "simulated data" in drawn
     assert ("12 of 13 channels" in drawn) == (y is not None)
+
+
+@pytest.mark.parametrize("channels", [None, "eda,ttl"])
+def test_the_findings_are_those_of_a_run(tmp_path, channels, capsys):
+    windows = planted(counts=(8, 8, 8), channels=("eda", "ecg", "ttl"))
+    windows.X[windows.subject == "s3", :, 1] = 0
+    windows.X[8] = windows.X[0]
+    windows = windows._with(y=np.where(np.arange(24) == 20, 2, windows.y), classes=("a", "b", "c"))
+    write_windows_file(path := tmp_path / "w.npz", windows)
+    facts, said = painjax.inspect(path, channels=channels), capsys.readouterr().err
+    options = {"channels": channels, "calibration": "none", "progress": False}
+    run = painjax.run(RidgeClassifier(), path, out=tmp_path / "run", **options)
+    assert len(facts["findings"]) >= 3 and all(finding["text"] in said for finding in facts["findings"])
+    assert [finding["text"] for finding in facts["findings"]] == [finding.text for finding in run.record.findings]
+    assert list(facts["left_out"]) == ["ttl"] * (channels is None)
+    assert "a run leaves out: ttl" in cli("inspect", path).stdout
+
+
+def test_a_clean_study_gets_no_warning():
+    result = cli("inspect", "simulated")
+    assert result.exit_code == 0 and "warning" not in result.output.lower()
+
+
+@pytest.mark.parametrize("kind", ["png", "pdf", "svg"])
+def test_only_its_own_figure_is_replaced(tmp_path, kind):
+    path, drawn = tmp_path / "a [1]\\b" / f"mean.{kind}", []
+    for seed in (0, 1):
+        painjax.inspect(planted(counts=(4,), channels=("eda",), seed=seed), figure=path)
+        drawn.append(path.read_bytes())
+    Figure().savefig(path)
+    theirs = path.read_bytes()
+    with pytest.raises(painjax.PainjaxError, match="not a figure as painjax drew it"):
+        painjax.inspect(planted(), figure=path)
+    assert drawn[0] != drawn[1] and path.read_bytes() == theirs

@@ -62,3 +62,11 @@ def test_regular_losses_are_gaps():
 
 def test_stamps_that_stand_still_give_no_clock():
     assert fit_clock(np.ones(50)) is None and fit_clock(-np.arange(50.0)) is None
+
+
+def test_a_loop_that_wanders_on_a_coarse_timer_has_only_its_real_gap():
+    rng = np.random.default_rng(0)
+    steps = 0.01 + (rng.random(40_000) < 0.005) * rng.exponential(0.005, 40_000)
+    steps[25_000] += 0.5
+    clock = fit_clock(np.floor(np.cumsum(steps) * 64) / 64)
+    assert [part.first for part in clock.stretches[1:]] == [25_000] and clock.error < 0.2

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import shutil
 import sys
 import zipfile
 from datetime import UTC, datetime
@@ -78,6 +79,15 @@ def test_a_format_is_told_by_its_content(kind, written, tmp_path):
     pd.testing.assert_frame_equal(renamed.markers, original.markers)
 
 
+@pytest.mark.parametrize("kind", WRITERS)
+def test_any_folder_name_will_do(kind, written, tmp_path):
+    top = folder_of(written[kind])
+    copy = shutil.copytree(top, tmp_path / "a [1]\\b *?{x}::$c ü")
+    moved, original = read_recording(copy / written[kind].relative_to(top)), read_recording(written[kind])
+    assert list(moved.signals) == list(original.signals)
+    pd.testing.assert_frame_equal(moved.markers, original.markers)
+
+
 def test_reading_does_not_import_jax(written):
     code = "import sys, painjax; [painjax.read_recording(path) for path in sys.argv[1:]]; print(*sys.modules)"
     modules = python("-c", code, *written.values()).split()
@@ -118,6 +128,14 @@ def test_each_format_cut_short_is_refused(kind, tmp_path):
         file.write_bytes(whole[: whole.find(b"\n", at) + 2 if file.suffix in (".txt", ".csv") else at | 1])
         with pytest.raises(PainjaxError, match=r"s01.*(cut short|not whole)"):
             read_recording(path)
+
+
+def test_a_column_of_samples_that_ends_inside_a_number_is_refused(tmp_path):
+    whole = "".join(f"{value:.6f}\n" for value in (devices.UNIX, 4, *EDA))
+    assert read_recording(devices.text(tmp_path / "EDA.csv", whole[:-1])).signals["EDA"].values[-1] == EDA[-1]
+    for lost in range(2, 10):
+        with pytest.raises(PainjaxError, match="ends in the middle of a number"):
+            read_recording(devices.text(tmp_path / "EDA.csv", whole[:-lost]))
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -268,6 +286,38 @@ def test_an_e4_file_with_an_added_header_or_dates(tmp_path):
     recording = read_recording(session / "BVP.csv")
     assert [recording.signals[name].start for name in ("EDA", "BVP", "HR")] == [0, 2, 12]
     assert recording.started == datetime(2023, 11, 14, 22, 13, 18, tzinfo=UTC) and recording.markers.empty
+
+
+def test_a_shimmer_that_is_named_for_a_sensor(tmp_path):
+    signals = read_recording(devices.shimmer(tmp_path / "a", device="GSR")).signals
+    assert [one.sensor for one in signals.values()] == ["housekeeping", "eda", "resistance", "bvp", "trigger"]
+
+
+def test_a_numbered_input_in_microsiemens_is_eda(tmp_path):
+    names = {"CH4 Input": "microsiemens", "CH5": "V", "Latency": "us"}
+    path = devices.acq(tmp_path / "a", [(name, unit, EDA, 1 / 64, 1) for name, unit in names.items()])
+    assert [one.sensor for one in read_recording(path).signals.values()] == ["eda", None, None]
+
+
+def test_labchart_with_a_last_channel_that_begins_blank(tmp_path):
+    text = devices.labchart_block().replace("\n0\t2\t-50\n", "\n0\t2\t\n")
+    signals = read_recording(devices.text(tmp_path / "a.txt", text)).signals
+    np.testing.assert_array_equal(signals["GSR"].values, EDA)
+    np.testing.assert_array_equal(signals["Pulse"].values, [np.nan, *PULSE[1:]])
+
+
+def test_an_embrace_export_with_its_summaries(tmp_path):
+    (raw := tmp_path / "007-3YK/raw_data/v6").mkdir(parents=True)
+    devices.embrace(raw / "1-1-007")
+    summary = "timestamp_unix,eda_scl_usiemens\n" + devices.rows(1000 * (devices.UNIX + 60 * TIMES), EDA, separator=",")
+    devices.text(tmp_path / "007-3YK/digital_biomarkers/aggregated_per_minute/1-1-007_eda.csv", summary)
+    assert read_recording(tmp_path).format == "EmbracePlus"
+
+
+def test_anonymised_files_are_not_one_subject(tmp_path):
+    raw = devices.raw()
+    raw.info["subject_info"] = {"his_id": "X"}
+    assert cut([raw, raw], tmp_path, markers="1", length=1).subjects == ["1", "2"]
 
 
 def test_embrace_files_are_one_recording(tmp_path):

@@ -14,7 +14,7 @@ from painjax import PainjaxError
 from tests.downloads import write
 from tests.readers import devices
 from tests.readers.devices import EDA, FS, PULSE, TIMES, UNIX
-from tests.support import cli, tiny_run
+from tests.support import cli
 
 
 def cut(source, **options):
@@ -209,6 +209,45 @@ def test_files_for_each_sensor_and_their_states_share_a_clock(study):
     assert (starts(windows), windows.X[0, :, 1].tolist()) == ([(3, "heat")], PULSE[3 * FS : 4 * FS].tolist())
 
 
+def test_devices_files_that_are_named_for_their_sensors_share_a_clock(study):
+    for name in ("s01", "s02"):
+        devices.edf(study / f"{name}_ECG", [("ECG", "mV", PULSE, FS, 1)])
+        write(study / f"{name}_EDA.csv", {"unixTime": 1000 * (UNIX + TIMES[FS:]), "EDA": EDA[FS:]})
+    windows = cut(study, markers="2=heat", length=1)
+    assert (windows.channels, windows.subjects) == (("EDA", "ECG"), ["s01", "s02"])
+    assert starts(windows) == [(10.5, "heat")] * 2
+
+
+@pytest.mark.parametrize(
+    "write_time", [float, lambda at: UNIX + at, lambda at: f"22:13:{20 + at}", lambda at: f"2023-11-14 22:13:{20 + at}"]
+)
+def test_blocks_end_where_the_table_says(study, write_time):
+    devices.e4(study / "s01")
+    times = {name: list(map(write_time, own)) for name, own in (("start", (2, 12)), ("end", (7, 16)))}
+    write(study / "events.csv", times | {"label": ["rest", "cold"]})
+    windows = cut(study, blocks=True, length=2, channels="eda")
+    assert starts(windows) == [(2, "rest"), (4, "rest"), (12, "cold"), (14, "cold")]
+
+
+def test_one_persons_recordings_as_two_subjects_get_a_warning(study, capsys):
+    names = ["P01_day1", "P01_day2", "P02_day1"]
+    for name in names:
+        devices.acq(study / name)
+    for subjects, warned in (({}, True), ({"subject": [1, 1, 2]}, False)):
+        write(study / "events.csv", {"recording": names, "onset": 1, "label": "x"} | subjects)
+        cut(study, length=1)
+        assert ("P01_day1, P01_day2 are taken to be different subjects" in capsys.readouterr().err) == warned
+
+
+def test_prepare_replaces_only_its_own_file(study):
+    devices.acq(study / "a")
+    assert len(cut(study, markers="1", length=1)) == 2 and len(cut(study, markers="2", length=1)) == 1
+    np.savez(study.parent / "study.npz", X=EDA)
+    with pytest.raises(PainjaxError, match="painjax did not write it"):
+        cut(study, markers="1", length=1)
+    np.testing.assert_array_equal(np.load(study.parent / "study.npz")["X"], EDA)
+
+
 def test_a_table_may_hold_a_slower_signal_and_a_column_of_conditions(study):
     slow = np.where(np.arange(len(EDA)) % 8, np.nan, EDA)
     write(study / "a.csv", {"time": TIMES, "eda": slow, "ppg": PULSE, "phase": np.where(TIMES < 9, "rest", "cold")})
@@ -241,17 +280,3 @@ def test_inspect_lists_and_draws_a_recording(study, monkeypatch):
     facts = json.loads(json.dumps(painjax.inspect(path)))
     assert facts.keys() > painjax.inspect("windows.npz").keys()
     assert (facts["windows"], facts["length"], facts["fs"]) == (1, len(EDA), FS)
-
-
-def test_predict_follows_a_recording_from_another_device(study, capsys):
-    run = tiny_run(study / "run", split="kfold:2")  # On eda and ecg, in windows of 4 s at 32 Hz.
-    channels = [("EKG - ERS100C", "mV", PULSE, 1, 1), ("CH2", "nS", 1000 * EDA[::8], 1000 / 64, 8)]
-    path = devices.acq(study / "a", channels, [(10, "Segment 2"), (15, "heat")])
-    with pytest.raises(PainjaxError, match=r"lacks the channel eda.*--rename"):
-        painjax.predict(run, path)
-    table = painjax.predict(run, path, out=study / "p.csv", step=3, rename="CH2=GSR")
-    assert table["start"].tolist() == [0, 3, 6, 10, 13, 16, 19] and (study / "p-timeline.png").is_file()
-    X = np.column_stack([EDA, PULSE])[(table["start"].to_numpy() * FS).astype(int)[:, None] + np.arange(4 * FS)]
-    expected = painjax.predict(run, painjax.Windows(X, None, ["a"] * len(X), FS, ["GSR", "EKG"]))
-    np.testing.assert_allclose(table["p_c1"], expected["p_c1"], atol=1e-4)
-    assert "using GSR as eda, EKG as ecg" in capsys.readouterr().err

@@ -41,7 +41,7 @@ def read(path: Path) -> Recording:
     counts = _counts(filled_cells(rest[1][1], separator), len(columns), count)
     names = [f"column {number}" for number in range(1, len(columns) + 1)]
     rows = rows_after(path, data, rest[bool(counts)][0] + 1, names, separator)
-    if counts and len(rows) != max(counts):
+    if counts and abs(len(rows) - max(counts)) > 1:  # A selection may count one of its ends.
         raise damaged(path, f"line {rest[1][0] + 1} states {max(counts)} samples, and {len(rows)} follow")
     fs = roundest(1 / seconds, 1e-5)
     signals = [

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import UInt8
 
 from painjax.data.recording import Marker, Recording, Signal, named_signals
 from painjax.errors import require
@@ -28,9 +29,9 @@ def read(path: Path) -> Recording:
         data = bytearray(read_bytes(path) if stream.read(2) == GZIP else path.read_bytes())
     is_bdf = data.startswith(b"\xff")
     with reading(path, "BDF" if is_bdf else "EDF"), logged_errors("edfio"):
-        _check_header(path, data, 3 if is_bdf else 2)
+        _respell_header(path, data)
+        starts, markers = _annotations(_annotation_signals(path, data, 3 if is_bdf else 2))
         file = (edfio.read_bdf if is_bdf else edfio.read_edf)(data, header_encoding="latin-1")
-        starts, markers = _annotations(file)
         zero = starts[0] if starts else 0.0
         resumes = _resumes(path, file, starts)
         signals = [
@@ -43,8 +44,8 @@ def read(path: Path) -> Recording:
     )
 
 
-def _check_header(path: Path, data: bytearray, sample_bytes: int) -> None:
-    """Refuse a file of the wrong size, and respell the decimal commas and padding that some devices write."""
+def _respell_header(path: Path, data: bytearray) -> None:
+    """Some devices write decimal commas, or pad with zeros."""
     count = int(data[252:256].strip(b"\0 "))
     size = 256 * (count + 1)
     if count < 1 or len(data) < size:
@@ -52,13 +53,22 @@ def _check_header(path: Path, data: bytearray, sample_bytes: int) -> None:
     data[256:size] = data[256:size].replace(b"\0", b" ")
     for numbers in (slice(184, 256), slice(256 + 104 * count, 256 + 136 * count)):
         data[numbers] = data[numbers].translate(_NUMBERS_AS_EDFIO_READS_THEM)
-    at = 256 + 216 * count
-    record = sample_bytes * sum(int(data[at + 8 * signal : at + 8 * signal + 8]) for signal in range(count))
+
+
+def _annotation_signals(path: Path, data: bytearray, sample_bytes: int) -> list[UInt8[np.ndarray, "record byte"]]:
+    """Their bytes, which edfio does not give. A file of the wrong size is refused."""
+    count = int(data[252:256])
+    size, at = 256 * (count + 1), 256 + 216 * count
+    widths = [sample_bytes * int(data[at + 8 * signal : at + 8 * signal + 8]) for signal in range(count)]
+    record = sum(widths)
     stated, (whole, spare) = int(data[236:244]), divmod(len(data) - size, record)
     # A count of -1 means that the recorder did not go back to fill it in.
     if not whole or (spare if stated == -1 else whole != stated):
         expected = "whole records" if stated == -1 else f"{stated} records"
         raise damaged(path, f"it should hold {expected}, and holds {whole + spare / record:.6g}")
+    records = np.frombuffer(data, np.uint8, whole * record, size).reshape(whole, record)
+    columns = np.split(records, np.cumsum(widths[:-1], dtype=int), axis=1)
+    return [own for at, own in enumerate(columns) if data[257 + 16 * at : 271 + 16 * at] == b"DF Annotations"]
 
 
 def _text(latin: str) -> str:
@@ -68,11 +78,11 @@ def _text(latin: str) -> str:
     return latin.replace("\x83\xca", "µ").strip()
 
 
-def _annotations(file: Any) -> tuple[list[float], list[Marker]]:
+def _annotations(signals: list[UInt8[np.ndarray, "record byte"]]) -> tuple[list[float], list[Marker]]:
     """When each record starts, which edfio does not tell, and the markers."""
     starts, markers = [], []
-    for position, signal in enumerate(file._annotation_signals):
-        for record in signal.digital.reshape(file.num_data_records, -1):
+    for position, signal in enumerate(signals):
+        for record in signal:
             lists = _ANNOTATION.findall(record.tobytes())
             if position == 0 and lists and lists[0][2].startswith(b"\x14"):
                 starts.append(float(lists[0][0]))

@@ -65,7 +65,7 @@ def _block(path: Path, data: bytes, first_line: int) -> Recording:
     header = sum(len(line) + 1 for line in data.split(b"\n", size)[:size])
     body, comments = _without_comments(data[header:], separator)
     # The time and the date, which have no titles, come first if they were exported.
-    leading = len(filled_cells(head_lines(body, 1)[0], separator)) - len(titles)
+    leading = max(len(filled_cells(line, separator)) for line in head_lines(body, 200)) - len(titles)
     if not 0 <= leading <= 3:
         raise damaged(path, f"line {first_line + size + 1} does not have the {len(titles)} channels of its header")
     names = [f"column {number}" for number in range(1, leading + len(titles) + 1)]

@@ -14,6 +14,7 @@ from painjax.readers.clock import Clock, steady
 _UNITS = {107: "V", 110: "S", 112: "T", 114: "°C", 201: "T/m"}  # By FIF's codes.
 _SENSORS = {"gsr": "eda", "stim": "trigger"} | {kind: kind for kind in ("ecg", "emg", "eog", "resp", "temperature")}
 _JOIN = re.compile(r"((bad|edge)[ _])?boundary", re.IGNORECASE)
+_NOBODY = ("", "x", "0", "n/a", "none", "unknown", "anonymous")  # What anonymising leaves in every file.
 _SKIP = "bad_acq_skip"  # Stretches that FIF fills with zeros.
 
 
@@ -32,6 +33,7 @@ def from_mne(data: Any, microvolts: bool = False) -> Recording:
     size = len(data.ch_names) * len(data.times) * (len(data.events) if cut else 1)
     limits.check_memory(name_of(data), 24 * size, "Split it into shorter recordings.")
     subject = (data.info["subject_info"] or {}).get("his_id")
+    subject = None if str(subject).strip().casefold() in _NOBODY else subject
     return _from_epochs(data, microvolts, subject) if cut else _from_raw(data, microvolts, subject)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from painjax.data.recording import Recording
+from painjax.data.sensors import kind_of
 from painjax.readers.damage import damaged
 from painjax.readers.formats.table import from_table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
@@ -28,6 +29,7 @@ def read(path: Path, fs: float | None = None) -> Recording:
     if below and set(below[0][1]) <= {"CAL", "RAW", "UNCAL"}:
         last, kinds = below.pop(0)
         names = [f"{name}_{kind}" for name, kind in zip(names, kinds, strict=False)]
+    names = _without_misleading_device(names)
     units: list[str] = []
     if below and not any(map(is_number, below[0][1])):
         last, units = below[0]
@@ -44,3 +46,10 @@ def read(path: Path, fs: float | None = None) -> Recording:
     twins = [name for name in recording.signals if _RAW.search(name) and _RAW.sub("_CAL", name) in names]
     raw = {name: replace(recording.signals[name], sensor="housekeeping") for name in twins}
     return replace(recording, signals=recording.signals | raw)
+
+
+def _without_misleading_device(names: list[str]) -> list[str]:
+    """Names begin with the device's, and one that is called `GSR` would make all its channels look like EDA."""
+    devices = [name[: match.start()] for name in names if (match := _STAMP.search(name))]
+    device = next((device for device in devices if kind_of(device)), "")
+    return [name.removeprefix(device) for name in names] if len(set(devices)) == 1 else names

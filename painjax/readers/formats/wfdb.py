@@ -4,6 +4,7 @@ import glob
 import re
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from painjax.data.recording import Marker, Recording, Signal, named_signals
@@ -23,8 +24,16 @@ def segments_of(path: Path) -> list[Path]:
 
 
 def read(path: Path) -> Recording:
+    record = path.absolute().with_suffix("")  # Being absolute, it is never taken for an address.
+    if "::" not in str(record.parent):
+        return _read(path, str(record))
+    with TemporaryDirectory() as scratch:  # wfdb takes that for a chain of file systems.
+        (link := Path(scratch) / "folder").symlink_to(record.parent)
+        return _read(path, str(link / record.name))
+
+
+def _read(path: Path, name: str) -> Recording:
     wfdb = require("wfdb", "devices")
-    name = str(path.absolute().with_suffix(""))  # Being absolute, it is never taken for an address.
     with reading(path, "WFDB"), logged_errors("wfdb"):
         header = wfdb.rdheader(name)
         frame = sum(getattr(header, "samps_per_frame", None) or [header.n_sig])

@@ -11,6 +11,8 @@ from painjax.readers.tables.table import table_below
 from painjax.readers.tables.text import Header, cells_of
 
 _HEAD_LINES = 2000
+_ALIKE_ROWS = 20
+_NUMBER_BYTES = [bytes([byte]) for byte in b"0123456789.-"]
 
 
 def head_lines(data: bytes, count: int = _HEAD_LINES) -> list[str]:
@@ -31,11 +33,21 @@ def filled_cells(line: str, separator: str) -> list[str]:
     return cells
 
 
+def _ends_inside_a_number(data: bytes) -> bool:
+    """Whether the last row has no line end, and fewer digits at its end than the many rows above, which all agree."""
+    *rows, last = data[-(1 << 14) :].split(b"\n")[-_ALIKE_ROWS - 1 :]
+    ends = [re.search(rb"([.,]?)(\d*)$", row.rstrip(b"\t; ")[-40:]) for row in (*rows, last)]
+    *above, own = [(bool(end[1]), len(end[2])) for end in ends if end]
+    return last[-1:] in _NUMBER_BYTES and len(above) == _ALIKE_ROWS and len(set(above)) == 1 and own < above[0]
+
+
 def rows_after(path: Path, data: bytes, line: int, names: Sequence[str], separator: str, first_line: int = 0) -> Table:
     """The rows that follow `line` of `data`, which itself follows `first_line` of the file."""
     first = next((row for row in head_lines(data, line + 50)[line:] if filled_cells(row, separator)), None)
     if first is None:
         raise damaged(path, f"there are no samples after line {first_line + line}")
+    if _ends_inside_a_number(data):
+        raise damaged(path, "it ends in the middle of a number")
     # Blank lines in place of what came before keep the line numbers of messages right.
     data, line = b"\n" * first_line + data, line + first_line
     spare = [""] * (len(cells_of(first, separator)) - len(names))
