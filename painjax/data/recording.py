@@ -1,6 +1,7 @@
 """A recording as its device made it: signals at their own rates, and markers, on one clock."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -86,7 +87,8 @@ class Recording:
     Attributes:
         signals: each channel by its name.
         annotations: the markers that the file lists; `markers` adds those of its trigger channels.
-        started: the date and time of the clock's zero, if known. It has a time zone where the file gives one.
+        started: the date and time of the clock's zero, if known. It has a time zone where the file gives one,
+            and lies in 1900 where the file gives only times of day.
         subject: who was recorded, if the file says.
         epochs: how the file was cut, if it holds epochs.
         notes: what the reader left out or had to fit.
@@ -146,13 +148,17 @@ def named_signals(signals: Iterable[tuple[str, Signal]]) -> dict[str, Signal]:
     found: dict[str, Signal] = {}
     taken = set()
     for position, (given, signal) in enumerate(signals, 1):
-        name = base = " ".join(given.split()) or f"channel {position}"
+        name = base = _tidy(given) or f"channel {position}"
         copy = 1
         while name.casefold() in taken:
             name = f"{base} {(copy := copy + 1)}"
         taken.add(name.casefold())
-        found[name] = replace(signal, sensor=signal.sensor or _sensor(base, signal.unit))
+        found[name] = replace(signal, unit=_tidy(signal.unit), sensor=signal.sensor or _sensor(base, signal.unit))
     return _with_lone_resistance_as_eda(found)
+
+
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _sensor(name: str, unit: str) -> str | None:

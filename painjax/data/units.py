@@ -1,6 +1,7 @@
 """Units as people and devices write them, and the factors between them."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -19,12 +20,12 @@ _PREFIXES = {
     "nano": 1e-9,
 }
 _BASES = {"S": "s|siemens?|mhos?", "V": "v|volts?", "Ohm": "ω|ohms?"}
-_STATED = r"[_ ]*[(\[]([^)\]]+)[)\]]\s*$|[_/ ]+([^_/ ]+)$"
+_STATED = r"[_ ]*[(\[\uff08]([^)\]\uff09]+)[)\]\uff09]\s*$|[_/ ]+([^_/ ]+)$"
 
 
 def parse_unit(unit: str) -> tuple[str, float] | None:
     """The base unit (`S`, `V` or `Ohm`) and how many of it one `unit` is; None for any other."""
-    text = re.sub(r"[\s-]", "", unit).replace("µ", "u").replace("μ", "u")
+    text = re.sub("(?i)μ", "u", re.sub(r"[\s-]", "", unicodedata.normalize("NFKC", unit)))
     for base, spellings in _BASES.items():
         if match := re.fullmatch(rf"({'|'.join(_PREFIXES)})({spellings})", text, re.IGNORECASE):
             return base, 1e6 if (match[1], base) == ("M", "Ohm") else _PREFIXES[match[1].lower()]

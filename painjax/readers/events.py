@@ -134,7 +134,7 @@ def _since_start(event: Event, recording: Recording) -> float:
             "Give seconds from its start."
         )
     if isinstance(event.since, datetime):
-        return round(dates.seconds_between(started, event.since) + event.onset, 6)
+        return round(dates.seconds_between(started, event.since + timedelta(seconds=event.onset)), 6)
     midnight = started.replace(hour=0, minute=0, second=0, microsecond=0)
     # The day is the one that puts it nearest the middle of the recording.
     seconds, middle = event.onset - (started - midnight) / timedelta(seconds=1), sum(recording.span) / 2

@@ -34,6 +34,7 @@ from painjax.readers.study import (
     with_their_events,
 )
 from painjax.readers.tables.columns import one_spelling
+from painjax.readers.tables.dates import as_written
 from painjax.readers.tables.text import fold
 from painjax.readers.windows_file import write_spooled
 from painjax.readers.wishes import NeedsWishes, Wishes
@@ -318,9 +319,7 @@ def left_out(
     ]
     astray = sum(not extra and not first <= start <= last - seconds for start, _, extra in outside)
     if from_table and 2 * astray > sum(not window.extra for window in planned):
-        began = (
-            f" It began at {recording.started:%Y-%m-%d %H:%M:%S%z}; mind the time zone." if recording.started else ""
-        )
+        began = f" It began at {as_written(recording.started)}; mind the time zone." if recording.started else ""
         raise PainjaxError(
             f"{problems[0]} So are {astray} of its {len(planned)} windows. Onsets are seconds from the first sample, "
             f"or clock times; check them, --offset and --length, and that the recording is whole.{began}"

@@ -23,8 +23,8 @@ def inherited(path: Path, ending: str) -> list[Path]:
     own = set(stem_of(path).split("_")[:-1])
     found: list[Path] = []
     for folder in path.absolute().parents[:_DEEPEST]:
-        sidecars = {other: other.name.split("_") for other in folder.glob(f"*{ending}")}
-        fitting = [other for other, parts in sidecars.items() if parts[-1] == ending and set(parts[:-1]) <= own]
+        sidecars = {other: other.name.split("_") for other in folder.glob(f"*{ending.partition('.')[0]}.*")}
+        fitting = [other for other, parts in sidecars.items() if parts[-1].lower() == ending and set(parts[:-1]) <= own]
         found = sorted(fitting, key=lambda other: len(other.name)) + found
         if (folder / "dataset_description.json").exists() or not _is_inside_dataset(folder):
             break
@@ -37,9 +37,9 @@ def _is_inside_dataset(folder: Path) -> bool:
 
 def is_physio(path: Path) -> bool:
     """Without its JSON file, only a compressed table is taken for BIDS: a plain one may have a header of its own."""
-    if not re.search(r"_physio\.tsv(\.gz)?$", path.name):
+    if not re.search(r"_physio\.tsv(\.gz)?$", path.name.lower()):
         return False
-    return path.suffix == ".gz" or bool(inherited(path, "physio.json"))
+    return path.suffix.lower() == ".gz" or bool(inherited(path, "physio.json"))
 
 
 def subject_in(path: Path) -> str | None:

@@ -10,7 +10,7 @@ from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, listing
 from painjax.readers import sidecars
 from painjax.readers.events import EVENTS, Event, read_events
-from painjax.readers.formats import e4, format_of, header_of, table, unknown_format, wfdb
+from painjax.readers.formats import e4, fif, format_of, header_of, table, unknown_format, wfdb
 from painjax.readers.participants import PARTICIPANTS
 from painjax.readers.tables import samples
 from painjax.readers.tables.table import read_header
@@ -74,6 +74,7 @@ def find_sources(files: Sequence[Path], notes: list[str] | None = None) -> list[
     for path in [path for path, kind in kinds.items() if kind == "wfdb"]:
         for segment in wfdb.segments_of(path):
             kinds.pop(segment, None)
+    kinds = {path: kind for path, kind in kinds.items() if kind != "fif" or fif.first_part(path) not in kinds}
     sessions = {(path.parent, e4.session_of(path.name)) for path, kind in kinds.items() if kind == "e4"}
     groups: dict[tuple[Path, str, str], list[Path]] = defaultdict(list)
     doubtful = []

@@ -15,6 +15,7 @@ from painjax.data.sensors import SENSORS, counterparts
 from painjax.readers.channels import default_channels
 from painjax.readers.design import events_in, label_of
 from painjax.readers.events import Event, on_clock
+from painjax.readers.tables.dates import as_written
 
 Facts = dict[str, Any]
 _STRUCTURAL = re.compile(r"segment \d+|syncstatus.*|time 0/|bad.*|start|recording (starts|ends)", re.IGNORECASE)
@@ -32,7 +33,7 @@ def describe(recording: Recording, events: Sequence[Event] | None = None) -> Fac
         "name": recording.name,
         "format": recording.format,
         "seconds": last - first,
-        "started": recording.started and recording.started.isoformat(" ", "seconds"),
+        "started": recording.started and as_written(recording.started),
         "signals": {
             name: {
                 "sensor": signal.sensor,

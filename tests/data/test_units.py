@@ -14,6 +14,7 @@ from painjax.data.units import converted, unit_in, without_unit
         ("skin_gsr_kOhm", "kOhm", "skin_gsr"),
         ("EDA / nS", "nS", "EDA"),
         ("EDA (0 - 35 Hz)", None, "EDA (0 - 35 Hz)"),
+        ("EDA (µS)".upper(), "µS".upper(), "EDA"),
         ("eda", None, "eda"),
     ],
 )

@@ -6,6 +6,7 @@ import shutil
 import sys
 import zipfile
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -80,9 +81,10 @@ def test_a_format_is_told_by_its_content(kind, written, tmp_path):
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-def test_any_folder_name_will_do(kind, written, tmp_path):
+def test_any_folder_name_will_do_in_a_relative_path(kind, written, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     top = folder_of(written[kind])
-    copy = shutil.copytree(top, tmp_path / "a [1]\\b *?{x}::$c ü")
+    copy = shutil.copytree(top, Path("a [1]\\b *?{x}::$c ü"))
     moved, original = read_recording(copy / written[kind].relative_to(top)), read_recording(written[kind])
     assert list(moved.signals) == list(original.signals)
     pd.testing.assert_frame_equal(moved.markers, original.markers)
@@ -286,6 +288,70 @@ def test_an_e4_file_with_an_added_header_or_dates(tmp_path):
     recording = read_recording(session / "BVP.csv")
     assert [recording.signals[name].start for name in ("EDA", "BVP", "HR")] == [0, 2, 12]
     assert recording.started == datetime(2023, 11, 14, 22, 13, 18, tzinfo=UTC) and recording.markers.empty
+
+
+def test_e4_times_that_a_spreadsheet_rounded_are_refused(tmp_path):
+    session = devices.e4(tmp_path / "s01")
+    devices.text(session / "tags.csv", "1.7000000045E+09\n")
+    assert read_recording(session).markers["onset"].tolist() == [4.5]
+    for content, message in (("1.7E+09", "spreadsheet has rounded"), ('"1,700,000,004"', "Unix seconds")):
+        devices.text(session / "tags.csv", content)
+        with pytest.raises(PainjaxError, match=message):
+            read_recording(session)
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("cp1252", "\r")])
+def test_brainvision_files_that_were_saved_again(tmp_path, encoding, newline):
+    path = devices.brainvision(tmp_path / "a", [("Stimulus", "Kälte", FS)])
+    for file in (path, path.with_suffix(".vmrk")):
+        file.write_text(file.read_text("utf-8-sig"), encoding, newline=newline)
+    recording = read_recording(path)
+    assert recording.markers[["onset", "label"]].to_numpy().tolist() == [[1, "Stimulus/Kälte"]]
+    np.testing.assert_array_equal(recording.signals["GSR"].values, EDA)
+
+
+def test_acq_text_whose_time_starts_again_or_skips(tmp_path):
+    head = f"a.acq\n31.25 msec/sample\n1 channels\nEDA\nuS\nms\tCH1\n{len(EDA)}\t{len(EDA)}\n"
+    times = np.select([TIMES < 8, TIMES < 16], [TIMES, TIMES - 8], TIMES - 5)
+    recording = read_recording(devices.text(tmp_path / "a.txt", head + devices.rows(1000 * times, EDA)))
+    assert recording.breaks == [(8, 8), (16, 19)]
+    np.testing.assert_array_equal(recording.signals["EDA"].values, EDA)
+
+
+@pytest.mark.parametrize(("interval", "seconds"), [("\t31.25 ms", 1), (" 31.25 ms", 1e-3), ("\t8.680556e-6 hr", 3600)])
+def test_labchart_times_in_any_unit_and_no_channel_as_a_time(tmp_path, interval, seconds):
+    head = f"Interval={interval}\nChannelTitle=\tGSR\tPulse\n"
+    signal = read_recording(devices.text(tmp_path / "a.txt", head + devices.rows(TIMES / seconds, EDA, PULSE))).signals
+    assert (signal["GSR"].fs, signal["GSR"].values.tolist()) == (FS, EDA.tolist())
+    with pytest.raises(PainjaxError, match="the time does not follow"):
+        read_recording(devices.text(tmp_path / "a.txt", head + devices.rows(TIMES / seconds, EDA, PULSE, EDA)))
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda path: np.savetxt(path, np.column_stack([TIMES, EDA]), header="time eda"),
+        lambda path: pd.DataFrame({"eda": EDA}, pd.to_datetime(devices.UNIX + TIMES, unit="s")).to_csv(path),
+        lambda path: pd.DataFrame({"time": pd.to_timedelta(TIMES, unit="s"), "eda": EDA}).to_csv(path),
+        lambda path: pd.DataFrame({"Zeit [s]": TIMES, "eda": EDA}).to_csv(path, sep=";", decimal=","),
+        lambda path: pd.DataFrame({"Uhr": [f"9:{at:08.5f}" for at in TIMES], "eda": EDA}).to_csv(path),
+    ],
+)
+def test_tables_as_programs_save_them(tmp_path, save):
+    save(tmp_path / "a.txt")
+    ((name, signal),) = read_recording(tmp_path / "a.txt").signals.items()
+    assert (name, signal.fs, signal.values.tolist()) == ("eda", FS, EDA.tolist())
+
+
+def test_the_parts_of_a_split_fif_file_are_one_recording(tmp_path):
+    raw = devices.raw()
+    type(raw)(np.ones((3, 200_000)), raw.info, verbose="error").save(
+        tmp_path / "a.fif", split_size="2MB", verbose="error"
+    )
+    assert len(list(tmp_path.iterdir())) > 1 and len(read_recording(tmp_path).signals["PPG"].values) == 200_000
+    for name in ("b.fif", "b-1.fif"):
+        raw.save(tmp_path / name, verbose="error")
+    assert [own["name"] for own in painjax.inspect(tmp_path)["recordings"]] == ["a.fif", "b-1.fif", "b.fif"]
 
 
 def test_a_shimmer_that_is_named_for_a_sensor(tmp_path):

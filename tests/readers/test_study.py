@@ -88,6 +88,7 @@ def test_wishes_that_cannot_be_met(study, options, message):
         ["2023-11-14T23:13:24+01:00", "", "2023-11-14T22:13:30.500Z"],
         ["14.11.2023 22:13:24", "", "14.11.2023 22:13:30,5"],
         ["11/14/2023 10:13:24 PM", "", "11/14/2023 10:13:30.5 PM"],
+        ["14-Nov-2023 22:13:24", "", "14 November 2023 22:13:30.5"],
         ["22:13:24", "", "22:13:30.5"],
         ["00:00:04", "", "0:00:10.5"],
     ],
@@ -99,10 +100,17 @@ def test_events_may_give_clock_times_and_rows_without_one_are_counted(study, ons
     assert "line 3: left out 1 of 3 rows, which have no onset" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("onsets", [["23:59:54", "00:00:00.5"], ["2023-11-14 23:59:54", "2023-11-15 00:00:00.5"]])
+def test_events_in_a_recording_that_gives_only_times_of_day(study, onsets):
+    write(study / "a.csv", {"time": pd.to_datetime(86390 + TIMES, unit="s").strftime("%H:%M:%S.%f"), "eda": EDA})
+    write(study / "events.csv", {"onset": onsets, "label": "x"})
+    assert starts(cut(study, length=2)) == [(4, "x"), (10.5, "x")]
+
+
 def test_clock_times_that_cannot_be_placed(study):
     devices.e4(study / "s01")
     write(study / "events.csv", {"onset": ["2023-11-14 23:13:24"], "label": "rest", "length": 2})
-    with pytest.raises(PainjaxError, match=r"began at 2023-11-14 22:13:20\+0000; mind the time zone"):
+    with pytest.raises(PainjaxError, match=r"began at 2023-11-14 22:13:20\+00:00; mind the time zone"):
         painjax.load_windows(study)
     shutil.rmtree(study / "s01")
     devices.acq(study / "s01")
@@ -248,11 +256,13 @@ def test_prepare_replaces_only_its_own_file(study):
     np.testing.assert_array_equal(np.load(study.parent / "study.npz")["X"], EDA)
 
 
-def test_a_table_may_hold_a_slower_signal_and_a_column_of_conditions(study):
+@pytest.mark.parametrize(("rest", "cold"), [("rest", "cold"), (0, 1)])
+def test_a_table_may_hold_a_slower_signal_and_a_column_of_conditions(study, rest, cold):
     slow = np.where(np.arange(len(EDA)) % 8, np.nan, EDA)
-    write(study / "a.csv", {"time": TIMES, "eda": slow, "ppg": PULSE, "phase": np.where(TIMES < 9, "rest", "cold")})
+    write(study / "a.csv", {"time": TIMES, "eda": slow, "ppg": PULSE, "phase": np.where(TIMES < 9, rest, cold)})
     assert painjax.read_recording(study).signals["eda"].fs == 4
-    assert starts(cut(study, markers="rest,cold", blocks=True, length=6)) == [(0, "rest"), (9, "cold"), (15, "cold")]
+    windows = cut(study, markers={rest: "rest", cold: "cold"}, blocks=True, length=6)
+    assert starts(windows) == [(0, "rest"), (9, "cold"), (15, "cold")]
 
 
 def test_memory_follows_one_recording(study):

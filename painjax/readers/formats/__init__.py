@@ -38,8 +38,9 @@ FORMATS = {
     # A start time, in Unix seconds or as a date, and then a rate.
     "e4": Format(
         "Empatica E4",
-        text=r'\A(\s*[^\d\s].*\n)?\s*([ "]*([12]\d{9}([.,]\d+)?|\d{4}-\d\d-\d\d[ T][\d:.]+)[ "]*[,;\t]?){1,3}\n'
-        r'\s*([ "]*(1|4|32|64)([.,]0+)?[ "]*[,;\t]?){1,3}$',
+        text=r'\A(\s*[^\d\s].*\n)?\s*([ "]*([12]\d{9}([.,]\d+)?|[12][.,]\d+e\+?0?9|'
+        r'\d{4}-\d\d-\d\d[ T][\d:.]+)[ "]*[,;\t]?){1,3}\n'
+        r'\s*([ "]*((1|4|32|64)([.,]0+)?|\d([.,]\d+)?e\+?0?[01])[ "]*[,;\t]?){1,3}$',
     ),
     "bids": Format("BIDS physio"),
     "table": Format("a table"),

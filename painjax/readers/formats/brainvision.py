@@ -1,9 +1,11 @@
 """BrainVision files. MNE reads the samples, but keeps neither every unit nor the segments' times."""
 
+import codecs
 import re
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,15 +49,20 @@ class File(NamedTuple):
 
 def open_file(path: Path) -> File:
     mne = require("mne", "eeg")
-    with reading(path, "BrainVision"), logged_errors("mne"):
-        header = _settings(path)
+    with reading(path, "BrainVision"), logged_errors("mne"), TemporaryDirectory() as scratch:
+        header = _settings(text := _text(path))
         # Renaming the three files leaves the old names in the header.
         samples, markers = (
             _named(path, header.get(key), suffix) for key, suffix in (("datafile", ".eeg"), ("markerfile", ".vmrk"))
         )
-        names = {"data_fname": samples, "marker_fname": False}
-        raw = mne.io.read_raw_brainvision(path, overrides=names, verbose="error")
-        listed = _settings(markers) if header.get("markerfile") else {}
+        # MNE gets the header in one encoding, and without the free text below it, which it would parse too.
+        plain = Path(scratch) / f"header{'.ahdr' if path.suffix.lower() == '.ahdr' else '.vhdr'}"
+        plain.write_text(re.sub("(?im)^Codepage *=.*", "Codepage=UTF-8", text), encoding="utf-8")
+        names = {"data_fname": samples.absolute(), "marker_fname": False}
+        raw = mne.io.read_raw_brainvision(plain, overrides=names, verbose="error")
+        listed = _settings(_text(markers)) if header.get("markerfile") else {}
+        if header.get("markerfile") and not listed:
+            raise damaged(markers, "it is not a marker file")
         entries = [_entry(value) for key, value in listed.items() if re.fullmatch(r"mk\d+", key)]
         frame = _SAMPLE_BYTES.get(header.get("binaryformat", ""), 0) * int(header["numberofchannels"])
         stated, fs = int(header.get("datapoints") or 0), raw.info["sfreq"]
@@ -94,19 +101,26 @@ def read(path: Path) -> Recording:
     return Recording(signals, tuple(markers), started=started, epochs=_epochs(entries, markers, length, fs))
 
 
-def _settings(path: Path) -> dict[str, str]:
-    data = path.read_bytes().partition(b"[Comment]")[0].partition(b"[Coordinates]")[0]
+def _text(path: Path) -> str:
+    data = path.read_bytes()
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16").encode()
+    data = data.partition(b"[Comment]")[0].partition(b"[Coordinates]")[0]
     try:
-        text = data.decode()
+        text = data.decode("utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _settings(text: str) -> dict[str, str]:
     return {key.lower(): value.strip() for key, value in re.findall(r"^(\w+) *=(.*)", text, re.MULTILINE)}
 
 
 def _named(header: Path, name: str | None, suffix: str) -> Path:
     stated = header.parent / (name or "").replace("$b", header.stem)
     own = header.with_suffix(stated.suffix or suffix)
-    return stated if stated.is_file() or not own.is_file() else own
+    return next(filter(Path.is_file, (stated, own, own.with_suffix(own.suffix.upper()))), stated)
 
 
 def _entry(line: str) -> Entry:

@@ -78,7 +78,7 @@ def _session(path: Path, files: Iterable[tuple[Path, bytes]]) -> Recording:
 def _rows(path: Path, data: bytes, kind: str) -> tuple[Table | None, list[str]]:
     """The rows from the first that holds a time, and the lines above it, which someone has added."""
     lines = head_lines(data, 20)
-    first = next((at for at, line in enumerate(lines) if re.match(r'[\s"]*\d{4}', line)), None)
+    first = next((at for at, line in enumerate(lines) if re.match(r'[\s"]*(\d{4}|\d[.,]\d+[eE])', line)), None)
     if first is None:
         return None, lines
     separator = separator_in(lines[first])
@@ -96,6 +96,8 @@ def _times(rows: Table) -> tuple[np.ndarray, datetime]:
     if dates.holds_moments(rows, name):
         seconds, zero = dates.read_moments(rows, name)
     else:
+        if re.fullmatch(r"\d[.,]\d{1,6}[eE].*", written := rows.text(name)[0].as_py().strip()):
+            raise rows.error(0, f"a spreadsheet has rounded the time to {written}. Use the file as it was downloaded.")
         values = rows.numbers(name, complete=True)
         seconds, zero = dates.from_unix(values, 1) if dates.unix_scale(values) == 1 else (values, None)
     if zero is None:
@@ -104,7 +106,9 @@ def _times(rows: Table) -> tuple[np.ndarray, datetime]:
 
 
 def _tags(path: Path, data: bytes) -> Recording:
-    rows, _ = _rows(path, data, "tags")
+    rows, lines = _rows(path, data, "tags")
+    if rows is None and re.search(r"\d", "".join(lines)):
+        raise damaged(path, "it should have a time in Unix seconds on each line")
     if rows is None:
         return Recording({})
     seconds, zero = _times(rows)

@@ -1,6 +1,7 @@
 """FIF files, continuous or cut into epochs, through MNE."""
 
 import io
+import re
 import struct
 from pathlib import Path
 
@@ -24,6 +25,19 @@ def read(path: Path) -> Recording:
         source = path if path.name.lower().endswith((".fif", ".fif.gz")) else io.BytesIO(data)
         del data
         return from_mne((mne.read_epochs if cut else mne.io.read_raw_fif)(source, preload=True, verbose="error"))
+
+
+def first_part(path: Path) -> Path | None:
+    """The file that this one carries on, if MNE split a recording into `a.fif` and `a-1.fif`."""
+    if re.search(r"_split-(?!0*1_)\d+_", path.name):
+        return path.with_name(re.sub(r"_split-\d+_", "_split-01_", path.name))
+    first = path.with_name(re.sub(r"-\d+(?=\.fif)", "", path.name))
+    if first == path or not first.is_file():
+        return None
+    # A person's second session may be named alike, but only a split file names the next at its end.
+    with first.open("rb") as stream:
+        stream.seek(max(first.stat().st_size - 4096, 0))
+        return first if first.name.replace(".fif", "-1.fif").encode(errors="replace") in stream.read() else None
 
 
 def _blocks(path: Path, data: bytes) -> set[int]:

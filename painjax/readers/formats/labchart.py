@@ -13,7 +13,6 @@ from painjax.readers.clock import roundest
 from painjax.readers.combine import combined
 from painjax.readers.damage import damaged, reading
 from painjax.readers.formats.table import own_rate
-from painjax.readers.tables import dates
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.text import read_utf8
@@ -50,18 +49,20 @@ def read(path: Path) -> Recording:
 
 def _block(path: Path, data: bytes, first_line: int) -> Recording:
     lines = head_lines(data, 100)
-    separator = separator_in(lines[0])
+    separator = separator_in(next((line for line in lines if "channeltitle" in line.lower()), lines[0]))
     fields, size = {}, 0
     for size, line in enumerate(lines):  # noqa: B007
         if match := _FIELD.match(line):
-            fields[match[1].lower()] = filled_cells(line, separator)[1:]
+            name, *cells = filled_cells(line, separator)
+            fields[match[1].lower()] = [*filter(None, [name.partition("=")[2].strip()]), *cells]
         elif filled_cells(line, separator):
             break
     titles = fields.get("channeltitle")
     number, unit = _quantity(" ".join(fields["interval"]))
-    if not titles or not number or not unit_of(unit or "s"):
+    scale = 3600 if unit in ("h", "hr") else unit_of(unit or "s")
+    if not titles or not number or not scale:
         raise damaged(path, f"the header on line {first_line + 1} does not give the interval and the channels")
-    fs = roundest(1 / (number * (unit_of(unit) or 1)), 1e-5)
+    fs = roundest(1 / (number * scale), 1e-5)
     header = sum(len(line) + 1 for line in data.split(b"\n", size)[:size])
     body, comments = _without_comments(data[header:], separator)
     # The time and the date, which have no titles, come first if they were exported.
@@ -70,7 +71,7 @@ def _block(path: Path, data: bytes, first_line: int) -> Recording:
         raise damaged(path, f"line {first_line + size + 1} does not have the {len(titles)} channels of its header")
     names = [f"column {number}" for number in range(1, leading + len(titles) + 1)]
     rows = rows_after(path, body, 0, names, separator, first_line + size)
-    first = _first_time(rows, names[:leading], fs)
+    firsts = [_first_time(rows, name, fs, scale) for name in names[:leading] if rows.holds_numbers(name)]
     channels = zip(titles, names[leading:], _units(fields, len(titles)), strict=True)
     signals = [(title, own_rate(rows.numbers(name), fs, unit)) for title, name, unit in channels]
     markers = [
@@ -79,22 +80,23 @@ def _block(path: Path, data: bytes, first_line: int) -> Recording:
     started = None
     if days := _quantity(next(iter(fields.get("exceldatetime", [])), ""))[0]:
         from_block = "".join(fields.get("timeformat", [])).lower() == "startofblock"
-        started = _EXCEL_ZERO + timedelta(days, first if from_block else 0)
+        started = _EXCEL_ZERO + timedelta(days, firsts[0] if from_block and firsts else 0)
     recorded = [(title, signal) for title, signal in signals if not np.isnan(signal.values).all()]
     if not recorded:
         raise damaged(path, f"the block on line {first_line + 1} has no samples")
     return Recording(named_signals(recorded), tuple(markers), started=started)
 
 
-def _first_time(rows: Table, names: list[str], fs: float) -> float:
+def _first_time(rows: Table, name: str, fs: float, scale: float) -> float:
     """Where the time column starts. It must agree with the interval, or rows were lost or thinned out."""
-    if len(names) != 1 or dates.holds_moments(rows, names[0]):
-        return 0.0
-    times = rows.numbers(names[0], complete=True)
+    times = rows.numbers(name, complete=True)
+    if np.isclose(np.ptp(times[:1000]) * scale * fs, len(times[:1000]) - 1, rtol=0.2):  # In the interval's unit.
+        times = times * scale
     # Times have seven digits or so, which late in a long block is coarser than a sample.
     off = np.abs(times - times[0] - np.arange(len(times)) / fs) > 0.6 / fs + 2e-5 * np.abs(times)
     if off.any():
-        raise rows.error(int(off.argmax()), f"the time does not follow the interval of {1 / fs:g} s. Export it again.")
+        problem = f"the time does not follow the interval of {1 / fs:g} s. Export it again, with each block's header."
+        raise rows.error(int(off.argmax()), problem, name)
     return float(times[0])
 
 

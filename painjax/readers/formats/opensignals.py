@@ -56,6 +56,8 @@ def _signals(device: dict[str, Any], columns: dict[str, np.ndarray]) -> list[tup
 
 def _resumes(counter: np.ndarray, fs: float) -> dict[int, float]:
     """Where the counter skips, samples were lost. It wraps round, on a BITalino at 16, so at least that many were."""
+    if (counter % 1).any():
+        raise ValueError("its sample counter has fractions")
     wrap = 2 ** np.ceil(np.log2(max(counter.max() + 1, 16)))
     lost = (np.diff(counter) - 1) % wrap
     after = np.flatnonzero(lost) + 1

@@ -10,6 +10,7 @@ import pandas as pd
 from painjax.data.recording import Marker, Recording, Signal, named_signals
 from painjax.data.sensors import SENSORS, kind_of
 from painjax.data.units import unit_in
+from painjax.data.windows import as_text
 from painjax.errors import listing
 from painjax.readers.clock import Clock, roundest, steady
 from painjax.readers.tables import samples
@@ -19,7 +20,9 @@ from painjax.readers.tables.text import fold
 from painjax.readers.tables.timing import clock_of, find_time_column, is_clock, read_stamps
 
 EXPECTED = (*samples.WINDOW, *samples.TIME, *SENSORS)
-_MARKING = {*map(fold, samples.LABEL), "stimulus", "condition", "phase", "state", "comment", "annotation", "tag"}
+_STATES = {*map(fold, samples.LABEL), "condition", "phase", "state"}  # In these, 0 is a value like any other.
+_MARKING = {*_STATES, "stimulus", "comment", "annotation", "tag"}
+_MOST_STATES = 32
 
 
 def read(path: Path, fs: float | None = None) -> Recording:
@@ -38,6 +41,7 @@ def from_table(rows: Table, fs: float | None, time: str | None = None, ignore: C
     marking = [name for name in others if fold(name) in _MARKING or kind_of(name) == "trigger"]
     if time and marking and not set(numeric) - set(marking):
         return _markers_alone(rows, time, marking[0])
+    numeric = [name for name in numeric if not _holds_states(rows, name)]
     notes: list[str] = []
     if time is None:
         rows, notes = _untimed(rows, numeric)
@@ -52,6 +56,10 @@ def from_table(rows: Table, fs: float | None, time: str | None = None, ignore: C
     notes += clock.notes(str(rows.path))
     subject = _subject(rows, who) if who else None
     return Recording(named_signals(signals), tuple(markers), started=started, subject=subject, notes=tuple(notes))
+
+
+def _holds_states(rows: Table, name: str) -> bool:
+    return fold(name) in _STATES and len(rows.text(name).unique()) <= _MOST_STATES
 
 
 def _untimed(rows: Table, numeric: list[str]) -> tuple[Table, list[str]]:
@@ -86,14 +94,14 @@ def own_rate(values: np.ndarray, fs: float, unit: str) -> Signal:
 
 
 def _changes(rows: Table, name: str, times: np.ndarray, step: float) -> list[Marker]:
-    """A marker wherever a column of text takes a new value, lasting as long as it holds it."""
+    """A marker wherever a column takes a new value, lasting as long as it holds it."""
     labels, codes = rows.categories(name)
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
     lasts = np.append(firsts[1:], len(codes)) - 1
     return [
-        Marker(float(times[first]), str(label), float(times[last] - times[first] + step) if last > first else 0.0, name)
-        for first, last, label in zip(firsts, lasts, labels[codes[firsts]].tolist(), strict=True)
-        if label not in ("", "0", "False")
+        Marker(float(times[first]), label, float(times[last] - times[first] + step) if last > first else 0.0, name)
+        for first, last, label in zip(firsts, lasts, as_text(labels)[codes[firsts]].tolist(), strict=True)
+        if label and (fold(name) in _STATES or label not in ("0", "False"))
     ]
 
 

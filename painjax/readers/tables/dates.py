@@ -13,8 +13,10 @@ from jaxtyping import Float
 from painjax.readers.tables.columns import Table
 
 DAY = 86_400
+UNDATED = datetime(1900, 1, 1)  # The day of a recording that gives only times of day.
 _UNIX_SECONDS = (9e8, 4.2e9)  # 1998 to 2103.
-_TIME = r"(?P<hour>\d{1,2}):(?P<minute>\d\d):(?P<second>\d\d(?:[.,:]\d+)?)\s*(?P<half>[AaPp][Mm])?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = r"(?P<hour>\d{1,2}):(?P<minute>\d\d?):(?P<second>\d\d(?:[.,:]\d+)?)\s*(?P<half>[AaPp][Mm])?"
 _ZONE = r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 _DATE = r"(?P<a>\d{1,4})(?P<mark>[-/.])(?P<b>\d{1,2})[-/.](?P<c>\d{1,4})[T_, ]+"
 _MOMENT = rf"^(?:{_DATE})?{_TIME}{_ZONE}$"
@@ -49,9 +51,12 @@ def holds_moments(table: Table, name: str) -> bool:
 
 def read_moments(table: Table, name: str) -> Moments:
     """A column such as `2024-03-01 14:05:00.250+01:00`, `01.03.2024 14:05:00` or `2:05:00 PM`."""
-    cells = table.filled(name).combine_chunks()
+    cells = _with_months_as_numbers(table.filled(name).combine_chunks())
     # Spreadsheets leave out the seconds of a date when they are zero.
     cells = pc.replace_substring_regex(cells, r"(\d[T ]\d{1,2}:\d\d)$", r"\1:00")
+    if re.match(r"0 days |\d\d?:\d\d[.,]", "".join(cells.drop_null()[:1].to_pylist())):  # Elapsed times.
+        cells = pc.replace_substring_regex(cells, r"^0 days ", "")
+        cells = pc.replace_substring_regex(cells, r"^(\d\d?):(\d\d[.,]\d+)$", r"0:\1:\2")
     parts = pc.extract_regex(cells, _MOMENT)
     unread = pc.and_(pc.is_valid(cells), pc.is_null(parts)).to_numpy(zero_copy_only=False)
     present = pc.is_valid(parts).to_numpy(zero_copy_only=False)
@@ -77,6 +82,15 @@ def read_moments(table: Table, name: str) -> Moments:
     seconds[present] += (days - days[0]) * DAY - (offsets - offsets[0])
     zero = pd.Timestamp(int(days[0]), unit="D")
     return Moments(seconds, zero.tz_localize(int(offsets[0])) if zones[0].as_py() else zero)
+
+
+def _with_months_as_numbers(cells: pa.Array) -> pa.Array:
+    """MATLAB writes 01-Mar-2024."""
+    if not re.search("|".join(_MONTHS), "".join(cells.drop_null()[:1].to_pylist()), re.IGNORECASE):
+        return cells
+    for number, month in enumerate(_MONTHS, 1):
+        cells = pc.replace_substring_regex(cells, rf"(?i)^(\d\d?)[ -]{month}[a-z]*[ -]", rf"\1.{number}.")
+    return cells
 
 
 def _numbers(parts: pa.StructArray, field: str) -> np.ndarray:
@@ -106,7 +120,12 @@ def _days(parts: pa.StructArray) -> np.ndarray:
 
 
 def seconds_between(earlier: datetime, later: datetime) -> float:
-    """A time without a zone is taken to be in the other's."""
+    """A time without a zone is taken to be in the other's, and one without a date to be within half a day of it."""
     if (earlier.tzinfo is None) != (later.tzinfo is None):
         earlier, later = earlier.replace(tzinfo=None), later.replace(tzinfo=None)
-    return (later - earlier).total_seconds()
+    seconds = (later - earlier).total_seconds()
+    return (seconds + DAY / 2) % DAY - DAY / 2 if UNDATED.year in (earlier.year, later.year) else seconds
+
+
+def as_written(moment: datetime) -> str:
+    return f"{moment:%H:%M:%S}" if moment.year == UNDATED.year else moment.isoformat(" ", "seconds")

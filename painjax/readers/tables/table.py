@@ -13,24 +13,33 @@ from painjax.data.units import parse_unit
 from painjax.errors import PainjaxError
 from painjax.readers.tables import typed
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.text import Header, find_header, read_utf8
+from painjax.readers.tables.text import Header, find_header, fold, read_utf8
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet", ".pq", ".gz")
 _UNIT = re.compile(r"[(\[][^\d]+[)\]]|[µμumn]?[sSV]|sec|seconds|mm|Hz|bpm|°C|%|a\.u\.|years|-")
+_SPACED = re.compile(rb" *(?:(?:[+-]?[\d.]+(?:e[+-]?\d+)?|nan) +)+(?:[+-]?[\d.]+(?:e[+-]?\d+)?|nan) *", re.IGNORECASE)
 
 
 def read_header(path: Path, expect: Collection[str] = ()) -> list[str]:
     if typed.is_parquet(path):
         return typed.parquet_names(path)
-    return find_header(path, read_utf8(path, head_only=True), expect).names
+    return find_header(path, _tabs_for_spaces(read_utf8(path, head_only=True)), expect).names
 
 
 def read_table(path: Path, expect: Collection[str] = (), numbered: bool = False) -> Table:
     """`expect` are names that tell the header from a title; `numbered` says that columns are named by numbers."""
     if typed.is_parquet(path):
         return typed.read_parquet(path)
-    data = read_utf8(path)
+    data = _tabs_for_spaces(read_utf8(path))
     return table_below(path, data, find_header(path, data, expect, numbered), numbered)
+
+
+def _tabs_for_spaces(data: bytes) -> bytes:
+    """For columns of numbers with only spaces between them, as `numpy.savetxt` writes them."""
+    rows = data[: 1 << 16].split(b"\n", 40)[1:-1][-10:]
+    if not rows or not all(_SPACED.fullmatch(row) for row in rows):
+        return data
+    return re.sub(rb" +", b"\t", re.sub(rb"(?m)^#? +| +$", b"", data))
 
 
 def table_below(path: Path, data: bytes, header: Header, numbered: bool = False) -> Table:
@@ -55,6 +64,12 @@ def table_below(path: Path, data: bytes, header: Header, numbered: bool = False)
     for position, (name, column) in enumerate(zip(header.names, cells.columns, strict=True)):
         if name and not re.fullmatch(r"Unnamed: \d+", name):
             columns[name] = column
+        elif (
+            not position
+            and re.match(r"[\d-]{10} \d\d:", column[0].as_py())
+            and "datetime" not in map(fold, header.names)
+        ):
+            columns["datetime"] = column  # The index of a pandas time series.
         elif position and not name and any(map(str.strip, column.unique().to_pylist())):
             # A nameless first column is the row index of pandas or R.
             raise PainjaxError(f"{path}, line {header.line}: column {position + 1} has values but no name. Name it.")

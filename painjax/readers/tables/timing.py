@@ -17,15 +17,17 @@ from painjax.readers.tables.columns import Table
 from painjax.readers.tables.text import fold
 
 Rows = Int[np.ndarray, "window time"]
-_UNITS = {1.0: "s|secs?|seconds?", 1e-3: "ms|msec|milli(?:s|sec|seconds?)", 1e-6: "[uμ]s|micro(?:s|sec|seconds?)"}
+_UNITS = {1.0: "s|secs?|seconds?", 1e-3: "ms|msecs?|milli(?:s|sec|seconds?)", 1e-6: "[uμ]s|micro(?:s|sec|seconds?)"}
 _UNITS |= {1e-9: "ns|nano(?:s|sec|seconds?)", 60.0: "min|minutes?"}
 _UNIT = "|".join(_UNITS.values())
 _CLOCK = re.compile(
-    rf"(?:unix|epoch|utc|local|system|sensor|phone|device|lsl|elapsed|relative|date)?(?:time|timestamps?|date)"
+    rf"(?:unix|epoch|utc|local|system|sensor|phone|device|lsl|elapsed|relative|date)?"
+    rf"(?:time|timestamps?|date|zeit|temps|tiempo|tijd)"
     rf"(?:unix|utc|iso|local)?[(\[]?(?P<unit>{_UNIT})?[)\]]?|(?:unix|t)[(\[]?(?P<short>{_UNIT})?[)\]]?|(?P<bare>{_UNIT})"
 )
 _FEWEST_TO_FIT = 8  # Samples; with fewer, jitter cannot be told from a gap.
 _FURTHEST_SECONDS = 2.0
+_ELAPSED_BEGINS_BEFORE = 600  # Seconds. Times such as 0:00:02 are not times of day.
 
 
 class Stamps(NamedTuple):
@@ -39,11 +41,12 @@ def is_clock(name: str) -> bool:
 
 
 def find_time_column(table: Table) -> str | None:
-    """Of several, one with a usual name, then one that gives the date."""
+    """Of several, one with a usual name, then one that gives the date. Clock times that come first need no name."""
     usable = [name for name in table.names if is_clock(name) and fold(name) not in ("s", "min", "ts")]
     usable = [name for name in usable if table.holds_numbers(name) or dates.holds_moments(table, name)]
     dated = [name for name in usable if not table.holds_numbers(name) or dates.unix_scale(table.numbers(name))]
-    return table.find(*samples.TIME) or next(iter(dated + usable), None)
+    first = [name for name in table.names[:1] if dates.holds_moments(table, name)]
+    return table.find(*samples.TIME) or next(iter(dated + usable + first), None)
 
 
 def unit_of(name: str) -> float | None:
@@ -60,6 +63,7 @@ def read_stamps(table: Table, name: str) -> Stamps:
             raise table.error(int(np.isnan(seconds).argmax()), "there is no time here. Fill it in.", name)
         if zero is None:  # Times of day begin again at midnight.
             seconds = seconds + dates.DAY * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -0.9 * dates.DAY)
+            zero = dates.UNDATED if seconds[0] > _ELAPSED_BEGINS_BEFORE else None
         return Stamps(seconds, 1.0, zero)
     values, stated = table.numbers(name, complete=True), unit_of(name) or unit_of(table.units.get(name, ""))
     scale = dates.unix_scale(values)
