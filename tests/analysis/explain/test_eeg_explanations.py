@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import product
+from itertools import cycle
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -71,31 +71,32 @@ def test_the_graph_is_the_planted_connections(written):
     assert coupled(pd.read_csv(written["connectivity.csv"])) == PAIRS
 
 
-def controls(cohort, labels, folder, **settings):
-    """The band swaps' and the pairs' tables for each labelling. All train in one job, which compiles once."""
+def controls(cohort, labels, folder, **changes):
+    """The band swaps' and the pairs' tables for each labelling. Each is one fold of a job, which compiles once."""
     copies = cohort.take(np.tile(np.arange(len(cohort)), len(labels)))
     windows = copies._with(y=np.concatenate(labels), window=np.arange(len(copies)))
-    plan = Command.of(Arguments(method="kcs-fcnet", data=windows, settings=settings, **OPTIONS)).plan()
+    plan = Command.of(Arguments(method="kcs-fcnet", data=windows, **OPTIONS | changes)).plan()
     job, stages = make_job(plan, folder)
-    own = product(np.arange(len(windows)).reshape(len(labels), -1), job.folds)
+    own = zip(np.arange(len(windows)).reshape(len(labels), -1), cycle(job.folds))
     job.folds = [
         replace(fold, index=index, train=np.intersect1d(fold.train, rows), test=np.intersect1d(fold.test, rows))
         for index, (rows, fold) in enumerate(own)
     ]
     job.resources = Resources(devices=1)
     run_stage(stages[0], job)
-    for folds in zip(job.folds[::2], job.folds[1::2], strict=True):
-        evidence = Evidence("kcs-fcnet", plan.config, windows, job, stages, folds, None, None)
+    for fold in job.folds:
+        evidence = Evidence("kcs-fcnet", plan.config, windows, job, stages, [fold], None, None)
         values, weights = held_out_connectivity(evidence, held_out_rows(evidence, None))
-        assert len(values) == len(cohort)
+        assert len(values) == len(cohort) / 2
         rest, pain = (values[windows.y[values.index] == label].to_numpy() for label in (0, 1))
         pairs = connectivity.pair_table(rest, pain, weights, CHANNELS, connectivity.Options())
         yield band_swap.band_harm(evidence, band_swap.Options()).table, pairs
 
 
-def test_ten_shuffles_of_the_labels_show_nothing_planted(cohort, tmp_path):
+def test_ten_shuffles_of_the_labels_show_nothing_where_the_true_labels_show_what_is_planted(cohort, tmp_path):
     shuffles = [np.random.default_rng(seed).permutation(cohort.y) for seed in range(10)]
-    cells, pairs = zip(*controls(cohort, shuffles, tmp_path), strict=True)
+    (true_cells, *cells), (true_pairs, *pairs) = zip(*controls(cohort, [cohort.y, *shuffles], tmp_path), strict=True)
+    assert len(set(true_cells.query("found").index) & CELLS) > len(CELLS) / 2 and coupled(true_pairs) & PAIRS
     assert len(cells) == 10 and not pd.concat(cells)["found"].any()
     # At a level of 5%, three shuffles in ten with a stray pair would be a chance of 1%.
     assert sum(table["drawn"].any() for table in pairs) <= 2 and not coupled(pd.concat(pairs)) & PAIRS
@@ -103,7 +104,7 @@ def test_ten_shuffles_of_the_labels_show_nothing_planted(cohort, tmp_path):
 
 def test_untrained_weights_show_at_most_a_faint_part_of_what_is_planted(cohort, tmp_path):
     """Random weights can beat chance on so strong an effect, and then they do rely on it."""
-    for cells, _ in controls(cohort, [cohort.y] * 2, tmp_path, learning_rate=1e-12):
+    for cells, _ in controls(cohort, [cohort.y] * 2, tmp_path, epochs=2, settings={"learning_rate": 1e-12}):
         assert set(cells.query("found").index) < CELLS and cells["harm"].max() < 0.025
 
 
