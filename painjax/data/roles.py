@@ -9,11 +9,11 @@ Role = Literal["marker", "clock", "counter", "stimulus", "rating"]
 
 _WORDS: dict[Role, str] = {
     "marker": r"mark(er)?s?|mrk|d?trig(ger)?s?|sti|status|events?|ttl|dig|digital|di|dio|sync|annotations?|tags?|"
-    r"labels?|condition|class|phase|button",
-    "clock": r"time|timestamps?|stamps?|clock|unix|unixtime|datetime|date|elapsed|ticks?|(milli)?seconds",
+    r"labels?|condition|class|phase|button|cue|code|onset",
+    "clock": r"time|zeit|timestamps?|stamps?|clock|unix|unixtime|datetime|date|elapsed|ticks?|(milli)?seconds",
     "counter": r"n?seq|sequence|counter|index|idx|packet|frame|row|trial|block|unnamed|samples?|epoch",
     "stimulus": r"stim|stimul(us|i|ator|ation)|heater|thermode|tec|peltier|laser|shock|medoc|tsa|setpoint|destination",
-    "rating": r"ratings?|(co)?vas|nrs|likert|pain|unpleasantness",
+    "rating": r"ratings?|(co)?vas|nrs|likert|pain|intensity|unpleasantness|schmerz",
 }
 # A body's signal, although it has one of those words: pulse transit time, and the like.
 _BODILY = re.compile(r"\b(transit|rise|recovery|inspiratory|expiratory|perfusion|finger|eeg|eog|pupil)\b")

@@ -15,8 +15,8 @@ from painjax.training.rehearsal import Rehearsal, network_of, rehearse
 from painjax.training.stage import Job, Stage
 from painjax.training.workload import arithmetic_of, size_of
 
-# Fitted to the networks' measured steps on a CPU. A step is three forward passes, and other work is in FLOPs of
-# a large matrix product that would take as long.
+# Rough costs on a CPU. A step is three forward passes, and other work is in FLOPs of a large matrix product that
+# would take as long.
 _PASSES, _PRODUCT_COST, _ELEMENT_COST, _WEIGHT_COST = 3, 1.3, 18, 100
 _SECONDS_A_STEP, _SECONDS_A_FOLD = 1e-4, 0.15
 _LONG = 3600

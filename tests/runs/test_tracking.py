@@ -86,7 +86,8 @@ def test_a_resumed_run_is_the_same_run_and_is_not_marked_failed(tmp_path, monkey
     assert [record.exit.exit_code for record in second if record.HasField("exit")] == [0]
 
 
-def test_training_outlives_the_service(tmp_path):
+def test_training_outlives_the_service(tmp_path, monkeypatch):
+    monkeypatch.delenv("WANDB_SERVICE", raising=False)  # That of the tests before.
     write_windows_file(tmp_path / "w.npz", planted())
     options = ("--wandb", "offline", "--out", tmp_path / "run")
     printed = python("-c", SERVICE_DIES, "run", "fcn", "--data", tmp_path / "w.npz", *TINY_FLAGS, *options, timeout=200)

@@ -18,6 +18,7 @@ _FEWEST_SAMPLES = 8
 _STEPWISE = re.compile(r"spo2|sao2|oxy|\b(hr|bpm|ibi|rr)\b|heart|rate|temp|pupil|acc|gyr", re.IGNORECASE)
 # With a class a subject, a few people can differ cleanly by chance.
 _FEWEST_WITH_BOTH, _FEWEST_WITH_ONE = 3, 16
+_INHUMAN = 15  # Standard deviations.
 
 
 def foreign_channels(windows: Windows) -> dict[str, str]:
@@ -62,11 +63,19 @@ def _behaviour(traces: Traces, may_step: bool) -> str | None:
     if np.mean(~changes.any(axis=1)) > _NEARLY_ALL:
         return "holds one value a window, like a code or a rating"
     values, counts = np.unique(traces, return_counts=True)
-    if changes.mean() < 0.25 and (len(values) <= 4 or (len(values) <= 256 and counts.max() > 0.75 * traces.size)):
+    few = len(values) <= 4 or (len(values) <= 256 and counts.max() > 0.75 * traces.size)
+    if (changes.mean() < 0.25 and few) or _has_two_levels(traces):
         return "switches between a few values, like a marker"
     if len(traces) > 20 and len(np.unique(traces, axis=0)) <= len(traces) / 5:
         return "repeats the same few courses exactly, like a stimulus program"
     return None
+
+
+def _has_two_levels(traces: Traces) -> bool:
+    """As a trigger has that was recorded on an analogue input, with its noise."""
+    lowest, highest = np.percentile(traces.min(axis=1), 10), np.percentile(traces.max(axis=1), 90)
+    low, high = (np.abs(traces - level) < 0.01 * (highest - lowest) for level in (lowest, highest))
+    return bool(np.mean(low | high) > 0.99 and np.mean(low.any(axis=1) & high.any(axis=1)) > 0.1)
 
 
 def _counts_up(traces: Traces) -> bool:
@@ -82,7 +91,7 @@ def _counts_up(traces: Traces) -> bool:
 
 
 def _gives_the_label_away(windows: Windows, column: int) -> bool:
-    """Whether one threshold on the window's mean or range, the same for all, sorts most subjects without fault."""
+    """Whether a threshold on the window's mean or range sorts most subjects without fault."""
     traces = windows.X[:, :: max(1, windows.length // 64), column]
     usable = windows.labelled & np.isfinite(traces).all(axis=1)
     traces, y, subject = traces[usable], windows.y[usable], np.unique(windows.subject[usable], return_inverse=True)[1]
@@ -103,4 +112,18 @@ def _gives_the_label_away(windows: Windows, column: int) -> bool:
         faultless = np.bincount(subject, (low & called_high) | (high & ~called_high)) <= 0.01 * (sizes[0] + sizes[1])
         if all(faultless[judged & (size > 0)].mean() >= 0.75 for size in sizes):
             return True
+        # A stimulus may be calibrated for each person, and then has no threshold in common.
+        if (np.minimum(*sizes)[judged] > 0).all() and _far_apart(statistic, subject, low, high)[judged].mean() >= 0.75:
+            return True
     return False
+
+
+def _far_apart(values: np.ndarray, subject: np.ndarray, *sides: np.ndarray) -> np.ndarray:
+    """For each subject, whether the two sides' means differ by more than a body's ever do."""
+
+    def means(of: np.ndarray, side: np.ndarray) -> np.ndarray:
+        return np.bincount(subject, of * side) / np.maximum(np.bincount(subject, side), 1)
+
+    middles = [means(values, side) for side in sides]
+    variance = sum(means((values - middle[subject]) ** 2, side) for middle, side in zip(middles, sides, strict=True))
+    return np.abs(middles[1] - middles[0]) > _INHUMAN * np.sqrt(variance / 2)

@@ -1,5 +1,6 @@
 """Labels that do not mean what the task takes them for, or that a fold cannot learn."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -22,6 +23,22 @@ def ratings_as_classes(windows: Windows) -> Iterator[Finding]:
             f"The labels, from {classes[0]} to {classes[-1]}, are taken as {len(classes)} separate classes, so a near "
             "miss counts as wholly wrong. If they are ratings, add --regression, or merge them with --classes.",
         )
+
+
+def twin_names(windows: Windows) -> Iterator[Finding]:
+    """Names that differ only in letter case, separators or leading zeros."""
+    harms = {
+        "subjects": "If they are one person, a model is tested on someone it trained on, which flatters the score.",
+        "classes": "If they are one class, a right answer counts as wrong.",
+    }
+    for (kind, harm), names in zip(harms.items(), (windows.subjects, windows.classes or ()), strict=True):
+        spellings = defaultdict(list)
+        for name in names:
+            parts = re.findall(r"^[-+]|\d+(?:\.\d+)?|[^\d\s_.-]", name.casefold())
+            spellings[tuple(part.lstrip("0") for part in parts)].append(name)
+        if twins := [" and ".join(same) for same in spellings.values() if len(same) > 1]:
+            text = f"These {kind} differ only in spelling: {listing(twins, 5)}. {harm} Give them one name in the data."
+            yield Finding(f"twin {kind}", text)
 
 
 def unclear_order(windows: Windows) -> Iterator[Finding]:

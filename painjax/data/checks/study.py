@@ -13,7 +13,7 @@ def check_windows(windows: Windows, foreign: Mapping[str, str], units_matter: bo
     found = [*signals.swapped_axes(windows), *copies(windows), *signals.failed_sensors(windows, foreign)]
     if units_matter:
         found += [*signals.eda_units(windows), *signals.mixed_units(windows, foreign)]
-    return [*found, *labels.ratings_as_classes(windows)]
+    return [*found, *labels.ratings_as_classes(windows), *labels.twin_names(windows)]
 
 
 def about_columns(foreign: Mapping[str, str], used: tuple[str, ...] = ()) -> list[Finding]:

@@ -15,6 +15,8 @@ BEHAVIOURS = {
         "clock",
     ),
     "pulse train": (5 * (SAMPLE % 50 < 2), "marker"),
+    "analogue pulse train": (5 * (SAMPLE % 50 < 2) + NOISE / 200, "marker"),
+    "calibrated thermode": (40 + SAMPLE // (20 * LENGTH) * 2 + Y[:, None] + NOISE / 10, "gives the label away"),
     "sparse codes": (np.where(SAMPLE % LENGTH == 3, Y[:, None] + 10, np.nan), "marker"),
     "rating": (RNG.integers(0, 100, (COUNT, 1)), "rating"),
     "program": (32 + np.outer(Y + 1, np.hanning(LENGTH)), "stimulus"),

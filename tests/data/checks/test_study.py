@@ -3,6 +3,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 import painjax
+from painjax.data.checks.columns import foreign_channels
 from tests.data.checks.studies import COUNT, LENGTH, SUBJECT, Y, found, signals, study
 
 S2, S5 = SUBJECT == "s2", SUBJECT == "s5"
@@ -34,6 +35,12 @@ def test_one_recording_under_two_ids():
     X = signals()
     X[S5] = X[S2]
     only(found(study(X)), "same windows, two subjects", "s2 and s5 (20 windows)")
+
+
+def test_names_that_differ_only_in_spelling():
+    only(found(study(subject=np.where(S5, "S_02", SUBJECT))), "twin subjects", "s2 and S_02")
+    only(found(study(y=np.array(["no pain", "pain", "No_Pain"])[np.arange(COUNT) % 3])), "twin classes", "No_Pain")
+    assert not found(study(subject=np.repeat(["1_12", "11_2", "1.05", "1.5", "-1", "1"], 20)))
 
 
 def test_one_window_with_two_labels():
@@ -106,3 +113,9 @@ def test_a_file_that_lists_rest_second():
     windows = painjax.Windows(signals(), Y, SUBJECT, 16, ["eda", "pupil"], ["pain", "rest"])
     only(found(windows), "baseline is positive", "--classes rest,pain")
     assert not found(windows, classes="pain,rest")
+
+
+@pytest.mark.parametrize("name", ["heat/windows.npz", "beam/windows.npz", "eeg/eeg-windows.npz", "eeg/ecg-windows.npz"])
+def test_real_signals_stay_under_names_that_tell_nothing(name, real_data):
+    windows = painjax.load_windows(real_data / name)
+    assert not foreign_channels(windows.with_signals(windows.X, channels=[f"in{n}" for n in range(windows.X.shape[2])]))
