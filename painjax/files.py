@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PARTIAL = ".partial-"
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CRLF = b"\r\n"
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 _NUMBER = re.compile(r"'*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -47,12 +48,13 @@ def naming_failures(path: Path) -> Iterator[None]:
     """Word a full disk, whose error names no file."""
     try:
         yield
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    except (OSError, RuntimeError) as error:  # Libraries in C++ give the system's words, without its number.
+        codes = [code for code in _FULL if getattr(error, "errno", None) == code or os.strerror(code) in str(error)]
+        if not codes:
             raise
         raise PainjaxError(
-            f"Cannot write {path}: the disk or your quota is full ({error.strerror}). What was saved before is whole. "
-            "Free some space and repeat the command."
+            f"Cannot write {path}: the disk or your quota is full ({os.strerror(codes[0])}). "
+            "What was saved before is whole. Free some space and repeat the command."
         ) from None
 
 

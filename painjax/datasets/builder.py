@@ -18,6 +18,7 @@ from painjax.data.windows import UNLABELLED, Windows
 from painjax.datasets import plain_records
 from painjax.datasets.stored import FORMAT, SPLIT, is_ours, read_prepared
 from painjax.errors import PainjaxError
+from painjax.files import naming_failures
 
 # TFDS otherwise asks Google's servers about every dataset, local ones too.
 gcs_utils._is_gcs_disabled = True
@@ -103,7 +104,8 @@ class WindowsBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  
         try:
             staged = self._copy_in(staging)
             config = tfds.download.DownloadConfig(manual_dir=source, try_download_gcs=False)
-            staged.download_and_prepare(download_config=config)
+            with naming_failures(folder):
+                staged.download_and_prepare(download_config=config)
             if folder.exists():
                 folder.rename(staging / "replaced")
             Path(staged.data_dir).rename(folder)
