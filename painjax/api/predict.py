@@ -21,7 +21,7 @@ from painjax.readers.cutting import slide
 from painjax.readers.events import events_tables
 from painjax.readers.folders import files_under
 from painjax.readers.recordings import is_recording, read_recording
-from painjax.readers.wishes import Pairs
+from painjax.readers.wishes import NeedsWishes, Pairs
 from painjax.runs.trained_model import Model, load
 from painjax.signal.conform import WINDOW_START
 
@@ -109,7 +109,10 @@ def _read(
     ):
         if rename:
             raise PainjaxError("--rename is for a recording's channels, and these are windows. Leave it out.")
-        return load_windows(data, fs), None
+        try:
+            return load_windows(data, fs), None
+        except NeedsWishes as error:
+            raise PainjaxError(f"{error}\nTo predict along a recording, give that one alone.") from None
     recording, recorded = read_recording(data, fs, rename=rename), model.record.recorded
     if recording.epochs:
         return load_windows([recording])._with(name=recording.name), None

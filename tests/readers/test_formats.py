@@ -132,6 +132,23 @@ def test_each_format_cut_short_is_refused(kind, tmp_path):
             read_recording(path)
 
 
+@pytest.mark.parametrize(
+    ("kind", "name", "damage"),
+    [
+        ("e4", "s01/EDA.csv", lambda data: b""),
+        ("wfdb", "s01.hea", lambda data: data[:-20]),
+        ("wfdb", "s01.evt", lambda data: data.replace(b"resolution", b"revolution")),
+        ("brainvision", "s01.vmrk", lambda data: data.rstrip()[:-5]),
+        ("brainvision", "s01.vmrk", lambda data: data[:60]),
+    ],
+)
+def test_a_damaged_file_beside_the_samples_is_refused(kind, name, damage, tmp_path):
+    path = WRITERS[kind](tmp_path / "s01")
+    (tmp_path / name).write_bytes(damage((tmp_path / name).read_bytes()))
+    with pytest.raises(PainjaxError, match=f"{name}.*cut short or damaged"):
+        read_recording(path)
+
+
 def test_a_column_of_samples_that_ends_inside_a_number_is_refused(tmp_path):
     whole = "".join(f"{value:.6f}\n" for value in (devices.UNIX, 4, *EDA))
     assert read_recording(devices.text(tmp_path / "EDA.csv", whole[:-1])).signals["EDA"].values[-1] == EDA[-1]

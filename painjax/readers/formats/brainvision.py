@@ -60,10 +60,7 @@ def open_file(path: Path) -> File:
         plain.write_text(re.sub("(?im)^Codepage *=.*", "Codepage=UTF-8", text), encoding="utf-8")
         names = {"data_fname": samples.absolute(), "marker_fname": False}
         raw = mne.io.read_raw_brainvision(plain, overrides=names, verbose="error")
-        listed = _settings(_text(markers)) if header.get("markerfile") else {}
-        if header.get("markerfile") and not listed:
-            raise damaged(markers, "it is not a marker file")
-        entries = [_entry(value) for key, value in listed.items() if re.fullmatch(r"mk\d+", key)]
+        entries = _entries(markers) if header.get("markerfile") else []
         frame = _SAMPLE_BYTES.get(header.get("binaryformat", ""), 0) * int(header["numberofchannels"])
         stated, fs = int(header.get("datapoints") or 0), raw.info["sfreq"]
     last = max((entry.sample for entry in entries), default=0)
@@ -121,6 +118,14 @@ def _named(header: Path, name: str | None, suffix: str) -> Path:
     stated = header.parent / (name or "").replace("$b", header.stem)
     own = header.with_suffix(stated.suffix or suffix)
     return next(filter(Path.is_file, (stated, own, own.with_suffix(own.suffix.upper()))), stated)
+
+
+def _entries(path: Path) -> list[Entry]:
+    text = _text(path)
+    last = text.rpartition("\n")[2]
+    if "[marker infos]" not in text.lower() or (last.startswith("M") and last.count(",") < 4):
+        raise damaged(path, "its list of markers is not whole")
+    return [_entry(value) for key, value in _settings(text).items() if re.fullmatch(r"mk\d+", key)]
 
 
 def _entry(line: str) -> Entry:

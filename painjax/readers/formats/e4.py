@@ -119,7 +119,7 @@ def _tags(path: Path, data: bytes) -> Recording:
 
 def _signals(path: Path, data: bytes, kind: str) -> Recording:
     rows, added = _rows(path, data, kind)
-    if not data.strip():  # A session of a few seconds has no heart rate.
+    if kind == "HR" and not data.strip():  # A session of a few seconds has none.
         return Recording({})
     if rows is None or len(rows) < 2:
         raise damaged(path, "it should begin with a start time and a rate")

@@ -13,7 +13,11 @@ from painjax.readers import limits
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats import format_of
 
+_SIGNAL_FIELDS = 9
 _LIMB_OR_CHEST_LEAD = re.compile(r"I|V\d?", re.IGNORECASE)
+_UNKNOWN_DEFINITION = re.compile(
+    rb"\0\x58.\xfc## (?!time resolution: 0*[1-9]|annotation type definitions|end of definitions)", re.DOTALL
+)
 _NEVER_ANNOTATIONS = re.compile(r"\.(hea.*|dat|mat|xws|json|md|png|jpg|pdf|np[yz]|bak)", re.IGNORECASE)
 
 
@@ -34,6 +38,9 @@ def read(path: Path) -> Recording:
 
 def _read(path: Path, name: str) -> Recording:
     wfdb = require("wfdb", "devices")
+    *above, last = (line.split() for line in path.read_bytes().split(b"\n"))
+    if last and last[0][:1] != b"#" and len(above) > 1 and len(last) < min(len(above[-1]), _SIGNAL_FIELDS):
+        raise damaged(path, "its last line is not whole")
     with reading(path, "WFDB"), logged_errors("wfdb"):
         header = wfdb.rdheader(name)
         frame = sum(getattr(header, "samps_per_frame", None) or [header.n_sig])
@@ -52,7 +59,9 @@ def _read(path: Path, name: str) -> Recording:
         named_otherwise = _NEVER_ANNOTATIONS.fullmatch(other.suffix) or other.name in (record.file_name or ())
         if other.stem != path.stem or named_otherwise or not other.is_file() or format_of(other):
             continue
-        if other.read_bytes().endswith(b"\0\0"):
+        if (data := other.read_bytes()).endswith(b"\0\0"):
+            if _UNKNOWN_DEFINITION.search(data) or data.count(b"## time resolution") > 1:
+                raise damaged(other, "it has a definition that cannot be read")  # wfdb would loop for ever.
             with reading(other, "WFDB annotations"):
                 markers += _markers(wfdb.rdann(name, other.suffix[1:]), record.fs, other.suffix[1:])
         else:

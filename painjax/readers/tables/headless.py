@@ -11,7 +11,7 @@ from painjax.readers.tables.table import table_below
 from painjax.readers.tables.text import Header, cells_of
 
 _HEAD_LINES = 2000
-_ALIKE_ROWS = 20
+_FEWEST_ALIKE, _MOST_ALIKE = 8, 20  # Rows that show how a file writes its numbers.
 _NUMBER_BYTES = [bytes([byte]) for byte in b"0123456789.-"]
 
 
@@ -34,11 +34,11 @@ def filled_cells(line: str, separator: str) -> list[str]:
 
 
 def _ends_inside_a_number(data: bytes) -> bool:
-    """Whether the last row has no line end, and fewer digits at its end than the many rows above, which all agree."""
-    *rows, last = data[-(1 << 14) :].split(b"\n")[-_ALIKE_ROWS - 1 :]
+    """Whether the last row has no line end, and fewer digits at its end than the rows above, which all agree."""
+    *rows, last = data[-(1 << 14) :].split(b"\n")[-_MOST_ALIKE - 1 :]
     ends = [re.search(rb"([.,]?)(\d*)$", row.rstrip(b"\t; ")[-40:]) for row in (*rows, last)]
     *above, own = [(bool(end[1]), len(end[2])) for end in ends if end]
-    return last[-1:] in _NUMBER_BYTES and len(above) == _ALIKE_ROWS and len(set(above)) == 1 and own < above[0]
+    return last[-1:] in _NUMBER_BYTES and len(above) >= _FEWEST_ALIKE and len(set(above)) == 1 and own < above[0]
 
 
 def rows_after(path: Path, data: bytes, line: int, names: Sequence[str], separator: str, first_line: int = 0) -> Table:
