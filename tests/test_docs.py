@@ -35,7 +35,9 @@ def test_the_readmes_commands_lead_from_a_csv_to_a_report(tmp_path, monkeypatch)
     assert len(list(tmp_path.glob("runs/*/report.html"))) == 2 and len(pd.read_csv("predictions.csv")) == 96
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/cli.md", "docs/prediction.md", "docs/own-models.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/cli.md", "docs/prediction.md", "docs/own-models.md", "docs/recordings.md"]
+)
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
