@@ -20,7 +20,7 @@ from painjax.training.rehearsal import KEY
 from painjax.training.workload import compiled_bytes, size_of
 
 # Between them, these have every network of the five papers.
-METHODS = ("crossmod", "resp-encoder", "ddcae", "ddcvae", "kcs-fcnet", "eegnet", "onset-net")
+METHODS = ("fat", "crossmod", "resp-encoder", "ddcae", "ddcvae", "kcs-fcnet", "eegnet", "onset-net")
 
 
 def rows_of(method: str, folds: int) -> Iterator[dict[str, object]]:

@@ -33,9 +33,11 @@ def windows_from_table(table: Table, fs: float | None = None) -> Windows:
     channels, meta = _channels_and_metadata(table, others, rows)
     X = np.stack([channels[name] for name in samples.in_standard_order(channels)], axis=2)
     y = None if label_column is None else _labels(table, label_column, rows)
-    windows = Windows(
-        X, y, subject.values[subject.codes[rows[:, 0]]], rate, samples.in_standard_order(channels), meta=meta
-    )
+    order = table.orders.get(label_column or "")
+    if y is not None and order and set(as_text(y)) <= {*order, ""}:
+        y = pd.Categorical([name or None for name in as_text(y)], order, ordered=True)
+    subjects = subject.values[subject.codes[rows[:, 0]]]
+    windows = Windows(X, y, subjects, rate, samples.in_standard_order(channels), meta=meta)
     return _with_ids(windows._with(name=table.path.name), window.values[window.codes[rows[:, 0]]])
 
 

@@ -52,7 +52,7 @@ def test_the_report_is_self_contained_and_names_stay_text(run, tmp_path):
     assert cli("report", moved).exit_code == 0
     page = Page(moved / "report.html")
     assert page.texts == Page(run.path / "report.html").texts
-    assert len(page.links) == 4 and all(link.startswith("data:image/png") for link in page.links)
+    assert len(page.links) == 5 and all(link.startswith("data:image/svg+xml") for link in page.links)
     assert {*SUBJECTS, "sex <i>", "age over 50", f"{run.metrics['auc']['mean']:.3f}"} <= set(page.texts)
     assert not {"script", "i"} & set(page.tags)
     assert any("their own windows, without labels" in text for text in page.texts)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from painjax import PainjaxError, Windows
+from painjax import PainjaxError, Windows, load_windows
 from painjax.data.tasks import Task, apply_task
 
 
@@ -43,6 +43,14 @@ def test_a_given_order_wins():
     assert labelled(ordered).classes == ("pain", "rest") and labelled(ordered).y.tolist() == [1, 0, -1]
     assert labelled(pd.Categorical([2, 1], [2, 1], ordered=True)).y.tolist() == [0, 1]
     assert apply_task(labelled(["rest", "pain"]), Task(classes=("pain", "rest"))).y.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("order", [("z", "m", "a"), (2, 0, 1)])
+def test_a_tables_ordered_categorical_keeps_its_order(order):
+    label = pd.Categorical(np.repeat(order[::-1], 4), order, ordered=True)
+    frame = pd.DataFrame({"subject": 1, "window": np.arange(12) // 4, "label": label, "eda": np.arange(12.0)})
+    windows = load_windows(frame, 4)
+    assert windows.classes == tuple(map(str, order)) and windows.y.tolist() == [2, 1, 0]
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ class Table:
         self.names = list(columns)
         self.lines = lines  # Each row's line in the file.
         self.units = units or {}  # By column, from a row of units.
+        self.orders: dict[str, list[str]] = {}  # The values in order, of a column that is an ordered Categorical.
         self._separator = separator  # None where the columns have types, as in Parquet.
         self._columns = columns
         self._spelling = {fold(name): name for name in columns}

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from painjax.data.windows import as_text
 from painjax.errors import PainjaxError
 from painjax.readers import limits
 from painjax.readers.damage import reading
@@ -67,7 +68,11 @@ def table_from_frame(frame: pd.DataFrame, path: Path = FRAME) -> Table:
     check_names(str(path), names)
     kept = {name: at for at, name in enumerate(names) if not re.fullmatch(r"|Unnamed: \d+", name)}
     columns = {name: pa.chunked_array([_cells(frame.iloc[:, at])]) for name, at in kept.items()}
-    return Table(path, None, columns, np.arange(len(frame)))
+    table = Table(path, None, columns, np.arange(len(frame)))
+    for name, at in kept.items():
+        if getattr(kind := frame.dtypes.iloc[at], "ordered", False):
+            table.orders[name] = as_text(kind.categories.to_numpy()).tolist()
+    return table
 
 
 def _cells(column: pd.Series) -> pa.Array:
