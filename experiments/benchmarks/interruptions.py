@@ -11,7 +11,9 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Sequence
-from itertools import count, cycle
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,15 +21,26 @@ import numpy as np
 import psutil
 
 import painjax
-from painjax.records.folder import CHECKPOINTS, CONFIG, METRICS
+from painjax.records.folder import CHECKPOINTS, METRICS
 
 METHODS = ("crossmod", "ddcvae", "kcs-fcnet", "forest")
 _CHANNELS = {"kcs-fcnet": ("Fz", "Cz", "Pz", "C3", "C4", "O1")}
-_LONGEST_SITTING = 0.45  # Of the uninterrupted run's time, so that a run is killed several times on its way.
+_SETTINGS = {"kcs-fcnet": {"filters": [2, 3]}}  # A grid.
+_FOLDS, _KILLS_A_STAGE, _RESULTS = 3, 8, "writing the results"
 
 # A sitting is forked from a process that has only imported, so that no kill is spent on an import.
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(["painjax.api.run"])
+
+
+@dataclass
+class Kill:
+    """After so many CPU seconds in a stage, or else at its end."""
+
+    stage: str
+    seconds: float
+    signal: signal.Signals
+    struck: str | None = None  # The stage that it ended the process in.
 
 
 def train(method: str, out: Path) -> None:
@@ -36,37 +49,34 @@ def train(method: str, out: Path) -> None:
     X[:, :, 0] += y[:, None] * np.hanning(128)
     windows = painjax.Windows(X, y, np.arange(144) // 24, 128, channels)
     sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
-    options = {"preset": "quick", "epochs": 4, "split": "kfold:3", "checkpoint_seconds": 0, "progress": False}
-    painjax.run(method, windows, out=out, **options)
+    options = {"preset": "quick", "epochs": 4, "split": f"kfold:{_FOLDS}", "checkpoint_seconds": 0, "progress": False}
+    painjax.run(method, windows, settings=_SETTINGS.get(method), out=out, **options)
 
 
-def sitting(method: str, out: Path, seconds: float = np.inf, number: int = signal.SIGKILL) -> float | None:
-    """The CPU seconds of a sitting that finished, or None if it was killed after `seconds` of them."""
-    process = _PROCESSES.Process(target=train, args=(method, out))
+def stage_reached(out: Path, stages: Sequence[str]) -> str:
+    return next((name for name in stages if len([*(out / CHECKPOINTS / name).glob("fold-*")]) < _FOLDS), _RESULTS)
+
+
+def sitting(method: str, out: Path, stages: Sequence[str], kill: Kill | None = None) -> Counter[str]:
+    """The CPU seconds spent in each stage."""
+    process, spent, used = _PROCESSES.Process(target=train, args=(method, out)), Counter[str](), 0.0
     process.start()
-    watched, used = psutil.Process(process.pid), 0.0
-    try:
-        while used < seconds and process.is_alive():
-            used = sum(watched.cpu_times()[:2])
-            time.sleep(0.005)
-        watched.send_signal(number)
-    except psutil.NoSuchProcess:
-        pass
+    with suppress(psutil.NoSuchProcess):
+        watched = psutil.Process(process.pid)
+        while process.is_alive():
+            stage, before, used = stage_reached(out, stages), used, sum(watched.cpu_times()[:2])
+            spent[stage] += used - before
+            if kill and (spent[kill.stage] > kill.seconds or (spent[kill.stage] and stage != kill.stage)):
+                watched.send_signal(kill.signal)
+                break
+            time.sleep(0.01)
     process.join(120)
-    if process.exitcode not in (0, -number):
+    if process.exitcode not in (0, kill and -kill.signal):
         process.kill()
-        raise SystemExit(f"{method}: a sitting ended with {process.exitcode}. Repeat `train` on {out} to see why.")
-    return None if process.exitcode else used
-
-
-def stage_reached(out: Path) -> str:
-    if not (out / CONFIG).exists():
-        return "before the folder"
-    record = painjax.Run(out).record
-    unfinished = [
-        name for name in record.stages if len([*(out / CHECKPOINTS / name).glob("fold-*")]) < len(record.folds)
-    ]
-    return unfinished[0] if unfinished else "after the results" if (out / METRICS).exists() else "the results"
+        raise SystemExit(f"{method}: a sitting ended with {process.exitcode}.")
+    if kill and process.exitcode:
+        kill.struck = stage
+    return spent
 
 
 def difference(run: painjax.Run, unbroken: painjax.Run) -> float:
@@ -83,21 +93,26 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args(arguments)
     rng, signals = np.random.default_rng(options.seed), cycle((signal.SIGKILL, signal.SIGTERM))
-    kills, seconds, worst = Counter[tuple[str, str, str]](), {}, 0.0
+    kills, known, worst = Counter[tuple[str, str, str]](), {}, 0.0
     with TemporaryDirectory(prefix="painjax-") as scratch:
-        for number, method in zip(count(), cycle(options.methods)):
+        for number, method in enumerate(cycle(options.methods)):
             unbroken, out = Path(scratch, method), Path(scratch, str(number))
-            if method not in seconds:
-                sitting(method, Path(scratch, f"{method}-compiling"))
-                seconds[method] = sitting(method, unbroken)
-            while (
-                sitting(method, out, rng.uniform(0, _LONGEST_SITTING * seconds[method]), sent := next(signals)) is None
-            ):
-                kills[method, stage_reached(out), sent.name] += 1
+            if method not in known:
+                sitting(method, first := Path(scratch, f"{method}-compiling"), ())
+                stages = list(painjax.Run(first).record.stages)
+                known[method] = stages, sitting(method, unbroken, stages)
+            stages, seconds = known[method]
+            for stage in (*stages, _RESULTS):
+                for _ in range(_KILLS_A_STAGE):
+                    if stage_reached(out, stages) == stage and not (out / METRICS).exists():
+                        sitting(method, out, stages, kill := Kill(stage, rng.uniform(0, seconds[stage]), next(signals)))
+                        kills.update([(method, kill.struck, kill.signal.name)] if kill.struck else [])
+                if stage_reached(out, stages) == stage:
+                    sitting(method, out, stages, Kill(stage, np.inf, signal.SIGKILL))  # On to the stage's end.
             gap = difference(painjax.Run(out), painjax.Run(unbroken))
             worst = np.maximum(worst, gap)
             print(f"{method}: resumed to within {gap:g}; {kills.total()} kills so far", flush=True)
-            if kills.total() >= options.kills:
+            if kills.total() >= options.kills and len(known) == len(options.methods):
                 break
     for place, times in sorted(kills.items()):
         print(*place, times, sep="\t")
