@@ -21,6 +21,7 @@ from painjax.runs.arguments import Arguments
 from painjax.runs.describe import describe, identify
 from painjax.runs.plan import Command, make_job
 from painjax.runs.trained_model import read_model
+from painjax.signal.calibration import baseline_count
 from painjax.training.jax_settings import own_jax_settings
 from painjax.training.pipeline import run_stage
 
@@ -67,7 +68,13 @@ class _Estimator(BaseEstimator):
             balance=self.balance,
             calibration=self.calibration,
         )
-        plan = Command.of(arguments).plan()
+        command = Command.of(arguments)
+        if baseline_count(command.experiment.calibration):
+            raise PainjaxError(
+                "An estimator's predict gets no labels to find baseline windows by. Give calibration='all' or 'none', "
+                "or use painjax.run and then painjax.load(run).predict(data, calibration=rest)."
+            )
+        plan = command.plan()
         with TemporaryDirectory(prefix="painjax-") as folder:
             job, stages = make_job(plan, Path(folder), folds=[fold_of_all(plan.recorded, 0)])
             record, own = describe(identify(plan), plan, job, stages), self.method if plan.choice.digest else None

@@ -75,8 +75,9 @@ def run(
         optimism: also report the score with the best epoch picked on the test subjects.
         permutations: also train this many times on shuffled labels, for a p-value.
         balance: weight the classes in training, so that a rare one counts as much as a common one.
-        calibration: "all" scales each person by all their windows, where the method does; "none" uses one
-            scale from the training subjects.
+        calibration: "all" scales each person by all their windows, where the method does; "baseline:N" by
+            their first N baseline windows, which are then neither trained on nor scored; "none" uses one scale
+            from the training subjects.
         fit_all: also fit a model on all subjects, for `predict`. A finished run can be given one later.
         reuse: another run, whose stages are copied where their settings agree.
         devices: how many to use. By default all; on a CPU, one a core.

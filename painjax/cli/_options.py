@@ -46,7 +46,12 @@ def experiment(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--where", multiple=True, metavar="COLUMN=A,B", help="Use matching windows only; != excludes."),
         missing,
         click.option("--balance", is_flag=True, help="Weight the classes, so that each counts the same in training."),
-        click.option("--calibration", default="all", metavar="all|none", help="The windows that set a person's scale."),
+        click.option(
+            "--calibration",
+            default="all",
+            metavar="all|baseline:N|none",
+            help="The windows that set a person's scale: all theirs (the default), their first N at rest, or none.",
+        ),
         click.option("--devices", type=click.IntRange(min=1), help="Devices to use; on a CPU, host devices to make."),
         click.option("--folds-at-once", type=click.IntRange(min=1), help="Default: by back end, model and memory."),
     ]

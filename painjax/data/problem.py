@@ -1,9 +1,10 @@
 """The shape of a task's windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from painjax.data.first_sensors import first_sensor_of
+from painjax.data.splits import has_a_class_a_subject
 from painjax.data.windows import Windows
 
 DERIVED = ":"  # Joins a derived channel's name to its source's, as in "eda:diff".
@@ -21,12 +22,15 @@ class Problem:
     start: float | None = None
     # A sensor a channel. Stored, so that a run's model stays the same when painjax learns more names.
     sensors: tuple[str | None, ...] | None = None
+    # Whether the study compares people, not states: most subjects have one class or one value alone.
+    one_label_each: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, windows: Windows) -> Self:
         dataset = windows.name.partition("/")[0]  # Without its variant, as in "biovid/raw".
         sensors = tuple(map(windows._sensor_of, windows.channels))
-        return cls(dataset, windows.fs, windows.length, windows.channels, windows.classes, windows.start, sensors)
+        shape = windows.fs, windows.length, windows.channels, windows.classes, windows.start
+        return cls(dataset, *shape, sensors, has_a_class_a_subject(windows.subject, windows.y))
 
     def sensor_of(self, channel: str) -> str | None:
         """`eda`, `ecg`, `emg`, `bvp` or `resp`; None for any other channel."""
@@ -44,8 +48,8 @@ class Problem:
     def signals(self) -> dict[str, tuple[int, ...]]:
         """Each recorded channel with its columns: its own and those derived from it."""
         columns: dict[str, tuple[int, ...]] = {}
+        origin: dict[str, str] = {}
         for column, name in enumerate(self.channels):
-            source = name.rpartition(DERIVED)[0]
-            signal = source if source in columns else name
+            signal = origin[name] = origin.get(name.rpartition(DERIVED)[0], name)
             columns[signal] = (*columns.get(signal, ()), column)
         return columns

@@ -21,6 +21,10 @@ _GKIKAS = (
     "Gkikas, Kyprakis and Tsiknakis (2025), Efficient Pain Recognition via Respiration Signals: "
     "A Single Cross-Attention Transformer Multi-Window Fusion Pipeline"
 )
+_DEMPSTER = (
+    "Dempster, Schmidt and Webb (2021), MiniRocket: A Very Fast (Almost) Deterministic Transform for Time Series "
+    "Classification, arXiv:2012.08791"
+)
 _THIAM = "Thiam et al. (2021), Frontiers in Physiology 12:720464"
 _BUITRAGO = "Buitrago-Osorio et al. (2025), preprint, doi:10.20944/preprints202503.1899.v1"
 _GOUVERNEUR = (
@@ -30,7 +34,9 @@ _GOUVERNEUR = (
 
 
 METHODS = {
-    "onset-net": Entry("Our compact model for stimulus-locked windows; try it first", "onset_net"),
+    "auto": Entry("Kernels, traces, measures and spectra pooled, for any sensor; try it first", "auto"),
+    "rocket": Entry("Random convolution kernels and a ridge head (Dempster 2021)", "rocket", _DEMPSTER),
+    "onset-net": Entry("Our compact model for stimulus-locked windows", "onset_net"),
     "fcn": Entry("Fully convolutional network (Farmani 2025)", "fcn", _FARMANI),
     "alstm": Entry("Attention LSTM (Farmani 2025)", "alstm", _FARMANI),
     "fat": Entry("FCN and attention LSTM fused by a transformer (Farmani 2025)", "fat", _FARMANI),

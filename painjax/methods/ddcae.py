@@ -10,12 +10,12 @@ from jaxtyping import Array
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
 from painjax.methods.common.method import Method, Published
-from painjax.methods.common.preprocessing import response_steps
+from painjax.methods.common.preprocessing import Shortening, change_steps, first_change_steps
 from painjax.methods.common.segment import Cuts, Segment, covers, cuts_of, describe
 from painjax.models.ddcae import DDCAE
 from painjax.records.experiment import Preset
 from painjax.settings import Count, Counts, Fraction, NonNegative, Positive
-from painjax.signal.steps import AddDifferences, Detrend, Filter, Resample, Scale, Step
+from painjax.signal.steps import Arcsinh, Detrend, Filter, Resample, Scale, Step
 from painjax.training.network import Network, PerWindow, Tree
 from painjax.training.network_stage import NetworkStage
 from painjax.training.schedule import Schedule
@@ -86,7 +86,7 @@ def _paper_segment(problem: Problem) -> Segment:
     return Segment()
 
 
-def preset_config(preset: Preset, problem: Problem) -> DDCAEConfig:
+def preset_config(preset: Preset, problem: Problem, shorten: Shortening = change_steps) -> DDCAEConfig:
     segment = _paper_segment(problem)
     two_class_batch, other_batch = (120, 480) if _is_senseemotion(problem) else (40, 100)
     paper = DDCAESettings(
@@ -118,10 +118,12 @@ def preset_config(preset: Preset, problem: Problem) -> DDCAEConfig:
         train=Schedule(epochs=10, batch_size=64, learning_rate=5e-3, decay="cosine"),
     )
     share_seen = segment.seconds * problem.fs / problem.length if segment.seconds else 1
-    steps = response_steps(problem, round(_QUICK_LENGTH / share_seen))
-    # Differences are mostly sensor noise, which the auto-encoders would spend their codes on copying.
-    steps = tuple(step for step in steps if not isinstance(step, AddDifferences))
+    # No differences: they are mostly sensor noise, which the auto-encoders would spend their codes on copying.
+    steps = (*shorten(problem, round(_QUICK_LENGTH / share_seen)), Scale(over="subject"), Arcsinh())
     return DDCAEConfig(preprocess=steps, segment=segment, ddcae=quick)
+
+
+first_preset = partial(preset_config, shorten=first_change_steps)
 
 
 def architecture(settings: DDCAESettings, problem: Problem, cuts: Cuts) -> dict[str, Any]:
@@ -185,6 +187,7 @@ _PART_A = f"{_NINE_SHIFTS}, of which Part A's clips hold five."
 METHOD = Method(
     config=DDCAEConfig,
     preset=preset_config,
+    first_preset=first_preset,
     stages=_stages,
     notes=lambda config, problem: (describe(config.segment, problem),),
     published=(

@@ -68,7 +68,8 @@ def _preset(preset: Preset, problem: Problem) -> DDCVAEConfig:
 
 
 def _first_preset(preset: Preset, problem: Problem) -> DDCVAEConfig:
-    return replace(_preset(preset, problem), ddcae=ddcae.preset_config(preset, problem).ddcae)
+    base = ddcae.first_preset(preset, problem)
+    return replace(_preset(preset, problem), preprocess=base.preprocess, ddcae=base.ddcae)
 
 
 def variational_loss(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 from jaxtyping import Array
@@ -16,7 +17,7 @@ from painjax.methods.common.fusion_stages import (
     frozen_feature_network,
 )
 from painjax.methods.common.method import Method, Published
-from painjax.methods.common.preprocessing import farmani_steps
+from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
 from painjax.methods.fcn import FCN_PRESETS, TUNED_ON_ALL, FCNSettings, fcn_network
 from painjax.models.alstm import ALSTM
 from painjax.models.crossmod import FAT
@@ -105,6 +106,7 @@ def _stages(config: FATConfig, problem: Problem) -> list[NetworkStage]:
 METHOD = Method(
     config=FATConfig,
     preset=_preset,
+    first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
     channels=lambda problem: (by_preference(problem)[0],),
     published=(

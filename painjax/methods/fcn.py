@@ -1,11 +1,12 @@
 """`fcn`: the convolutional branch of Farmani et al. (2025) on its own."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
 from painjax.methods.common.method import Method, Published
-from painjax.methods.common.preprocessing import farmani_steps
+from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
 from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
@@ -67,6 +68,7 @@ TUNED_ON_ALL = "Its settings were tuned by 10-fold cross-validation on the same 
 METHOD = Method(
     config=FCNConfig,
     preset=_preset,
+    first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
     published=(
         Published("Farmani et al. 2025", "biovid", ("T0", "T4"), "loso", "ECG", 0.6227, TUNED_ON_ALL),

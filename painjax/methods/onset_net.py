@@ -1,6 +1,6 @@
 """`onset-net`: our own compact model for windows that start at a stimulus."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import jax
@@ -9,11 +9,11 @@ from jaxtyping import Array, Float, Int
 
 from painjax.data.problem import Problem
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import slow_trace_steps
+from painjax.methods.common.preprocessing import averaging_steps, onset_steps
 from painjax.models.onset_net import OnsetNet
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
-from painjax.signal.steps import AddViews, Arcsinh, MatchSubject, Scale, Step
+from painjax.signal.steps import Step
 from painjax.training.network import Network
 from painjax.training.network_stage import NetworkStage
 from painjax.training.schedule import Schedule
@@ -33,7 +33,7 @@ class OnsetNetConfig:
 
 def _preset(preset: Preset, problem: Problem) -> OnsetNetConfig:
     return OnsetNetConfig(
-        preprocess=(*slow_trace_steps(problem, 48), AddViews(), Scale(over="subject"), Arcsinh(), MatchSubject()),
+        preprocess=onset_steps(problem),
         filters=(24, 24, 24) if preset == "paper" else (16, 16, 16),
         dropout=0.15 if len(problem.channels) > 1 else 0.0,
         gain=0.3,
@@ -46,6 +46,10 @@ def _preset(preset: Preset, problem: Problem) -> OnsetNetConfig:
             warmup=0.04,
         ),
     )
+
+
+def _first_preset(preset: Preset, problem: Problem) -> OnsetNetConfig:
+    return replace(_preset(preset, problem), preprocess=onset_steps(problem, averaging_steps))
 
 
 def vary_signals(dropout: float, gain: float, signal: Int[np.ndarray, " channel"], key: Array, x: Batch) -> Batch:
@@ -67,4 +71,4 @@ def _stages(config: OnsetNetConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("onset-net", network, config)]
 
 
-METHOD = Method(config=OnsetNetConfig, preset=_preset, stages=_stages)
+METHOD = Method(config=OnsetNetConfig, preset=_preset, first_preset=_first_preset, stages=_stages)

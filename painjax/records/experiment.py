@@ -1,7 +1,9 @@
 """An experiment: the method, task, split and seed of a run."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from painjax.data.tasks import Task
 from painjax.settings import Whole
@@ -28,6 +30,8 @@ class Experiment:
     # Every class counts the same in training.
     balance: bool = False
     # Which of a person's windows their scale is fitted on.
-    calibration: Literal["all", "none"] = "all"
+    calibration: Annotated[str, Field(pattern=r"^(all|none|baseline:[1-9][0-9]*)$")] = "all"
+    # Not asked for, but found: with "baseline:N", the label of the windows that count as baseline.
+    baseline: str = ""
     # Not asked for, but found: subjects have a class each, so k folds share each class out evenly.
     stratified: bool = False

@@ -11,6 +11,7 @@ from painjax.errors import PainjaxError
 from painjax.own_models.choice import MethodLike
 from painjax.records.experiment import Experiment
 from painjax.settings import from_json, names_in
+from painjax.signal.calibration import parse_calibration
 from painjax.training.stage import Resources
 
 Names = str | Sequence[str | int] | None
@@ -76,7 +77,7 @@ class Arguments:
             "optimism": self.optimism,
             "permutations": self.permutations,
             "balance": self.balance,
-            "calibration": str(self.calibration or "none").strip().lower(),
+            "calibration": parse_calibration(str(self.calibration or "none")),
         }
         return from_json(Experiment, values)
 

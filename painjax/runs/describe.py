@@ -13,6 +13,7 @@ from painjax.records.record import DataRecord, Identity, Record, Resolved, Stage
 from painjax.runs.findings import check_plan
 from painjax.runs.plan import Plan
 from painjax.settings import to_json
+from painjax.signal.baseline import baseline_of
 from painjax.training.stage import Job, Stage
 
 _PACKAGES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "scipy", "scikit-learn")
@@ -28,16 +29,18 @@ def data_fingerprint(plan: Plan) -> str:
 
 
 def identify(plan: Plan, source: str | None = None, test_source: str | None = None) -> Identity:
-    recorded = plan.recorded
+    recorded, baseline = plan.recorded, baseline_of(plan.recorded)
+
+    def checksum(column: int) -> int:
+        own = zlib.crc32(recorded.X[:, :, column].tobytes())
+        return zlib.crc32(baseline.X[:, :, column].tobytes(), own) if baseline else own
+
     data = DataRecord(
         name=recorded.name,
         source=source,
         test_source=test_source,
         fingerprint=data_fingerprint(plan),
-        channel_fingerprints={
-            name: f"{zlib.crc32(recorded.X[:, :, column].tobytes()):08x}"
-            for column, name in enumerate(recorded.channels)
-        },
+        channel_fingerprints={name: f"{checksum(column):08x}" for column, name in enumerate(recorded.channels)},
         simulated=bool(recorded.simulated),
         windows=len(recorded),
         subjects=len(recorded.subjects),

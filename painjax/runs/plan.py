@@ -19,7 +19,8 @@ from painjax.records.folder import CHECKPOINTS
 from painjax.records.record import Asked
 from painjax.runs.arguments import Arguments
 from painjax.settings import flatten, override, plain_values
-from painjax.signal.calibration import calibrated
+from painjax.signal.baseline import baseline_of, carrying
+from painjax.signal.calibration import baseline_count, calibrated, set_baseline_aside
 from painjax.signal.conform import join_for_transfer, shared_channels, with_channels
 from painjax.signal.steps import preprocess, train_scaling
 from painjax.training.checkpoints import Checkpoints
@@ -82,7 +83,9 @@ class Command:
         return self.plan_for(recorded, self.configure(method.preset, recorded), stratified)
 
     def plan_for(self, recorded: Windows, config: Any, stratified: bool) -> Plan:
-        experiment = replace(self.experiment, channels=recorded.channels, stratified=stratified)
+        baseline = baseline_of(recorded)
+        label = baseline.classes[0] if baseline and baseline.classes else ""
+        experiment = replace(self.experiment, channels=recorded.channels, stratified=stratified, baseline=label)
         return Plan(self.choice, experiment, config, recorded, self.asked, self.foreign)
 
     def _channels(self) -> tuple[str, ...]:
@@ -98,25 +101,29 @@ class Command:
             changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
         if self.asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
             changes = {"epochs": self.asked.epochs, **changes}
-        config = override(config, changes)
-        if self.experiment.calibration == "all":
-            return config
-        return replace(config, preprocess=calibrated(config.preprocess, self.experiment.calibration))
+        return calibrated(override(config, changes), self.experiment.calibration)
 
 
 def select(
     windows: Windows, experiment: Experiment, test: Windows | None = None, alphabetical: bool = False
 ) -> Windows:
     """The task's windows in the experiment's channels; with `test`, those of both sets, marked as a hold-out."""
-    task = experiment.task
-    selected = apply_task(windows.pick(experiment.channels), task, alphabetical)
+    task, count = experiment.task, baseline_count(experiment.calibration)
+
+    def of_task(source: Windows, own: Task, label: str = "") -> Windows:
+        chosen = apply_task(source, own, alphabetical)
+        return set_baseline_aside(chosen, source, own, count, label) if count else chosen
+
+    selected = of_task(windows.pick(experiment.channels), task, experiment.baseline)
     if test is None:
         return selected
     same_names = set(selected.classes or ()) <= set(test.classes or ())
     classes = experiment.test_classes or task.classes or (same_names and selected.classes) or ()
     test_task = Task(classes=classes, regression=task.regression, missing=task.missing)
-    tested = apply_task(with_channels(test, selected.channels), test_task, alphabetical)
-    return join_for_transfer(selected, tested)._with(_lost=selected._lost + tested._lost)
+    tested = of_task(with_channels(test, selected.channels), test_task)
+    joined = join_for_transfer(selected, tested)._with(_lost=selected._lost + tested._lost)
+    ours, theirs = baseline_of(selected), baseline_of(tested)
+    return carrying(joined, ours and theirs and join_for_transfer(ours, theirs))
 
 
 def folds_of(windows: Windows, experiment: Experiment) -> list[Fold]:

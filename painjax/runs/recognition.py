@@ -37,6 +37,7 @@ def name_stem(method: str, data: str) -> str:
 def default_name(identity: Identity) -> str:
     """Named by its settings, so the same command finds it again and another does not collide."""
     decisive = [identity.experiment, identity.settings, identity.data.fingerprint]
+    decisive += [identity.data.channel_fingerprints] if identity.experiment.baseline else []
     decisive += [identity.model.bytecode] if identity.model else []
     return name_stem(identity.experiment.method, identity.data.name) + digest(decisive)
 
@@ -100,9 +101,8 @@ def say_if_dated(plan: Plan, today: Plan | None, folder: Path) -> None:
 def _former_plans(command: Command, stored: Resolved) -> Iterator[Plan]:
     choice = command.choice
     # A study stores the split of its own trials, so the split is left to `is_of`.
-    experiment = replace(
-        command.experiment, channels=stored.experiment.channels, stratified=stored.experiment.stratified
-    )
+    found = {name: getattr(stored.experiment, name) for name in ("channels", "stratified", "baseline")}
+    experiment = replace(command.experiment, **found)
     if replace(experiment, split=stored.experiment.split) != stored.experiment or not choice.made(stored):
         return
     if stored.asked is None:

@@ -10,7 +10,7 @@ from painjax.errors import PainjaxError, choose
 from painjax.records.folder import CONFIG, Run, existing_run
 from painjax.records.record import Identity, Record
 from painjax.runs.arguments import Arguments
-from painjax.runs.describe import data_fingerprint, identify
+from painjax.runs.describe import identify
 from painjax.runs.plan import Command, Loader, Plan
 from painjax.runs.recognition import default_name, difference, name_stem, say_if_dated, settle, with_stored_sensors
 from painjax.runs.tracking import Mode
@@ -35,7 +35,7 @@ class Request:
         run = existing_run(self.path)
         if run and (changed := difference(run.record, self.plan)):
             raise PainjaxError(f"{run.path} holds a run with {changed}. Give another --out.")
-        if run and run.record.data.fingerprint != self.identity.data.fingerprint:
+        if run and not _same_data(run.record, self.identity):
             raise PainjaxError(
                 f"{run.path} holds a run on other data ({run.record.data.name}, as it was then). Give another --out."
             )
@@ -77,11 +77,18 @@ def _holds(path: Path, plan: Plan, identity: Identity) -> bool:
     if not (path / CONFIG).is_file():
         return False
     stored = _record_in(path)
-    return not difference(stored, plan) and stored.data.fingerprint == identity.data.fingerprint
+    return not difference(stored, plan) and _same_data(stored, identity)
+
+
+def _same_data(stored: Record, identity: Identity) -> bool:
+    was, now = stored.data, identity.data
+    # Only the channels' fingerprints cover the windows that were set aside for calibration.
+    same_baseline = not identity.experiment.baseline or was.channel_fingerprints == now.channel_fingerprints
+    return was.fingerprint == now.fingerprint and same_baseline
 
 
 def _is_of(stored: Record, plan: Plan) -> bool:
-    return stored.experiment == plan.experiment and stored.data.fingerprint == data_fingerprint(plan)
+    return stored.experiment == plan.experiment and _same_data(stored, identify(plan))
 
 
 def _record_in(folder: Path) -> Record:

@@ -13,19 +13,22 @@ from painjax.console import warn
 from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import tell
 from painjax.data.checks.signals import failed_sensors
-from painjax.data.tasks import class_members, handle_missing
-from painjax.data.windows import Windows
+from painjax.data.tasks import Task, class_members, handle_missing
+from painjax.data.windows import Windows, rows_by_subject
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.folder import CHECKPOINTS, Run
 from painjax.records.record import Record
 from painjax.settings import to_json
+from painjax.signal.baseline import carrying
+from painjax.signal.calibration import baseline_count, first_of_each, is_personal, with_label
 from painjax.signal.conform import WINDOW_START, as_recorded, with_channels
 from painjax.signal.scaling import Scaling
-from painjax.signal.steps import Step, adapts_to_subject, preprocess
+from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.jax_settings import own_jax_settings
+from painjax.training.prediction import predictor_of
 from painjax.training.stage import Models, Output, Stage, from_checkpoint
 
 FEWEST_CALIBRATION_WINDOWS = 10
@@ -51,18 +54,23 @@ class Model:
 
     @property
     def adapts_to_subject(self) -> bool:
-        """Whether a window's prediction depends on the same person's other windows."""
-        return adapts_to_subject(self._steps)
+        """Whether a window's prediction depends on other windows of the same person, such as their baseline."""
+        return is_personal(self._config)
 
     def predict(self, data: Data, *, calibration: Data | None = None, missing: str = "refuse") -> pd.DataFrame:
         """A row a window: `subject`, `window`, `prediction`, and a probability for each class.
 
         Per-subject scaling is fitted on `calibration`, or else on each subject's own windows in `data`.
+        After a run with "baseline:N", only the first N baseline windows of either count, and get no row.
         """
         windows = self._conform(load_windows(data), missing)
-        reference = None if calibration is None else self._conform(load_windows(calibration), missing)
         tell(failed_sensors(windows))
-        output = self._output(windows, reference)
+        if self.adapts_to_subject:
+            given = None if calibration is None else self._conform(load_windows(calibration), missing)
+            windows = self._calibrated(windows, None if given is None else _of_the_same_people(given, windows))
+        elif calibration is not None:
+            warn("This model does not scale per subject, so the calibration recording is not used.")
+        output = self._output(windows)
         ids: dict[str, np.ndarray] = {
             name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta
         }
@@ -78,8 +86,8 @@ class Model:
         return choice_of(self.record, self._own, "This model")
 
     @cached_property
-    def _steps(self) -> tuple[Step, ...]:
-        return self._choice.config_of(self.record).preprocess
+    def _config(self) -> Any:
+        return self._choice.config_of(self.record)
 
     @cached_property
     def _last_stage(self) -> Stage:
@@ -88,51 +96,55 @@ class Model:
     def _conform(self, windows: Windows, missing: str) -> Windows:
         recorded = self.record.recorded
         windows = handle_missing(with_channels(windows, recorded.channels), missing)
+        windows = windows._with(_sensors={name: recorded.sensor_of(name) for name in recorded.channels})
         return as_recorded(windows, recorded.fs, recorded.length, recorded.start)
 
     @own_jax_settings()
-    def _output(self, windows: Windows, calibration: Windows | None) -> Output:
-        steps, count = self._steps, len(windows)
-        reference = None
-        if self.adapts_to_subject:
-            windows, reference = self._with_reference(windows, calibration)
-        elif calibration is not None:
-            warn("This model does not scale per subject, so the calibration recording is not used.")
-        ready = preprocess(windows, steps, reference).take(np.arange(count))
+    def _output(self, windows: Windows) -> Output:
+        ready = preprocess(windows, self._config.preprocess)
         tell(unfamiliar(ready, self.record.ranges))
-        X = ready.X
-        return np.mean(
-            [self._last_stage.predict(models, scaling.apply(X)) for models, scaling in self._members], axis=0
-        )
+        predict = predictor_of(self._last_stage, ready)
+        return np.mean([predict(models, scaling) for models, scaling in self._members], axis=0)
 
-    def _with_reference(self, windows: Windows, calibration: Windows | None) -> tuple[Windows, np.ndarray]:
-        """The windows, followed by the calibration's; and which of them each subject's scale is fitted on."""
-        reference = self._in_task(windows)
-        if calibration is not None:
-            subject = calibration.subject
-            if len(windows.subjects) == len(calibration.subjects) == 1:
-                subject = np.full(len(calibration), windows.subjects[0])
-            if absent := [name for name in windows.subjects if name not in subject]:
-                raise PainjaxError(f"{calibration.name} has no windows of subject {listing(absent)}. Add some to it.")
-            reference = np.arange(len(windows) + len(calibration)) >= len(windows)
-            windows = windows._with(
-                X=np.concatenate([windows.X, calibration.X]), subject=np.concatenate([windows.subject, subject])
-            )
-        starts = (windows if calibration is None else calibration).meta.get(WINDOW_START)
-        seconds = windows.length / windows.fs
+    def _calibrated(self, windows: Windows, calibration: Windows | None) -> Windows:
+        """The windows to predict, carrying those that each person's scale is fitted on."""
+        if count := baseline_count(self.record.experiment.calibration):
+            return self._with_baseline(windows, calibration, count)
+        reference = calibration or windows.take(self._in_task(windows))
+        starts, seconds = reference.meta.get(WINDOW_START), windows.length / windows.fs
         # Sliding windows overlap, so it is the time they cover that counts.
         most = np.inf if starts is None else 1 + np.ptp(starts) / seconds
-        scarce = [
-            name
-            for name in windows.subjects
-            if min(most, reference[windows.subject == name].sum()) < FEWEST_CALIBRATION_WINDOWS
-        ]
-        if scarce:
+        counts = {name: min(most, len(rows)) for name, rows in rows_by_subject(reference).items()}
+        if scarce := [name for name in windows.subjects if counts[name] < FEWEST_CALIBRATION_WINDOWS]:
             warn(
                 f"Subject {listing(scarce)} has under {FEWEST_CALIBRATION_WINDOWS * seconds:.0f} s of signal to fit "
                 "per-subject scaling on, so the predictions are unreliable. Give a longer recording as --calibration."
             )
-        return windows, reference
+        return windows if calibration is None and len(reference) == len(windows) else carrying(windows, reference)
+
+    def _with_baseline(self, windows: Windows, calibration: Windows | None, count: int) -> Windows:
+        label, target = self.record.experiment.baseline, self.record.experiment.task.target
+        source = calibration or windows
+        labelled = target in source.meta if target else source.labelled.any()
+        rest = with_label(source, label, Task(target=target)) if labelled else source.take(np.arange(0))
+        if not len(rest):
+            if calibration is None:
+                raise PainjaxError(
+                    f"This model calibrates on {count} baseline windows of each person, and none in {windows.name} is "
+                    f"labelled {label}. Give the same people's windows or recording at rest as --calibration."
+                )
+            if labelled:
+                raise PainjaxError(
+                    f"{source.name} has labels, and none is {label}, the model's baseline. "
+                    f"Give --calibration windows at rest, labelled {label} or not at all."
+                )
+            rest = _apart(calibration)
+        baseline = first_of_each(rest, windows.subjects, count, "refuse", label)
+        if calibration is None:
+            windows = windows.take(~np.isin(windows.window, baseline.window))
+            if not len(windows):
+                raise PainjaxError(f"All windows of {source.name} go to calibration. Add those to predict.")
+        return carrying(windows, baseline)
 
     def _in_task(self, windows: Windows) -> np.ndarray:
         """Training scaled with the task's classes alone. Where a subject's are marked, so does prediction."""
@@ -141,6 +153,25 @@ class Model:
         if task.classes and not task.target:
             chosen = np.isin(windows.y, class_members(task.classes, windows.classes or ()))
         return chosen | ~np.isin(windows.subject, windows.subject[chosen])
+
+
+def _of_the_same_people(calibration: Windows, windows: Windows) -> Windows:
+    if len(windows.subjects) == len(calibration.subjects) == 1:
+        return calibration._with(subject=np.full(len(calibration), windows.subjects[0]))
+    if absent := [name for name in windows.subjects if name not in calibration.subject]:
+        raise PainjaxError(f"{calibration.name} has no windows of subject {listing(absent)}. Add some to it.")
+    return calibration
+
+
+def _apart(windows: Windows) -> Windows:
+    """Of windows slid along a recording, those that do not overlap, as the training's baseline windows did not."""
+    starts, kept = windows.meta.get(WINDOW_START), [0]
+    if starts is None:
+        return windows
+    for row, start in enumerate(starts):
+        if start - starts[kept[-1]] > (windows.length - 1) / windows.fs:
+            kept.append(row)
+    return windows.take(np.array(kept))
 
 
 def load(run: str | PathLike[str], fold: int | str | None = None, *, model: MethodLike | None = None) -> Model:

@@ -14,7 +14,8 @@ from painjax.data.problem import DERIVED
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose
 from painjax.settings import Count, NonNegative, Positive, Whole
-from painjax.signal import filters
+from painjax.signal import filters, rates
+from painjax.signal.baseline import split_off, with_baseline
 from painjax.signal.filters import Ends, Resampling, Signals
 from painjax.signal.scaling import Statistic, fit_scaling
 
@@ -125,6 +126,30 @@ class Rectify:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AddRates:
+    """Follow each ECG, BVP or breathing channel with its rate a minute and its height, from beat to beat."""
+
+    step: Literal["add-rates"] = "add-rates"
+    channels: tuple[str, ...] = ()
+
+    def __call__(self, windows: Windows) -> Windows:
+        named = [choose("channel", name, windows.channels) for name in self.channels]
+        parts, names = [windows.X], list(windows.channels)
+        for name in named or windows.channels:
+            sensor = windows._sensor_of(name)
+            if sensor and rates.can_follow(sensor, windows.fs):
+                follow = partial(rates.rate_and_height, sensor=sensor, fs=windows.fs)
+                parts.append(_in_chunks(follow, windows.pick([name]).X))
+                names += [f"{name}{DERIVED}{trace}" for trace in rates.TRACES]
+            elif named:
+                raise PainjaxError(
+                    f"add-rates finds no beats or breaths in {name} at {windows.fs:g} Hz. It takes channels named as "
+                    f"{rates.NEEDS}. Rename the channel, or put the step before any resample."
+                )
+        return windows._with(X=np.concatenate(parts, axis=2), channels=tuple(names))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Crop:
     """Keep `start` to `stop`, in seconds from the window's first sample."""
 
@@ -178,6 +203,18 @@ class AddDifferences:
         changes = np.diff(windows.X, axis=1, prepend=windows.X[:, :1])
         names = tuple(f"{name}{DERIVED}diff" for name in windows.channels)
         return windows._with(X=np.concatenate([windows.X, changes], axis=2), channels=windows.channels + names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AddChange:
+    """Append each channel's change since the first sample, so that a model sees both that and the level."""
+
+    step: Literal["add-change"] = "add-change"
+
+    def __call__(self, windows: Windows) -> Windows:
+        names = tuple(f"{name}{DERIVED}change" for name in windows.channels)
+        X = np.concatenate([windows.X, windows.X - windows.X[:, :1]], axis=2)
+        return windows._with(X=X, channels=windows.channels + names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -256,10 +293,12 @@ Step = Annotated[
     | Filter
     | Detrend
     | Rectify
+    | AddRates
     | Crop
     | Pad
     | SubtractFirst
     | AddDifferences
+    | AddChange
     | AddViews
     | MatchSubject
     | Arcsinh
@@ -268,16 +307,18 @@ Step = Annotated[
 ]
 
 
-def preprocess(windows: Windows, steps: Sequence[Step], reference: np.ndarray | None = None) -> Windows:
+def preprocess(windows: Windows, steps: Sequence[Step]) -> Windows:
+    """A baseline that the windows carry goes through the steps with them, and sets each person's scale."""
     if any(scales_over([step], "train") for step in steps[:-1]):
         raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
     # No step is shown a label or a rating, so not even a user's own can leak one.
-    done = windows._with(y=np.full(len(windows), np.nan), classes=None, meta={})
+    given, reference = with_baseline(windows._with(y=np.full(len(windows), np.nan), classes=None, meta={}))
+    done = given
     for step in steps:
         done = step(done, reference) if isinstance(step, Scale | MatchSubject) else step(done)
-        if not isinstance(done, Windows) or not np.array_equal(done.window, windows.window):
+        if not isinstance(done, Windows) or not np.array_equal(done.window, given.window):
             raise PainjaxError(f"The step {step} must give the same windows back: use windows.with_signals(X).")
-    return done._with(y=windows.y, classes=windows.classes, meta=windows.meta)
+    return split_off(done, reference)._with(y=windows.y, classes=windows.classes, meta=windows.meta)
 
 
 def scales_over(steps: Sequence[Step], over: str) -> bool:

@@ -10,6 +10,7 @@ from painjax.errors import listing
 from painjax.methods import METHODS
 from painjax.records.record import Record
 from painjax.settings import flatten
+from painjax.signal.calibration import baseline_count
 
 _SPLITS = {
     "loso": "Leave one subject out: each of {folds} folds tests one subject on a model trained on the others.",
@@ -25,10 +26,6 @@ _POOLING = {
     True: "Scores are computed across subjects, each counting the same; intervals resample subjects within classes.",
 }
 _SCALINGS = {
-    "subject": (
-        "Each subject, tested ones too, is scaled with the statistics of their own windows, without labels. "
-        "A new person therefore needs a calibration recording."
-    ),
     "train": "Scaling is fitted on each fold's training windows.",
     "window": "Each window is scaled with its own statistics.",
 }
@@ -70,13 +67,15 @@ def title(record: Record) -> str:
     preset: str = "your model" if record.model else experiment.preset
     if preset == "paper" and not reference(record):
         preset = "full size"
-    return f"{experiment.method} ({preset}) on {data_name(record)}: {task}, {experiment.split}"
+    calibration = f", calibration {experiment.calibration}" * (experiment.calibration != "all")
+    return f"{experiment.method} ({preset}) on {data_name(record)}: {task}, {experiment.split}{calibration}"
 
 
 def protocol(record: Record, results: dict[str, Any]) -> list[str]:
     experiment, data, recorded = record.experiment, record.data, record.recorded
     kind, count = parse_split(experiment.split)
     task, steps = experiment.task, record.settings["preprocess"]
+    members, every_step = _members(record.settings), _every_step(record.settings)
     sentences = [
         f"{data.windows} windows of {recorded.length / recorded.fs:.3g} s at {recorded.fs:g} Hz "
         f"from {data.subjects} subjects; channels {listing(recorded.channels)}.",
@@ -89,8 +88,14 @@ def protocol(record: Record, results: dict[str, Any]) -> list[str]:
         experiment.stratified and "Each class's subjects are shared out evenly over the folds.",
         experiment.train_only and f"Subjects {listing(experiment.train_only)} train and are never tested.",
         steps and f"Preprocessing: {'; '.join(map(_step, steps))}.",
-        *(_SCALINGS[step["over"]] for step in steps if step.get("step") == "scale"),
-        any(step.get("step") == "match-subject" for step in steps)
+        *(
+            f"Preprocessing for {name}: {'; '.join(map(_step, part['preprocess']))}."
+            for name, part in members.items()
+            if part["preprocess"]
+        ),
+        *(text for over, text in _SCALINGS.items() if _scales_over(every_step, over)),
+        _calibration(record),
+        any(step.get("step") == "match-subject" for step in every_step)
         and "Each subject's mean window, taken without labels, serves as a template of their response.",
         *record.notes,
         *_schedules(record.settings),
@@ -102,6 +107,37 @@ def protocol(record: Record, results: dict[str, Any]) -> list[str]:
         f"Seed {experiment.seed}; {results['parameters']:,} parameters.",
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def _members(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return {name: part for name, part in settings.items() if isinstance(part, dict) and "preprocess" in part}
+
+
+def _every_step(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    return [step for part in (settings, *_members(settings).values()) for step in part["preprocess"]]
+
+
+def _scales_over(steps: list[dict[str, Any]], over: str) -> bool:
+    return any(step.get("step") == "scale" and step["over"] == over for step in steps)
+
+
+def _calibration(record: Record) -> str:
+    experiment, settings, steps = record.experiment, record.settings, _every_step(record.settings)
+    personal = _scales_over(steps, "subject") or any(step.get("step") == "match-subject" for step in steps)
+    personal |= any(part.get("centre") is True for part in (settings, *_members(settings).values()))
+    text = "Nothing is fitted per person, so a window's prediction does not depend on any other."
+    if count := baseline_count(experiment.calibration):
+        aside = (
+            f"Each subject's first {count} windows labelled {experiment.baseline} are neither trained on nor scored."
+        )
+        text = f"{aside} {'They alone set the scale of that subject, tested or not.' if personal else text}"
+    elif personal:
+        text = (
+            "Each subject, tested ones too, is scaled with the statistics of their own windows, without labels. "
+            "A new person therefore needs a calibration recording with a like mix of classes; --calibration "
+            "baseline:N gives the score with rest alone."
+        )
+    return f"Calibration {experiment.calibration}: {text[0].lower()}{text[1:]}"
 
 
 def _sittings(record: Record) -> str:

@@ -1,22 +1,88 @@
 """Preprocessing that several methods' presets share."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
 from painjax.data.problem import Problem
 from painjax.records.experiment import Preset
-from painjax.signal.steps import AddDifferences, Arcsinh, Rectify, Resample, Scale, Step, SubtractFirst
+from painjax.signal import rates
+from painjax.signal.steps import (
+    AddDifferences,
+    AddRates,
+    AddViews,
+    Arcsinh,
+    Filter,
+    MatchSubject,
+    Rectify,
+    Resample,
+    Scale,
+    Step,
+    SubtractFirst,
+)
+
+_SLOWER_THAN_BEATS = 0.5  # Hz.
+
+Shortening = Callable[[Problem, int], tuple[Step, ...]]
 
 
-def slow_trace_steps(problem: Problem, length: int) -> tuple[Step, ...]:
+def at_most(length: int, problem: Problem) -> tuple[Step, ...]:
+    return (Resample(length=length),) if problem.length > length else ()
+
+
+def rhythmic(problem: Problem) -> tuple[str, ...]:
+    return tuple(name for name in problem.channels if rates.can_follow(problem.sensor_of(name), problem.fs))
+
+
+def rate_steps(problem: Problem) -> tuple[Step, ...]:
+    return (AddRates(channels=rhythmic(problem)),) if rhythmic(problem) else ()
+
+
+def averaging_steps(problem: Problem, length: int) -> tuple[Step, ...]:
     # Averaging would cancel a muscle's or a pulse's fast swings; their size is what remains informative.
     fast = tuple(name for name in problem.channels if problem.sensor_of(name) in ("emg", "bvp"))
     return (*([Rectify(channels=fast)] if fast else []), Resample(length=min(length, problem.length), method="mean"))
 
 
+def slow_trace_steps(problem: Problem, length: int) -> tuple[Step, ...]:
+    """As `averaging_steps`, but a rhythm adds its rate and height, and a heart signal becomes its envelope."""
+    hearts = tuple(name for name in rhythmic(problem) if problem.sensor_of(name) != "resp")
+    fast = tuple(name for name in problem.channels if name in hearts or problem.sensor_of(name) in ("emg", "bvp"))
+    return (
+        *rate_steps(problem),
+        *([Rectify(channels=fast)] if fast else []),
+        *([Filter(high=_SLOWER_THAN_BEATS, channels=hearts)] if hearts else []),
+        Resample(length=min(length, problem.length), method="mean"),
+    )
+
+
+def onset_steps(problem: Problem, shorten: Shortening = slow_trace_steps) -> tuple[Step, ...]:
+    return (*shorten(problem, 48), AddViews(), Scale(over="subject"), Arcsinh(), MatchSubject())
+
+
+def first_change_steps(problem: Problem, length: int) -> tuple[Step, ...]:
+    return (*averaging_steps(problem, length), SubtractFirst())
+
+
 def response_steps(problem: Problem, length: int = 46) -> tuple[Step, ...]:
     """A short trace of the change since the window began, and its slope, on each subject's own scale."""
-    return (*slow_trace_steps(problem, length), SubtractFirst(), AddDifferences(), Scale(over="subject"), Arcsinh())
+    return (*first_change_steps(problem, length), AddDifferences(), Scale(over="subject"), Arcsinh())
+
+
+def change_steps(problem: Problem, length: int) -> tuple[Step, ...]:
+    """Slow traces, measured from their first sample. A rhythm keeps its level, which does not drift as EDA's does."""
+    if not rhythmic(problem):
+        return (*slow_trace_steps(problem, length), SubtractFirst())
+    drifting = tuple(name for name in problem.channels if name not in rhythmic(problem))
+    return (*slow_trace_steps(problem, length), *([SubtractFirst(channels=drifting)] if drifting else []))
 
 
 def farmani_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     if preset == "quick":
-        return response_steps(problem)
+        return (*change_steps(problem, 46), AddDifferences(), Scale(over="subject"), Arcsinh())
     return (Resample(length=138, method="linear"), Scale(over="subject"))
+
+
+def first_farmani_preset(today: Callable[[Preset, Problem], Any], preset: Preset, problem: Problem) -> Any:
+    config = today(preset, problem)
+    return replace(config, preprocess=response_steps(problem)) if preset == "quick" else config

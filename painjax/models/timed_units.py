@@ -1,0 +1,57 @@
+"""Random units that each watch one stretch of a window. Unlike pooled kernels, they know when a pattern occurs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+Signals = Float[np.ndarray, "window time channel"]
+
+_INPUTS = 6  # Channels that a unit draws, with replacement.
+_WIDTHS = (0.04, 0.25)  # Of a unit's Gaussian, in windows.
+_CYCLES = 2.0  # A window: the SD of its waves' frequencies.
+_ROWS_AT_ONCE = 1024
+
+
+class Units(NamedTuple):
+    """A unit is the tanh of a sum of waves, each on one channel, under one Gaussian."""
+
+    middles: Float[np.ndarray, " unit"]
+    widths: Float[np.ndarray, " unit"]
+    channels: Int[np.ndarray, "input unit"]
+    cycles: Float[np.ndarray, "input unit"]
+    phases: Float[np.ndarray, "input unit"]
+    gains: Float[np.ndarray, " unit"]
+    biases: Float[np.ndarray, " unit"]
+
+
+def draw_units(X: Signals, rows: np.ndarray, count: int, rng: np.random.Generator) -> Units:
+    """Over these rows of `X`, each unit's sum has an SD of 1 and a mean drawn from a standard normal."""
+    shape = (_INPUTS, count)
+    units = Units(
+        middles=rng.random(count),
+        widths=rng.uniform(*_WIDTHS, count),
+        channels=rng.integers(X.shape[2], size=shape),
+        cycles=rng.normal(0, _CYCLES, shape),
+        phases=rng.random(shape),
+        gains=np.ones(count),
+        biases=np.zeros(count),
+    )
+    sums = _sums(units, X[rng.permutation(rows)[:_ROWS_AT_ONCE]])
+    gains = 1 / np.maximum(sums.std(axis=0), 1e-3)
+    return units._replace(gains=gains, biases=rng.normal(size=count) - gains * sums.mean(axis=0))
+
+
+def transform(units: Units, X: Signals) -> Float[np.ndarray, "window unit"]:
+    return np.tanh(_sums(units, X))
+
+
+def _sums(units: Units, X: Signals) -> Float[np.ndarray, "window unit"]:
+    (_, length, channels), count = X.shape, len(units.gains)
+    since = (np.arange(length)[:, None] + 0.5) / length - units.middles
+    envelope = units.gains * np.exp(-0.5 * (since / units.widths) ** 2)
+    weights = np.zeros((length, channels, count))
+    for channel, cycles, phase in zip(units.channels, units.cycles, units.phases, strict=True):
+        weights[:, channel, np.arange(count)] += envelope * np.cos(2 * np.pi * (cycles * since + phase))
+    parts = np.array_split(X.reshape(len(X), -1), -(-len(X) // _ROWS_AT_ONCE))
+    return np.concatenate([(part @ weights.reshape(-1, count) + units.biases).astype(np.float32) for part in parts])

@@ -1,0 +1,92 @@
+"""Several models as one: a stage for each member, with its own preprocessing, and a stage that pools them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from painjax.data.problem import Problem
+from painjax.data.splits import Fold
+from painjax.data.windows import Windows
+from painjax.signal.steps import Step, preprocess, train_scaling
+from painjax.training.classical.blending import WEIGHTS, blend, fit_blend
+from painjax.training.classical.ridge_stage import HELD_OUT, RidgeStage
+from painjax.training.prediction import Predictor, as_one_person
+from painjax.training.stage import Job, Models, Output, Signals, Trained
+
+_ROWS_TO_TIME = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    name: str
+    settings: Any
+    problem: Problem  # Of the windows that it is given.
+    channels: tuple[str, ...]
+    steps: tuple[Step, ...]
+    # Its one stage, for the windows after its steps.
+    build: Callable[[Problem], RidgeStage]
+    reads: tuple[str, ...] = ()
+
+    def _prepared(self, windows: Windows) -> tuple[Windows, RidgeStage]:
+        sensors = {name: self.problem.sensor_of(name) for name in self.channels}
+        ready = preprocess(windows.pick(self.channels)._with(_sensors=sensors), self.steps)
+        # Windows to predict may have other labels than the task, or none.
+        return ready, self.build(replace(Problem.of(ready), classes=self.problem.classes))
+
+    def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
+        ready, stage = self._prepared(job.windows)
+        return stage.fit(replace(job, windows=ready, statistic=train_scaling(self.steps)), folds)
+
+    def predictor(self, windows: Windows) -> Predictor:
+        ready, stage = self._prepared(windows)
+        return stage.predictor(ready)
+
+    def predict(self, models: Models, X: Signals) -> Output:
+        return self.predictor(as_one_person(X, self.problem.fs, self.problem.channels))(models)
+
+    def seconds(self, job: Job, sizes: Sequence[int]) -> float:
+        ready, stage = self._prepared(job.windows.take(np.arange(len(job.windows)) < _ROWS_TO_TIME))
+        return stage.seconds(job, sizes, ready.X)
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """A weighted mean of the members' outputs, without any that failed."""
+
+    name: str
+    members: Sequence[Member]
+    settings: Any = None
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return tuple(member.name for member in self.members)
+
+    def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
+        for fold in folds:
+            trained = {name: job.trained(name, fold) for name in self.reads}
+            sound = [name for name, one in trained.items() if not one.diverged]
+            model, output = {}, np.empty((0, 0))
+            if sound:
+                model = fit_blend({name: trained[name].model[HELD_OUT] for name in sound})
+                output = blend(model, {name: trained[name].output for name in sound}) if len(fold.test) else output
+            job.advance(1, {})
+            parameters = sum(one.parameters for one in trained.values())
+            yield fold, Trained(model, output, parameters, diverged=not sound)
+
+    def predictor(self, windows: Windows) -> Predictor:
+        predictors = {member.name: member.predictor(windows) for member in self.members}
+
+        def predict(models: Models) -> Output:
+            model = models[self.name]
+            return blend(model, {name: own(models) for name, own in predictors.items() if name in model[WEIGHTS]})
+
+        return predict
+
+    def predict(self, models: Models, X: Signals) -> Output:
+        problem = self.members[0].problem
+        return self.predictor(as_one_person(X, problem.fs, problem.channels))(models)
+
+    def seconds(self, job: Job, sizes: Sequence[int]) -> float:
+        return 0.0
