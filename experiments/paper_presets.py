@@ -76,6 +76,7 @@ CASES = {
     "ddcae-beam": Case("ddcae", "beam", halves),
     "ddcvae-beam": Case("ddcvae", "beam", halves),
     "ddcae-simulated": Case("ddcae", "simulated", partial(simulated, 12)),
+    "ddcae-simulated-quick-steps": Case("ddcae", "simulated", partial(simulated, 12), {"preprocess": "quick"}),
     # As many steps as BioVid Part A gives, at a rate that makes each a quarter of the work.
     "ddcae-simulated-long": Case("ddcae", "simulated", partial(simulated, 48, fs=64)),
     "ddcvae-simulated": Case("ddcvae", "simulated", partial(simulated, _BIOVID_TRAINING)),
