@@ -1,0 +1,79 @@
+"""`rocket` beside aeon's MiniRocket with scikit-learn's ridge: the same input, over all LOSO folds.
+
+aeon pins other versions than painjax, so it gets an environment of its own:
+
+python -m venv aeon-env && aeon-env/bin/pip install aeon
+python -m experiments.benchmarks.rocket heat/windows.npz --aeon-python aeon-env/bin/python --features 2688
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+_PEER = "--peer"
+
+
+def _timed(accuracy: Callable[[], float]) -> dict[str, float]:
+    wall, cpu = time.perf_counter(), time.process_time()
+    return {"accuracy": accuracy(), "seconds": time.perf_counter() - wall, "CPU seconds": time.process_time() - cpu}
+
+
+def peer(path: str, features: int) -> dict[str, float]:
+    """Runs in aeon's environment. Its compilation is not timed."""
+    from aeon.classification.convolution_based import MiniRocketClassifier
+
+    with np.load(path) as arrays:
+        X, y, subject = np.ascontiguousarray(arrays["X"].swapaxes(1, 2)), arrays["y"], arrays["subject"]
+
+    def right(train: np.ndarray, test: np.ndarray) -> float:
+        model = MiniRocketClassifier(n_kernels=features, n_jobs=-1, random_state=0).fit(X[train], y[train])
+        return float(np.mean(model.predict(X[test]) == y[test]))
+
+    few = subject == subject[0]
+    right(few, few)
+    return _timed(lambda: float(np.mean([right(subject != name, subject == name) for name in np.unique(subject)])))
+
+
+def main() -> None:
+    import pandas as pd
+
+    import painjax
+    from painjax.analysis.tables import markdown
+    from painjax.runs.arguments import Arguments
+    from painjax.runs.plan import Command
+    from painjax.signal.steps import preprocess
+
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data")
+    parser.add_argument("--aeon-python", required=True, help="an interpreter that has aeon")
+    parser.add_argument("--features", type=int, default=10080, help="a multiple of 336")
+    options = parser.parse_args()
+    settings = {"features": options.features}
+    plan = Command.of(Arguments(method="rocket", data=options.data, settings=settings)).plan()
+    ready = preprocess(plan.recorded, plan.config.preprocess)
+    with TemporaryDirectory() as folder:
+
+        def ours() -> float:
+            """The whole run: preprocessing, compilation, checkpoints and the report too."""
+            run = painjax.run("rocket", options.data, settings=settings, out=Path(folder, "run"), progress=False)
+            return run.metrics["accuracy"]["mean"]
+
+        sides = {"painjax": _timed(ours)}
+        np.savez(path := Path(folder, "input.npz"), X=ready.X, y=ready.y, subject=ready.subject)
+        command = [options.aeon_python, __file__, _PEER, str(path), str(options.features)]
+        sides["aeon"] = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    print(markdown(pd.DataFrame(sides).T.reset_index(names="side")))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == [_PEER]:
+        print(json.dumps(peer(sys.argv[2], int(sys.argv[3]))))
+    else:
+        main()
