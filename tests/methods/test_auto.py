@@ -91,3 +91,11 @@ def test_odd_shapes_and_a_flat_channel(counts, length, fs, channels, split, tmp_
     windows.X[:, :, -1] = 7
     run = train(windows, tmp_path, split=split)
     assert mean(run) > 0.85 and not run.results["diverged"]
+
+
+def test_as_an_estimator_it_fits_on_everyone_and_predicts_new_people():
+    old, new = planted(), planted((12, 12), seed=1)
+    estimator = painjax.Classifier("auto", fs=old.fs, channels=old.channels, settings=SMALL["auto"])
+    assert estimator.fit(old.X, old.y, old.subject).score(new.X, new.y, subject=new.subject) > 0.9
+    with pytest.raises(painjax.PainjaxError, match="no labels to find baseline windows by"):
+        estimator.set_params(calibration="baseline:2").fit(old.X, old.y, old.subject)

@@ -1,10 +1,13 @@
 """`--calibration`: what a run scores, and what a prediction may depend on."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import painjax
+from experiments import results
 from painjax.data.tasks import Task
+from painjax.readers.windows_file import write_windows_file
 from painjax.signal.baseline import baseline_of
 from painjax.signal.calibration import set_baseline_aside
 from painjax.signal.conform import WINDOW_START
@@ -136,3 +139,14 @@ def test_a_baseline_that_cannot_be_had_is_refused(calibration, message, tmp_path
 def test_the_command_line_refuses_an_unknown_calibration():
     result = cli("run", "auto", "--calibration", "rest")
     assert result.exit_code == 2 and "all, none or baseline:N" in result.stderr
+
+
+def test_the_results_script_scores_auto_under_each_calibration(monkeypatch, tmp_path):
+    write_windows_file(tmp_path / "two.npz", planted((14, 14), length=4, channels=("Cz",)))
+    monkeypatch.setitem(results.CALIBRATIONS, "all", (1, {}))
+    results.main(["--eeg", str(tmp_path / "two.npz"), "--methods", "auto", "--out", str(tmp_path)])
+    table = pd.read_csv(tmp_path / "eeg-calibration.csv", index_col="calibration")
+    for rule, folder in {"all": "auto", "baseline:5": "auto-baseline-5-0", "none": "auto-none-0"}.items():
+        run = painjax.Run(tmp_path / "eeg" / folder)
+        assert run.record.experiment.calibration == rule
+        assert table.loc[rule, "auc"] == pytest.approx(run.metrics["auc"]["mean"], abs=1e-3)
