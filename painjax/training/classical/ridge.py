@@ -1,5 +1,6 @@
 """Ridge regression with a free intercept, for many folds from one Gram matrix."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class SharedRidge:
         self._wide = len(features) <= features.shape[1]
         gram = (features @ features.T if self._wide else features.T @ features).astype(np.float64)
         gram[np.diag_indices_from(gram)] += self._penalty
-        self._gram = _factor(gram) if self._wide else gram
+        self._factor = _factor(gram)
 
     def fit(self, rows: Rows, targets: Targets) -> Head:
         """`targets` are for these rows."""
@@ -38,16 +39,25 @@ class SharedRidge:
         wanted[rows] = np.column_stack([targets, np.ones(len(rows))])
         if self._wide:
             picks = np.equal.outer(np.arange(count), left_out)
-            dual, inverse = np.hsplit(_solve(self._gram, np.hstack([wanted, picks])), [wanted.shape[1]])
+            dual, inverse = np.hsplit(_solve(self._factor, np.hstack([wanted, picks])), [wanted.shape[1]])
             # Targets for the rows left out that give them no weight are the same as their absence.
             dual = dual - inverse @ np.linalg.solve(inverse[left_out], dual[left_out])
             weights, residual = _times(Z.T, dual), self._penalty * dual[rows].sum(axis=0)
         else:
-            part = Z[left_out]
-            weights = _solve(_factor(self._gram - part.T @ part), _times(Z.T, wanted))
+            weights = self._without(Z[left_out], _times(Z.T, wanted))
             residual = (wanted - _times(Z, weights))[rows].sum(axis=0)
         offsets = residual[:-1] / residual[-1]
         return Head((weights[:, :-1] - weights[:, -1:] * offsets).astype(np.float32), offsets.astype(np.float32))
+
+    def _without(self, part: Features, wanted: np.ndarray) -> np.ndarray:
+        """Solves with the Gram matrix less that of `part`. Between the factor's two halves, that is I - V V'."""
+        solve = partial(linalg.solve_triangular, self._factor, lower=True, check_finite=False)
+        V, half = np.hsplit(solve(np.hstack([part.T, wanted])), [len(part)])
+        if len(part) < len(V):
+            half = half + V @ np.linalg.solve(np.eye(len(part)) - V.T @ V, V.T @ half)
+        else:
+            half = np.linalg.solve(np.eye(len(V)) - V @ V.T, half)
+        return solve(half, trans="T")
 
 
 def held_out_outputs(

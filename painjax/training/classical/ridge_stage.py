@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
+from threadpoolctl import threadpool_limits
 
 from painjax.data.splits import Fold
 from painjax.data.windows import Windows, rows_by_subject
@@ -78,7 +79,8 @@ class RidgeStage:
         features, means = self._features(drawn, scaling, windows)
 
         at, targets = rows.searchsorted(few), self._targets(job, replace(group[0], train=few))
-        centring, penalty, held_out = self._choose(features[at], means[at], targets, windows.take(at))
+        with threadpool_limits(1):  # Its many small solves leave further threads waiting on each other.
+            centring, penalty, held_out = self._choose(features[at], means[at], targets, windows.take(at))
         sharpness = _sharpness(held_out, targets) if self.classes else 1.0
         means.take_from(features, centring)
         middle, spread = _standard(features[rows.searchsorted(common)])

@@ -19,7 +19,7 @@ def table(width):
     return features, features[:, :3] + rng.normal(5, 1, (60, 3))
 
 
-@pytest.mark.parametrize("width", [8, 60, 150])
+@pytest.mark.parametrize("width", [8, 25, 60, 150])
 @pytest.mark.parametrize("rows", [np.arange(60), np.arange(15, 60), np.arange(0, 60, 2)])
 def test_a_subsets_head_is_scikit_learns(width, rows):
     features, targets = table(width)
