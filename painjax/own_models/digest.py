@@ -13,6 +13,7 @@ import platform
 import re
 import sys
 import textwrap
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from types import CodeType, FunctionType, ModuleType
@@ -185,12 +186,24 @@ def _closure(function: FunctionType) -> list[Any]:
 
 
 def _instructions(code: CodeType, docstring: str | None) -> Iterator[tuple[str, Any]]:
-    for instruction in dis.get_instructions(code):
-        argument = instruction.argval
-        if isinstance(argument, CodeType):
+    steps = [step for instruction in dis.get_instructions(code) for step in _unfused(instruction, docstring)]
+    offsets = [step.offset for step in steps]
+    for step in steps:
+        if isinstance(argument := step.argval, CodeType):
             yield from _instructions(argument, None)
-        elif instruction.opname != "NOP" and (docstring is None or argument != docstring):
-            yield instruction.opname, sorted(argument, key=repr) if isinstance(argument, frozenset) else argument
+        elif step.opcode in dis.hasjrel:
+            yield step.opname, bisect_left(offsets, argument)
+        else:
+            yield step.opname, sorted(argument, key=repr) if isinstance(argument, frozenset) else argument
+
+
+def _unfused(instruction: dis.Instruction, docstring: str | None) -> list[dis.Instruction]:
+    """Without what layout decides: Python 3.13 fuses two instructions if they stand on one line."""
+    if instruction.opname in ("NOP", "EXTENDED_ARG") or (docstring is not None and instruction.argval == docstring):
+        return []
+    if len(names := re.findall("(?:LOAD|STORE)_FAST(?:_BORROW)?", instruction.opname)) != 2:
+        return [instruction]
+    return [instruction._replace(opname=name, argval=own) for name, own in zip(names, instruction.argval, strict=True)]
 
 
 def _source(function: FunctionType) -> str | None:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from itertools import count
+from time import sleep
 
 import jax
 
@@ -62,3 +63,4 @@ def linger() -> None:
     if place()[1] > 1:
         with suppress(Exception):  # Those that had nothing to save are gone already.
             ocp.multihost.get_barrier_sync_fn()(key="painjax-stop", timeout_ms=_LINGER_MS)
+            sleep(2 if is_first() else 0)  # It holds the service, and the others would abort loudly without it.

@@ -77,13 +77,13 @@ def classify(params, codes):
     return dense(params["head_output"], activate(dense(params["head_hidden"], fused))), weights
 
 
-def autoencoder_losses(params, reconstruction, x):
+def autoencoder_losses(params, reconstruction, x, l2=1e-3):
     """Equation 6, a column a signal."""
     losses = []
     for signal, columns in enumerate(COLUMNS):
         weights = jax.tree.leaves([params[f"encoder_{signal}"], params[f"decoder_{signal}"]])
         error = ((reconstruction - x)[:, :, columns] ** 2).mean(axis=(1, 2))
-        losses.append(error + 1e-3 * sum((leaf**2).sum() for leaf in weights))
+        losses.append(error + l2 * sum((leaf**2).sum() for leaf in weights))
     return np.stack(losses, 1)
 
 
@@ -174,7 +174,7 @@ def test_ddcvae_follows_equations_15_to_18():
     output = special.rel_entr(special.softmax(logits, axis=1), class_prior).sum(1)
     for name, wanted in (("code", code), ("gate", gate), ("output", output)):
         close(outputs[f"{name}_divergence"], wanted)
-    autoencoders = autoencoder_losses(params, decode(params, mean), x) + 0.1 * code
+    autoencoders = autoencoder_losses(params, decode(params, mean), x, l2=0) + 0.1 * code
     close(loss, 0.2 * autoencoders.sum(1) + 0.4 * (task + 0.3 * gate + 0.5 * output))
 
     rngs = {"noise": key_from(np.uint32([0, 7])), "dropout": key_from(np.uint32([1, 7]))}

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pytest
+import wandb
 from wandb.proto.wandb_internal_pb2 import Record
 
 import painjax
@@ -32,6 +33,7 @@ main()
 
 def records(path):
     """A .wandb file is a LevelDB log: 32 KiB blocks of chunks, each with a 7-byte header."""
+    wandb.teardown()  # The service may not have written everything yet.
     raw, position, pending = path.read_bytes(), 7, b""
     while position + 7 <= len(raw):
         if 32768 - position % 32768 < 7:

@@ -16,6 +16,7 @@ from joblib import Parallel, delayed
 
 from painjax.console import warn
 from painjax.data.units import unit_in
+from painjax.errors import PainjaxError
 from painjax.files import cache_folder, replacing
 from painjax.signal import filters
 from painjax.signal.features import bvp, conductance, ecg, eda, emg, first_revision, other, resp
@@ -99,8 +100,9 @@ class Extractor:
         try:
             with replacing(path) as unfinished:
                 np.savez(unfinished, table=table)
-        except OSError as error:
-            warn(f"Cannot keep features in {path.parent} ({error.strerror}). Set PAINJAX_CACHE to another folder.")
+        except (OSError, PainjaxError) as error:
+            cause = getattr(error, "strerror", "the disk is full")
+            warn(f"Cannot keep features in {path.parent} ({cause}). Set PAINJAX_CACHE to another folder.")
         return table
 
 

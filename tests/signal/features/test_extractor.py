@@ -1,3 +1,4 @@
+import errno
 from dataclasses import replace
 
 import numpy as np
@@ -5,12 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import painjax
 from painjax import PainjaxError
 from painjax.datasets.simulation.physiology import simulate_subject
 from painjax.signal.features import extractor as module
 from painjax.signal.features.extractor import Extractor
 from painjax.signal.features.settings import LATEST
 from tests.signal.features.test_heart import ECG, wave
+from tests.support import planted
 
 CHANNELS = ("eda", "ecg", "emg", "bvp", "resp", "pupil")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -142,3 +145,12 @@ def test_the_first_revision_keeps_the_values_that_its_models_were_trained_on():
     for revision, expected in {1: [20, 20, 512, 6, 5e-6], 2: [10, 10, np.sqrt(0.5), np.nan, 5]}.items():
         extract = extractor(250, 2500, [name.partition(".")[0] for name in names], revision=revision)
         np.testing.assert_allclose(extract(X)[0, [extract.names.index(name) for name in names]], expected, rtol=0.01)
+
+
+def test_a_full_cache_disk_costs_a_warning_and_no_features(tmp_path, monkeypatch, capsys):
+    def full(*arguments, **options):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setenv("PAINJAX_CACHE", str(tmp_path))
+    monkeypatch.setattr(np, "savez", full)
+    assert len(painjax.features(planted((4,)))) == 4 and "the disk is full" in capsys.readouterr().err
