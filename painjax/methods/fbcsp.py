@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler, label_binarize
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing, require
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, published, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, published, require_classes
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.records.experiment import Preset
@@ -157,5 +157,6 @@ METHOD = Method(
     preset=_preset,
     stages=_stages,
     channels=eeg_channels,
+    first_channels=first_eeg_channels,
     published=published(within=0.530, men=0.576, women=0.625),
 )

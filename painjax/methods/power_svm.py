@@ -16,7 +16,7 @@ from sklearn.svm import SVC
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, published_score, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, published_score, require_classes
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.records.experiment import Preset
@@ -110,6 +110,7 @@ METHOD = Method(
     preset=_preset,
     stages=_stages,
     channels=eeg_channels,
+    first_channels=first_eeg_channels,
     notes=lambda config, problem: ("Probabilities are a softmax of the SVM's decision values and are not calibrated.",),
     published=(published_score("within:5", 0.565, "The paper does not give this baseline's features or settings."),),
 )

@@ -117,7 +117,8 @@ def _former_plans(command: Command, stored: Resolved) -> Iterator[Plan]:
 
 
 def _first_channels(command: Command) -> tuple[str, ...]:
-    channels = command.experiment.channels or command.choice.method.channels(Problem.of(command.windows))
+    method = command.choice.method
+    channels = command.experiment.channels or (method.first_channels or method.channels)(Problem.of(command.windows))
     return tuple(choose("channel", name, command.windows.channels) for name in channels)
 
 

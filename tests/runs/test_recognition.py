@@ -7,8 +7,10 @@ from dataclasses import replace
 import pytest
 
 import painjax
+from painjax.data.problem import Problem
 from painjax.methods import forest
 from painjax.runs.arguments import DEFAULTS
+from painjax.settings import to_json
 from painjax.signal.steps import Arcsinh
 from tests.support import planted
 
@@ -51,6 +53,18 @@ def test_another_command_or_other_data_is_still_refused(change_defaults):
     for options in ({"settings": {}}, {"seed": 1}, {"windows": planted(seed=1)}, {"windows": wider}):
         with pytest.raises(painjax.PainjaxError, match="holds a run"):
             train(**{"settings": {"trees": 3}} | options, out="run")
+
+
+@pytest.mark.parametrize(("method", "extra"), [("power-svm", "VEOG"), ("forest", "Marker0")])
+def test_a_first_release_run_keeps_a_channel_that_is_now_left_out(method, extra, tmp_path):
+    windows = planted((8,) * 4, fs=128, channels=("Cz", "Pz", extra))
+    options = {"preset": "quick", "split": "kfold:2", "out": tmp_path, "progress": False}
+    first = painjax.run(method, windows, channels=windows.channels, **options)
+    config = first.config | {"asked": None}
+    if method == "forest":
+        config["settings"] = to_json(forest.METHOD.first_preset("quick", Problem.of(windows)))
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    assert painjax.run(method, windows, **options).record.experiment.channels == windows.channels
 
 
 def test_sweeps_and_tuning_have_the_defaults_of_run():

@@ -41,6 +41,10 @@ def eeg_channels(problem: Problem) -> tuple[str, ...]:
     return electrodes if 2 * len(electrodes) >= len(channels) else channels
 
 
+def first_eeg_channels(problem: Problem) -> tuple[str, ...]:
+    return tuple(name for name in problem.channels if problem.sensor_of(name) is None)
+
+
 def eeg_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     bands_at(problem.fs)  # Refuses a rate that is too low, in words that fit EEG.
     steps: list[Step] = [Filter(low=FULL_BAND[0], high=FULL_BAND[1], order=ORDER)]

@@ -43,3 +43,4 @@ class Method:
     name: str = ""
     # `preset` as release 0.1.0 had it, if it has changed since. That release's runs are recognised by it.
     first_preset: Callable[[Preset, Problem], Any] | None = None
+    first_channels: Callable[[Problem], tuple[str, ...]] | None = None  # Likewise for `channels`.
