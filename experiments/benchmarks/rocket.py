@@ -28,12 +28,13 @@ def _timed(accuracy: Callable[[], float]) -> dict[str, float]:
 def peer(path: str, features: int) -> dict[str, float]:
     """Runs in aeon's environment. Its compilation is not timed."""
     from aeon.classification.convolution_based import MiniRocketClassifier
+    from joblib import cpu_count
 
     with np.load(path) as arrays:
         X, y, subject = np.ascontiguousarray(arrays["X"].swapaxes(1, 2)), arrays["y"], arrays["subject"]
 
     def right(train: np.ndarray, test: np.ndarray) -> float:
-        model = MiniRocketClassifier(n_kernels=features, n_jobs=-1, random_state=0).fit(X[train], y[train])
+        model = MiniRocketClassifier(n_kernels=features, n_jobs=cpu_count(), random_state=0).fit(X[train], y[train])
         return float(np.mean(model.predict(X[test]) == y[test]))
 
     few = subject == subject[0]
