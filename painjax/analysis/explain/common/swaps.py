@@ -74,10 +74,15 @@ def _losses(evidence: Evidence, fold: Fold, rows: np.ndarray, swaps: Swaps, most
     """A row a window: its loss as it is, then after each swap."""
     windows, models = evidence.job.windows, evidence.models(fold)
     chosen = np.random.default_rng(fold.index).permutation(rows)[:most]
-    X = evidence.job.inputs(fold, chosen)
+    # A stage that adapts to each person must be told whose the windows are, and scales them itself.
+    predictor = getattr(evidence.stages[-1], "predictor", None)
+    X = windows.X[chosen] if predictor else evidence.job.inputs(fold, chosen)
 
     def loss(inputs: Signals) -> np.ndarray:
-        output = evidence.stages[-1].predict(models, inputs)
+        if predictor:
+            output = predictor(windows.take(chosen)._with(X=inputs))(models)
+        else:
+            output = evidence.stages[-1].predict(models, inputs)
         return loss_beyond_chance(output, windows.y[chosen], windows.y[rows], windows.classes is None)
 
     return pd.DataFrame(np.transpose([loss(X), *map(loss, swaps(X, np.roll(X, 1, axis=0)))]), chosen)
