@@ -207,6 +207,8 @@ def _unfused(instruction: dis.Instruction, docstring: str | None) -> list[dis.In
 
 
 def _source(function: FunctionType) -> str | None:
+    if function.__code__.co_filename == "<string>":  # Python 3.13 would give the text of `python -c` for any such.
+        return None
     try:
         tree = ast.parse(textwrap.dedent(text := inspect.getsource(function)))
     except OSError:
