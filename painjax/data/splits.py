@@ -57,7 +57,7 @@ def parse_split(split: str) -> tuple[str, int]:
 
 
 def has_a_class_a_subject(subject: np.ndarray, y: np.ndarray) -> bool:
-    """Whether most subjects have one class alone, as patients and controls do."""
+    """Whether most subjects have one class or one value alone, as patients and controls do."""
     pairs = np.unique([np.unique(column, return_inverse=True)[1] for column in (subject, y)], axis=1)
     return bool(np.mean(np.bincount(pairs[0]) == 1) > 0.5)
 

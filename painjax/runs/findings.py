@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from painjax.data.checks import labels
 from painjax.data.checks.copies import overlaps
 from painjax.data.checks.finding import Finding
 from painjax.data.checks.study import about_columns, check_windows
 from painjax.data.splits import Fold, has_a_class_a_subject
-from painjax.data.windows import rows_by_subject
 from painjax.errors import listing
 from painjax.runs.plan import Plan
 from painjax.settings import flatten
@@ -41,11 +38,7 @@ def _lost_subjects(plan: Plan) -> Iterator[Finding]:
 
 def _scaled_away(plan: Plan) -> Iterator[Finding]:
     windows = plan.recorded
-    if windows.classes is None:
-        one_each = bool(np.mean([not np.ptp(windows.y[rows]) for rows in rows_by_subject(windows).values()]) > 0.5)
-    else:
-        one_each = has_a_class_a_subject(windows.subject, windows.y)
-    if one_each and adapts_to_subject(plan.config.preprocess):
+    if adapts_to_subject(plan.config.preprocess) and has_a_class_a_subject(windows.subject, windows.y):
         yield Finding(
             "scaled away",
             "Subjects have one label each, and this method scales each person by their own windows. That removes "
