@@ -1,4 +1,18 @@
-"""Pain recognition from physiological signals. The names in `__all__` are the public API."""
+"""Pain recognition from physiological signals. The names in `__all__` are the public API.
+
+Signals are (window, time, channel) everywhere, times are in seconds, and rates in Hz.
+
+The examples take these imports as given:
+
+```python
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import painjax
+```
+"""
 
 import sys
 from importlib import import_module

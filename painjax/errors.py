@@ -7,7 +7,17 @@ from types import ModuleType
 
 
 class PainjaxError(ValueError):
-    """Bad input. The message names the cause and the remedy; the CLI prints it and exits with 2."""
+    """Bad input. The message names the cause and the remedy; the command line prints it and exits with status 2.
+
+    It is a `ValueError`.
+
+    Examples:
+        >>> try:
+        ...     painjax.load_windows("absent.npz")
+        ... except painjax.PainjaxError as error:
+        ...     print(error)
+        absent.npz does not exist. Check the path.
+    """
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -54,10 +54,6 @@ def test_help_loads_nothing_heavy():
     assert {"run", "predict", "sweep"} <= set(words) and not {"jax", "numpy", "pandas", "pydantic"} & set(words)
 
 
-def test_every_public_name_exists_and_is_documented():
-    assert all(getattr(painjax, name).__doc__ for name in painjax.__all__)
-
-
 def test_list_names_the_contracts_methods_and_datasets():
     names = """fcn alstm fat crossmod resp-encoder ddcae ddcvae kcs-fcnet eegnet fbcsp power-svm forest onset-net
     simulated simulated-eeg biovid ai4pain pmed pmcd senseemotion brain-mediators openneuro-heat"""

@@ -30,8 +30,15 @@ _SYMMETRIC = ("accuracy", "balanced_accuracy", "kappa", "auc")  # They do not de
 
 
 class Comparison(NamedTuple):
-    scores: pd.DataFrame  # A row a run.
-    tests: pd.DataFrame  # A row a pair.
+    """What `painjax.compare` gives.
+
+    Attributes:
+        scores: a row a run, with its mean score, SD and 95% interval, and what guessing gives.
+        tests: a row a pair, with the mean `difference`, its interval, `p` and the corrected `p_holm`.
+    """
+
+    scores: pd.DataFrame
+    tests: pd.DataFrame
 
 
 def compare(
@@ -42,9 +49,20 @@ def compare(
     Where each subject has one class, scores other than accuracy get a paired permutation test instead.
 
     Args:
-        runs: two or more finished runs, or their folders.
+        *runs: two or more finished runs, or their folders.
         metric: by default accuracy; balanced accuracy with unequal classes; MAE for regression.
         out: a folder for the tables (CSV, Markdown, LaTeX) and the plot (PNG, SVG, PDF).
+
+    Returns:
+        Two data frames: `scores`, with a row a run, and `tests`, with a row a pair of runs.
+
+    Examples:
+        >>> task = {"classes": "T0,T4", "split": "kfold:2", "preset": "quick"}
+        >>> eda = painjax.run("rocket", channels="eda", out="runs/eda", **task)
+        >>> ecg = painjax.run("rocket", channels="ecg", out="runs/ecg", **task)
+        >>> scores, tests = painjax.compare(eda, ecg)
+        >>> tests[["first", "second", "subjects"]].to_dict("records")
+        [{'first': 'eda', 'second': 'ecg', 'subjects': 20}]
     """
     opened = [Run(run) for given in runs for run in (given if isinstance(given, list | tuple) else [given])]
     if len({run.path.resolve() for run in opened}) < max(len(opened), 2):

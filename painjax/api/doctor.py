@@ -37,6 +37,10 @@ def doctor(
     Returns:
         `versions`, `backend`, `devices`, the `preset` that was stepped, `warnings`, whether all is `ok`, and for
         each of `methods` its `folds_at_once` at the paper's size, the step's `error` and any `failure`.
+
+    Examples:
+        >>> painjax.doctor("onset-net")["ok"]
+        True
     """
     names = [choose("method", name, METHODS) for name in names_in(methods)] or list(METHODS)
     found = claim_devices(devices)

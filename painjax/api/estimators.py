@@ -100,9 +100,43 @@ class _Estimator(BaseEstimator):
 
 
 class Classifier(ClassifierMixin, _Estimator):
-    """Takes X as (window, time, channel). Without `subject`, all windows of a call count as one person's."""
+    """Any method as a scikit-learn classifier of windows, which it takes as (window, time, channel).
+
+    Without `subject`, all windows of a call count as one person's.
+
+    Args:
+        method: as for `painjax.run`.
+        fs: samples a second.
+        channels: a name a channel, which tells its sensor.
+        preset: "quick" for a laptop, "paper" for the published size.
+        epochs: for every stage.
+        settings: changes to the method's config, as for `painjax.run`.
+        seed: for weights and batches.
+        balance: weight the classes in training, so that a rare one counts as much as a common one.
+        calibration: "all" scales each person by all their windows, where the method does; "none" uses one scale
+            from the training windows.
+
+    Attributes:
+        classes_: the labels that `fit` saw, sorted.
+        model_: the fitted model, as `painjax.load` gives one.
+
+    Examples:
+        >>> rng, subject = np.random.default_rng(0), np.repeat([1, 2, 3, 4], 20)
+        >>> X, y = rng.normal(size=(80, 64, 1)), np.arange(80) % 2
+        >>> X[y == 1, 32:] += 3
+        >>> model = painjax.Classifier("rocket", fs=16, channels=["eda"]).fit(X[:60], y[:60], subject[:60])
+        >>> model.score(X[60:], y[60:], subject=subject[60:])
+        1.0
+    """
 
     def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None) -> Self:
+        """Train one model on all these windows, and give this estimator back.
+
+        Args:
+            X: (window, time, channel).
+            y: (window,) labels.
+            subject: (window,), whose each window is.
+        """
         if (as_text(np.ravel(y)) == "").any():
             raise PainjaxError("y has missing labels. Leave those windows out.")
         self.classes_, positions = np.unique(np.ravel(y), return_inverse=True)
@@ -111,31 +145,105 @@ class Classifier(ClassifierMixin, _Estimator):
         return self._fit(self._windows(X, positions, subject), subject is not None)
 
     def predict_proba(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
+        """Each class's probability for each window.
+
+        Args:
+            X: (window, time, channel).
+            subject: (window,), whose each window is.
+
+        Returns:
+            (window, class), in the order of `classes_`.
+        """
         return self._table(X, subject).filter(regex="^p_").to_numpy()
 
     def predict(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
+        """Each window's likeliest class.
+
+        Args:
+            X: (window, time, channel).
+            subject: (window,), whose each window is.
+
+        Returns:
+            (window,) labels.
+        """
         probability = self.predict_proba(X, subject)
         return self.classes_[probability.argmax(axis=1)]
 
     def score(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, subject: ArrayLike | None = None
     ) -> float:
-        """Accuracy over all windows."""
+        """Accuracy over all windows, not averaged over subjects as a run's is.
+
+        Args:
+            X: (window, time, channel).
+            y: (window,) true labels.
+            sample_weight: (window,), how much each counts.
+            subject: (window,), whose each window is.
+        """
         return float(accuracy_score(y, self.predict(X, subject), sample_weight=sample_weight))
 
 
 class Regressor(RegressorMixin, _Estimator):
-    """As `Classifier`, for a continuous target."""
+    """Any method that can predict a number as a scikit-learn regressor of (window, time, channel).
+
+    Without `subject`, all windows of a call count as one person's.
+
+    Args:
+        method: as for `painjax.run`.
+        fs: samples a second.
+        channels: a name a channel, which tells its sensor.
+        preset: "quick" for a laptop, "paper" for the published size.
+        epochs: for every stage.
+        settings: changes to the method's config, as for `painjax.run`.
+        seed: for weights and batches.
+        balance: must stay off, as it weights classes.
+        calibration: "all" scales each person by all their windows, where the method does; "none" uses one scale
+            from the training windows.
+
+    Attributes:
+        model_: the fitted model, as `painjax.load` gives one.
+
+    Examples:
+        >>> rng, subject = np.random.default_rng(0), np.repeat([1, 2, 3, 4], 20)
+        >>> X, y = rng.normal(size=(80, 64, 1)), rng.uniform(0, 10, 80)
+        >>> X[:, 32:, 0] += y[:, None]
+        >>> model = painjax.Regressor("rocket", fs=16, channels=["eda"]).fit(X[:60], y[:60], subject[:60])
+        >>> model.predict(X[60:], subject[60:]).shape
+        (20,)
+    """
 
     def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None) -> Self:
+        """Train one model on all these windows, and give this estimator back.
+
+        Args:
+            X: (window, time, channel).
+            y: (window,) numbers.
+            subject: (window,), whose each window is.
+        """
         windows = self._windows(X, y, subject)
         return self._fit(windows._with(y=np.ravel(y).astype(float), classes=None), subject is not None)
 
     def predict(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
+        """Each window's predicted value.
+
+        Args:
+            X: (window, time, channel).
+            subject: (window,), whose each window is.
+
+        Returns:
+            (window,) numbers.
+        """
         return self._table(X, subject)["prediction"].to_numpy()
 
     def score(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, subject: ArrayLike | None = None
     ) -> float:
-        """R² over all windows."""
+        """R² over all windows, not averaged over subjects as a run's is.
+
+        Args:
+            X: (window, time, channel).
+            y: (window,) true numbers.
+            sample_weight: (window,), how much each counts.
+            subject: (window,), whose each window is.
+        """
         return float(r2_score(y, self.predict(X, subject), sample_weight=sample_weight))

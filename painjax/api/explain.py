@@ -29,7 +29,7 @@ def explain(
     out: str | PathLike[str] | None = None,
     model: MethodLike | None = None,
 ) -> list[Path]:
-    """Draw what a run's models rely on, from test windows only. Gives the figures and tables it wrote.
+    """Draw what a run's models rely on, from test windows only.
 
     Args:
         run: a finished run, or its folder.
@@ -37,6 +37,14 @@ def explain(
         settings: changes to the explanations' options.
         out: the folder to write to. By default `explain` in the run folder.
         model: for a run of your own model, that model again.
+
+    Returns:
+        The paths of the figures and tables that it wrote.
+
+    Examples:
+        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
+        >>> "occlusion.csv" in [path.name for path in painjax.explain(run)]
+        True
     """
     opened = Run(run)
     special = {} if opened.record.model else explainers.EXPLAINERS

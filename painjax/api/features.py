@@ -42,7 +42,7 @@ def features(
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """A row a window: `subject`, `window`, `label`, then the features as `<channel>.<name>`. Undefined ones are NaN.
+    """Hand-crafted features of each window's EDA, ECG, EMG, BVP and breathing, as `forest` uses them.
 
     Args:
         data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays.
@@ -52,6 +52,18 @@ def features(
         missing: where a window's channel lacks samples, "mark" its features as missing or "interpolate" the samples.
         out: a .csv file to write the table to.
         overwrite: replace that file if it exists.
+
+    Returns:
+        A row a window: `subject`, `window`, `label`, then the features as `<channel>.<name>`. Undefined ones are NaN.
+
+    Examples:
+        >>> table = painjax.features("simulated", channels="eda")
+        >>> len(table), list(table)[:4]
+        (1600, ['subject', 'window', 'label', 'eda.max'])
+
+    References:
+        Gouverneur et al. (2024), An Experimental and Clinical Physiological Signal Dataset for Automated Pain
+        Recognition, Scientific Data.
     """
     path = None if out is None else Path(out).expanduser()
     if path and (path.suffix.lower() != ".csv" or path.is_dir()):
@@ -91,6 +103,16 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         min_response: the smallest rise that counts as a skin response, in microsiemens. EDA is converted to them
             where its name states a unit, as in `EDA [S]`.
         n_jobs: threads; -1 is one a core.
+
+    Examples:
+        >>> X = 5 + np.random.default_rng(0).normal(0, 0.1, size=(8, 320, 1))
+        >>> extractor = painjax.FeatureExtractor(fs=32, channels="eda").fit(X)
+        >>> extractor.transform(X).shape == (8, len(extractor.get_feature_names_out()))
+        True
+
+    References:
+        Gouverneur et al. (2024), An Experimental and Clinical Physiological Signal Dataset for Automated Pain
+        Recognition, Scientific Data.
     """
 
     def __init__(
@@ -106,6 +128,12 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         self.min_response, self.n_jobs = min_response, n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Note the windows' length, and give this extractor back.
+
+        Args:
+            X: (window, time, channel).
+            y: not used.
+        """
         windows = self._windows(X)
         sensors = [f"{channel}={sensor}" for channel, sensor in (self.sensors or {}).items()]
         chosen = {"sensors": sensors, "min_response": self.min_response, "revision": LATEST.revision}
@@ -116,6 +144,14 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: ArrayLike) -> Table:
+        """Compute each window's features from that window alone.
+
+        Args:
+            X: (window, time, channel), as long in time as in `fit`.
+
+        Returns:
+            (window, feature), in float32.
+        """
         check_is_fitted(self)
         windows = self._windows(X)
         if windows.length != self.length_:
@@ -126,6 +162,11 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         return self.extractor_(windows.X, threads=self.n_jobs)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """The name of each column that `transform` gives, as `<channel>.<name>`.
+
+        Args:
+            input_features: not used.
+        """
         check_is_fitted(self)
         return np.array(self.extractor_.names, dtype=object)
 

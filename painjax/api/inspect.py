@@ -59,6 +59,11 @@ def inspect(
         columns that it would not use, with the reasons.
         One recording counts as one window, and also has `signals`, `markers`, `breaks`, `notes` and the `command`
         that would cut it. A folder whose recordings do not say how to cut them has `recordings` and that `command`.
+
+    Examples:
+        >>> facts = painjax.inspect("simulated", channels="eda")
+        >>> facts["windows"], facts["fs"], facts["classes"]["T4"]
+        (1600, 256.0, 320)
     """
     drawing = None if figure is None else _figure_path(figure)
     wanted, names = names_in(channels), pairs_in("--rename", rename)

@@ -62,6 +62,17 @@ def predict(
         submission: predict the AI4Pain test set, in the challenge's columns.
         model: for a run of your own model, that model again.
         rename: new names for a recording's channels, as in "CH1=eda".
+
+    Returns:
+        A row a window: `subject`, `window`, `prediction`, and `p_<class>` for each class. Along a recording,
+            `start` and `stop` in seconds take the place of the first two.
+
+    Examples:
+        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
+        >>> windows = painjax.load_windows("simulated")
+        >>> table = painjax.predict(run, windows.take(windows.subject == windows.subjects[0]))
+        >>> len(table), list(table)
+        (80, ['subject', 'window', 'prediction', 'p_T0', 'p_T4'])
     """
     path = None if out is None else Path(out).expanduser()
     if path is not None:

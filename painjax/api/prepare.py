@@ -75,6 +75,17 @@ def prepare(
     Returns:
         `data` (what to give `run`), `path`, `counts`, the `published` counts, `notes` on what was left out
         or looks wrong, and whether it was `reused` as it stood.
+
+    Examples:
+        Cut two seconds from each event of a recording:
+
+        >>> Path("study").mkdir()
+        >>> time = np.arange(320) / 16
+        >>> pd.DataFrame({"time": time, "eda": 5 + np.sin(time)}).to_csv("study/s1.csv", index=False)
+        >>> events = {"subject": "s1", "onset": [2, 10], "label": ["rest", "pain"]}
+        >>> pd.DataFrame(events).to_csv("study/events.csv", index=False)
+        >>> painjax.prepare("recordings", "study", length=2, out="windows.npz")["counts"]
+        {'subjects': 1, 'windows': 2, 'rest': 1, 'pain': 1}
     """
     name, slash, variant = dataset.partition("/")
     dataset = choose("dataset", name, [*DATASETS, RECORDINGS]) + slash + variant

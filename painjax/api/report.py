@@ -10,7 +10,21 @@ from painjax.records.folder import REPORT, Run
 
 
 def report(run: str | PathLike[str]) -> Path:
-    """Write a finished run's report.html again, with its figures as SVG and PDF, and give its path."""
+    """Write a finished run's report.html again, with its figures as SVG and PDF.
+
+    A table of the run that is damaged is first made again from the checkpoints.
+
+    Args:
+        run: a finished run, or its folder.
+
+    Returns:
+        The page's path. The figures lie in `figures` beside it.
+
+    Examples:
+        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
+        >>> painjax.report(run).as_posix()
+        'runs/rocket/report.html'
+    """
     opened = Run(run)
     if damaged := opened.damaged_files():
         from painjax.runs.repair import rebuild_tables  # It loads JAX.

@@ -54,7 +54,8 @@ def run(
     Args:
         method: a name from `list_available()`; or your own Flax module, scikit-learn estimator or
             `painjax.blocks.Method`, as an object or as "file.py:Name".
-        data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays.
+        data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays: `X` as
+            (window, time, channel), `y` and `subject` with a value a window, `fs` and `channels`.
         classes: those to tell apart, in order; "T3+T4" merges two. By default all.
         channels: those to use. By default the method's choice, which for most is all but markers, clocks,
             stimuli and ratings.
@@ -85,6 +86,19 @@ def run(
         checkpoint_seconds: time between saves of unfinished folds.
         wandb: "off", "offline" or "online".
         progress: say what the run will do, and show progress bars. Findings are printed all the same.
+
+    Returns:
+        The finished run, with its `metrics`, its `predictions` and the `path` of its folder.
+
+    Raises:
+        PainjaxError: if the input is bad, or `out` holds a run with other settings or data.
+
+    Examples:
+        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
+        >>> run.metrics["accuracy"]["n"]  # A score a subject.
+        20
+        >>> list(run.predictions)
+        ['subject', 'window', 'fold', 'label', 'prediction', 'p_T0', 'p_T4']
     """
     arguments = Arguments(
         method=method,

@@ -47,6 +47,15 @@ def sweep(
         devices: how many to use.
         wandb: "off", "offline" or "online". The runs form one group.
         progress: show progress bars.
+
+    Returns:
+        A row a combination: the keys that vary, the leading score with its interval, `status`, `note`, and the
+            name of its `run` folder.
+
+    Examples:
+        >>> grid = {"method": "rocket", "classes": "T0,T4", "channels": "eda", "split": "kfold:2", "preset": "quick"}
+        >>> painjax.sweep(grid | {"seed": [0, 1]})[["seed", "status"]].to_numpy().tolist()
+        [['0', 'done'], ['1', 'done']]
     """
     name, contents = ("sweep", dict(file)) if isinstance(file, Mapping) else (Path(file).stem, read_sweep(Path(file)))
     try:

@@ -57,16 +57,27 @@ def tune(
 ) -> dict[str, Any]:
     """Search settings with Optuna, stage by stage, on subjects that the final run never tests.
 
-    Gives the arguments for that run: `painjax.run(method, data, **painjax.tune(method, data))`.
     The same call again resumes the study, and one with more `trials` extends it.
 
     Args:
-        method, data, options: as for `painjax.run`; `split` is the final run's.
+        method: as for `painjax.run`.
+        data: as for `painjax.run`.
         trials: for each stage.
         search: each setting's "LOW:HIGH", "LOW:HIGH:log" or "A,B,C". By default learning rates and dropout.
         share: of the subjects, set aside for tuning. With a hold-out, its training subjects are used instead.
         out: the study's folder.
         progress: show progress bars, and the best score beside the preset's.
+        **options: those of `painjax.run` that set the task, the settings and the devices. `split` is the final run's.
+
+    Returns:
+        The arguments for the final run: the `options`, the best `settings`, and the tuning subjects as `train_only`.
+
+    Examples:
+        >>> task = {"classes": "T0,T4", "channels": "eda", "split": "kfold:2", "preset": "quick"}
+        >>> arguments = painjax.tune("rocket", trials=2, search={"features": "336,672"}, **task)
+        >>> run = painjax.run("rocket", **arguments)
+        >>> len(arguments["train_only"]), len(run.subjects)
+        (6, 14)
     """
     require("optuna", "tune")
     for key in options.keys() - set(_SHARED_WITH_RUN):

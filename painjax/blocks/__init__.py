@@ -1,4 +1,21 @@
-"""The public building blocks of a method of one's own. docs/own-models.md shows how they fit together."""
+"""The building blocks of a method of one's own.
+
+A `Method` gives a config for a `Problem`, and stages for that config. The config's steps preprocess the windows, and
+each `NetworkStage` or `EstimatorStage` is then trained on every fold.
+
+The examples take these imports as given:
+
+```python
+from dataclasses import dataclass
+
+import flax.linen as nn
+import jax
+import numpy as np
+
+import painjax
+from painjax import blocks
+```
+"""
 
 from painjax.data.problem import Problem
 from painjax.methods.common.method import Method

@@ -12,7 +12,23 @@ DERIVED = ":"  # Joins a derived channel's name to its source's, as in "eda:diff
 
 @dataclass(frozen=True)
 class Problem:
-    """Windows without their contents: all that presets and stages may know of the data."""
+    """Windows without their contents: all that presets and stages may know of the data.
+
+    Attributes:
+        dataset: its name, without a variant.
+        fs: samples a second.
+        length: the samples in a window.
+        channels: a name a channel.
+        classes: the task's, in order; None for regression.
+        start: seconds from the stimulus onset to a window's first sample, if known.
+        sensors: a sensor a channel. Stored, so that a run's model stays the same when painjax learns more names.
+        one_label_each: whether the study compares people, not states: most subjects have one class or value alone.
+
+    Examples:
+        >>> problem = blocks.Problem("mine", fs=32, length=64, channels=("eda", "ecg"), classes=("rest", "pain"))
+        >>> problem.outputs, problem.regression, problem.sensor_of("ecg")
+        (2, False, 'ecg')
+    """
 
     dataset: str
     fs: float
@@ -20,13 +36,12 @@ class Problem:
     channels: tuple[str, ...]
     classes: tuple[str, ...] | None
     start: float | None = None
-    # A sensor a channel. Stored, so that a run's model stays the same when painjax learns more names.
     sensors: tuple[str | None, ...] | None = None
-    # Whether the study compares people, not states: most subjects have one class or one value alone.
     one_label_each: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, windows: Windows) -> Self:
+        """The problem that these windows pose."""
         dataset = windows.name.partition("/")[0]  # Without its variant, as in "biovid/raw".
         sensors = tuple(map(windows._sensor_of, windows.channels))
         shape = windows.fs, windows.length, windows.channels, windows.classes, windows.start
@@ -38,10 +53,12 @@ class Problem:
 
     @property
     def regression(self) -> bool:
+        """Whether the target is a number."""
         return self.classes is None
 
     @property
     def outputs(self) -> int:
+        """How many values a model must give a window: one a class, or one for regression."""
         return 1 if self.classes is None else len(self.classes)
 
     @property

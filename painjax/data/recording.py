@@ -52,7 +52,15 @@ class Epochs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """One channel, in the file's own unit. `start` is its first sample's time on the recording's clock."""
+    """One channel of a `Recording`.
+
+    Attributes:
+        values: (time,), in the file's own unit.
+        fs: samples a second.
+        unit: as the file states it, if it does.
+        sensor: what the channel's name or unit says that it measures, such as "eda" or "trigger".
+        start: its first sample's time on the recording's clock.
+    """
 
     values: Float[np.ndarray, " time"] = field(repr=False)
     fs: float
@@ -66,6 +74,7 @@ class Signal:
 
     @property
     def stretches(self) -> tuple[Stretch, ...]:
+        """Its runs of samples with no break among them, in order."""
         return self.parts or (Stretch(0, len(self.values), self.start, self.fs),)
 
     def times(self, indices: Int[np.ndarray, " sample"] | None = None) -> Float[np.ndarray, " sample"]:
@@ -76,6 +85,7 @@ class Signal:
         return start[own] + (indices - first[own]) / fs[own]
 
     def shifted(self, seconds: float) -> Self:
+        """The same signal with `seconds` added to every time."""
         parts = tuple(part._replace(start=part.start + seconds) for part in self.parts)
         return replace(self, start=self.start + seconds, parts=parts)
 

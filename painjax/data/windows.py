@@ -36,6 +36,21 @@ class Windows:
         start: seconds from the stimulus onset to a window's first sample, if known.
         name: the dataset's name, for reports.
         simulated: whether scores on these windows must be labelled as simulated.
+
+    Attributes:
+        X: (window, time, channel), in float32.
+        y: (window,) positions in `classes`, with -1 for unlabelled; or the regression target.
+        subject: (window,) text.
+        classes: None for regression.
+        window: (window,) each one's position in the source, which `take` keeps.
+
+    Examples:
+        >>> X = np.random.default_rng(0).normal(size=(8, 64, 2))
+        >>> windows = painjax.Windows(X, ["pain", "rest"] * 4, [1] * 4 + [2] * 4, fs=32, channels=["eda", "ecg"])
+        >>> windows.classes, windows.subjects
+        (('rest', 'pain'), ['1', '2'])
+        >>> windows.take(windows.subject == "2").pick(["eda"]).X.shape
+        (4, 64, 1)
     """
 
     # Sensors by channel, where a stored run fixes them. Otherwise a channel's name tells.
@@ -87,21 +102,28 @@ class Windows:
 
     @property
     def length(self) -> int:
+        """The samples in a window."""
         return self.X.shape[1]
 
     @property
     def subjects(self) -> list[str]:
+        """The distinct subjects, with 2 before 10."""
         return natural_order(self.subject)
 
     @property
     def labelled(self) -> Bool[np.ndarray, " window"]:
+        """(window,), true where a window has a label."""
         return np.isfinite(self.y) if self.classes is None else self.y != UNLABELLED
 
     def _sensor_of(self, channel: str) -> str | None:
         return self._sensors[channel] if channel in self._sensors else sensor_of(channel)
 
     def take(self, rows: np.ndarray) -> Self:
-        """The windows at these indices, or where this mask is true."""
+        """Some of the windows, with their labels, subjects and metadata.
+
+        Args:
+            rows: indices, or a (window,) mask.
+        """
         return self._with(
             X=self.X[rows],
             y=self.y[rows],
@@ -111,14 +133,24 @@ class Windows:
         )
 
     def pick(self, channels: Sequence[str]) -> Self:
-        """These channels, in this order."""
+        """Some of the channels.
+
+        Args:
+            channels: their names, in the order wanted.
+        """
         names = _names("channels", [choose("channel", name, self.channels) for name in channels])
         if names == self.channels:
             return self
         return self._with(X=self.X[:, :, [self.channels.index(name) for name in names]], channels=names)
 
     def with_signals(self, X: ArrayLike, fs: float | None = None, channels: Sequence[str] | None = None) -> Self:
-        """The same windows with other samples, and with another rate or other channels if these are given."""
+        """The same windows with other samples, as a preprocessing step gives them.
+
+        Args:
+            X: (window, time, channel), with as many windows as before.
+            fs: their rate, if it has changed.
+            channels: their names, if they have changed.
+        """
         signals = _signals(X)
         if len(signals) != len(self):
             raise PainjaxError(f"X has {len(signals)} windows, and must have the same {len(self)}.")

@@ -28,8 +28,19 @@ Data: TypeAlias = str | PathLike[str] | Windows | Mapping[str, Any] | pd.DataFra
 def load_windows(data: Data = "simulated", fs: float | None = None) -> Windows:
     """Windows from a dataset's name, a windows file or table, a folder of recordings and events, or arrays.
 
-    A windows table may be a pandas `DataFrame`. Epochs may be a file, MNE's `Epochs`, or a list with one a subject.
-    `fs` gives the sampling rate where the source does not state one.
+    Args:
+        data: a name from `list_available()` or a path; a mapping with `X` as (window, time, channel), `y`, `subject`,
+            `fs` and `channels`; a windows table as a pandas `DataFrame`; or MNE's `Epochs`, alone or in a list with
+            one a subject.
+        fs: the sampling rate, where the source does not state one.
+
+    Returns:
+        All of the source's windows, unprocessed.
+
+    Examples:
+        >>> windows = painjax.load_windows("simulated")
+        >>> windows.X.shape, windows.channels
+        ((1600, 2560, 5), ('eda', 'ecg', 'emg', 'bvp', 'resp'))
     """
     windows = _load(data, fs)
     if fs is not None and not isclose(fs, windows.fs, rel_tol=1e-3):

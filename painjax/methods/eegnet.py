@@ -1,4 +1,4 @@
-"""`eegnet`: the compact convolutional network, as a baseline for kcs-fcnet."""
+"""`eegnet`: the compact network of Lawhern et al. (2018), as a baseline in Buitrago-Osorio et al. (2025)."""
 
 from dataclasses import dataclass
 from functools import partial

@@ -1,4 +1,7 @@
-"""`fbcsp`: filter-bank common spatial patterns, an elastic-net projection and LDA."""
+"""`fbcsp`: filter-bank common spatial patterns, an elastic-net projection and LDA.
+
+A baseline in Buitrago-Osorio et al. (2025).
+"""
 
 from dataclasses import dataclass
 from functools import partial

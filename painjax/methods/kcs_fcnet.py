@@ -1,4 +1,7 @@
-"""`kcs-fcnet`: learned filters, Gaussian connectivity between channels, and a linear head."""
+"""`kcs-fcnet`: learned filters, Gaussian connectivity between channels, and a linear head.
+
+As Buitrago-Osorio et al. (2025) use it for pain.
+"""
 
 from dataclasses import dataclass
 from functools import partial

@@ -1,4 +1,7 @@
-"""`power-svm`: each channel's log band power under a support vector machine."""
+"""`power-svm`: each channel's log band power under a support vector machine.
+
+A baseline in Buitrago-Osorio et al. (2025).
+"""
 
 from dataclasses import dataclass
 from functools import partial

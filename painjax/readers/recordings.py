@@ -42,6 +42,12 @@ def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None =
     Returns:
         A `Recording`. Its `signals` map names to objects with `values`, `fs`, `unit`, `sensor` and `start`. Its
         `markers` are a data frame with `onset` and `label`, and its `breaks` are pairs of times.
+
+    Examples:
+        >>> table = pd.DataFrame({"time": np.arange(40) / 4, "GSR": np.linspace(5, 6, 40)})
+        >>> signal = painjax.read_recording(table).signals["GSR"]
+        >>> signal.sensor, signal.fs, signal.values.shape
+        ('eda', 4.0, (40,))
     """
     if fs is not None and not 0 < fs < np.inf:
         raise PainjaxError(f"--fs is {fs:g}. Give a positive number.")

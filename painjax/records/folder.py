@@ -25,7 +25,21 @@ _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db")
 
 
 class Run:
-    """A run folder, opened for reading."""
+    """A run folder, opened for reading. `painjax.run` gives one, and it serves wherever a path does.
+
+    Args:
+        path: the folder.
+
+    Attributes:
+        path: the folder, as a `Path`.
+        config: all of config.json.
+
+    Examples:
+        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
+        >>> again = painjax.Run("runs/rocket")
+        >>> again.finished, again.classes, len(again.subjects)
+        (True, ['T0', 'T4'], 20)
+    """
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path).expanduser()
@@ -51,6 +65,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
+        """Whether the run has its scores. If not, its command resumes it."""
         return (self.path / METRICS).is_file()
 
     @property
@@ -71,7 +86,7 @@ class Run:
 
     @property
     def metrics(self) -> dict[str, dict[str, Any]]:
-        """Each score's `mean`, `std` and `ci95` over subjects."""
+        """Each score's `mean`, `std` and `ci95` over subjects, and their number `n`."""
         return self.results["metrics"]
 
     @property
@@ -81,6 +96,7 @@ class Run:
 
     @property
     def predictions(self) -> pd.DataFrame:
+        """A row a tested window: `subject`, `window`, `fold`, `label`, `prediction`, and `p_<class>` for each class."""
         return self._table(PREDICTIONS, ["subject"] + (["label", "prediction"] if self.classes else []))
 
     @property

@@ -36,7 +36,12 @@ FEWEST_CALIBRATION_WINDOWS = 10
 
 @dataclass(eq=False)
 class Model:
-    """What `painjax.load` gives. It holds its weights in memory and can be pickled."""
+    """What `painjax.load` gives. It holds its weights in memory and can be pickled.
+
+    Attributes:
+        config: the run's config.json.
+        description: which of the run's models this is, in words.
+    """
 
     config: dict[str, Any] = field(repr=False)
     description: str
@@ -50,6 +55,7 @@ class Model:
 
     @property
     def classes(self) -> list[str] | None:
+        """The task's classes in order; None for regression."""
         return None if self.record.recorded.classes is None else list(self.record.recorded.classes)
 
     @property
@@ -58,10 +64,18 @@ class Model:
         return is_personal(self._config)
 
     def predict(self, data: Data, *, calibration: Data | None = None, missing: str = "refuse") -> pd.DataFrame:
-        """A row a window: `subject`, `window`, `prediction`, and a probability for each class.
+        """Apply the model to windows, labelled or not.
 
         Per-subject scaling is fitted on `calibration`, or else on each subject's own windows in `data`.
         After a run with "baseline:N", only the first N baseline windows of either count, and get no row.
+
+        Args:
+            data: windows as `painjax.run` takes them, with the run's channels.
+            calibration: other windows of the same people.
+            missing: "refuse", "interpolate" or "drop" windows with missing samples.
+
+        Returns:
+            A row a window: `subject`, `window`, `prediction`, and `p_<class>` for each class.
         """
         windows = self._conform(load_windows(data), missing)
         tell(failed_sensors(windows))
@@ -182,6 +196,15 @@ def load(run: str | PathLike[str], fold: int | str | None = None, *, model: Meth
         fold: a fold's number; "ensemble" for the mean of all folds; or "all" for the model that `fit_all`
             fitted on all subjects. By default "all" if the run has it, otherwise "ensemble".
         model: for a run of your own model, that model again. A run folder holds weights, and no code.
+
+    Returns:
+        The model with its preprocessing, ready to `predict`.
+
+    Examples:
+        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
+        >>> model = painjax.load(run)
+        >>> model.description, model.classes
+        ("the mean of 2 folds' models", ['T0', 'T4'])
     """
     opened = Run(run)
     choice_of(opened.record, model, opened.path)  # Refuses now what `predict` would.

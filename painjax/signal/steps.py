@@ -55,7 +55,18 @@ def _subjects(windows: Windows, reference: np.ndarray | None) -> Iterator[tuple[
 
 @dataclass(frozen=True, kw_only=True)
 class Resample:
-    """To `length` samples, or to `fs` Hz."""
+    """Bring windows to `length` samples, or to `fs` Hz. Give one of the two.
+
+    Attributes:
+        length: the samples in a window afterwards.
+        fs: the rate afterwards, as nearly as whole samples allow.
+        method: "polyphase" and "fourier" filter first, "mean" averages each stretch, and "linear" interpolates.
+
+    Examples:
+        >>> windows = painjax.Windows([[1, 3, 5, 7]], None, ["s1"], fs=4)
+        >>> blocks.Resample(fs=2, method="mean")(windows).X.ravel().tolist()
+        [2.0, 6.0]
+    """
 
     step: Literal["resample"] = "resample"
     length: Count | None = None
@@ -74,16 +85,29 @@ class Resample:
 
 @dataclass(frozen=True, kw_only=True)
 class Filter:
-    """Zero-phase Butterworth filter that keeps `low` to `high` Hz, on the named channels or all."""
+    """A zero-phase Butterworth filter that keeps `low` to `high` Hz.
+
+    Attributes:
+        low: without it, the filter is a low-pass.
+        high: without it, a high-pass. One at or past Nyquist is left out, with a warning.
+        order: of each of its two passes.
+        channels: those to change. By default all.
+        ends: what is taken to lie beyond a window. "predict" suits a rhythm under a `low` edge too slow to settle
+            within a window, which "reflect" distorts.
+        zero_padded: zeros at a window's end are padding: the signal before them is filtered alone, and they stay zero.
+
+    Examples:
+        >>> windows = painjax.Windows([5 + np.sin(np.arange(640))], None, ["s1"], fs=64)
+        >>> round(float(blocks.Filter(high=1)(windows).X[0, 320, 0]), 2)
+        5.0
+    """
 
     step: Literal["filter"] = "filter"
     low: Positive | None = None
     high: Positive | None = None
     order: Count = 3
     channels: tuple[str, ...] = ()
-    # "predict" suits a rhythm under a `low` edge too slow to settle within a window, which "reflect" distorts.
     ends: Ends = "reflect"
-    # Zeros at a window's end are padding: the signal before them is filtered alone, and they stay zero.
     zero_padded: bool = False
 
     def __post_init__(self) -> None:
@@ -104,7 +128,17 @@ class Filter:
 
 @dataclass(frozen=True, kw_only=True)
 class Detrend:
-    """Subtract each window's fitted polynomial; degree 0 is its mean."""
+    """Subtract each window's fitted polynomial; degree 0 is its mean.
+
+    Attributes:
+        degree: of the polynomial.
+        channels: those to change. By default all.
+
+    Examples:
+        >>> windows = painjax.Windows([[1, 2, 6]], None, ["s1"], fs=1)
+        >>> blocks.Detrend(degree=0)(windows).X.ravel().tolist()
+        [-2.0, -1.0, 3.0]
+    """
 
     step: Literal["detrend"] = "detrend"
     degree: Whole = 1
@@ -151,7 +185,17 @@ class AddRates:
 
 @dataclass(frozen=True, kw_only=True)
 class Crop:
-    """Keep `start` to `stop`, in seconds from the window's first sample."""
+    """Keep `start` to `stop`, in seconds from the window's first sample.
+
+    Attributes:
+        start: the first moment to keep.
+        stop: the first to leave out. By default the window's end.
+
+    Examples:
+        >>> windows = painjax.Windows([[0, 1, 2, 3, 4, 5]], None, ["s1"], fs=2)
+        >>> blocks.Crop(start=1, stop=2)(windows).X.ravel().tolist()
+        [2.0, 3.0]
+    """
 
     step: Literal["crop"] = "crop"
     start: NonNegative = 0.0
@@ -184,7 +228,16 @@ class Pad:
 
 @dataclass(frozen=True, kw_only=True)
 class SubtractFirst:
-    """Measure from the first sample, because the level drifts more between windows than within one."""
+    """Measure from the first sample, because the level drifts more between windows than within one.
+
+    Attributes:
+        channels: those to change. By default all.
+
+    Examples:
+        >>> windows = painjax.Windows([[5, 6, 8]], None, ["s1"], fs=1)
+        >>> blocks.SubtractFirst()(windows).X.ravel().tolist()
+        [0.0, 1.0, 3.0]
+    """
 
     step: Literal["subtract-first"] = "subtract-first"
     channels: tuple[str, ...] = ()
@@ -261,7 +314,15 @@ class MatchSubject:
 
 @dataclass(frozen=True, kw_only=True)
 class Arcsinh:
-    """Compress large values, such as blinks and movement, and leave small ones alone."""
+    """Compress large values, such as blinks and movement, and leave small ones alone.
+
+    It belongs after a `Scale`, which sets what counts as large.
+
+    Examples:
+        >>> windows = painjax.Windows([[0.1, 100]], None, ["s1"], fs=1)
+        >>> [round(value, 1) for value in blocks.Arcsinh()(windows).X.ravel().tolist()]
+        [0.1, 5.3]
+    """
 
     step: Literal["arcsinh"] = "arcsinh"
 
@@ -271,7 +332,18 @@ class Arcsinh:
 
 @dataclass(frozen=True, kw_only=True)
 class Scale:
-    """Centre and scale each channel over a window, a subject's windows, or a fold's training windows."""
+    """Centre and scale each channel over a window, a subject's windows, or a fold's training windows.
+
+    Attributes:
+        over: "subject" uses each person's own windows, without their labels. "train" must be the last step.
+        statistic: "robust" for the median and the interquartile range, "standard" for the mean and SD, "minmax"
+            for the least value and the range, or "pooled" for each channel's mean and one SD for them all.
+
+    Examples:
+        >>> windows = painjax.Windows([[2, 4, 2, 4]], None, ["s1"], fs=1)
+        >>> blocks.Scale(statistic="standard")(windows).X.ravel().tolist()
+        [-1.0, 1.0, -1.0, 1.0]
+    """
 
     step: Literal["scale"] = "scale"
     over: Literal["window", "subject", "train"] = "subject"
@@ -305,6 +377,11 @@ Step = Annotated[
     | Scale,
     Field(discriminator="step"),
 ]
+"""The type of any built-in step, for a config's `preprocess: tuple[Step, ...]`.
+
+A step is a frozen dataclass that is called with `Windows` and gives them back with other signals, still as
+(window, time, channel). Its `step` field names it in config.json and in `--set`.
+"""
 
 
 def preprocess(windows: Windows, steps: Sequence[Step]) -> Windows:

@@ -25,11 +25,36 @@ def count_parameters(variables: Variables) -> int:
 
 
 class NetworkStage:
+    """A stage that trains a `Network` on every fold, several folds at once.
+
+    Args:
+        name: of the stage, and of its folder of checkpoints.
+        network: the model, its schedule and its hooks.
+        settings: the configs that decide its result. Another run may reuse the stage if they agree.
+        reads: every earlier stage whose variables its hooks need, directly or through another.
+
+    Examples:
+        A second stage that goes on from the weights of the first:
+
+        >>> class Mean(nn.Module):
+        ...     @nn.compact
+        ...     def __call__(self, x, train):
+        ...         return nn.Dense(2)(x.mean(axis=1))
+        >>> schedule = blocks.Schedule(epochs=5, batch_size=64, learning_rate=3e-3)
+        >>> first = blocks.Network(model=Mean(), schedule=schedule)
+        >>> second = blocks.Network(model=Mean(), schedule=schedule, start=lambda fresh, earlier: earlier["first"])
+        >>> stages = [
+        ...     blocks.NetworkStage("first", first, schedule),
+        ...     blocks.NetworkStage("second", second, schedule, reads=("first",)),
+        ... ]
+    """
+
     def __init__(self, name: str, network: Network, settings: Any, reads: tuple[str, ...] = ()) -> None:
         self.name, self.network, self.settings, self.reads = name, network, settings, reads
         self.inference = Inference(name, network)
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
+        """Train these folds of a job, and yield each with its result when it is ready. `painjax.run` calls this."""
         for unit, trained in self.fit_units([Unit(job, fold, self.network.schedule.knobs) for fold in folds]):
             yield unit.fold, trained
 
@@ -96,4 +121,13 @@ class NetworkStage:
         return {name: models[name] for name in ((*self.reads, self.name) if self.network.features else (self.name,))}
 
     def predict(self, models: Models, X: Signals) -> Output:
+        """Apply one fold's trained model.
+
+        Args:
+            models: that fold's models by stage: this one's, and those that it reads.
+            X: (window, time, channel), preprocessed and scaled.
+
+        Returns:
+            (window, class) probabilities, or (window, 1) for regression.
+        """
         return self.inference(self._needed(models), X)[0]

@@ -23,7 +23,30 @@ class Knobs(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """AdamW, which is Adam when `weight_decay` is 0."""
+    """How a network trains: with AdamW, which is Adam when `weight_decay` is 0.
+
+    Attributes:
+        epochs: the most to train for.
+        batch_size: windows a step.
+        learning_rate: at its highest.
+        weight_decay: apart from the gradient, and scaled by the learning rate.
+        clip_norm: the largest global norm that the gradient may have.
+        label_smoothing: the share of each label that is spread over all classes.
+        precision: of the operands of products and convolutions in training. Weights, sums and scoring stay in float32.
+        decay: the learning rate's course over the run.
+        warmup: the share of the run over which the rate climbs from zero.
+        cooldown: the share of the run over which it falls back to zero.
+        patience: stop after this many epochs without a better validation loss, and keep the best epoch.
+        validation: the share of the training subjects set aside; by default 0.2 with `patience`, otherwise none.
+        plateau_patience: scale the rate after this many epochs without a better loss.
+        plateau_on: which loss that is. "validation" is the training loss too, where there is no validation set.
+        plateau_factor: what the rate is then multiplied by.
+        plateau_delta: the least fall in the loss that ends a plateau.
+
+    Examples:
+        >>> blocks.Schedule(epochs=100, batch_size=64, learning_rate=1e-3, patience=10).validation_share
+        0.2
+    """
 
     epochs: Count
     batch_size: Count
@@ -31,30 +54,25 @@ class Schedule:
     weight_decay: NonNegative = 0.0
     clip_norm: Positive | None = None
     label_smoothing: Fraction = 0.0
-    # Of the operands of products and convolutions in training. Weights, sums and scoring stay in float32.
     precision: Literal["float32", "bfloat16"] = "float32"
     decay: Literal["constant", "cosine"] = "constant"
-    # Shares of the run over which the rate climbs from zero, and falls back to it.
     warmup: Fraction = 0.0
     cooldown: Fraction = 0.0
-    # Stop after this many epochs without a better validation loss, and keep the best epoch.
     patience: Count | None = None
-    # Share of the training subjects set aside; by default 0.2 with `patience`, otherwise none.
     validation: Fraction = 0.0
-    # Scale the rate after this many epochs without a better loss.
     plateau_patience: Count | None = None
-    # "validation" is the training loss too, where there is no validation set.
     plateau_on: Literal["validation", "training"] = "validation"
     plateau_factor: Fraction = 0.1
-    # The least fall in the loss that ends a plateau.
     plateau_delta: NonNegative = 0.0
 
     @property
     def validation_share(self) -> float:
+        """`validation`, with its default filled in."""
         return self.validation or (_DEFAULT_VALIDATION if self.patience else 0.0)
 
     @property
     def knobs(self) -> Knobs:
+        """The settings that are part of a fold's state."""
         return Knobs(*(np.float32(getattr(self, name)) for name in Knobs._fields))
 
     def direction(self) -> optax.GradientTransformation:

@@ -24,23 +24,49 @@ class Published:
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """How to learn. `painjax.run` takes one in place of a method's name."""
+    """How to learn. `painjax.run` takes one in place of a method's name.
 
-    # A frozen dataclass with a `preprocess: tuple[Step, ...]` field.
+    Attributes:
+        config: a frozen dataclass with a `preprocess: tuple[Step, ...]` field.
+        preset: `("paper" or "quick", problem) -> config`, for the windows as recorded.
+        stages: `(config, problem) -> stages`, for the windows after preprocessing. The last gives the run's score.
+        channels: `problem -> names` of the channels to use when the user names none. By default all.
+        leaks: `config -> sentences` for the report, on what this config does that flatters its score.
+        notes: `(config, problem) -> sentences` for the report, on the rest of the protocol.
+        published: its paper's scores. Reports show those of painjax's own methods.
+        name: for folders and reports, where the method is not chosen by name.
+        first_preset: `preset` as release 0.1.0 had it, if it has changed since. That release's runs are known by it.
+        first_channels: likewise for `channels`.
+
+    Examples:
+        >>> @dataclass(frozen=True)
+        ... class Config:
+        ...     preprocess: tuple[blocks.Step, ...]
+        ...     train: blocks.Schedule
+        >>> class Linear(nn.Module):
+        ...     outputs: int
+        ...
+        ...     @nn.compact
+        ...     def __call__(self, x, train):
+        ...         return nn.Dense(self.outputs)(x.reshape(len(x), -1))
+        >>> def preset(name, problem):
+        ...     steps = blocks.Resample(length=20), blocks.SubtractFirst(), blocks.Scale()
+        ...     return Config(steps, blocks.Schedule(epochs=2, batch_size=64, learning_rate=0.01))
+        >>> def stages(config, problem):
+        ...     network = blocks.Network(model=Linear(problem.outputs), schedule=config.train)
+        ...     return [blocks.NetworkStage("linear", network, config)]
+        >>> method = blocks.Method(name="linear", config=Config, preset=preset, stages=stages)
+        >>> painjax.run(method, classes="T0,T4", channels="eda", split="kfold:2").results["parameters"]
+        42
+    """
+
     config: type
-    # The config for the windows as recorded.
     preset: Callable[[Preset, Problem], Any]
-    # The stages for a config and the windows after its preprocessing. The last one gives the run's score.
     stages: Callable[[Any, Problem], Sequence[Stage]]
-    # The channels to use when the user names none.
     channels: Callable[[Problem], tuple[str, ...]] = lambda problem: problem.channels
-    # Sentences for the report on what this config does that flatters its score.
     leaks: Callable[[Any], tuple[str, ...]] = lambda config: ()
-    # Other sentences on the protocol, for a config and the preprocessed windows.
     notes: Callable[[Any, Problem], tuple[str, ...]] = lambda config, problem: ()
     published: tuple[Published, ...] = ()
-    # For folders and reports, where the method is not chosen by name.
     name: str = ""
-    # `preset` as release 0.1.0 had it, if it has changed since. That release's runs are recognised by it.
     first_preset: Callable[[Preset, Problem], Any] | None = None
-    first_channels: Callable[[Problem], tuple[str, ...]] | None = None  # Likewise for `channels`.
+    first_channels: Callable[[Problem], tuple[str, ...]] | None = None
