@@ -1,11 +1,12 @@
 """Writing files so that a crash leaves the old one or the new one, and users' text stays text."""
 
 import errno
+import hashlib
 import json
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -62,6 +63,11 @@ def checksum(path: Path, text: bool = False) -> str:
     """Against damage, not forgery. Of a text file, line ends do not count, as Git may change them."""
     contents = path.read_bytes()
     return f"{zlib.crc32(contents.replace(_CRLF, _CRLF[1:]) if text else contents):08x}"
+
+
+def source_digest(paths: Iterable[Path], versions: str) -> str:
+    """A hash of some code, and of the versions of whatever else its results depend on."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths) + versions.encode()).hexdigest()
 
 
 def set_aside(path: Path) -> None:

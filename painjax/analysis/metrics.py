@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from jaxtyping import Float, Int
-from scipy import stats
 
 from painjax.data.windows import natural_order
 
@@ -85,7 +85,7 @@ def summarise(values: Iterable[float | None]) -> dict[str, Any]:
     if len(known) < 2:
         return {"mean": _mean(known), "std": None, "ci95": None, "n": len(known)}
     mean, deviation = float(known.mean()), float(known.std(ddof=1))
-    reach = float(stats.t.ppf(0.975, len(known) - 1) * deviation / np.sqrt(len(known)))
+    reach = float(scipy.special.stdtrit(len(known) - 1, 0.975) * deviation / np.sqrt(len(known)))
     return {"mean": mean, "std": deviation, "ci95": [mean - reach, mean + reach], "n": len(known)}
 
 

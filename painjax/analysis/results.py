@@ -10,6 +10,8 @@ import pandas as pd
 from painjax.analysis.metrics import probability_columns, summarise
 from painjax.analysis.scoring import score
 from painjax.data.splits import Fold
+from painjax.training.checkpoints import Arrays
+from painjax.training.classical.blending import WEIGHTS
 from painjax.training.stage import Job, Output, Trained
 
 
@@ -18,6 +20,9 @@ class Results:
     predictions: pd.DataFrame  # Of the last stage.
     curves: pd.DataFrame
     metrics: dict[str, Any]
+    folds: list[Fold]  # Those that test. The lists below have an entry for each.
+    outputs: dict[str, list[Output]]  # By stage.
+    blends: list[Arrays]  # The last stage's models, if it pools an ensemble; otherwise empty.
 
 
 def output_columns(output: Output, classes: Sequence[str] | None) -> dict[str, np.ndarray]:
@@ -43,10 +48,11 @@ def prediction_table(job: Job, folds: Sequence[Fold], outputs: Sequence[Output])
 
 def collect(job: Job, stages: Sequence[str]) -> Results:
     folds = [fold for fold in job.folds if len(fold.test)]
-    by_stage, curves, diverged = {}, [], []
+    by_stage, outputs, curves, diverged = {}, {}, [], []
     for stage in stages:
-        trained = [replace(job.trained(stage, fold), model={}) for fold in folds]
-        predictions = prediction_table(job, folds, [one.output for one in trained])
+        trained = [_without_weights(job.trained(stage, fold)) for fold in folds]
+        outputs[stage] = [one.output for one in trained]
+        predictions = prediction_table(job, folds, outputs[stage])
         by_stage[stage] = {
             "parameters": max(one.parameters for one in trained),
             **score(predictions, job.windows.classes),
@@ -59,7 +65,13 @@ def collect(job: Job, stages: Sequence[str]) -> Results:
                 diverged.append({"stage": stage, "fold": fold.index, "name": fold.name})
     last = {key: value for key, value in by_stage[stages[-1]].items() if key != "measures"}
     all_curves = pd.concat(curves, ignore_index=True).set_index(["stage", "fold", "epoch"]).reset_index()
-    return Results(predictions, all_curves, {**last, "diverged": diverged, "stages": by_stage})
+    blends = [one.model for one in trained if one.model]
+    return Results(predictions, all_curves, {**last, "diverged": diverged, "stages": by_stage}, folds, outputs, blends)
+
+
+def _without_weights(trained: Trained) -> Trained:
+    """All folds' networks might not fit in memory. An ensemble's blend is a few numbers, and stays."""
+    return trained if WEIGHTS in trained.model else replace(trained, model={})
 
 
 def _measures(job: Job, folds: Sequence[Fold], trained: Sequence[Trained]) -> dict[str, Any]:

@@ -3,10 +3,11 @@
 from os import PathLike
 from pathlib import Path
 
-from painjax.analysis.report.page import Contents, write_report
-from painjax.analysis.scoring import results_of
+from painjax.analysis.report.contents import Contents
+from painjax.analysis.report.page import write_report
 from painjax.errors import PainjaxError
 from painjax.records.folder import REPORT, Run
+from painjax.runs.repair import rebuild_tables
 
 
 def report(run: str | PathLike[str]) -> Path:
@@ -27,8 +28,6 @@ def report(run: str | PathLike[str]) -> Path:
     """
     opened = Run(run)
     if damaged := opened.damaged_files():
-        from painjax.runs.repair import rebuild_tables  # It loads JAX.
-
         try:
             rebuild_tables(opened)
         except PainjaxError as error:
@@ -37,6 +36,5 @@ def report(run: str | PathLike[str]) -> Path:
                 "Repeat the run's own command."
             ) from None
         opened = Run(run)
-    contents = Contents(opened.record, results_of(opened), opened.predictions, opened.curves, opened.subject_facts)
-    write_report(contents, opened.path, ("svg", "pdf"))
+    write_report(Contents.of(opened), opened.path, ("svg", "pdf"))
     return opened.path / REPORT

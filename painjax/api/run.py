@@ -12,8 +12,7 @@ from painjax.errors import listing
 from painjax.own_models.choice import MethodLike
 from painjax.records.folder import Run
 from painjax.runs.arguments import Arguments
-from painjax.runs.request import make_request
-from painjax.runs.runner import execute
+from painjax.runs.repeat import repeat_or_request
 from painjax.runs.tracking import Mode
 
 
@@ -131,7 +130,11 @@ def run(
         wandb=wandb,
         progress=progress,
     )
-    [result] = execute([make_request(arguments)], progress)
+    result = repeat_or_request(arguments)
+    if not isinstance(result, Run):
+        from painjax.runs.runner import execute  # It loads JAX.
+
+        [result] = execute([result], progress)
     if diverged := result.results["diverged"]:
         folds = listing(f"{entry['stage']} fold {entry['fold']} ({entry['name']})" for entry in diverged)
         warn(f"Training diverged in {folds}. Each stays in the mean, scored as a guess from its training labels.")

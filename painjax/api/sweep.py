@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,11 @@ from painjax.analysis.report.wording import caveats, summary_columns
 from painjax.analysis.scoring import results_of
 from painjax.analysis.tables import table_files, write_tables
 from painjax.console import warn
-from painjax.data.windows import Windows
-from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError
 from painjax.records.destination import Destination
 from painjax.records.folder import METRICS, Run
 from painjax.runs.arguments import DEFAULTS, Arguments
+from painjax.runs.plan import remembering_loader
 from painjax.runs.request import Request, make_request
 from painjax.runs.runner import execute, kinship
 from painjax.runs.tracking import Mode
@@ -66,7 +64,7 @@ def sweep(
         raise PainjaxError(f"--shard {shard[0]}/{shard[1]} is out of range; shards count from 0.")
     folder = Path("runs", name) if out is None else Path(out).expanduser()
     destination = Destination(folder, table_files("sweep"), made_before=("sweep.csv", "status,note,run"))
-    load = _remembering_last()
+    load = remembering_loader()
 
     def request(point: dict[str, Any]) -> Request:
         arguments = {key.replace("-", "_"): value for key, value in point.items()}
@@ -98,11 +96,6 @@ def sweep(
     with destination.filling() as scratch:
         write_tables(scratch / "sweep", table)
     return table
-
-
-def _remembering_last() -> Callable[[Data, float | None], Windows]:
-    cached = lru_cache(maxsize=2)(load_windows)
-    return lambda data, fs: cached(data, fs) if isinstance(data, str) else load_windows(data, fs)
 
 
 def _run_family(numbers: Sequence[int], request: Callable[[int], Request], progress: bool) -> dict[int, str]:

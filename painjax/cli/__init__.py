@@ -1,5 +1,6 @@
 """The `painjax` command. Each subcommand is a module here that holds `command` and imports little."""
 
+import gc
 import io
 import pkgutil
 import sys
@@ -13,6 +14,11 @@ from painjax.errors import PainjaxError
 
 
 class _Commands(click.Group):
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        # Imports make half a million objects that stay, which Python's default has it search again and again.
+        gc.set_threshold(10_000)
+        return super().__call__(*arguments, **options)
+
     def main(self, *arguments: Any, **options: Any) -> Any:
         # Under an ASCII locale, a label with an accent is shown escaped.
         for stream in (sys.stdout, sys.stderr):

@@ -1,3 +1,5 @@
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -36,3 +38,5 @@ def command(coordinator: str | None, processes: int | None, process: int | None,
     run = painjax.run(**options)
     if hosts.is_first():
         print_summary(run)
+    if not run.record.model:  # A user's code may count on the last collection to close its files.
+        atexit.register(gc.freeze)  # That collection takes a second with JAX loaded.

@@ -18,10 +18,10 @@ from painjax.methods.common.fusion_stages import (
     end_to_end_network,
     frozen_feature_network,
 )
-from painjax.methods.common.method import Method, Published
+from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
+from painjax.methods.common.published import PUBLISHED
 from painjax.methods.fat import SignalSettings
-from painjax.methods.fcn import TUNED_ON_ALL
 from painjax.models.crossmod import CrossMod
 from painjax.records.experiment import Preset
 from painjax.settings import Count
@@ -96,9 +96,5 @@ METHOD = Method(
     first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
     channels=lambda problem: tuple(fat.by_preference(problem)[:2]),
-    published=(
-        Published(fat.PAPER, "biovid", fat.BIOVID_PAIR, "loso", "EDA, ECG", 0.8752, TUNED_ON_ALL),
-        Published(fat.PAPER, "biovid", fat.BIOVID_PAIR, "kfold:10", "EDA, ECG", 0.8592, TUNED_ON_ALL),
-        Published(fat.PAPER, "ai4pain", fat.AI4PAIN_CLASSES, "holdout", "EDA, BVP", 0.7583, fat.ON_VALIDATION),
-    ),
+    published=PUBLISHED["crossmod"],
 )

@@ -9,8 +9,9 @@ from jaxtyping import Array
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.method import Method, Published
+from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import Shortening, change_steps, first_change_steps
+from painjax.methods.common.published import PUBLISHED
 from painjax.methods.common.segment import Cuts, Segment, covers, cuts_of, describe
 from painjax.models.ddcae import DDCAE
 from painjax.records.experiment import Preset
@@ -176,26 +177,11 @@ def _stages(config: DDCAEConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("ddcae", network, (config.segment, config.ddcae))]
 
 
-def published(dataset: str, levels: str, accuracy: float, caveat: str) -> Published:
-    channels = "EDA, ECG, EMG" + ", respiration" * (dataset == "senseemotion")
-    return Published("Thiam et al. 2021", dataset, tuple(levels.split()), "loso", channels, accuracy, caveat)
-
-
-_NINE_SHIFTS = "Trained on nine shifted windows"
-_PART_A = f"{_NINE_SHIFTS}, of which Part A's clips hold five."
-
 METHOD = Method(
     config=DDCAEConfig,
     preset=preset_config,
     first_preset=first_preset,
     stages=_stages,
     notes=lambda config, problem: (describe(config.segment, problem),),
-    published=(
-        published("biovid", "T0 T4", 0.8425, f"{_PART_A} Without shifts it scored 0.690."),
-        published("biovid", "T1 T4", 0.7681, _PART_A),
-        published("biovid", "T0 T1 T2 T3 T4", 0.3544, f"{_PART_A} Without shifts it scored 0.251."),
-        published("senseemotion", "T0 T3", 0.8105, f"{_NINE_SHIFTS}. Without shifts it scored 0.523."),
-        published("senseemotion", "T1 T3", 0.7826, f"{_NINE_SHIFTS}."),
-        published("senseemotion", "T0 T1 T2 T3", 0.4077, f"{_NINE_SHIFTS}. Without shifts it scored 0.315."),
-    ),
+    published=PUBLISHED["ddcae"],
 )

@@ -12,6 +12,7 @@ from jaxtyping import Array
 from painjax.data.problem import Problem
 from painjax.methods import ddcae
 from painjax.methods.common.method import Method
+from painjax.methods.common.published import PUBLISHED
 from painjax.methods.common.segment import Cuts, cuts_of, describe
 from painjax.models.ddcvae import DDCVAE
 from painjax.records.experiment import Preset
@@ -142,18 +143,11 @@ def _notes(config: DDCVAEConfig, problem: Problem) -> tuple[str, ...]:
     )
 
 
-_SELF_TRAINED = "Adaptive prior, self-trained, no shifted windows. Before self-training it scored"
-
 METHOD = Method(
     config=DDCVAEConfig,
     preset=_preset,
     first_preset=_first_preset,
     stages=_stages,
     notes=_notes,
-    published=(
-        ddcae.published("biovid", "T0 T4", 0.830, f"{_SELF_TRAINED} 0.693."),
-        ddcae.published("biovid", "T0 T1 T2 T3 T4", 0.329, f"{_SELF_TRAINED} 0.258."),
-        ddcae.published("senseemotion", "T0 T3", 0.785, f"{_SELF_TRAINED} 0.777."),
-        ddcae.published("senseemotion", "T0 T1 T2 T3", 0.391, f"{_SELF_TRAINED} 0.384."),
-    ),
+    published=PUBLISHED["ddcvae"],
 )

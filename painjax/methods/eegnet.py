@@ -13,9 +13,9 @@ from painjax.methods.common.eeg import (
     first_eeg_channels,
     first_network_preset,
     network_steps,
-    published,
 )
 from painjax.methods.common.method import Method
+from painjax.methods.common.published import PUBLISHED
 from painjax.models.eegnet import POOLS, EEGNet, constrain
 from painjax.records.experiment import Preset
 from painjax.settings import Count, Fraction
@@ -98,5 +98,5 @@ METHOD = Method(
     first_channels=first_eeg_channels,
     leaks=lambda config: config.grid.leaks,
     notes=lambda config, problem: config.grid.notes,
-    published=published(within=0.625, men=0.777, women=0.633),
+    published=PUBLISHED["eegnet"],
 )

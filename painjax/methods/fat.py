@@ -16,9 +16,10 @@ from painjax.methods.common.fusion_stages import (
     end_to_end_network,
     frozen_feature_network,
 )
-from painjax.methods.common.method import Method, Published
+from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
-from painjax.methods.fcn import FCN_PRESETS, TUNED_ON_ALL, FCNSettings, fcn_network
+from painjax.methods.common.published import PUBLISHED
+from painjax.methods.fcn import FCN_PRESETS, FCNSettings, fcn_network
 from painjax.models.alstm import ALSTM
 from painjax.models.crossmod import FAT
 from painjax.models.fcn import FCN
@@ -29,9 +30,6 @@ from painjax.training.network_stage import NetworkStage
 
 # The longest sequence that a fusion block sees.
 STEPS = {"paper": 138, "quick": 12}
-PAPER = "Farmani et al. 2025"
-BIOVID_PAIR, AI4PAIN_CLASSES = ("T0", "T4"), ("No_Pain", "Low_Pain", "High_Pain")
-ON_VALIDATION = "Scored on the challenge's validation subjects."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,11 +107,5 @@ METHOD = Method(
     first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
     channels=lambda problem: (by_preference(problem)[0],),
-    published=(
-        Published(PAPER, "biovid", BIOVID_PAIR, "loso", "EDA", 0.8612, TUNED_ON_ALL),
-        Published(PAPER, "biovid", BIOVID_PAIR, "loso", "ECG", 0.6517, TUNED_ON_ALL),
-        Published(PAPER, "biovid", BIOVID_PAIR, "kfold:10", "EDA", 0.8521, TUNED_ON_ALL),
-        Published(PAPER, "ai4pain", AI4PAIN_CLASSES, "holdout", "EDA", 0.7317, ON_VALIDATION),
-        Published(PAPER, "ai4pain", AI4PAIN_CLASSES, "holdout", "BVP", 0.7127, ON_VALIDATION),
-    ),
+    published=PUBLISHED["fat"],
 )

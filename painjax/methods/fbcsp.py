@@ -20,9 +20,10 @@ from sklearn.preprocessing import StandardScaler, label_binarize
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing, require
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, published, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, require_classes
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
+from painjax.methods.common.published import PUBLISHED
 from painjax.records.experiment import Preset
 from painjax.settings import Count, NonNegative
 from painjax.signal.bands import bands_at
@@ -161,5 +162,5 @@ METHOD = Method(
     stages=_stages,
     channels=eeg_channels,
     first_channels=first_eeg_channels,
-    published=published(within=0.530, men=0.576, women=0.625),
+    published=PUBLISHED["fbcsp"],
 )

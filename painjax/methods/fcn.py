@@ -5,8 +5,9 @@ from functools import partial
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.method import Method, Published
+from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
+from painjax.methods.common.published import PUBLISHED
 from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
@@ -63,15 +64,10 @@ def _stages(config: FCNConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("fcn", fcn_network(config.fcn, problem), config.fcn)]
 
 
-TUNED_ON_ALL = "Its settings were tuned by 10-fold cross-validation on the same subjects."
-
 METHOD = Method(
     config=FCNConfig,
     preset=_preset,
     first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
-    published=(
-        Published("Farmani et al. 2025", "biovid", ("T0", "T4"), "loso", "ECG", 0.6227, TUNED_ON_ALL),
-        Published("Farmani et al. 2025", "biovid", ("T0", "T4"), "kfold:10", "ECG", 0.6182, TUNED_ON_ALL),
-    ),
+    published=PUBLISHED["fcn"],
 )

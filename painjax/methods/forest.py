@@ -6,7 +6,8 @@ from functools import partial
 from painjax.data.problem import Problem
 from painjax.data.units import to_microsiemens, unit_in
 from painjax.errors import PainjaxError, listing
-from painjax.methods.common.method import Method, Published
+from painjax.methods.common.method import Method
+from painjax.methods.common.published import PUBLISHED
 from painjax.records.experiment import Preset
 from painjax.signal.features.conductance import convertible
 from painjax.signal.features.extractor import Extractor
@@ -96,10 +97,6 @@ def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
     return tuple(notes)
 
 
-_SOURCE, _BEST_OF_TEN = "Gouverneur et al. 2024", "The best of 10 runs."
-_SELECTED = "With 15 features, selected on the folds that are scored."
-_UNBALANCED = "Severe pain is 485 of the 3,455 windows, so accuracy rewards guessing the larger classes."
-
 METHOD = Method(
     config=ForestConfig,
     preset=_preset,
@@ -107,12 +104,5 @@ METHOD = Method(
     stages=_stages,
     leaks=_leaks,
     notes=_notes,
-    published=(
-        Published(_SOURCE, "pmed", ("B", "P4"), "loso", "Eda_RB", 0.9193, _BEST_OF_TEN),
-        Published(_SOURCE, "pmed", ("B", "P4"), "loso", "all", 0.9134, _BEST_OF_TEN),
-        Published(_SOURCE, "pmed", ("B", "P4"), "loso", "all", 0.9362, _SELECTED),
-        Published(_SOURCE, "pmcd", ("none", "moderate", "severe"), "loso", "all", 0.5595, _UNBALANCED),
-        Published(_SOURCE, "pmcd", ("none", "severe"), "loso", "Emg", 0.81, _UNBALANCED),
-        Published(_SOURCE, "pmcd", ("none", "severe"), "loso", "all", 0.7981, _UNBALANCED),
-    ),
+    published=PUBLISHED["forest"],
 )

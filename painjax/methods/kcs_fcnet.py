@@ -18,9 +18,9 @@ from painjax.methods.common.eeg import (
     first_eeg_channels,
     first_network_preset,
     network_steps,
-    published,
 )
 from painjax.methods.common.method import Method
+from painjax.methods.common.published import PUBLISHED
 from painjax.models.kcs_fcnet import KCSFCNet, constrain
 from painjax.records.experiment import Preset
 from painjax.settings import Fraction, NonNegative
@@ -96,5 +96,5 @@ METHOD = Method(
     first_channels=first_eeg_channels,
     leaks=lambda config: config.grid.leaks,
     notes=lambda config, problem: config.grid.notes,
-    published=published(within=0.764, men=0.808, women=0.675),
+    published=PUBLISHED["kcs-fcnet"],
 )

@@ -19,9 +19,10 @@ from sklearn.svm import SVC
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, published_score, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, require_classes
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
+from painjax.methods.common.published import PUBLISHED
 from painjax.records.experiment import Preset
 from painjax.settings import Positive
 from painjax.signal.bands import bands_at
@@ -115,5 +116,5 @@ METHOD = Method(
     channels=eeg_channels,
     first_channels=first_eeg_channels,
     notes=lambda config, problem: ("Probabilities are a softmax of the SVM's decision values and are not calibrated.",),
-    published=(published_score("within:5", 0.565, "The paper does not give this baseline's features or settings."),),
+    published=PUBLISHED["power-svm"],
 )

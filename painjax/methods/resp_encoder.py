@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.method import Method, Published
+from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import response_steps
+from painjax.methods.common.published import PUBLISHED
 from painjax.models.multi_window import MultiWindow, WindowFusion
 from painjax.models.resp_encoder import EncoderSettings, RespEncoder
 from painjax.records.experiment import Preset
@@ -121,15 +122,5 @@ METHOD = Method(
     stages=_stages,
     channels=lambda problem: _breathing_channels(problem)[:1] or problem.channels,
     leaks=_leaks,
-    published=(
-        Published(
-            "Gkikas et al. 2025",
-            "ai4pain",
-            ("No_Pain", "Low_Pain", "High_Pain"),
-            "holdout",
-            "respiration",
-            0.7212,
-            "Macro-averaged, on the validation subjects that also chose its settings. On the test subjects: 0.4224.",
-        ),
-    ),
+    published=PUBLISHED["resp-encoder"],
 )

@@ -22,8 +22,14 @@ MethodLike: TypeAlias = Any
 @dataclass(frozen=True, eq=False)
 class Choice:
     name: str
-    method: Method
-    digest: ModelDigest | None = None  # None for painjax's own methods.
+    # Both are None for painjax's own methods.
+    own: Method | None = None
+    digest: ModelDigest | None = None
+
+    @property
+    def method(self) -> Method:
+        """One of painjax's is imported only now, with the libraries that it trains with."""
+        return self.own or get_method(self.name)
 
     def made(self, stored: Resolved) -> bool:
         if self.digest and stored.model:
@@ -43,11 +49,11 @@ def choose_method(given: MethodLike) -> Choice:
     if ":" in given or given.lower().endswith(".py"):
         return _own(load_named(given))
     if given in METHODS:
-        return Choice(given, get_method(given))
+        return Choice(given)
     added = added_methods()
     name = choose("method", given, [*METHODS, *added])
     if name in METHODS:
-        return Choice(name, get_method(name))
+        return Choice(name)
     with blaming(f"The method {name}, from {added[name].module}, did not load"):
         return _own(added[name].load(), name)
 
@@ -58,7 +64,7 @@ def choice_of(stored: Resolved, model: MethodLike | None, place: object) -> Choi
     if model is not None:
         choice = choose_method(model)
     elif stored.model is None:
-        choice = Choice(name, get_method(name))
+        choice = Choice(choose("method", name, METHODS))
     elif name in added_methods():
         choice = choose_method(name)
     else:

@@ -6,6 +6,7 @@ from math import isclose
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
 
 from painjax.data.recording import Signal, Stretch
@@ -88,14 +89,12 @@ def _packet_ends(stamps: Stamps) -> Int[np.ndarray, " packet"]:
 
 def _gaps(stamps: Stamps, ends: np.ndarray, period: float, wait: float, shortest: float) -> Int[np.ndarray, " gap"]:
     """The first sample after each gap. Late samples catch up; after lost ones, the stamps stay behind for good."""
-    from scipy.ndimage import minimum_filter1d
-
     delay = stamps[ends] - ends * period
     packet = period * len(stamps) / len(ends)
     ahead = round(_CATCH_UP_SECONDS / packet)
     for _ in range(2):  # Then no further than the latest sample needs, since an error in the rate adds up.
         ahead = max(_CATCH_UP_PACKETS, ahead) | 1
-        least = minimum_filter1d(delay, ahead, mode="nearest", origin=-(ahead // 2))
+        least = scipy.ndimage.minimum_filter1d(delay, ahead, mode="nearest", origin=-(ahead // 2))
         reach, ahead = ahead, min(ahead, round(_CATCH_UP_PACKETS * (delay - least).max() / packet))
     steps, rises = np.diff(delay), np.diff(least)
     spread = np.convolve(rises, np.ones(_SPREAD_PACKETS))[: len(rises)]

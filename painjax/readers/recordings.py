@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from jaxtyping import Float
 
 from painjax.data.recording import Marker, Recording, named_signals
@@ -171,10 +172,8 @@ def check_renamed(names: Mapping[str, str], channels: Sequence[str]) -> None:
 def at_rate(signal: Samples, fs: float, target: float) -> Samples:
     if isclose(fs, target, rel_tol=1e-6):
         return signal
-    from scipy.signal import resample_poly  # Slow to import, and seldom needed.
-
     ratio = Fraction(target / fs).limit_denominator(10_000)
     # The filter's ripple scales with the level, so the level goes round it.
     level = np.ma.masked_invalid(signal).mean(axis=0).filled(0)
-    changed = resample_poly(signal - level, ratio.numerator, ratio.denominator, axis=0, padtype="edge")
+    changed = scipy.signal.resample_poly(signal - level, ratio.numerator, ratio.denominator, axis=0, padtype="edge")
     return (level + changed).astype(np.float32)

@@ -108,6 +108,7 @@ class Record(Identity):
     findings: tuple[Finding, ...] = ()
     levels: dict[str, float] = field(default_factory=dict)  # For regression, the number that each class stands for.
     ranges: dict[str, Range] = field(default_factory=dict)  # Of the preprocessed windows, by channel.
+    code: str = ""  # A hash of painjax's own source as the run began, which its version number does not tell.
 
     @property
     def last_stage(self) -> str:

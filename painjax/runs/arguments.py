@@ -10,6 +10,7 @@ from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError
 from painjax.own_models.choice import MethodLike
 from painjax.records.experiment import Experiment
+from painjax.records.folder import Run
 from painjax.settings import from_json, names_in
 from painjax.signal.calibration import parse_calibration
 from painjax.training.stage import Resources
@@ -83,6 +84,9 @@ class Arguments:
 
     def resources(self) -> Resources:
         return from_json(Resources, {entry.name: getattr(self, entry.name) for entry in fields(Resources)})
+
+    def reused_run(self) -> Run | None:
+        return None if self.reuse is None else Run(self.reuse)
 
 
 DEFAULTS = {entry.name: entry.default for entry in fields(Arguments)}

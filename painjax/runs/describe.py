@@ -3,12 +3,15 @@
 import platform
 import zlib
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 
 from painjax import __version__
 from painjax.data.checks.familiarity import ranges_of
 from painjax.data.problem import Problem
 from painjax.data.windows import fingerprint
+from painjax.files import source_digest
 from painjax.records.record import DataRecord, Identity, Record, Resolved, StageRecord
 from painjax.runs.findings import check_plan
 from painjax.runs.plan import Plan
@@ -61,11 +64,17 @@ def describe(identity: Identity, plan: Plan, job: Job, stages: Sequence[Stage]) 
         levels=dict(plan.recorded._levels),
         ranges=ranges_of(job.windows),
         versions=versions(),
+        code=own_code(),
     )
 
 
 def versions() -> dict[str, str]:
     return {"painjax": __version__, "python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
+@cache
+def own_code() -> str:
+    return source_digest(sorted(Path(__file__).parents[1].rglob("*.py")), __version__)[:16]
 
 
 def stage_records(stages: Sequence[Stage]) -> dict[str, StageRecord]:

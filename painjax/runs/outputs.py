@@ -4,13 +4,14 @@ import shutil
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from painjax.analysis.members import what_members_add
 from painjax.analysis.optimism import best_epoch_claim, permutation_test
-from painjax.analysis.report.page import Contents, write_report
-from painjax.analysis.results import collect, prediction_table
-from painjax.analysis.scoring import guessing, score
+from painjax.analysis.report.contents import Contents
+from painjax.analysis.report.page import write_report
+from painjax.analysis.results import collect
+from painjax.analysis.scoring import guessing
 from painjax.analysis.verdict import verdict
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError
@@ -18,7 +19,6 @@ from painjax.files import checksum, write_csv, write_json
 from painjax.records.folder import CURVES, METRICS, PERMUTATIONS, PREDICTIONS, SUBJECTS, TABLES, Run
 from painjax.records.record import FORMAT
 from painjax.settings import to_json
-from painjax.training.classical.blending import WEIGHTS, blend
 from painjax.training.stage import Job
 
 
@@ -38,7 +38,7 @@ def write_outputs(
         job.windows.classes[1] if job.windows.classes and len(job.windows.classes) == 2 else None
     )
     metrics["findings"] = to_json(verdict(run.record, metrics, results.predictions, results.curves))
-    if members := what_members_add(job, stages[-1], metrics):
+    if members := what_members_add(job, results):
         metrics["members"] = members
     if job.watched_stage:
         metrics["best_epoch_on_test"] = best_epoch_claim(job, job.watched_stage, metrics["headline"])
@@ -55,30 +55,6 @@ def write_outputs(
     write_json(run.path / METRICS, metrics)
     if shuffled:
         shutil.rmtree(run.path / PERMUTATIONS)
-
-
-def what_members_add(job: Job, stage: str, metrics: Mapping[str, Any]) -> dict[str, Any]:
-    """For an ensemble, each member's mean weight, and the leading score of it alone and of the others without it."""
-    if len(metrics["stages"]) < 3 or metrics["diverged"] or WEIGHTS not in job.trained(stage, job.folds[0]).model:
-        return {}
-    folds, lead = [fold for fold in job.folds if len(fold.test)], metrics["headline"]
-    blends = [job.trained(stage, fold).model for fold in folds]
-    names = [name for name in metrics["stages"] if name in blends[0][WEIGHTS]]
-    outputs = {name: [job.trained(name, fold).output for fold in folds] for name in names}
-
-    def without(member: str) -> dict[str, Any]:
-        others = [name for name in names if name != member]
-        rest = [blend(model, {name: outputs[name][at] for name in others}) for at, model in enumerate(blends)]
-        return score(prediction_table(job, folds, rest), job.windows.classes)["metrics"][lead]
-
-    return {
-        name: {
-            "weight": float(np.mean([model[WEIGHTS][name] for model in blends])),
-            "alone": metrics["stages"][name]["metrics"][lead],
-            "without": without(name),
-        }
-        for name in names
-    }
 
 
 def subject_facts(windows: Windows) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -27,6 +27,12 @@ from painjax.training.checkpoints import Checkpoints
 from painjax.training.stage import Job, Stage
 
 Loader = Callable[[Data, float | None], Windows]
+
+
+def remembering_loader() -> Loader:
+    """It keeps the last two that it loaded by name or path: a run's data and its test data."""
+    cached = lru_cache(maxsize=2)(load_windows)
+    return lambda data, fs: cached(data, fs) if isinstance(data, str | Path) else load_windows(data, fs)
 
 
 @dataclass(frozen=True, eq=False)

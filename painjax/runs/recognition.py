@@ -98,11 +98,16 @@ def say_if_dated(plan: Plan, today: Plan | None, folder: Path) -> None:
         )
 
 
+def experiment_as_stored(command: Command, stored: Resolved) -> Experiment:
+    """The command's, with what it leaves to painjax filled in from `stored`."""
+    found = {name: getattr(stored.experiment, name) for name in ("channels", "stratified", "baseline")}
+    return replace(command.experiment, **found)
+
+
 def _former_plans(command: Command, stored: Resolved) -> Iterator[Plan]:
     choice = command.choice
+    experiment = experiment_as_stored(command, stored)
     # A study stores the split of its own trials, so the split is left to `is_of`.
-    found = {name: getattr(stored.experiment, name) for name in ("channels", "stratified", "baseline")}
-    experiment = replace(command.experiment, **found)
     if replace(experiment, split=stored.experiment.split) != stored.experiment or not choice.made(stored):
         return
     if stored.asked is None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from painjax.analysis.report.page import Contents, write_report
-from painjax.analysis.scoring import results_of
+from painjax.analysis.report.contents import Contents
+from painjax.analysis.report.page import write_report
 from painjax.console import say, warn
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
@@ -17,10 +17,6 @@ from painjax.runs.plan import folds_of
 from painjax.runs.reopen import recorded_windows
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.stage import Job
-
-
-def damaged_parts(run: Run) -> list[Path]:
-    return [*run.damaged_files(), *Checkpoints(run.path / CHECKPOINTS).damaged()]
 
 
 def lasting_results(run: Run) -> dict[str, Any]:
@@ -72,4 +68,4 @@ def refresh(run: Run, windows: Windows) -> None:
             write_json(run.path / METRICS, run.results | {"checksums": checksums})
         run = Run(run.path)
     if facts is not None or not (run.path / REPORT).is_file():
-        write_report(Contents(run.record, results_of(run), run.predictions, run.curves, run.subject_facts), run.path)
+        write_report(Contents.of(run), run.path)

@@ -35,7 +35,7 @@ class Request:
         run = existing_run(self.path)
         if run and (changed := difference(run.record, self.plan)):
             raise PainjaxError(f"{run.path} holds a run with {changed}. Give another --out.")
-        if run and not _same_data(run.record, self.identity):
+        if run and not same_data(run.record, self.identity):
             raise PainjaxError(
                 f"{run.path} holds a run on other data ({run.record.data.name}, as it was then). Give another --out."
             )
@@ -46,7 +46,7 @@ def make_request(arguments: Arguments, load: Loader = load_windows, parent: Path
     """Without `arguments.out`, the run goes into a folder under `parent`."""
     resources = arguments.resources()
     wandb: Any = choose("wandb mode", str(arguments.wandb), get_args(Mode))
-    reuse = None if arguments.reuse is None else Run(arguments.reuse)
+    reuse = arguments.reused_run()
     command = Command.of(arguments, load)
     sources = source_of(arguments.data), None if arguments.test_data is None else source_of(arguments.test_data)
     out = None if arguments.out is None else Path(arguments.out).expanduser()
@@ -77,10 +77,10 @@ def _holds(path: Path, plan: Plan, identity: Identity) -> bool:
     if not (path / CONFIG).is_file():
         return False
     stored = _record_in(path)
-    return not difference(stored, plan) and _same_data(stored, identity)
+    return not difference(stored, plan) and same_data(stored, identity)
 
 
-def _same_data(stored: Record, identity: Identity) -> bool:
+def same_data(stored: Record, identity: Identity) -> bool:
     was, now = stored.data, identity.data
     # Only the channels' fingerprints cover the windows that were set aside for calibration.
     same_baseline = not identity.experiment.baseline or was.channel_fingerprints == now.channel_fingerprints
@@ -88,7 +88,7 @@ def _same_data(stored: Record, identity: Identity) -> bool:
 
 
 def _is_of(stored: Record, plan: Plan) -> bool:
-    return stored.experiment == plan.experiment and _same_data(stored, identify(plan))
+    return stored.experiment == plan.experiment and same_data(stored, identify(plan))
 
 
 def _record_in(folder: Path) -> Record:

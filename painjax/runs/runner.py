@@ -19,11 +19,11 @@ from painjax.runs.forecast import Forecast
 from painjax.runs.opening import announce, note_sitting, this_sitting
 from painjax.runs.outputs import write_outputs
 from painjax.runs.plan import folds_of, make_job
-from painjax.runs.repair import damaged_parts, lasting_results, refresh, set_damage_aside
+from painjax.runs.repair import lasting_results, refresh, set_damage_aside
 from painjax.runs.request import Request
 from painjax.runs.reuse import reusable_stages
+from painjax.runs.state import damaged_parts, is_complete
 from painjax.runs.tracking import Tracker, tracking
-from painjax.runs.trained_model import has_fit_on_all
 from painjax.settings import flatten, to_json
 from painjax.training import hosts
 from painjax.training.checkpoints import Checkpoints
@@ -63,7 +63,7 @@ def kinship(request: Request) -> str:
 def execute(requests: Sequence[Request], progress: bool) -> list[Run]:
     """Finish requests of one `kinship`, together."""
     claim_devices(requests[0].resources.devices)
-    pending = [request for request in requests if not _complete(request)]
+    pending = [request for request in requests if not is_complete(request.stored_run(), request.fit_all)]
     hosts.meet()  # All processes have seen the folders before the first one changes them.
     progress &= hosts.is_first()
     with ExitStack() as held:
@@ -86,11 +86,6 @@ def execute(requests: Sequence[Request], progress: bool) -> list[Run]:
             tracker.log_results(Run(request.path))
     hosts.meet()
     return [Run(request.path) for request in requests]
-
-
-def _complete(request: Request) -> bool:
-    run = request.stored_run()
-    return run is not None and run.finished and (not request.fit_all or has_fit_on_all(run)) and not damaged_parts(run)
 
 
 def _begin(request: Request, preprocessed: Windows | None, held: ExitStack, progress: bool) -> _Work:

@@ -20,6 +20,7 @@ from painjax.errors import PainjaxError, listing
 from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.folder import CHECKPOINTS, Run
 from painjax.records.record import Record
+from painjax.runs.state import has_fit_on_all
 from painjax.settings import to_json
 from painjax.signal.baseline import carrying
 from painjax.signal.calibration import baseline_count, first_of_each, is_personal, with_label
@@ -223,11 +224,6 @@ def load(run: str | PathLike[str], fold: int | str | None = None, *, model: Meth
     else:
         raise PainjaxError(f"{opened.path} has no fold {fold!r}. Give 0 to {count - 1}, ensemble or all.")
     return read_model(opened.record, Checkpoints(opened.path / CHECKPOINTS), folds, description, model)
-
-
-def has_fit_on_all(run: Run) -> bool:
-    """That model is stored as the fold after the last."""
-    return Checkpoints(run.path / CHECKPOINTS).has(run.record.last_stage, len(run.record.folds))
 
 
 def read_model(

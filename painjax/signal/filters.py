@@ -3,8 +3,8 @@
 from typing import Literal
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import signal
 
 from painjax.errors import PainjaxError
 from painjax.signal.continuation import continued
@@ -29,14 +29,14 @@ def butterworth(
     if low is None and high is None:
         return X
     kind, edges = ("lowpass", high) if low is None else ("highpass", low) if high is None else ("bandpass", (low, high))
-    sections = signal.butter(order, edges, kind, fs=fs, output="sos")
+    sections = scipy.signal.butter(order, edges, kind, fs=fs, output="sos")
     # SciPy's default padding is a few samples, far shorter than a slow filter takes to settle.
     settling = round(3 * fs / min(edge for edge in (low, high) if edge is not None))
     if ends == "predict":
         rows = X.mT.reshape(-1, X.shape[1]).astype(np.float64)
         longer = continued(rows, settling, block=max(1, int(fs / (8 * high))) if high else 1)
-        return signal.sosfiltfilt(sections, longer, padlen=0)[:, settling:-settling].reshape(X.mT.shape).mT
-    return signal.sosfiltfilt(sections, X, axis=1, padlen=min(X.shape[1] - 1, max(settling, 6 * order + 3)))
+        return scipy.signal.sosfiltfilt(sections, longer, padlen=0)[:, settling:-settling].reshape(X.mT.shape).mT
+    return scipy.signal.sosfiltfilt(sections, X, axis=1, padlen=min(X.shape[1] - 1, max(settling, 6 * order + 3)))
 
 
 def detrend(X: Signals, degree: int) -> Signals:
@@ -51,7 +51,7 @@ def resample(X: Signals, length: int, method: Resampling = "polyphase") -> Signa
     if length == old:
         return X
     if method == "fourier":
-        return signal.resample(X, length, axis=1)
+        return scipy.signal.resample(X, length, axis=1)
     if method == "linear":
         return _at(X, np.linspace(0, old - 1, length))
     if method == "mean":
@@ -59,7 +59,7 @@ def resample(X: Signals, length: int, method: Resampling = "polyphase") -> Signa
         return np.diff(_at(area, np.linspace(0, old, length + 1)), axis=1) * (length / old)
     # The filter's ripple scales with the level, which in EDA dwarfs the response, so the level goes round it.
     level = X.mean(axis=1, keepdims=True)
-    return level + signal.resample_poly(X - level, length, old, axis=1, padtype="edge")
+    return level + scipy.signal.resample_poly(X - level, length, old, axis=1, padtype="edge")
 
 
 def _at(X: Signals, positions: Float[np.ndarray, " new"]) -> Signals:

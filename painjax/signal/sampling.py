@@ -5,6 +5,7 @@ from math import ceil, floor
 from typing import Literal
 
 import numpy as np
+import scipy
 from jaxtyping import Float
 
 # `wave` suits a band-limited signal, `level` one that is slow and must not overshoot, and `steps` a trigger.
@@ -18,8 +19,6 @@ def sample_at(values: np.ndarray, first: float, step: float, count: int, shape: 
 
     A missing sample makes its neighbours in the result missing, and no others.
     """
-    from scipy import interpolate, ndimage, signal  # Slow to import, and not always needed.
-
     positions = first + step * np.arange(count)
     if shape == "steps" or len(values) < 2:
         return values[np.clip(np.floor(positions + 1e-6).astype(int), 0, len(values) - 1)]
@@ -37,19 +36,17 @@ def sample_at(values: np.ndarray, first: float, step: float, count: int, shape: 
     x = np.pad(x - level, padding, "reflect", reflect_type="odd")
     positions -= low
     if taps is not None:
-        x = signal.oaconvolve(x, taps, "same")
+        x = scipy.signal.oaconvolve(x, taps, "same")
     if shape == "level" and taps is None:
-        result = interpolate.PchipInterpolator(np.arange(len(x)), x)(positions)
+        result = scipy.interpolate.PchipInterpolator(np.arange(len(x)), x)(positions)
     else:
-        result = ndimage.map_coordinates(x, positions[None], order=5, mode="mirror")
+        result = scipy.ndimage.map_coordinates(x, positions[None], order=5, mode="mirror")
     if missing.any():
-        near = ndimage.maximum_filter1d(np.pad(missing, padding), round(step) | 1)
+        near = scipy.ndimage.maximum_filter1d(np.pad(missing, padding), round(step) | 1)
         result[np.interp(positions, np.arange(len(x)), near) > 1e-6] = np.nan
     return level + result
 
 
 @lru_cache(maxsize=16)
 def _low_pass(step: float) -> np.ndarray:
-    from scipy.signal import firwin
-
-    return firwin(2 * ceil(_LOBES * step) + 1, 1 / step, window=("kaiser", 5.0))
+    return scipy.signal.firwin(2 * ceil(_LOBES * step) + 1, 1 / step, window=("kaiser", 5.0))

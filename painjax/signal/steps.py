@@ -6,8 +6,8 @@ from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.ndimage import gaussian_filter1d
 
 from painjax.console import warn
 from painjax.data.problem import DERIVED
@@ -305,7 +305,7 @@ class MatchSubject:
         X = windows.pick(chosen).X
         terms = np.empty_like(X)
         for own, fitted_on in _subjects(windows, reference):
-            mean = gaussian_filter1d(X[fitted_on].mean(axis=0), self.smoothing, axis=0)
+            mean = scipy.ndimage.gaussian_filter1d(X[fitted_on].mean(axis=0), self.smoothing, axis=0)
             mean -= mean.mean(axis=0)
             terms[own] = self.gain * (X[own] - mean) * mean
         names = (*windows.channels, *(f"{name}-match" for name in chosen))

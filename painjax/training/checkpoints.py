@@ -3,15 +3,22 @@
 import re
 import shutil
 from collections.abc import Sequence
+from importlib import import_module
 from itertools import product
 from pathlib import Path
+from types import ModuleType
 
-from painjax.training.orbax_folder import Arrays, copy, is_damaged, restore, save
+from painjax.training.checkpoint_files import Arrays, copy, is_damaged
 
 __all__ = ["Arrays", "Checkpoints"]
 
 _UNFINISHED = "unfinished"
 _MOMENT = re.compile(r"\d+(\.\d+)?")  # The epochs done, and any steps of the next.
+
+
+def _orbax() -> ModuleType:
+    """Imported on use, since it loads JAX, and planning or checking a run reads no arrays."""
+    return import_module("painjax.training.orbax_folder")
 
 
 class Checkpoints:
@@ -34,10 +41,10 @@ class Checkpoints:
         return self._trained(stage, fold).is_dir()
 
     def read(self, stage: str, fold: int) -> Arrays:
-        return restore(self._trained(stage, fold))
+        return _orbax().restore(self._trained(stage, fold))
 
     def write(self, stage: str, fold: int, arrays: Arrays) -> None:
-        save(self._trained(stage, fold), arrays)
+        _orbax().save(self._trained(stage, fold), arrays)
         shutil.rmtree(self._unfinished(stage, fold), ignore_errors=True)
 
     def copy_from(self, other: "Checkpoints", stages: Sequence[str], folds: Sequence[int]) -> None:
@@ -59,13 +66,13 @@ class Checkpoints:
 
     def read_unfinished(self, stage: str, fold: int) -> Arrays | None:
         saved = self._epochs(stage, fold)
-        return restore(saved[-1]) if saved else None
+        return _orbax().restore(saved[-1]) if saved else None
 
     def write_unfinished(self, stage: str, fold: int, epoch: int | str, arrays: Arrays) -> None:
         older = self._epochs(stage, fold)
         path = self._unfinished(stage, fold) / str(epoch)
         if path not in older:
-            save(path, arrays)
+            _orbax().save(path, arrays)
             for stale in older:
                 shutil.rmtree(stale)
 

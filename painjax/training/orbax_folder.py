@@ -3,8 +3,6 @@
 Orbax works in a temporary folder. It misreads paths with brackets or backslashes, and reports a full disk in pages.
 """
 
-import json
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,15 +15,12 @@ import tensorstore
 
 from painjax.console import library_logs_dropped
 from painjax.errors import PainjaxError
-from painjax.files import PARTIAL, checksum, naming_failures
+from painjax.files import naming_failures
 from painjax.training import hosts
+from painjax.training.checkpoint_files import Arrays, copy, copy_files, is_damaged, write_checksums
 
 with library_logs_dropped():
     import orbax.checkpoint as ocp
-
-Arrays = dict[str, Any]  # Nested dicts of non-empty numeric arrays.
-
-_CHECKSUMS = "checksums.json"
 
 
 class _OwnArrays(ocp.type_handlers.NumpyHandler):
@@ -69,37 +64,8 @@ def save(path: Path, arrays: Arrays) -> None:
                 f"Cannot save a checkpoint through {gettempdir()} ({str(error)[:200]}). If that disk is full, free "
                 "some space or set TMPDIR to another folder. The same command then resumes."
             ) from error
-        sums = {file.relative_to(scratch).as_posix(): checksum(file) for file in scratch.rglob("*") if file.is_file()}
-        (scratch / _CHECKSUMS).write_text(json.dumps(sums))
+        write_checksums(scratch)
         copy(scratch, path)
-
-
-def copy(source: Path, path: Path) -> None:
-    """Beside `path` and then renamed, so a checkpoint that exists is whole."""
-    partial = path.with_name(PARTIAL + path.name)
-    shutil.rmtree(partial, ignore_errors=True)
-    try:
-        with naming_failures(path):
-            _copy_files(source, partial)
-            partial.rename(path)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
-
-
-def _copy_files(source: Path, target: Path) -> None:
-    # Not copytree, which hides the system's error in a list, and copies permissions that a share may refuse.
-    for file in filter(Path.is_file, source.rglob("*")):
-        (copied := target / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, copied)
-
-
-def is_damaged(path: Path) -> bool:
-    """Those of release 0.1.0 have no checksums, and pass."""
-    try:
-        sums = json.loads((path / _CHECKSUMS).read_bytes()) if (path / _CHECKSUMS).exists() else {}
-        return any(checksum(path / name) != expected for name, expected in sums.items())
-    except (ValueError, AttributeError, FileNotFoundError):
-        return True
 
 
 def restore(path: Path) -> Arrays:
@@ -108,7 +74,7 @@ def restore(path: Path) -> Arrays:
         raise PainjaxError(f"The checkpoint {path} is damaged: it does not match its checksums. {remedy}")
     with _scratch() as scratch:
         with naming_failures(scratch):
-            _copy_files(path, scratch)
+            copy_files(path, scratch)
         try:
             with _checkpointer() as checkpointer:
                 stored = checkpointer.metadata(scratch).item_metadata.tree

@@ -1,7 +1,6 @@
 """The published scores that belong beside a run's."""
 
-from painjax.methods import METHODS, get_method
-from painjax.methods.common.method import Published
+from painjax.methods.common.published import PUBLISHED, Published
 from painjax.records.record import Record
 
 
@@ -12,7 +11,7 @@ def published_for(record: Record) -> list[tuple[str, Published]]:
         return []  # Only a prepared dataset is known to be the papers' data.
     return [
         (name, score)
-        for name in sorted(METHODS, key=lambda name: name != record.experiment.method)
-        for score in get_method(name).published
+        for name in sorted(PUBLISHED, key=lambda name: name != record.experiment.method)
+        for score in PUBLISHED[name]
         if score.dataset == dataset and set(score.classes) == classes
     ]

@@ -1,4 +1,4 @@
-"""What the EEG methods share: their channels, preprocessing, grid and published scores."""
+"""What the EEG methods share: their channels, preprocessing and grid."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +10,6 @@ from pydantic import Field
 from painjax.data.problem import Problem
 from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, listing
-from painjax.methods.common.method import Published
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Positive
 from painjax.signal.bands import FULL_BAND, ORDER, bands_at
@@ -119,18 +118,3 @@ class Grid:
             "then trains that one on all of it."
         )
         return (sentence,) if count > 1 and self.select_on == "validation" else ()
-
-
-def published(within: float, men: float, women: float) -> tuple[Published, ...]:
-    """A method's accuracies in tables 4, 6 and 7."""
-    best_cell = "Its settings are the best of a grid on the scored splits."
-    chosen = "who had scored over 0.85 on their own data"
-    return (
-        published_score("within:5", within, best_cell),
-        published_score("loso", men, f"Among 5 men {chosen}. {best_cell}"),
-        published_score("loso", women, f"Among 6 women {chosen}. {best_cell}"),
-    )
-
-
-def published_score(split: str, accuracy: float, caveat: str) -> Published:
-    return Published("Buitrago-Osorio et al. 2025", "brain-mediators", ("rest", "pain"), split, "EEG", accuracy, caveat)

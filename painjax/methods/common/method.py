@@ -5,21 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from painjax.data.problem import Problem
+from painjax.methods.common.published import Published
 from painjax.records.experiment import Preset
 from painjax.training.stage import Stage
-
-
-@dataclass(frozen=True)
-class Published:
-    """A score as its paper gives it."""
-
-    source: str
-    dataset: str
-    classes: tuple[str, ...]
-    split: str
-    channels: str
-    accuracy: float
-    caveat: str
 
 
 @dataclass(frozen=True, kw_only=True)

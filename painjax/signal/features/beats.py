@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.signal import find_peaks
+import scipy
 
 from painjax.signal.features import events
 from painjax.signal.features.events import Events
@@ -25,7 +25,7 @@ def peaks_above(strength: Traces, fs: float, height: float) -> Events:
     """Peaks that are at least a beat apart. One may lie on the window's first or last sample."""
     apart = samples(_SHORTEST_BEAT, fs)
     return events.stacked(
-        [find_peaks(row, height, distance=apart)[0] - 1 for row in np.pad(strength, ((0, 0), (1, 1)))]
+        [scipy.signal.find_peaks(row, height, distance=apart)[0] - 1 for row in np.pad(strength, ((0, 0), (1, 1)))]
     )
 
 

@@ -1,7 +1,7 @@
 """Blood volume pulse: beats, their rhythm, and the pulse wave's height and timing."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+import scipy
 
 from painjax.signal.features import beats, events, statistics
 from painjax.signal.features.events import Events
@@ -16,7 +16,7 @@ def _find_upstrokes(x: Traces, fs: float) -> Events:
     steepness = rate_of_change(band(x, fs, 0.5, 6), fs)
     steepest = steepness.max(axis=1, keepdims=True)
     # Pain narrows the vessels and shrinks the pulse within a window, so a beat is measured against its neighbours.
-    nearby = maximum_filter1d(steepness, samples(3.0, fs), axis=1)
+    nearby = scipy.ndimage.maximum_filter1d(steepness, samples(3.0, fs), axis=1)
     usual = np.maximum(np.minimum(nearby, np.median(nearby, axis=1, keepdims=True)), 0.25 * steepest)
     pulsing = steepest > 0.1 * np.ptp(x, axis=1, keepdims=True)
     strength = np.where(pulsing, ratio(steepness, usual), 0)
@@ -33,7 +33,7 @@ def find_pulses(x: Traces, fs: float) -> tuple[Events, Traces]:
     """The systolic peaks' samples, and the cleaned signal."""
     peaks, pulse = find_waves(x, fs)
     # Above the running mean, not the notch: after a deep notch a dicrotic wave rises nearly as far as its beat.
-    heights = events.value_at(pulse - gaussian_filter1d(pulse, _BASELINE * fs, axis=1), peaks)
+    heights = events.value_at(pulse - scipy.ndimage.gaussian_filter1d(pulse, _BASELINE * fs, axis=1), peaks)
     return beats.without_second_waves(peaks, heights, fs, x.shape[1]), pulse
 
 

@@ -1,7 +1,7 @@
 """ECG: R peaks, their rhythm, and the intervals between a beat's waves."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from painjax.signal.features import beats, events, statistics
 from painjax.signal.features.events import Events
@@ -19,7 +19,8 @@ def _strength(x: Traces, fs: float, low: float, high: float) -> Traces:
     # Held at its end values, the signal shows the filters no mirror image of a beat at the edge.
     margin = samples(0.2, fs)
     inside = band(np.pad(x, ((0, 0), (margin, margin)), "edge"), fs, low, high)
-    return np.sqrt(np.maximum(uniform_filter1d(inside**2, samples(0.08, fs) | 1, axis=1), 0))[:, margin:-margin]
+    power = scipy.ndimage.uniform_filter1d(inside**2, samples(0.08, fs) | 1, axis=1)
+    return np.sqrt(np.maximum(power, 0))[:, margin:-margin]
 
 
 def find_sharp_waves(x: Traces, fs: float, faintest: float = _FAINT) -> Events:

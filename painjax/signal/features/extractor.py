@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 from painjax.console import warn
 from painjax.data.units import unit_in
 from painjax.errors import PainjaxError
-from painjax.files import cache_folder, replacing
+from painjax.files import cache_folder, replacing, source_digest
 from painjax.signal import filters
 from painjax.signal.features import bvp, conductance, ecg, eda, emg, first_revision, other, resp
 from painjax.signal.features.settings import FeatureSettings
@@ -110,5 +110,4 @@ class Extractor:
 def _code_digest() -> str:
     """So that editing a feature, or upgrading what computes it, never brings back stale values."""
     sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(filters.__file__)]
-    code = b"".join(path.read_bytes() for path in sources)
-    return hashlib.sha256(code + f"{version('numpy')} {version('scipy')}".encode()).hexdigest()
+    return source_digest(sources, f"{version('numpy')} {version('scipy')}")

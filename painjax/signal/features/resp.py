@@ -1,7 +1,7 @@
 """Breathing: cycles, and the depth and duration of each breath in and out. A rise is a breath in."""
 
 import numpy as np
-from scipy.signal import find_peaks
+import scipy
 
 from painjax.signal.features import events, statistics
 from painjax.signal.features.events import Events
@@ -17,7 +17,7 @@ _ABOVE_NOISE = 0.25  # The share of the window's variance that must be slow enou
 def _tops(trace: np.ndarray) -> np.ndarray:
     reach = np.ptp(trace)
     # The window cuts off one flank of its outer breaths, so beyond it the signal is taken to fall away.
-    tops = find_peaks(np.pad(trace, 1, constant_values=trace.min()), prominence=_SWING * reach)[0] - 1
+    tops = scipy.signal.find_peaks(np.pad(trace, 1, constant_values=trace.min()), prominence=_SWING * reach)[0] - 1
     lowest_before, lowest_after = np.minimum.accumulate(trace), np.minimum.accumulate(trace[::-1])[::-1]
     return tops[trace[tops] - np.maximum(lowest_before, lowest_after)[tops] > _EDGE_SWING * reach]
 

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import minimize_scalar, nnls
-from scipy.special import softmax
+import scipy
 
 from painjax.training.checkpoints import Arrays
 from painjax.training.stage import Output
@@ -23,14 +22,15 @@ def fit_blend(held_out: Mapping[str, Arrays]) -> Arrays:
     wanted = targets / counts
     errors = np.array([(np.sqrt(counts) * (own - wanted)).ravel() for own in outputs.values()]).T
     # With errors as its columns, the fit to a lone 1 is the best blend that sums to 1, up to a factor.
-    best = nnls(np.vstack([errors / (np.linalg.norm(errors) or 1), np.ones(len(outputs))]), [0] * len(errors) + [1])[0]
+    system = np.vstack([errors / (np.linalg.norm(errors) or 1), np.ones(len(outputs))])
+    best = scipy.optimize.nnls(system, [0] * len(errors) + [1])[0]
     weights = _EQUAL_PART / len(outputs) + (1 - _EQUAL_PART) * best / best.sum()
     model = {WEIGHTS: dict(zip(outputs, weights, strict=True)), "guess": targets.sum(axis=0) / counts.sum()}
 
     def error(stretch: float) -> float:
         return float((counts * (blend(model | {"stretch": stretch}, outputs) - wanted) ** 2).sum())
 
-    return model | {"stretch": minimize_scalar(error, bounds=_STRETCH, method="bounded").x}
+    return model | {"stretch": scipy.optimize.minimize_scalar(error, bounds=_STRETCH, method="bounded").x}
 
 
 def blend(model: Arrays, outputs: Mapping[str, Output]) -> Output:
@@ -40,4 +40,4 @@ def blend(model: Arrays, outputs: Mapping[str, Output]) -> Output:
         return (model["guess"] + model["stretch"] * (mean - model["guess"])).astype(np.float32)
     # A class that these few windows lack may still have been trained on, so its guess has a floor.
     guess = np.log(np.maximum(model["guess"], 0.1 / mean.shape[1]))
-    return softmax(guess + model["stretch"] * (np.log(mean + _TINY) - guess), axis=1).astype(np.float32)
+    return scipy.special.softmax(guess + model["stretch"] * (np.log(mean + _TINY) - guess), axis=1).astype(np.float32)

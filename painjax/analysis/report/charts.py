@@ -1,0 +1,53 @@
+"""The report's figures."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from painjax.analysis import plots
+from painjax.analysis.figures import rendered, styled
+from painjax.analysis.metrics import calibration
+from painjax.analysis.report import wording
+from painjax.analysis.report.contents import Contents
+from painjax.analysis.tables import header
+from painjax.files import replacing
+
+
+def write_figures(contents: Contents, folder: Path, kinds: Sequence[str]) -> list[tuple[str, bytes]]:
+    """Each figure as a file of these kinds. Gives their captions and SVG."""
+    figures = []
+    for name, caption, draw in _figures(contents):
+        with styled(4.6, 3.5) as figure:
+            draw(figure.subplots())
+            files = {kind: rendered(figure, kind) for kind in kinds}
+        for kind, image in files.items():
+            with replacing(folder / f"{name}.{kind}") as path:
+                path.write_bytes(image)
+        figures.append((caption, files["svg"]))
+    return figures
+
+
+def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], None]]]:
+    """Each figure's name, caption and drawing."""
+    predictions, classes = contents.predictions, contents.record.recorded.classes
+    own, scores = contents.subject_scores()
+    label, guess = wording.metric_name(own), contents.results["guessing"][own]
+    caption = f"Each subject's {label}, with the mean, its 95% interval, and what guessing gives."
+    yield "subjects", caption, partial(plots.draw_subjects, scores=scores, label=header(own), guess=guess)
+    if classes:
+        bins, error = calibration(predictions, classes)
+        table = {"predictions": predictions, "classes": classes}
+        yield "confusion", "Confusion matrix over all test windows.", partial(plots.draw_confusion, **table)
+        caption = "ROC curve over all test windows, with one threshold for all subjects."
+        caption += " The table's AUC is the mean of each subject's own." * (not contents.results["across_subjects"])
+        yield "roc", caption, partial(plots.draw_roc, **table)
+        caption = f"Calibration; dots grow with their windows. Expected calibration error {error:.3f}."
+        yield "calibration", caption, partial(plots.draw_calibration, bins=bins)
+    else:
+        caption = "Prediction against truth, over all test windows."
+        yield "regression", caption, partial(plots.draw_regression, predictions=predictions)
+    if "loss" in contents.curves:
+        caption = "Learning curves: the median over folds, and their middle half."
+        yield "curves", caption, partial(plots.draw_curves, curves=contents.curves)
