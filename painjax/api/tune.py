@@ -20,7 +20,7 @@ from painjax.runs.findings import check_plan
 from painjax.runs.plan import Command, folds_of
 from painjax.search.study import Search
 from painjax.search.study_folder import BEST, STUDY, find_study, read_study
-from painjax.settings import to_json
+from painjax.settings import plain_values, to_json
 from painjax.training.jax_settings import own_jax_settings
 
 _SHARED_WITH_RUN = (
@@ -98,11 +98,12 @@ def tune(
             found, score = last.run(folder, trials, progress)
             best = best | found
         scores = {"metric": metric, "best": score, "preset": last.preset_score(folder)}
-        arguments = {key: value for key, value in options.items() if value not in (DEFAULTS[key], {})}
+        plain = plain_values(options)
+        arguments = {key: value for key, value in options.items() if plain[key] not in (to_json(DEFAULTS[key]), {})}
         arguments["settings"] = {**(given.settings or {}), **best}
         if command.experiment.split != "holdout":
             arguments["train_only"] = study.plan.recorded.subjects
-        chosen = {"format": FORMAT, "method": command.choice.name, "arguments": to_json(arguments)}
+        chosen = {"format": FORMAT, "method": command.choice.name, "arguments": plain_values(arguments)}
         write_json(folder / BEST, chosen | scores)
     if progress:
         say(_outcome(scores, len(study.plan.recorded.subjects)))

@@ -117,6 +117,14 @@ def test_a_killed_trial_changes_no_later_suggestion(tmp_path, monkeypatch):
     assert tried[:13] == tried[13:]
 
 
+def test_tune_takes_numpy_values_as_run_does(tmp_path, monkeypatch):
+    monkeypatch.setattr(Search, "_score", lambda self, changes: 0.7)
+    options = {"channels": np.array(["ecg", "eda"]), "settings": {"batch_size": np.int64(8)}, "preset": "quick"}
+    painjax.tune("fcn", planted(), trials=1, out=tmp_path, progress=False, **options)
+    stored = json.loads((tmp_path / "best.json").read_text())["arguments"]
+    assert stored["channels"] == ["ecg", "eda"] and stored["settings"]["batch_size"] == 8
+
+
 def test_the_printed_command_runs_whatever_the_subjects_are_called(tmp_path, monkeypatch):
     names = np.array(["Doe, J.", "-7", "O'Neil $HOME", 'say "hi", x', "a=b", "07", "7", "[x]", "Zoë;y", "--out"])
     windows = planted((8,) * 10)
