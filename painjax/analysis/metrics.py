@@ -89,11 +89,6 @@ def summarise(values: Iterable[float | None]) -> dict[str, Any]:
     return {"mean": mean, "std": deviation, "ci95": [mean - reach, mean + reach], "n": len(known)}
 
 
-def headline(metrics: dict[str, Any]) -> str:
-    """The plain score of this kind of task. A run's results name their own `headline`."""
-    return "accuracy" if "accuracy" in metrics else "mae"
-
-
 def calibration(predictions: pd.DataFrame, classes: Sequence[str], bins: int = 10) -> tuple[pd.DataFrame, float]:
     """Claimed and observed rates in equal-width bins, and their mean gap.
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from painjax.analysis.metrics import headline
 from painjax.analysis.results import prediction_table
 from painjax.analysis.scoring import score
 from painjax.data.windows import Windows
@@ -45,11 +44,8 @@ def permuted(windows: Windows, seed: int, number: int) -> Windows:
     return windows._with(y=y)
 
 
-def permutation_test(
-    metrics: dict[str, Any], shuffled: Sequence[dict[str, Any]], name: str | None = None
-) -> dict[str, Any]:
+def permutation_test(metrics: dict[str, Any], shuffled: Sequence[dict[str, Any]], name: str) -> dict[str, Any]:
     """The share of runs, the real one included, that score at least as well as the real one."""
-    name = name or headline(metrics)
     scores = np.array([other[name]["mean"] for other in shuffled])
     advantage = (scores - metrics[name]["mean"]) * (-1 if name == "mae" else 1)
     return {

@@ -87,4 +87,4 @@ def test_permutations_respect_the_design():
     assert (shuffled != patients.y).any() and not np.ptp(shuffled.reshape(8, 6), axis=1).any()
     for name, p in (("accuracy", 4 / 5), ("mae", 3 / 5)):
         null = [{name: {"mean": value}} for value in (0.4, 0.5, 0.6, 0.7)]
-        assert permutation_test({name: {"mean": 0.5}}, null)["p"] == p
+        assert permutation_test({name: {"mean": 0.5}}, null, name)["p"] == p

@@ -10,13 +10,14 @@ import painjax
 from painjax.analysis.explain import occlusion
 from painjax.analysis.explain.common import swaps
 from painjax.analysis.explain.common.evidence import Evidence
+from painjax.signal.scaling import Scaling, no_scaling
 
 
-def evidence_for(X, y, subjects, predict, repeats=1):
+def evidence_for(X, y, subjects, predict, repeats=1, scaling=None):
     """One fold that tests every window with a fixed model."""
     windows = painjax.Windows(X, y, np.arange(len(X)) % subjects, 1, ["a", "b"])
     model = SimpleNamespace(model={})
-    job = SimpleNamespace(windows=windows, inputs=lambda fold, rows: windows.X[rows], trained=lambda *_: model)
+    job = SimpleNamespace(windows=windows, scaling=lambda fold: scaling or no_scaling(2), trained=lambda *_: model)
     stage = SimpleNamespace(name="fixed", predict=lambda models, inputs: predict(inputs))
     folds = [SimpleNamespace(index=0, test=np.arange(len(X)))] * repeats
     return Evidence("fixed", None, windows, job, [stage], folds, None, None)
@@ -72,6 +73,13 @@ def test_many_windows_of_a_few_responders_are_no_evidence_about_the_cohort():
     assert not over_subjects.table["found"].any()
     assert "Nothing found" in over_subjects.verdict and "12 subjects" in over_subjects.verdict
     assert over_windows.table["found"].tolist() == [True, False] and "taken as independent" in over_windows.verdict
+
+
+def test_the_model_gets_its_folds_scaling():
+    X = np.random.default_rng(0).normal(size=(40, 4, 2))
+    plain = channel_harm(evidence_for(X, X[:, 2, 0] > 0, 1, classify))
+    scaled = channel_harm(evidence_for(5 + 3 * X, X[:, 2, 0] > 0, 1, classify, scaling=Scaling(5, 3)))
+    pd.testing.assert_frame_equal(plain.table, scaled.table, atol=1e-5)
 
 
 def test_a_window_that_several_splits_test_counts_once():

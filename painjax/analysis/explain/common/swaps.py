@@ -11,6 +11,7 @@ from scipy import stats
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.console import progress_bar
 from painjax.data.splits import Fold
+from painjax.training.prediction import predictor_of
 from painjax.training.stage import Output, Signals
 
 # From test windows and a donor for each, to those windows with one part after another taken from the donors.
@@ -74,16 +75,12 @@ def _losses(evidence: Evidence, fold: Fold, rows: np.ndarray, swaps: Swaps, most
     """A row a window: its loss as it is, then after each swap."""
     windows, models = evidence.job.windows, evidence.models(fold)
     chosen = np.random.default_rng(fold.index).permutation(rows)[:most]
-    # A stage that adapts to each person must be told whose the windows are, and scales them itself.
-    predictor = getattr(evidence.stages[-1], "predictor", None)
-    X = windows.X[chosen] if predictor else evidence.job.inputs(fold, chosen)
+    tested, scaling = windows.take(chosen), evidence.job.scaling(fold)
+    X = tested.X
 
     def loss(inputs: Signals) -> np.ndarray:
-        if predictor:
-            output = predictor(windows.take(chosen)._with(X=inputs))(models)
-        else:
-            output = evidence.stages[-1].predict(models, inputs)
-        return loss_beyond_chance(output, windows.y[chosen], windows.y[rows], windows.classes is None)
+        output = predictor_of(evidence.stages[-1], tested._with(X=inputs))(models, scaling)
+        return loss_beyond_chance(output, tested.y, windows.y[rows], windows.classes is None)
 
     return pd.DataFrame(np.transpose([loss(X), *map(loss, swaps(X, np.roll(X, 1, axis=0)))]), chosen)
 
