@@ -9,6 +9,8 @@ from click.testing import CliRunner
 import painjax
 from painjax.cli import main
 
+EEG_METHODS = ("kcs-fcnet", "eegnet", "fbcsp", "power-svm")
+
 
 def planted(counts=(24, 24, 24, 24), classes=2, effect=2.0, length=128, fs=32.0, channels=("eda", "ecg"), seed=0):
     """Noise with a bump in the first channel's second half that grows with the class. A count a subject."""
@@ -18,6 +20,12 @@ def planted(counts=(24, 24, 24, 24), classes=2, effect=2.0, length=128, fs=32.0,
     X[:, :, 0] += effect * y[:, None] * np.exp(-0.5 * ((np.linspace(0, 1, length) - 0.7) / 0.1) ** 2)
     subject = np.repeat([f"s{number + 1}" for number in range(len(counts))], counts)
     return painjax.Windows(X, y, subject, fs, channels, [f"c{level}" for level in range(classes)])
+
+
+def windows_for(method):
+    if method in EEG_METHODS:
+        return planted((16,) * 4, length=256, fs=128, channels=("Fz", "Cz", "Pz", "C3", "C4", "O1", "O2", "F3"))
+    return planted((16,) * 4)
 
 
 def relabelled(windows, subject):

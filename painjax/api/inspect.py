@@ -26,7 +26,7 @@ from painjax.readers.cutting import rate_of
 from painjax.readers.events import events_tables
 from painjax.readers.folders import files_under
 from painjax.readers.recordings import is_recording, read_recording, renamed
-from painjax.readers.recordings_folder import study_in
+from painjax.readers.study import study_in
 from painjax.readers.survey import command_for, describe
 from painjax.readers.wishes import NeedsWishes, Pairs, Wishes, pairs_in
 from painjax.settings import names_in

@@ -12,7 +12,8 @@ from painjax.data.windows import Windows
 from painjax.datasets import DATASETS, builders
 from painjax.errors import PainjaxError, choose, listing
 from painjax.readers.folders import files_under
-from painjax.readers.recordings_folder import study_in, study_of, write_study
+from painjax.readers.recordings_folder import write_study
+from painjax.readers.study import study_in, study_of
 from painjax.readers.windows_file import is_own_windows_file, write_windows_file
 from painjax.readers.wishes import Pairs, Wishes, pairs_in
 from painjax.settings import names_in

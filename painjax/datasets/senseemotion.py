@@ -14,12 +14,13 @@ from painjax.errors import PainjaxError, listing
 from painjax.readers.channels import for_windows
 from painjax.readers.cutting import cut
 from painjax.readers.design import Planned, label_of
+from painjax.readers.event_owners import with_their_events
 from painjax.readers.events import Event, events_tables, on_clock
 from painjax.readers.participants import find_participants, read_participants
 from painjax.readers.recordings import read_source
 from painjax.readers.recordings_folder import left_out
 from painjax.readers.sidecars import subject_in
-from painjax.readers.study import Source, find_sources, with_their_events
+from painjax.readers.sources import Source, find_sources
 
 _PAPER = Layout(
     fs=256.0,

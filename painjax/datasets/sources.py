@@ -15,7 +15,8 @@ from painjax.errors import PainjaxError, unknown
 from painjax.readers import limits
 from painjax.readers.formats import format_of, header_of, unknown_format
 from painjax.readers.formats.mne_objects import is_mne
-from painjax.readers.recordings_folder import load_study, study_in, study_of
+from painjax.readers.recordings_folder import load_study
+from painjax.readers.study import study_in, study_of
 from painjax.readers.tables.typed import table_from_frame
 from painjax.readers.windows_file import read_windows_file, windows_from_arrays
 from painjax.readers.windows_table import read_windows_table, windows_from_table

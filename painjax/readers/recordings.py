@@ -23,7 +23,7 @@ from painjax.readers.combine import combined, on_one_clock
 from painjax.readers.events import on_clock, read_events
 from painjax.readers.folders import files_under
 from painjax.readers.formats import FORMATS, format_of, header_of, mne_objects, table, unknown_format
-from painjax.readers.study import Source, find_sources, is_windows_table, names_windows, source_at
+from painjax.readers.sources import Source, find_sources, is_windows_table, names_windows, source_at
 from painjax.readers.tables.typed import table_from_frame
 from painjax.readers.wishes import Pairs, pairs_in
 

@@ -3,12 +3,10 @@
 import shlex
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterator, Sequence
 from math import isclose
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,114 +14,22 @@ from painjax.console import progress_bar, warn
 from painjax.data.recording import Recording
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError, listing
-from painjax.readers import design, sidecars
+from painjax.readers import design
 from painjax.readers.channels import SharedChannels
 from painjax.readers.cutting import Cuts, cut, rate_of, window_size
 from painjax.readers.design import Planned
-from painjax.readers.events import Event, events_tables, on_clock
-from painjax.readers.folders import files_under
-from painjax.readers.formats import header_of
-from painjax.readers.participants import find_participants, read_participants
-from painjax.readers.recordings import check_renamed, read_recording, read_source, renamed
-from painjax.readers.study import (
-    find_sources,
-    likely_subjects,
-    source_at,
-    subjects_by_name,
-    subjects_by_pattern,
-    with_their_events,
-)
+from painjax.readers.events import Event, on_clock
+from painjax.readers.participants import read_participants
+from painjax.readers.recordings import check_renamed, renamed
+from painjax.readers.study import Member, Study
 from painjax.readers.tables.columns import one_spelling
 from painjax.readers.tables.dates import as_written
 from painjax.readers.tables.text import fold
 from painjax.readers.windows_file import write_spooled
-from painjax.readers.wishes import NeedsWishes, Wishes
+from painjax.readers.wishes import NeedsWishes
 
 _SAME_RATE = 0.02  # Two devices of one kind differ by less, even where their clocks had to be fitted.
 _MOST_LISTED = 5
-
-
-class Member(NamedTuple):
-    """One recording of a study, before it is read."""
-
-    name: str
-    read: Callable[[], Recording]
-    events: list[Event] | None  # From a table. Otherwise its own markers are used.
-    subject: str
-    firm: bool = False  # Whether `subject` holds even if the file names another.
-
-    def subject_of(self, event: Event | None, recording: Recording) -> str:
-        return (event and event.subject) or (not self.firm and recording.subject) or self.subject
-
-    def subjects_in(self, recording: Recording) -> list[str]:
-        return list(dict.fromkeys(self.subject_of(event, recording) for event in self.events or [None]))  # type: ignore[list-item]
-
-
-@dataclass
-class Study:
-    name: str
-    place: str  # For messages.
-    members: list[Member]
-    wishes: Wishes
-    participants: list[Path] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # What was left out, or assumed.
-
-
-def study_in(path: Path, wishes: Wishes, events: Path | None = None, participants: Path | None = None) -> Study:
-    """The recordings in a folder, or the one in a file."""
-    notes: list[str] = []
-    if path.is_file() and not (path.suffix.lower() == ".zip" and not find_sources([path])):
-        sources = [source_at(header_of(path) or path)]
-        folder, files = path.parent, list(sources[0].files)
-        tables = sidecars.inherited(path, "events.tsv")[-1:] if sidecars.run_of(path) else []
-    else:
-        folder, files = path, files_under(path)
-        sources, tables = find_sources(files, notes), events_tables(files)
-    tables = [events] if events else tables
-    listed = with_their_events(files, sources, tables, notes)
-    if listed and not wishes.markers:
-        sources = list(listed)
-    else:
-        covered = {file for source in listed for file in source.files}
-        sources = [*listed, *(source for source in sources if covered.isdisjoint(source.files))]
-    if not sources:
-        raise PainjaxError(
-            f"{path} has no recording that painjax reads{', and no events table' * (not tables)}. It has "
-            f"{listing([file.name for file in files], 5) or 'no files'}. Run `painjax inspect` on one, to see what is "
-            f"read; or, if this is a published dataset, run: painjax prepare NAME --from {shlex.quote(str(path))}"
-        )
-    if wishes.subject:
-        subjects = subjects_by_pattern(sources, folder, wishes.subject)
-    elif listed:
-        subjects = subjects_by_name({source: listed.get(source, ()) for source in sources}, notes)
-    else:
-        subjects = likely_subjects(sources, folder, notes)
-    members = [
-        Member(
-            one.name,
-            partial(read_source, one, wishes.fs, False),
-            listed.get(one),
-            subjects[one],
-            bool(wishes.subject or listed),
-        )
-        for one in sources
-    ]
-    people = [participants] if participants else find_participants(files)
-    return Study(path.resolve().name, str(path), members, wishes, people, notes)
-
-
-def study_of(recordings: Sequence[Any], wishes: Wishes) -> Study:
-    """Recordings that are objects in Python. Each is a subject of its own, unless it says whose it is."""
-    members = [
-        Member(
-            one.name if isinstance(one, Recording) else str(number),
-            partial(read_recording, one, wishes.fs),
-            None,
-            str(number),
-        )
-        for number, one in enumerate(recordings, 1)
-    ]
-    return Study("recordings", "The list of recordings", members, wishes)
 
 
 def load_study(study: Study) -> Windows:

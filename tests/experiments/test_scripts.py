@@ -16,8 +16,7 @@ from painjax.readers.windows_file import write_windows_file
 from painjax.runs.arguments import Arguments
 from painjax.runs.plan import Command
 from painjax.signal.steps import preprocess
-from tests.methods.test_contract import windows_for
-from tests.support import planted
+from tests.support import planted, windows_for
 
 QUICK = ["--preset", "quick", "--epochs", "1", "--split", "kfold:2"]
 

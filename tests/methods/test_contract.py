@@ -13,9 +13,8 @@ from painjax.data.problem import Problem
 from painjax.methods import METHODS, get_method
 from painjax.readers.windows_file import write_windows_file
 from painjax.settings import from_json, to_json
-from tests.support import planted, probabilities, python, relabelled
+from tests.support import probabilities, python, relabelled, windows_for
 
-EEG_METHODS = ("kcs-fcnet", "eegnet", "fbcsp", "power-svm")
 PREDICT = """
 import json, sys
 import painjax
@@ -23,12 +22,6 @@ import painjax
 for folder in json.loads(sys.argv[1]):
     painjax.predict(f"{folder}/moved", f"{folder}/data.npz", fold=1, out=f"{folder}/predicted.csv")
 """
-
-
-def windows_for(method):
-    if method in EEG_METHODS:
-        return planted((16,) * 4, length=256, fs=128, channels=("Fz", "Cz", "Pz", "C3", "C4", "O1", "O2", "F3"))
-    return planted((16,) * 4)
 
 
 def train(method, windows, out):

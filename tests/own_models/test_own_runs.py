@@ -17,7 +17,7 @@ import painjax
 from painjax import PainjaxError
 from painjax.readers.windows_file import write_windows_file
 from tests.own_models import examples
-from tests.runs.test_resume import start
+from tests.runs.processes import start
 from tests.support import cli, planted, probabilities, relabelled
 
 SOURCE = Path(examples.__file__).read_text()

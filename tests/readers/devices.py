@@ -9,6 +9,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+import painjax
 from tests import downloads
 
 FS, SECONDS = 32, 24
@@ -17,6 +18,13 @@ TIMES = np.arange(FS * SECONDS) / FS
 EDA = 2 + TIMES / 2  # Exact in binary, and in 16 bits.
 PULSE = np.arange(len(TIMES)) % 100 - 50.0
 MARKERS = [(4.0, "1"), (10.5, "2"), (16.0, "1")]
+ONSETS = np.array([onset for onset, _ in MARKERS])
+
+
+def cut(source, tmp_path, **options):
+    out = tmp_path / "out" / "windows.npz"
+    painjax.prepare("recordings", source, out=out, force=True, progress=False, **options)
+    return painjax.load_windows(out)
 
 
 def codes(markers=MARKERS):

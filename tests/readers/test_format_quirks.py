@@ -11,10 +11,7 @@ import pytest
 import painjax
 from painjax import PainjaxError, read_recording
 from tests.readers import devices
-from tests.readers.devices import EDA, FS, MARKERS, PULSE, TIMES
-from tests.readers.test_formats import cut
-
-ONSETS = np.array([onset for onset, _ in MARKERS])
+from tests.readers.devices import EDA, FS, MARKERS, ONSETS, PULSE, TIMES, cut
 
 
 def test_bids_start_time_moves_the_signals(tmp_path):

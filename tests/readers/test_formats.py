@@ -16,17 +16,10 @@ import painjax
 from painjax import PainjaxError, read_recording
 from painjax.readers import limits
 from tests.readers import devices
-from tests.readers.devices import EDA, FS, MARKERS, PULSE, WRITERS
+from tests.readers.devices import EDA, FS, ONSETS, PULSE, WRITERS, cut
 from tests.support import python
 
-ONSETS = np.array([onset for onset, _ in MARKERS])
 UNLABELLED = {"e4": "tag", "e4_zip": "tag", "embrace": "tag", "opensignals": "I1"}
-
-
-def cut(source, tmp_path, **options):
-    out = tmp_path / "out" / "windows.npz"
-    painjax.prepare("recordings", source, out=out, force=True, progress=False, **options)
-    return painjax.load_windows(out)
 
 
 @pytest.fixture(scope="module")

@@ -1,36 +1,16 @@
 """Real processes, really killed."""
 
-import os
 import signal
 import socket
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import painjax
 from painjax.readers.windows_file import write_windows_file
+from tests.runs.processes import start
 from tests.support import TINY_FLAGS, cli, planted, probabilities, tiny_run
 
-# Dies inside Orbax's nth save: the arrays are on disk, and the checkpoint is not yet committed.
-DIE_DURING_SAVE = """
-import os, signal, sys
-import orbax.checkpoint as ocp
-from painjax.cli import main
-
-left, finalize = int(sys.argv.pop(1)), ocp.PyTreeCheckpointHandler.finalize
-
-def finalize_or_die(self, directory):
-    global left
-    left -= 1
-    if left == 0:
-        os.kill(os.getpid(), signal.SIGKILL)
-    finalize(self, directory)
-
-ocp.PyTreeCheckpointHandler.finalize = finalize_or_die
-main()
-"""
 # Gets SIGTERM after its nth stride of steps.
 TERMINATED = """
 import os, signal, sys
@@ -61,12 +41,6 @@ def command(tmp_path):
     write_windows_file(tmp_path / "w.npz", planted())
     options = ["--epochs", 4, "--set", "dropout=0.2", "--optimism", "--out", tmp_path / "run"]
     return ["run", "fcn", "--data", tmp_path / "w.npz", *TINY_FLAGS, *options]
-
-
-def start(when, *arguments, script=DIE_DURING_SAVE):
-    environment = {key: value for key, value in os.environ.items() if key != "JAX_NUM_CPU_DEVICES"}
-    words = [sys.executable, "-c", script, str(when), *map(str, arguments)]
-    return subprocess.Popen(words, env=environment, stdout=subprocess.PIPE, text=True)
 
 
 def assert_same(folder, unbroken):

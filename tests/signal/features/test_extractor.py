@@ -12,7 +12,7 @@ from painjax.datasets.simulation.physiology import simulate_subject
 from painjax.signal.features import extractor as module
 from painjax.signal.features.extractor import Extractor
 from painjax.signal.features.settings import LATEST
-from tests.signal.features.test_heart import ECG, wave
+from tests.signal.features.heartbeats import ECG, wave
 from tests.support import planted
 
 CHANNELS = ("eda", "ecg", "emg", "bvp", "resp", "pupil")
