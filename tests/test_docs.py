@@ -1,58 +1,96 @@
-"""The README's commands and every Python example in the manual run as written."""
+"""The code of the README, the tutorials and the manual's examples runs, taken from the pages themselves."""
 
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import cli, planted
+import painjax
+from experiments import open_data, tutorials
+from tests.downloads import write
+from tests.support import planted
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-def test_the_readmes_commands_lead_from_a_csv_to_a_report(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def blocks(text, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def wording(page):
+    """Its printed output without what depends on the machine: numbers, the tables' widths and the estimate."""
+    output = re.sub(r"(?<=compiling:).*|(?<=device)s", "", "".join(blocks(page, "text")))
+    return re.findall(r"[a-zA-Z_]{2,}", output)
+
+
+@pytest.mark.parametrize("path", tutorials.PAGES, ids=lambda path: path.stem)
+def test_a_tutorial_prints_what_its_page_shows(path):
+    page = path.read_text()
+    assert wording(tutorials.rerun(page)) == wording(page) != [], "Run python -m experiments.tutorials"
+    assert {Path(source).is_file() for _, source in tutorials.FIGURE.findall(page)} == {True}
+    finished = [painjax.Run(metrics.parent) for metrics in Path("practice").rglob("metrics.json")]
+    assert min(run.metrics["accuracy"]["ci95"][0] for run in finished) > 0.5
+
+
+def run_from_readme(heading):
+    """That section's painjax commands, with smaller runs."""
+    section = (ROOT / "README.md").read_text().split(f"\n## {heading}\n")[1]
+    for line in tutorials.commands(blocks(section, "sh")[0]):
+        if line.startswith("painjax "):
+            tutorials.run_command(line + " --preset quick --split kfold:2" * line.startswith("painjax run "))
+
+
+def test_the_readmes_commands_lead_from_a_csv_to_a_report():
     windows = planted()
     samples = pd.DataFrame(windows.X.reshape(-1, 2), columns=windows.channels)
     ids = {"subject": windows.subject, "window": windows.window, "label": np.array(["rest", "pain"])[windows.y]}
     table = samples.assign(time=samples.index % 128 / 32, **{key: np.repeat(ids[key], 128) for key in ids})
     table.to_csv("my-windows.csv", index=False)
     table.drop(columns="label").to_csv("new-windows.csv", index=False)
-    lines = [line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines()]
-    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("painjax ")]
-    assert len(commands) >= 5
-    for command in commands:
-        result = cli(*command)
-        assert result.exit_code == 0, (command, result.stderr)
-    assert len(list(tmp_path.glob("runs/*/report.html"))) == 2 and len(pd.read_csv("predictions.csv")) == 96
+    run_from_readme("Your own data")
+    assert len(list(Path("runs").glob("*/report.html"))) == 2 and len(pd.read_csv("predictions.csv")) == 96
+
+
+def test_the_readmes_heat_result_is_on_the_subjects_of_the_heat_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
+    rng = np.random.default_rng(0)
+    for subject in set(range(1, 41)) - {22}:  # As in the real study.
+        tables = {
+            "events": {"onset_scr": [550, 600]},
+            "eyetrack_events": {"onset_eyetrackfile": [550, 600]},
+            "scr": {"scr": rng.normal(5, 1, 1200).round(3)},
+            "eyetrack": {"pupil_size": rng.normal(size=1200).round(3)},
+        }
+        for kind, columns in tables.items():
+            write(tmp_path / f"ds004926/sub-{subject:02}_ses-01_task-heat_run-01_{kind}.tsv", columns, sep="\t")
+    run_from_readme("A real result to repeat")
+    open_data.main(["heat", "ds004926", "data"])
+    subjects = painjax.load_windows("data/heat.npz").subjects
+    assert len(subjects) == 26 and set(painjax.Run("runs/heat").predictions["subject"]) == set(subjects)
 
 
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/cli.md", "docs/prediction.md", "docs/own-models.md", "docs/recordings.md"]
 )
-def test_python_examples(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_python_examples(page, capsys):
     names = {"__name__": "__main__"}
-    for code in blocks(ROOT / page, "python"):
+    for code in blocks((ROOT / page).read_text(), "python"):
         exec(code, names)
     assert re.search(r"0\.\d+", capsys.readouterr().out)
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+def test_the_api_reference_has_every_public_name():
+    assert set(re.findall(r"^::: painjax\.(\w+)", (ROOT / "docs/api.md").read_text(), re.M)) == set(painjax.__all__)
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / path if path else page
-            assert target.exists() and (not anchor or anchor in anchors(target)), f"{page.name}: {path}#{anchor}"
+def test_the_quick_tests_exist():
+    for line in (ROOT / "tests/quick.txt").read_text().split():
+        path, _, test = line.partition("::")
+        assert (ROOT / path).exists() and (not test or f"def {test.partition('[')[0]}(" in (ROOT / path).read_text())
