@@ -87,7 +87,7 @@ def test_python_examples(page, capsys):
 
 
 def test_the_api_reference_has_every_public_name():
-    assert set(re.findall(r"^::: painjax\.(\w+)", (ROOT / "docs/api.md").read_text(), re.M)) == set(painjax.__all__)
+    assert sorted(re.findall(r"^::: painjax\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.M)) == painjax.__all__
 
 
 def test_the_quick_tests_exist():
