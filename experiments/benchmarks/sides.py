@@ -86,16 +86,17 @@ def jax_loop(case: Case, steps: int, lap: Lap) -> None:
         lap(steps)
 
 
-def pytorch(case: Case, steps: int, lap: Lap, variables: Variables) -> None:
-    torch.set_num_threads(cores())
+def pytorch(case: Case, steps: int, lap: Lap, variables: Variables, threads: int, compiled: bool = False) -> None:
+    torch.set_num_threads(threads)
     torch.set_flush_denormal(True)  # As XLA does.
     windows, model = noise(case, steps * BATCH), case.peer(variables).train()
     X, y = torch.from_numpy(windows.X), torch.from_numpy(windows.y).long()
     optimiser = torch.optim.Adam(model.parameters(), LEARNING_RATE, fused=True)
+    loss = torch.compile(model.loss, options={"compile_threads": 1}) if compiled else model.loss
     while True:
         for rows in torch.randperm(len(X)).split(BATCH):
             optimiser.zero_grad()
-            model.loss(X[rows], y[rows]).backward()
+            loss(X[rows], y[rows]).backward()
             optimiser.step()
             model.constrain()
         lap(steps)

@@ -12,7 +12,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from painjax.models.layers.dropout import Dropout
+from painjax.models.layers.few_channels import mean_and_max, weighted
 from painjax.models.layers.narrow_conv import Maps, NarrowConv
+from painjax.models.layers.unfused import stored
 
 Codes = Float[Array, "batch signal latent"]
 Dense = partial(nn.Dense, kernel_init=nn.initializers.glorot_uniform())
@@ -43,11 +45,11 @@ class Attention(nn.Module):
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), (_ATTENTION_TAPS, 2, 1))
         score = self.param("bias", nn.initializers.zeros, (1,))
         # Six products a sample: as shifted sums they cost far less than a call to a convolution.
-        for column, summary in enumerate((maps.mean(axis=2), maps.max(axis=2))):
+        for column, summary in enumerate(mean_and_max(maps)):
             padded = jnp.pad(summary, ((0, 0), (_ATTENTION_TAPS // 2,) * 2))
             for tap in range(_ATTENTION_TAPS):
                 score += kernel[tap, column, 0] * padded[:, tap : tap + maps.shape[1]]
-        return maps * nn.sigmoid(score)[:, :, None]
+        return weighted(maps, nn.sigmoid(score))
 
 
 class Encoder(nn.Module):
@@ -125,7 +127,8 @@ class DDCAE(nn.Module):
 
     def encode(self, x: Maps, train: bool) -> Float[Array, "batch signal width"]:
         if train and self.noise:
-            x += self.noise * jax.random.normal(self.make_rng("noise"), x.shape)
+            # Drawn flat and kept, or XLA draws it again for each use.
+            x += self.noise * stored(jax.random.normal(self.make_rng("noise"), (x.size,))).reshape(x.shape)
         return jnp.stack([encoder(part) for encoder, part in zip(self.encoder, self._split(x), strict=True)], axis=1)
 
     def decode(self, codes: Codes) -> list[Maps]:

@@ -1,5 +1,6 @@
 """EEGNet (Lawhern et al. 2018)."""
 
+from functools import reduce
 from typing import Any
 
 import flax.linen as nn
@@ -8,6 +9,7 @@ from jaxtyping import Array, Float
 
 from painjax.models.layers.dropout import Dropout
 from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate
+from painjax.models.layers.unfused import stored, transposed
 
 Signals = Float[Array, "batch time channel"]
 Filtered = Float[Array, "batch filter channel time"]
@@ -18,13 +20,15 @@ _SEPARABLE_KERNEL = 16
 _EPSILON = 1e-3
 
 
-def _padded(x: Float[Array, "batch signal time"], size: int) -> Float[Array, "batch signal longer"]:
-    return jnp.pad(x, ((0, 0), (0, 0), ((size - 1) // 2, size // 2)))
+def _mixed(x: Float[Array, "batch map time"], weights: Float[Array, "map new"]) -> Float[Array, "batch new time"]:
+    """A product for each window, which leaves time last without a transpose."""
+    return stored(jnp.broadcast_to(weights.T, (len(x), *weights.T.shape))) @ x
 
 
 def _pooled(x: Float[Array, "batch map time"], size: int) -> Float[Array, "batch map shorter"]:
     steps = x.shape[2] // size
-    return x[:, :, : steps * size].reshape(*x.shape[:2], steps, size).mean(axis=3)
+    # Added one by one, because a CPU reduces a short axis slowly.
+    return reduce(jnp.add, jnp.unstack(x[:, :, : steps * size].reshape(*x.shape[:2], steps, size), axis=3)) / size
 
 
 class EEGNet(nn.Module):
@@ -39,7 +43,7 @@ class EEGNet(nn.Module):
 
     def setup(self) -> None:
         maps, glorot = self.filters * self.depth, nn.initializers.glorot_uniform()
-        self.temporal = TemporalFilters(self.filters, self.kernel, self.momentum, _EPSILON)
+        self.temporal = TemporalFilters(self.filters, self.kernel, self.momentum, _EPSILON, same=True)
         self.spatial = self.param("spatial", glorot, (self.channels, maps))
         self.depthwise = self.param("depthwise", glorot, (_SEPARABLE_KERNEL, maps))
         self.pointwise = self.param("pointwise", glorot, (maps, self.separable_filters))
@@ -51,21 +55,22 @@ class EEGNet(nn.Module):
     def __call__(self, x: Signals, train: bool) -> Logits:
         # The temporal and spatial layers are linear and commute. Mixing the channels first leaves
         # filters × depth signals to filter instead of filters × channels.
-        gain, offset = self.temporal.gain_and_offset(_padded(x.mT, self.kernel) if train else None)
+        x = transposed(x)
+        gain, offset = self.temporal.gain_and_offset(x if train else None)
         taps = jnp.repeat((self.temporal.taps * gain).T, self.depth, axis=0)
-        maps = correlate(_padded((x @ self.spatial).mT, self.kernel), taps)
+        maps = correlate(_mixed(x, self.spatial), taps, same=True)
         return self._classify(maps + (jnp.repeat(offset, self.depth) * self.spatial.sum(axis=0))[:, None], train)
 
     def _classify(self, maps: Float[Array, "batch map time"], train: bool) -> Logits:
         maps = self.drop(_pooled(nn.elu(self.spatial_norm(maps, not train)), POOLS[0]), train)
-        maps = correlate(_padded(maps, _SEPARABLE_KERNEL), self.depthwise.T)
-        maps = jnp.einsum("bmt,mn->bnt", maps, self.pointwise)
+        maps = correlate(maps, self.depthwise.T, same=True)
+        maps = _mixed(maps, self.pointwise)
         maps = self.drop(_pooled(nn.elu(self.separable_norm(maps, not train)), POOLS[1]), train)
         return self.head(maps.reshape(len(maps), -1))
 
     def filtered(self, x: Signals) -> Filtered:
         """The temporal convolution's output, for class activation maps."""
-        return self.temporal(_padded(x.mT, self.kernel))
+        return self.temporal(x.mT)
 
     def from_filtered(self, filtered: Filtered) -> Logits:
         gain, offset = self.temporal.gain_and_offset(None)

@@ -37,7 +37,16 @@ class Attended(NamedTuple):
 
     def by_key(self) -> Tokens:
         """Each value times all the attention it received. It has the same mean over steps as `by_query`."""
-        return _join_heads((self.scale.mT @ self.unscaled).mT * self.values)
+        return _join_heads(self._received()[..., None] * self.values)
+
+    def mean(self, asked: Tokens, to_values: Float[Array, "width width"]) -> Vectors:
+        """That mean, from what `values` were made of. Pooling first leaves one vector a head to project."""
+        pooled = self._received() @ asked / asked.shape[1]
+        by_head = to_values.reshape(len(to_values), pooled.shape[1], -1)
+        return (pooled.mT[..., None] * by_head).sum(axis=1).reshape(len(pooled), -1)
+
+    def _received(self) -> Float[Array, "batch head key"]:
+        return (self.scale.mT @ self.unscaled)[:, :, 0]
 
 
 class Attention(nn.Module):
@@ -116,7 +125,9 @@ class Fusion(nn.Module):
         encoded, self_attention = zip(*(self._encode(side, x, train) for side, x in enumerate(pair)), strict=True)
         cross = [Attention(self.heads, name=f"cross_{side}")(encoded[side], encoded[1 - side]) for side in (0, 1)]
         shares = jnp.concatenate([attended.by_key() for attended in cross], axis=-1)
-        x, tokens = Embedder(self.dense, self.dropout, name="embedder")(shares.mean(axis=1), shares, train)
+        to_values = [self.variables["params"][f"cross_{side}"]["value"]["kernel"] for side in (0, 1)]
+        pooled = jnp.concatenate([cross[side].mean(encoded[1 - side], to_values[side]) for side in (0, 1)], axis=-1)
+        x, tokens = Embedder(self.dense, self.dropout, name="embedder")(pooled, shares, train)
         return {
             "output": nn.Dense(self.outputs, name="head")(x) if self.outputs else None,
             "embedding": x,

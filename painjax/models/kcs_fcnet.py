@@ -1,6 +1,5 @@
 """The kernel cross-spectral functional connectivity network of Buitrago-Osorio et al. (2025), table 3."""
 
-from functools import partial
 from typing import Any
 
 import flax.linen as nn
@@ -9,8 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.gaussian_connectivity import gaussian_connectivity, gram
+from painjax.models.layers.gaussian_connectivity import gaussian_connectivity
 from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate
+from painjax.models.layers.unfused import transposed
 
 Signals = Float[Array, "batch time channel"]
 Filtered = Float[Array, "batch filter channel step"]
@@ -21,19 +21,33 @@ Logits = Float[Array, "batch output"]
 _MOMENTUM, _EPSILON = 0.1, 1e-5
 
 
-@jax.custom_jvp
 def _elu(x: Array) -> Array:
-    """Its slope follows from its output, so the gradient needs no second array or exponential."""
     return jnp.where(x > 0, x, jnp.exp(x) - 1)
-
-
-_elu.defjvps(lambda change, output, x: change * (jnp.minimum(output, 0) + 1))
 
 
 def _products(filtered: Float[Array, "*batch filter channel step"], offset: Float[Array, " filter"]) -> Array:
     """Inner products after the ELU. Distances ignore a level that all channels share, and rounding is less without."""
     offset = offset[:, None, None]
-    return gram(_elu(filtered + offset) - jax.lax.stop_gradient(_elu(offset)))
+    return _gram_of_elu(filtered + offset, jax.lax.stop_gradient(_elu(offset)))
+
+
+@jax.custom_vjp
+def _gram_of_elu(x: Float[Array, "*set channel step"], level: Array) -> Float[Array, "*set channel channel"]:
+    """Its gradient keeps one array, from which the ELU's slope follows, and by symmetry takes one product."""
+    return _gram_forward(x, level)[0]
+
+
+def _gram_forward(x: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
+    signals = _elu(x) - level
+    return signals @ signals.mT, (signals, level)
+
+
+def _gram_back(saved: tuple[Array, Array], slope: Array) -> tuple[Array, None]:
+    signals, level = saved
+    return (slope + slope.mT) @ signals * (jnp.minimum(signals + level, 0) + 1), None
+
+
+_gram_of_elu.defvjp(_gram_forward, _gram_back)
 
 
 class KCSFCNet(nn.Module):
@@ -53,15 +67,14 @@ class KCSFCNet(nn.Module):
         return self.classify(self.connectivity(x, train), train)
 
     def connectivity(self, x: Signals, train: bool = False) -> Pairs:
-        x = x.mT
+        x = transposed(x)
         gain, offset = self.temporal.gain_and_offset(x if train else None)
         taps = (self.temporal.taps * gain).T
 
-        @partial(jax.checkpoint, prevent_cse=False)
         def products(window: Float[Array, "channel time"]) -> Float[Array, "filter channel channel"]:
             return _products(correlate(window, taps[:, None]), offset)
 
-        # One window's filtered signals stay in a CPU's cache, and filtering them again beats storing them.
+        # One window's filtered signals stay in a CPU's cache.
         all_products = jax.lax.map(products, x) if jax.default_backend() == "cpu" else jax.vmap(products)(x)
         return gaussian_connectivity(all_products, self.log_width)
 

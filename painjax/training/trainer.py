@@ -1,16 +1,19 @@
 """Training for one fold, as pure functions. Nothing here knows about other folds, devices or files."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
-from painjax.models.layers.random_keys import key_from
+from painjax.models.layers.random_keys import for_part, key_from
+from painjax.models.layers.unfused import stored
 from painjax.signal.scaling import Scaling
 from painjax.training.network import Network, PerWindow, Tree, Variables
-from painjax.training.precision import with_bfloat16_products
+from painjax.training.products import with_bfloat16_products, with_upright_products
 from painjax.training.schedule import Knobs
 
 Shared = Float[Array, "window time channel"]
@@ -37,6 +40,15 @@ class Batches(NamedTuple):
 
     position: Int[Array, "step batch"]
     real: Bool[Array, "step batch"]
+
+
+class _Part(NamedTuple):
+    """A batch, or some of its windows."""
+
+    position: Int[Array, " batch"]
+    real: Bool[Array, " batch"]
+    windows: Scalar  # The real ones in the whole batch.
+    key: Array
 
 
 class Learner(NamedTuple):
@@ -122,45 +134,66 @@ def initialise(
     return learner, Progress(no, no, worst, zero, worst, zero, variables if schedule.patience else None, curves)
 
 
+def _batch_loss(
+    network: Network, shared: Shared, learner: Learner, examples: Examples, params: Tree, part: _Part
+) -> tuple[Scalar, Variables]:
+    """With the variables other than `params` as the model leaves them."""
+    augment_key, dropout_key, noise_key = jax.random.split(part.key, 3)
+    x = inputs_at(shared, examples, part.position)
+    x = network.augment(augment_key, x) if network.augment else network.view(x)
+    state = {name: values for name, values in learner.variables.items() if name != "params"}
+    rngs = random_streams(dropout_key, noise_key)
+    outputs, changed = network.model.apply({"params": params, **state}, x, True, rngs=rngs, mutable=list(state))
+    outputs = _named(outputs)
+    loss = task_loss(network, outputs["output"], examples.target[part.position], learner.knobs.label_smoothing)
+    loss *= examples.weights(part.position)
+    if network.objective:
+        loss = network.objective(loss, outputs, x, params)
+    return jnp.where(part.real, loss, 0).sum() / part.windows, dict(changed)
+
+
+def _loss_and_gradients(network: Network, loss: Any, params: Tree, batch: _Part) -> tuple[tuple[Scalar, Tree], Tree]:
+    differentiate, on_cpu = jax.value_and_grad(loss, has_aux=True), jax.default_backend() == "cpu"
+    if network.schedule.precision == "bfloat16":
+        differentiate = with_bfloat16_products(differentiate)
+    elif on_cpu:
+        differentiate = with_upright_products(differentiate)
+    size = network.windows_a_part
+    if not on_cpu or not size or size >= len(batch.real):
+        return differentiate(params, batch)
+    position, real = (jnp.pad(one, (0, -len(one) % size)).reshape(-1, size) for one in (batch.position, batch.real))
+
+    def add_part(number: Array, total: Tree) -> Tree:
+        part = _Part(position[number], real[number], batch.windows, for_part(batch.key, number))
+        return jax.tree.map(jnp.add, total, differentiate(params, part))
+
+    return jax.lax.fori_loop(0, len(real), add_part, ((jnp.float32(0), {}), jax.tree.map(jnp.zeros_like, params)))
+
+
 def train_step(network: Network, shared: Shared, learner: Learner, examples: Examples, batches: Batches) -> Learner:
     """One update on the batch at the cursor. A batch that is all padding changes nothing."""
-    schedule = network.schedule
-    position, real = batches.position[learner.cursor], batches.real[learner.cursor]
+    schedule, real = network.schedule, batches.real[learner.cursor]
     real &= learner.cursor < len(batches.real)  # A fold that resumes within an epoch is ahead of its group.
-    step_key = jax.random.fold_in(jax.random.fold_in(key_from(learner.key), learner.epoch), learner.cursor)
-    augment_key, dropout_key, noise_key = jax.random.split(step_key, 3)
-    x = inputs_at(shared, examples, position)
-    x = network.augment(augment_key, x) if network.augment else network.view(x)
-    state = dict(learner.variables)
-    params = state.pop("params")
-
-    def mean_loss(params: Tree) -> tuple[Scalar, Variables]:
-        rngs = random_streams(dropout_key, noise_key)
-        outputs, changed = network.model.apply({"params": params, **state}, x, True, rngs=rngs, mutable=list(state))
-        outputs = _named(outputs)
-        loss = task_loss(network, outputs["output"], examples.target[position], learner.knobs.label_smoothing)
-        loss *= examples.weights(position)
-        if network.objective:
-            loss = network.objective(loss, outputs, x, params)
-        return jnp.where(real, loss, 0).sum() / jnp.maximum(real.sum(), 1), dict(changed)
-
-    differentiate = jax.value_and_grad(mean_loss, has_aux=True)
-    if schedule.precision == "bfloat16":
-        differentiate = with_bfloat16_products(differentiate)
-    (loss, state), gradients = differentiate(params)
-    direction, optimiser = schedule.direction().update(gradients, learner.optimiser, params)
+    key = jax.random.fold_in(jax.random.fold_in(key_from(learner.key), learner.epoch), learner.cursor)
+    batch = _Part(batches.position[learner.cursor], real, jnp.maximum(real.sum(), 1), key)
+    loss_of = partial(_batch_loss, network, shared, learner, examples)
+    (loss, state), gradients = _loss_and_gradients(network, loss_of, learner.variables["params"], batch)
     steps_an_epoch = jnp.maximum(batches.real[:, 0].sum(), 1)
     done = (learner.epoch + (learner.cursor + 0.5) / steps_an_epoch) / schedule.epochs
     rate, decay = learner.knobs.learning_rate * schedule.rate_factor(done), learner.knobs.weight_decay
-    params = jax.tree.map(lambda value, change: value - rate * (change + decay * value), params, direction)
-    if network.constrain:
-        params = network.constrain(params)
-    updated = learner._replace(
-        variables={"params": params, **state},
-        optimiser=optimiser,
-        loss_sum=learner.loss_sum + loss * real.sum(),
-    )
-    return _select(real[0], updated, learner)._replace(cursor=learner.cursor + 1)
+
+    def update(learner: Learner) -> Learner:
+        params = learner.variables["params"]
+        direction, optimiser = schedule.direction().update(gradients, learner.optimiser, params)
+        params = jax.tree.map(lambda value, change: value - rate * (change + decay * value), params, direction)
+        return learner._replace(
+            variables={"params": network.constrain(params) if network.constrain else params, **state},
+            optimiser=optimiser,
+            loss_sum=learner.loss_sum + loss * real.sum(),
+        )
+
+    # With `where`, XLA would copy the whole state at every step.
+    return jax.lax.cond(real[0], update, lambda learner: learner, learner)._replace(cursor=learner.cursor + 1)
 
 
 def train_epoch(
@@ -191,8 +224,8 @@ def end_epoch(
     loss = learner.loss_sum / jnp.maximum(batches.real.sum(), 1)
     validation_loss, validation_accuracy = validation[:2] / jnp.where(validation[2] > 0, validation[2], jnp.nan)
     watched = validation_loss if schedule.validation_share else loss
-    finite = [jnp.isfinite(leaf).all() for leaf in jax.tree.leaves((loss, watched, learner.variables))]
-    diverged = ~jnp.stack(finite).all()
+    # Joined first, because XLA takes long to compile a check for each shape.
+    diverged = ~jnp.isfinite(stored(ravel_pytree((loss, watched, learner.variables))[0])).all()
     better = watched < progress.best_loss
     best_epoch = jnp.where(better, epoch, progress.best_epoch)
     finished = diverged | (epoch + 1 >= schedule.epochs)

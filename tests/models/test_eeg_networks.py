@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import pdist
 
 from painjax.models import eegnet, kcs_fcnet
-from painjax.models.layers.gaussian_connectivity import gaussian_connectivity, gram, position_of_rank
+from painjax.models.layers.gaussian_connectivity import gaussian_connectivity, position_of_rank
 
 KCS = kcs_fcnet.KCSFCNet(outputs=2, filters=3, kernel=8, dropout=0.0)
 EEGNET = eegnet.EEGNet(outputs=2, channels=5, filters=3, kernel=8, depth=2, separable_filters=4, dropout=0.0)
@@ -141,7 +141,7 @@ def test_degenerate_channels_give_finite_gradients(model, x):
 
 def test_connectivity_of_62_channels_matches_scipy():
     signals = np.random.default_rng(0).normal(size=(2, 3, 62, 20))
-    ours = jax.jit(lambda signals: gaussian_connectivity(gram(signals), 0.3))(signals)
+    ours = jax.jit(lambda signals: gaussian_connectivity(signals @ signals.mT, 0.3))(signals)
     np.testing.assert_allclose(ours, similarity(signals, 0.3), atol=1e-5)
 
 

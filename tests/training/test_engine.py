@@ -85,6 +85,24 @@ def test_five_unequal_folds_together_match_a_plain_loop(convolutional, tmp_path,
         np.testing.assert_allclose(trained.output, alone, atol=2e-5)
 
 
+class Noisy(nn.Module):
+    @nn.compact
+    def __call__(self, x, train):
+        x += jax.random.normal(jax.random.split(self.make_rng("noise"))[1], x.shape) if train else 0
+        return nn.Dense(2)(Dropout(0.4)(nn.Dense(8)(x.reshape(len(x), -1)), train))
+
+
+@pytest.mark.parametrize("at_once", [1, 5])
+def test_a_batch_in_parts_trains_as_a_whole_one_with_the_same_noise(tmp_path, at_once):
+    whole, parts = (
+        fit(stage_of(Noisy(), windows_a_part=size), job_in(tmp_path / str(size), devices=1, folds_at_once=at_once))
+        for size in (None, 5)
+    )
+    for one, other in zip(whole, parts, strict=True):
+        np.testing.assert_allclose(other.output, one.output, atol=2e-5)
+        np.testing.assert_allclose(other.curves["loss"], one.curves["loss"], rtol=1e-5)
+
+
 def test_a_compiled_epoch_matches_optax_adamw_on_unpadded_batches(tmp_path):
     stage, job = stage_of(Linear()), job_in(tmp_path, devices=2, folds_at_once=4)
     fold, trained = job.folds[0], fit(stage, job)[0]

@@ -15,7 +15,7 @@ from painjax.methods.fat import SignalSettings
 from painjax.models.fusion import sinusoids
 from painjax.training.network import Variables
 
-_BIOVID = Problem("biovid", 138 / 5.5, 138, ("eda", "ecg"), ("T0", "T4"))
+BIOVID = Problem("biovid", 138 / 5.5, 138, ("eda", "ecg"), ("T0", "T4"))
 
 
 class Attention(nn.Module):
@@ -46,7 +46,7 @@ class Encoder(nn.Module):
         self.attention_norm, self.feed_norm = (
             load_norm(nn.LayerNorm(settings.width), params[name]) for name in ("attention_norm", "feed_norm")
         )
-        self.register_buffer("positions", torch.from_numpy(sinusoids(_BIOVID.length, settings.width)))
+        self.register_buffer("positions", torch.from_numpy(sinusoids(BIOVID.length, settings.width)))
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         x = x + self.positions
@@ -93,7 +93,7 @@ class FAT(nn.Module):
 class CrossMod(Peer):
     def __init__(self, weights: Variables) -> None:
         super().__init__()
-        config, params, statistics = METHOD.preset("paper", _BIOVID), weights["params"], weights["batch_stats"]
+        config, params, statistics = METHOD.preset("paper", BIOVID), weights["params"], weights["batch_stats"]
         self.first = FAT(params["first"], statistics["first"], config.first)
         self.second = FAT(params["second"], statistics["second"], config.second)
         self.fusion = Fusion(params["fusion"], config.crossmod)
@@ -103,5 +103,5 @@ class CrossMod(Peer):
 
 
 def case() -> Case:
-    (stage,) = METHOD.stages(replace(METHOD.preset("paper", _BIOVID), end_to_end=True), _BIOVID)
-    return Case("CrossMod", stage.network, _BIOVID.length, 2, 2, CrossMod)
+    (stage,) = METHOD.stages(replace(METHOD.preset("paper", BIOVID), end_to_end=True), BIOVID)
+    return Case("CrossMod", stage.network, BIOVID.length, 2, 2, CrossMod)

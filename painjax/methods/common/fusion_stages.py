@@ -18,6 +18,7 @@ from painjax.training.trainer import TARGET_SCALING
 
 # The stage that trained a module, or a source for each of its submodules.
 Source = str | Mapping[str, "Source"]
+_WEIGHTS_A_PART = 700_000  # Of one attention layer. At the paper's size that is four windows, which measured best.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +96,14 @@ def frozen_feature_network(
         most = float(jnp.finfo(jnp.float16).max)
         return tuple(jnp.clip(tokens, -most, most).astype(jnp.float16) for tokens in pair)
 
-    return Network(model=whole.model.fusion, schedule=fusion.train, regression=problem.regression, features=features)
+    steps = min(problem.length, (whole.model if isinstance(whole.model, FAT) else whole.model.first).steps)
+    return Network(
+        model=whole.model.fusion,
+        schedule=fusion.train,
+        regression=problem.regression,
+        features=features,
+        windows_a_part=max(1, _WEIGHTS_A_PART // (fusion.heads * steps**2)),
+    )
 
 
 def end_to_end_network(whole: Whole, fusion: FusionSettings, problem: Problem) -> Network:

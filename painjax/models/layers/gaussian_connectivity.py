@@ -10,15 +10,6 @@ _RESOLUTION = 1e-6
 _LEAST_ENERGY = 1e-6
 
 
-@jax.custom_vjp
-def gram(signals: Float[Array, "*set channel time"]) -> Float[Array, "*set channel channel"]:
-    """Inner products over time. Symmetry lets the gradient take one product instead of two."""
-    return signals @ signals.mT
-
-
-gram.defvjp(lambda signals: (gram(signals), signals), lambda signals, slope: ((slope + slope.mT) @ signals,))
-
-
 def position_of_rank(values: Float[Array, "value set"], rank: int) -> Int[Array, " set"]:
     """Where each column of non-negative values has its `rank`-th smallest, counting from 0.
 
@@ -37,7 +28,7 @@ def position_of_rank(values: Float[Array, "value set"], rank: int) -> Int[Array,
 def gaussian_connectivity(
     products: Float[Array, "batch filter channel channel"], log_width: Float[Array, ""]
 ) -> Float[Array, "batch pair"]:
-    """exp(-d² / (2 · 10^log_width · median(d)²)) from `gram`, averaged over filters, for pairs i < j row by row."""
+    """exp(-d² / (2 · 10^log_width · median(d)²)) from inner products, as a mean over filters, for each pair i < j."""
     batch, filters, channels, _ = products.shape
     first, second = np.triu_indices(channels, 1)
     # With pairs on the leading axis, picking them copies whole rows and counting runs along vectors.

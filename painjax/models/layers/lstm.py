@@ -9,6 +9,7 @@ from typing import NamedTuple
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 Inputs = Float[Array, "time batch channel"]
@@ -36,10 +37,12 @@ class LSTM(nn.Module):
         return _recur(x.swapaxes(0, 1), weights).swapaxes(0, 1)
 
 
-class _Step(NamedTuple):
-    gates: Array
-    cell_before: Array
-    squashed_cell: Array
+class _Steps(NamedTuple):
+    seen: Float[Array, "time batch channel+hidden"]
+    # sigmoid(z) = (tanh(z / 2) + 1) / 2, so one tanh serves all four gates. These are its values.
+    gates: Float[Array, "time batch gate"]
+    cell_before: States
+    squashed_cell: States
 
 
 @jax.custom_vjp
@@ -47,50 +50,55 @@ def _recur(x: Inputs, weights: Weights) -> States:
     return _forward(x, weights)[0]
 
 
-def _forward(x: Inputs, weights: Weights) -> tuple[States, tuple[Inputs, Weights, States, _Step]]:
-    hidden, kernel, bias = weights.shape[1] // 4, weights[:-1], weights[-1:]
-    # sigmoid(z) = tanh(z / 2) / 2 + 1 / 2, so one tanh serves all four gates.
-    scale = jnp.repeat(jnp.array([[0.5, 0.5, 1.0, 0.5]]), hidden, axis=1)
+def _forward(x: Inputs, weights: Weights) -> tuple[States, tuple[Weights, _Steps]]:
+    hidden = weights.shape[1] // 4
+    halves = jnp.repeat(jnp.array([[0.5, 0.5, 1.0, 0.5]], weights.dtype), hidden, axis=1)
+    kernel, bias = weights[:-1] * halves, weights[-1:] * halves
 
-    def step(carry: tuple[Array, Array], sample: Array) -> tuple[tuple[Array, Array], tuple[Array, _Step]]:
+    def step(carry: tuple[Array, Array], sample: Array) -> tuple[tuple[Array, Array], tuple[Array, _Steps]]:
         state, before = carry
-        gates = jnp.tanh((jnp.concatenate([sample, state], axis=1) @ kernel + bias) * scale) * scale + (1 - scale)
+        seen = jnp.concatenate([sample, state], axis=1)
+        gates = jnp.tanh(seen @ kernel + bias)
         enter, forget, candidate, leave = jnp.split(gates, 4, axis=1)
-        cell = forget * before + enter * candidate
+        cell = ((forget + 1) * before + (enter + 1) * candidate) / 2
         squashed = jnp.tanh(cell)
-        state = leave * squashed
-        return (state, cell), (state, _Step(gates, before, squashed))
+        state = (leave + 1) * squashed / 2
+        return (state, cell), (state, _Steps(seen, gates, before, squashed))
 
     zeros = jnp.zeros((x.shape[1], hidden), weights.dtype)
-    kept = jax.lax.scan(step, (zeros, zeros), x)[1]
-    states, steps = kept
-    return states, (x, weights, states, steps)
+    states, steps = jax.lax.scan(step, (zeros, zeros), x)[1]
+    return states, (weights, steps)
 
 
-def _backward(saved: tuple[Inputs, Weights, States, _Step], d_states: States) -> tuple[Inputs, Weights]:
-    x, weights, states, steps = saved
-    length, batch, channels = x.shape
+def _backward(saved: tuple[Weights, _Steps], d_states: States) -> tuple[Inputs, Weights]:
+    weights, steps = saved
+    length, batch, hidden = d_states.shape
+    channels = len(weights) - hidden - 1
     back_through_state = weights[channels:-1].T
 
-    def step(carry: tuple[Array, Array], now: tuple[Array, _Step]) -> tuple[tuple[Array, Array], Array]:
-        d_output, (gates, before, squashed) = now
-        enter, forget, candidate, leave = jnp.split(gates, 4, axis=1)
-        d_state = carry[0] + d_output
-        d_cell = carry[1] + d_state * leave * (1 - squashed**2)
+    def step(carry: tuple[Array, Array], now: Array) -> tuple[tuple[Array, Array], Array]:
+        # Each gate is read on its own: on a CPU, XLA does not vectorise code that splits a step's slice again.
+        def read(values: Array, part: int = 0) -> Array:
+            start, size = (now, np.int32(0), np.int32(part * hidden)), (1, batch, hidden)
+            return jax.lax.dynamic_slice(values, start, size, allow_negative_indices=False)[0]
+
+        enter, forget, candidate, leave = (read(steps.gates, part) for part in range(4))
+        squashed, d_state = read(steps.squashed_cell), carry[0] + read(d_states)
+        d_cell = carry[1] + d_state * (leave + 1) / 2 * (1 - squashed**2)
         parts = (
-            d_cell * candidate * enter * (1 - enter),
-            d_cell * before * forget * (1 - forget),
-            d_cell * enter * (1 - candidate**2),
-            d_state * squashed * leave * (1 - leave),
+            d_cell * candidate * (1 - enter**2) / 4,
+            d_cell * read(steps.cell_before) * (1 - forget**2) / 4,
+            d_cell * (enter + 1) / 2 * (1 - candidate**2),
+            d_state * squashed * (1 - leave**2) / 4,
         )
         d_gates = jnp.concatenate(parts, axis=1)
-        return (d_gates @ back_through_state, d_cell * forget), d_gates
+        return (d_gates @ back_through_state, d_cell * (forget + 1) / 2), d_gates
 
-    zeros = jnp.zeros_like(states[0])
-    d_gates = jax.lax.scan(step, (zeros, zeros), (d_states, steps), reverse=True)[1].reshape(length * batch, -1)
-    seen = jnp.concatenate([x, jnp.concatenate([zeros[None], states[:-1]]), jnp.ones((length, batch, 1))], axis=2)
-    d_weights = jax.lax.dot_general(seen.reshape(length * batch, -1), d_gates, (((0,), (0,)), ((), ())))
-    return (d_gates @ weights[:channels].T).reshape(x.shape), d_weights
+    zeros, times = jnp.zeros_like(d_states[0]), jnp.arange(length, dtype=jnp.int32)
+    d_gates = jax.lax.scan(step, (zeros, zeros), times, reverse=True)[1].reshape(length * batch, -1)
+    d_kernel = jnp.tensordot(steps.seen.reshape(length * batch, -1), d_gates, (0, 0))
+    d_weights = jnp.concatenate([d_kernel, d_gates.sum(axis=0, keepdims=True)])
+    return (d_gates @ weights[:channels].T).reshape(length, batch, channels), d_weights
 
 
 _recur.defvjp(_forward, _backward)

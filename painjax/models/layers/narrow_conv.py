@@ -1,4 +1,4 @@
-"""A 1-D convolution for few channels and many samples.
+"""A 1-D convolution for few channels and many samples, which a CPU computes in blocks.
 
 With 8 filters a convolution's matrix products are too thin to fill a vector unit. Regrouping consecutive samples as
 channels gives the same sums from wider products. Upsampling folds into the regrouped kernel, so the repeated
@@ -50,7 +50,7 @@ class NarrowConv(nn.Module):
         _, length, channels = x.shape
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), (self.taps, channels, self.filters))
         bias = self.param("bias", nn.initializers.zeros, (self.filters,))
-        if length * self.upsample < _LEAST_LENGTH:
+        if jax.default_backend() != "cpu" or length * self.upsample < _LEAST_LENGTH:
             return _convolve(jnp.repeat(x, self.upsample, axis=1), kernel, "SAME") + bias
         outputs = self.upsample
         while outputs * self.filters < _WANTED_WIDTH and outputs < _LONGEST_BLOCK:

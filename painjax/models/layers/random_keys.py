@@ -22,9 +22,10 @@ def _scramble(bits: Array) -> Array:
     return bits ^ (bits >> 16)
 
 
-def hashed_bits(words: Words, shape: tuple[int, ...]) -> UInt32[Array, "*shape"]:
-    position = jnp.arange(prod(shape), dtype=jnp.uint32).reshape(shape)
-    return _scramble(_scramble(position + words[0]) ^ words[1])
+def hashed_bits(words: Array, shape: tuple[int, ...]) -> UInt32[Array, "*shape"]:
+    """A third word, from `for_part`, skips so many draws of this shape."""
+    first = words[0] + words[2] * jnp.uint32(prod(shape)) if len(words) == 3 else words[0]
+    return _scramble(_scramble(jnp.arange(prod(shape), dtype=jnp.uint32).reshape(shape) + first) ^ words[1])
 
 
 def _random_bits(words: Words, width: int, shape: tuple[int, ...]) -> Array:
@@ -49,7 +50,23 @@ _GENERATOR = define_prng_impl(
     tag="hash",
 )
 
+_GENERATOR_OF_PARTS = define_prng_impl(
+    key_shape=(3,),
+    seed=lambda seed: jnp.pad(_fold_in(jnp.zeros(2, jnp.uint32), seed), (0, 1)),
+    split=lambda words, shape: jnp.append(hashed_bits(~words[:2], (*shape, 2)), jnp.full((*shape, 1), words[2]), -1),
+    random_bits=_random_bits,
+    fold_in=lambda words, data: jnp.append(_fold_in(words[:2], data), words[2]),
+    name="painjax_hash_of_part",
+    tag="part",
+)
+
 
 def key_from(words: Words | np.ndarray) -> Key[Array, ""]:
     """A key for `jax.random` from two random words, which is how checkpoints hold it."""
     return jax.random.wrap_key_data(jnp.asarray(words), impl=_GENERATOR)
+
+
+def for_part(key: Key[Array, ""], number: Array) -> Key[Array, ""]:
+    """Draws for one of a batch's equal parts what `key`, and every key made from it, draws there for the whole."""
+    words = jnp.append(jax.random.key_data(key), number.astype(jnp.uint32))
+    return jax.random.wrap_key_data(words, impl=_GENERATOR_OF_PARTS)

@@ -4,11 +4,16 @@ The mean and variance of a filter's output follow from the input's moments at ea
 therefore known before anything is filtered and folds into the taps, which frees the order of the later layers.
 """
 
+from functools import partial
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 from scipy.fft import next_fast_len
+
+from painjax.models.layers.unfused import padded, stored
 
 PerFilter = Float[Array, " filter"]
 
@@ -18,30 +23,80 @@ def cap_norm(weights: Array, most: float) -> Array:
     return weights * (most / jnp.maximum(jnp.linalg.norm(weights, axis=0), most))
 
 
-def correlate(x: Float[Array, "*signal time"], taps: Float[Array, "*signal lag"]) -> Float[Array, "*signal step"]:
-    """Slide taps along signals without padding; the leading axes broadcast."""
-    length = next_fast_len(x.shape[-1], real=True)
-    product = jnp.fft.rfft(x, length) * jnp.fft.rfft(taps, length).conj()
-    return jnp.fft.irfft(product, length)[..., : x.shape[-1] - taps.shape[-1] + 1]
+@partial(jax.custom_vjp, nondiff_argnums=(2,))
+def _circular(x: Float[Array, "*signal time"], taps: Float[Array, "*signal time"], length: int) -> Array:
+    """Its gradient is two more correlations. Autodiff would also divide every complex value by a weight."""
+    return _circular_forward(x, taps, length)[0]
 
 
-def lag_moments(x: Float[Array, "signal time"], size: int) -> tuple[Float[Array, " lag"], Float[Array, "lag lag"]]:
-    """The mean and covariance of all stretches of `size` samples."""
-    level = x.mean()
-    x, steps, length = x - level, x.shape[1] - size + 1, next_fast_len(x.shape[1], real=True)
-    head, tail = x[:, : size - 1], x[:, steps:]
-    sums = x[:, :steps].sum() + jnp.pad(jnp.cumsum((tail - head).sum(axis=0)), (1, 0))
-    spectrum = (jnp.fft.rfft(x, length) * jnp.fft.rfft(x[:, :steps], length).conj()).sum(axis=0)
-    first = jnp.fft.irfft(spectrum, length)[:size]
+def _circular_forward(x: Array, taps: Array, length: int) -> tuple[Array, tuple[Array, Array]]:
+    spectra = jnp.fft.rfft(x), jnp.fft.rfft(taps)
+    return jnp.fft.irfft(spectra[0] * spectra[1].conj(), length), spectra
 
-    def next_row(row: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
-        # One step down a diagonal drops a product at the window's head and gains one at its tail.
-        row = jnp.concatenate([given[0][None], row[:-1] + given[1]])
-        return row, row
 
-    _, rows = jax.lax.scan(next_row, first, (first[1:], tail.T @ tail - head.T @ head))
+def _circular_back(length: int, spectra: tuple[Array, Array], slope: Array) -> tuple[Array, Array]:
+    def like(spectrum: Array, product: Array) -> Array:
+        (summed,) = jax.linear_transpose(lambda own: jnp.broadcast_to(own, product.shape), spectrum)(product)
+        return jnp.fft.irfft(summed, length)
+
+    (of_x, of_taps), of_slope = spectra, jnp.fft.rfft(slope)
+    return like(of_x, of_slope * of_taps), like(of_taps, of_slope.conj() * of_x)
+
+
+_circular.defvjp(_circular_forward, _circular_back)
+
+
+def _zeros_around(size: int, same: bool) -> tuple[int, int]:
+    return ((size - 1) // 2, size // 2) if same else (0, 0)
+
+
+def correlate(
+    x: Float[Array, "*signal time"], taps: Float[Array, "*signal lag"], same: bool = False
+) -> Float[Array, "*signal step"]:
+    """Slide taps along signals, with zeros around them to keep their length if `same`. The leading axes broadcast."""
+    time, size = x.shape[-1], taps.shape[-1]
+    before, after = _zeros_around(size, same)
+    # In a circle, one stretch of zeros lies both after the signal and before it.
+    length = next_fast_len(max(time + after, size, 2), real=True)
+    centred = jnp.roll(padded(taps, 0, length - size), -before, axis=-1)
+    return stored(_circular(padded(x, 0, length - time), centred, length)[..., : time + before + after - size + 1])
+
+
+def _by_diagonal(matrix: Float[Array, "row column"]) -> Float[Array, "row column"]:
+    """Row i is moved left by i. What then lies past its end means nothing."""
+    rows, columns = matrix.shape
+    return jnp.pad(matrix.ravel(), (0, rows)).reshape(rows, columns + 1)[:, :columns]
+
+
+def lag_moments(
+    x: Float[Array, "signal time"], size: int, same: bool = False
+) -> tuple[Float[Array, " lag"], Float[Array, "lag lag"]]:
+    """The mean and covariance of all the stretches of `size` samples that `correlate` sees."""
+    before, after = _zeros_around(size, same)
+    level = 0.0 if same else x.mean()  # Taken out for the sake of rounding, unless zeros lie around it.
+    x, time = x - level, x.shape[1]
+    steps, length = time + before + after - size + 1, next_fast_len(max(time + before + after, 2), real=True)
+    # The first and last `size - 1` samples, without their zeros.
+    head, tail = stored(x[:, : size - 1 - before]), stored(x[:, max(steps - before, 0) :])
+    in_head, in_tail = (before, size - 1 - before - head.shape[1]), (size - 1 - after - tail.shape[1], after)
+
+    def products(first: Array, second: Array, *zeros: tuple[int, int]) -> Array:
+        return jnp.pad(jnp.tensordot(first, second, (0, 0)), zeros)
+
+    of_head, of_tail = products(head, head, in_head, in_head), products(tail, tail, in_tail, in_tail)
+    change = jnp.pad(tail.sum(axis=0), in_tail) - jnp.pad(head.sum(axis=0), in_head)
+    sums = x.sum() - tail.sum() + jnp.pad(jnp.cumsum(change), (1, 0))
+    # The circular autocorrelation is the first row of products, plus those that begin in the tail.
+    spectrum = jnp.fft.rfft(padded(x, 0, length - time))
+    first = jnp.fft.irfft((spectrum * spectrum.conj()).real.sum(axis=0), length)[:size]
+    wrapped = jnp.zeros_like(of_tail) if same else products(tail, head, in_tail, in_head)
+    gap = jnp.zeros((size - 1, length - time - before - after), x.dtype)
+    first -= _by_diagonal(jnp.concatenate([of_tail, gap, wrapped], axis=1))[:, :size].sum(axis=0)
+    # One step down a diagonal drops a product at the window's head and gains one at its tail.
+    changes = jnp.pad(_by_diagonal(jnp.pad(of_tail - of_head, ((0, 0), (0, 1)))), ((1, 0), (0, 0)))
+    diagonals, (row, column) = (first + jnp.cumsum(changes, axis=0)) / (len(x) * steps), np.indices((size, size))
     mean = sums / (len(x) * steps)
-    return level + mean, jnp.concatenate([first[None], rows]) / (len(x) * steps) - jnp.outer(mean, mean)
+    return level + mean, diagonals[np.minimum(row, column), abs(row - column)] - jnp.outer(mean, mean)
 
 
 class TemporalFilters(nn.Module):
@@ -51,6 +106,7 @@ class TemporalFilters(nn.Module):
     size: int
     momentum: float
     epsilon: float
+    same: bool = False  # As in `correlate`.
 
     def setup(self) -> None:
         shape = (self.filters,)
@@ -64,13 +120,13 @@ class TemporalFilters(nn.Module):
 
     def __call__(self, x: Float[Array, "batch channel time"]) -> Float[Array, "batch filter channel step"]:
         """The output before batch norm."""
-        return correlate(x[:, None], self.taps.T[:, None])
+        return correlate(x[:, None], self.taps.T[:, None], self.same)
 
     def gain_and_offset(self, batch: Float[Array, "batch channel time"] | None) -> tuple[PerFilter, PerFilter]:
         """From the statistics of a training batch or, without one, the running ones."""
         mean, var = self.mean.value, self.var.value
         if batch is not None:
-            centre, covariance = lag_moments(batch.reshape(-1, batch.shape[2]), self.size)
+            centre, covariance = lag_moments(batch.reshape(-1, batch.shape[2]), self.size, self.same)
             mean, var = centre @ self.taps, jnp.maximum((self.taps * (covariance @ self.taps)).sum(axis=0), 0)
             for running, value in ((self.mean, mean), (self.var, var)):
                 running.value = self.momentum * running.value + (1 - self.momentum) * value

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from painjax.training.precision import with_bfloat16_products
+from painjax.training.products import with_bfloat16_products, with_upright_products
 
 SIZES = {"b": 3, "t": 40, "i": 14, "j": 15}
 
@@ -36,3 +36,20 @@ def test_a_product_between_transposes_runs():
     product = with_bfloat16_products(lambda pair: jax.lax.dot_general(pair[0].T, pair[1], (((1,), (0,)), ((), ()))).T)
     result = jax.jit(product)((left, right))
     np.testing.assert_allclose(result, rounded(right).T @ rounded(left), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "left", "right"),
+    [
+        ((((0,), (0,)), ((), ())), (700, 30), (700, 70)),
+        ((((0, 1), (1, 0)), ((), ())), (7, 100, 5, 14), (100, 7, 3, 10)),
+        ((((2,), (0,)), ((1, 0), (1, 2))), (2, 3, 140, 70), (140, 3, 2, 30)),
+    ],
+)
+def test_upright_products_are_the_same_sums(dimensions, left, right):
+    rng = np.random.default_rng(0)
+    operands = rng.standard_normal(left, np.float32), rng.standard_normal(right, np.float32)
+    plain = jax.jit(lambda *pair: jax.lax.dot_general(*pair, dimensions))
+    upright = jax.jit(with_upright_products(plain))
+    assert "optimization_barrier" in upright.lower(*operands).as_text()
+    np.testing.assert_allclose(upright(*operands), plain(*operands), atol=2e-4)
