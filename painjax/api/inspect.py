@@ -1,7 +1,7 @@
 """`painjax.inspect`."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -90,7 +90,8 @@ def inspect(
         assert path
         return _of_study(path, Wishes(fs=fs, rename=names), wanted, drawing, options)
     windows = windows.pick(wanted) if wanted else windows
-    return _of_windows(windows, drawing) | _checked(windows, bool(wanted))
+    checked = _checked(windows, bool(wanted))
+    return _of_windows(windows, drawing, checked["left_out"]) | checked
 
 
 def _figure_path(figure: str | PathLike[str]) -> Path:
@@ -171,13 +172,13 @@ def _of_study(
     }
 
 
-def _of_windows(windows: Windows, figure: Path | None) -> dict[str, Any]:
+def _of_windows(windows: Windows, figure: Path | None, left_out: Container[str] = ()) -> dict[str, Any]:
     if figure is not None:
         from painjax.analysis.responses import draw_mean_responses
 
         draw_mean_responses(figure, windows)
     faults = find_faults(windows)
-    faulty = np.any(list(faults.values()), axis=(0, 2))
+    faulty = np.any(list(faults.values()), axis=0)[:, [name not in left_out for name in windows.channels]].any(axis=1)
     masks = {name: windows.subject == name for name in windows.subjects}
     return {
         "name": windows.name,

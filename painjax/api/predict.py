@@ -85,6 +85,11 @@ def predict(
         windows = _challenge_test_set(trained, windows)
     reference = None if calibration is None else _read(trained, calibration, fs, step, rename)[0]
     table = trained.predict(windows, calibration=reference, missing=missing)
+    if recording is not None and reference is None and trained.adapts_to_subject:
+        warn(
+            "This model scales a person by their windows, and those slid along a recording hold another mix of rest "
+            "and pain than its training did. That shifts every probability. Give the person's trials as --calibration."
+        )
     if submission:
         table = table[list(_SUBMISSION_COLUMNS)].rename(columns=_SUBMISSION_COLUMNS)
     elif recording is not None:

@@ -83,3 +83,11 @@ def test_only_its_own_figure_is_replaced(tmp_path, kind):
     with pytest.raises(painjax.PainjaxError, match="not a figure as painjax drew it"):
         painjax.inspect(planted(), figure=path)
     assert drawn[0] != drawn[1] and path.read_bytes() == theirs
+
+
+def test_a_column_that_is_left_out_makes_no_window_faulty():
+    X = np.random.default_rng(0).normal(size=(12, 32, 2))
+    X[:, :, 1] = 0
+    facts = painjax.inspect(painjax.Windows(X, np.arange(12) % 2, np.arange(12) // 4, 8, ["eda", "trigger"]))
+    assert list(facts["left_out"]) == ["trigger"] and facts["quality"]["trigger"]["flat"] == 12
+    assert [own["faulty"] for own in facts["by_subject"].values()] == [0, 0, 0]

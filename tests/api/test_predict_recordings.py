@@ -65,3 +65,11 @@ def test_signals_come_in_the_units_that_the_models_names_state(tmp_path):
     windows = painjax.Windows(np.full((1, 2, 2), 500), None, ["a"], FS, ["EDA [kOhm]", "ecg_uV"])
     assert with_channels(windows, ("ECG [mV]", "eda")).X[0, 0].tolist() == [0.5, 2]
     assert with_channels(windows, windows.channels).X.min() == windows.X.min() == 500
+
+
+def test_scaling_a_person_by_sliding_windows_is_warned_of(run, recording, tmp_path, capsys):
+    personal = tiny_run(tmp_path / "personal", split="kfold:2", epochs=1)
+    for model, calibration, warned in ((personal, None, True), (personal, recording, False), (run, None, False)):
+        capsys.readouterr()
+        painjax.predict(model, recording, calibration=calibration, rename="CH2=GSR")
+        assert ("shifts every probability" in " ".join(capsys.readouterr().err.split())) == warned
