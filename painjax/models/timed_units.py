@@ -7,9 +7,10 @@ from jaxtyping import Float, Int
 
 Signals = Float[np.ndarray, "window time channel"]
 
-_INPUTS = 6  # Channels that a unit draws, with replacement.
+_INPUTS = 2  # Channels that a unit draws, with replacement.
 _WIDTHS = (0.04, 0.25)  # Of a unit's Gaussian, in windows.
-_CYCLES = 2.0  # A window: the SD of its waves' frequencies.
+_CYCLES = 1.0  # A window: the SD of its waves' frequencies.
+_SPREAD = 1.5  # The SD of a unit's sum, and of its mean.
 _ROWS_AT_ONCE = 1024
 
 
@@ -26,7 +27,7 @@ class Units(NamedTuple):
 
 
 def draw_units(X: Signals, rows: np.ndarray, count: int, rng: np.random.Generator) -> Units:
-    """Over these rows of `X`, each unit's sum has an SD of 1 and a mean drawn from a standard normal."""
+    """Over these rows of `X`, every unit's sum has the same SD, and a mean drawn from a normal with that SD."""
     shape = (_INPUTS, count)
     units = Units(
         middles=rng.random(count),
@@ -38,8 +39,8 @@ def draw_units(X: Signals, rows: np.ndarray, count: int, rng: np.random.Generato
         biases=np.zeros(count),
     )
     sums = _sums(units, X[rng.permutation(rows)[:_ROWS_AT_ONCE]])
-    gains = 1 / np.maximum(sums.std(axis=0), 1e-3)
-    return units._replace(gains=gains, biases=rng.normal(size=count) - gains * sums.mean(axis=0))
+    gains = _SPREAD / np.maximum(sums.std(axis=0), 1e-3)
+    return units._replace(gains=gains, biases=rng.normal(0, _SPREAD, count) - gains * sums.mean(axis=0))
 
 
 def transform(units: Units, X: Signals) -> Float[np.ndarray, "window unit"]:
