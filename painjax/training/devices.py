@@ -53,6 +53,12 @@ def keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 1 << 30)
 
 
+def release_freed_memory() -> None:
+    """The compiler leaves hundreds of megabytes free, in pieces too small for a training step to use."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def free_bytes(devices: list[jax.Device]) -> int:
     """Memory that each of these devices can still use."""
     statistics = devices[0].memory_stats()

@@ -10,7 +10,7 @@ import numpy as np
 
 from painjax.training import termination, trainer
 from painjax.training.batching import batches_of, pad_rows, shuffled
-from painjax.training.devices import claim_devices, free_bytes
+from painjax.training.devices import claim_devices, free_bytes, release_freed_memory
 from painjax.training.fold_inputs import FoldInputs
 from painjax.training.inference import Inference
 from painjax.training.layout import choose_layout
@@ -44,6 +44,7 @@ class Engine:
         self._train = mapper.map(partial(train, network), donate=(1,))
         self._validate = mapper.map(partial(trainer.validate_batch, network))
         self._end_epoch = mapper.map(lambda _, *per_fold: trainer.end_epoch(network, *per_fold), donate=(1,))
+        self._compiled = False
         self._stride = 2  # Steps between looks at whether to stop.
 
     def train(self, folds: list[FoldInputs]) -> list[State]:
@@ -81,11 +82,14 @@ class Engine:
 
     def _take_steps(self, steps: int, wait: bool, learner: Learner, examples: Examples, batches: Batches) -> Learner:
         began = monotonic()
-        if self.layout.compiled_epoch:
-            learner = self._train((self.shared, np.int32(steps)), learner, examples, batches)
-        else:
-            for _ in range(steps):
-                learner = self._train(self.shared, learner, examples, batches)
+        shared = (self.shared, np.int32(steps)) if self.layout.compiled_epoch else self.shared
+        if not self._compiled:
+            release_freed_memory()
+            self._train.lower(shared, learner, examples, batches).compile()
+            release_freed_memory()
+            self._compiled = True
+        for _ in range(1 if self.layout.compiled_epoch else steps):
+            learner = self._train(shared, learner, examples, batches)
         if wait:
             jax.block_until_ready(learner.cursor)
             self._stride *= 2 if monotonic() - began < _SECONDS_A_STRIDE else 1

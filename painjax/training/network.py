@@ -33,7 +33,7 @@ class Network:
         regression: whether the target is a number.
         passes: how often an epoch visits each example, as where `augment` stands for several stored copies.
         windows_a_part: a CPU sums a batch's gradient over parts of so many windows, whose values stay in its cache.
-            Only for a model that treats each window apart and has no variables but `params`.
+            Only for a model that treats each window apart. It is ignored where there are batch statistics.
         features: `(earlier, x) -> inputs` for the model, from frozen stages. Computed once a fold.
         start: `(fresh variables, earlier) -> variables` that training starts from.
         training_set: `(earlier, x, y, key) -> (x, y)` to train on, of any size. Runs on the host, once a fold.

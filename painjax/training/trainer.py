@@ -9,11 +9,11 @@ import optax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
-from painjax.models.layers.random_keys import for_part, key_from
+from painjax.models.layers.random_keys import key_from
 from painjax.models.layers.unfused import stored
 from painjax.signal.scaling import Scaling
+from painjax.training.gradients import Part, loss_and_gradients
 from painjax.training.network import Network, PerWindow, Tree, Variables
-from painjax.training.products import with_bfloat16_products, with_upright_products
 from painjax.training.schedule import Knobs
 
 Shared = Float[Array, "window time channel"]
@@ -40,15 +40,6 @@ class Batches(NamedTuple):
 
     position: Int[Array, "step batch"]
     real: Bool[Array, "step batch"]
-
-
-class _Part(NamedTuple):
-    """A batch, or some of its windows."""
-
-    position: Int[Array, " batch"]
-    real: Bool[Array, " batch"]
-    windows: Scalar  # The real ones in the whole batch.
-    key: Array
 
 
 class Learner(NamedTuple):
@@ -134,8 +125,8 @@ def initialise(
     return learner, Progress(no, no, worst, zero, worst, zero, variables if schedule.patience else None, curves)
 
 
-def _batch_loss(
-    network: Network, shared: Shared, learner: Learner, examples: Examples, params: Tree, part: _Part
+def batch_loss(
+    network: Network, shared: Shared, learner: Learner, examples: Examples, params: Tree, part: Part
 ) -> tuple[Scalar, Variables]:
     """With the variables other than `params` as the model leaves them."""
     augment_key, dropout_key, noise_key = jax.random.split(part.key, 3)
@@ -152,32 +143,14 @@ def _batch_loss(
     return jnp.where(part.real, loss, 0).sum() / part.windows, dict(changed)
 
 
-def _loss_and_gradients(network: Network, loss: Any, params: Tree, batch: _Part) -> tuple[tuple[Scalar, Tree], Tree]:
-    differentiate, on_cpu = jax.value_and_grad(loss, has_aux=True), jax.default_backend() == "cpu"
-    if network.schedule.precision == "bfloat16":
-        differentiate = with_bfloat16_products(differentiate)
-    elif on_cpu:
-        differentiate = with_upright_products(differentiate)
-    size = network.windows_a_part
-    if not on_cpu or not size or size >= len(batch.real):
-        return differentiate(params, batch)
-    position, real = (jnp.pad(one, (0, -len(one) % size)).reshape(-1, size) for one in (batch.position, batch.real))
-
-    def add_part(number: Array, total: Tree) -> Tree:
-        part = _Part(position[number], real[number], batch.windows, for_part(batch.key, number))
-        return jax.tree.map(jnp.add, total, differentiate(params, part))
-
-    return jax.lax.fori_loop(0, len(real), add_part, ((jnp.float32(0), {}), jax.tree.map(jnp.zeros_like, params)))
-
-
 def train_step(network: Network, shared: Shared, learner: Learner, examples: Examples, batches: Batches) -> Learner:
     """One update on the batch at the cursor. A batch that is all padding changes nothing."""
     schedule, real = network.schedule, batches.real[learner.cursor]
     real &= learner.cursor < len(batches.real)  # A fold that resumes within an epoch is ahead of its group.
     key = jax.random.fold_in(jax.random.fold_in(key_from(learner.key), learner.epoch), learner.cursor)
-    batch = _Part(batches.position[learner.cursor], real, jnp.maximum(real.sum(), 1), key)
-    loss_of = partial(_batch_loss, network, shared, learner, examples)
-    (loss, state), gradients = _loss_and_gradients(network, loss_of, learner.variables["params"], batch)
+    batch = Part(batches.position[learner.cursor], real, jnp.maximum(real.sum(), 1), key)
+    loss_of = partial(batch_loss, network, shared, learner, examples)
+    (loss, state), gradients = loss_and_gradients(network, loss_of, learner.variables, batch)
     steps_an_epoch = jnp.maximum(batches.real[:, 0].sum(), 1)
     done = (learner.epoch + (learner.cursor + 0.5) / steps_an_epoch) / schedule.epochs
     rate, decay = learner.knobs.learning_rate * schedule.rate_factor(done), learner.knobs.weight_decay

@@ -6,15 +6,20 @@ from math import log2, prod
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
+from painjax.models.layers.random_keys import key_from
 from painjax.training import trainer
 from painjax.training.batching import batches_of
+from painjax.training.gradients import Part
 from painjax.training.layout import Workload
 from painjax.training.network import Network, Tree
 from painjax.training.trainer import Examples
 
+_KEY = np.zeros(2, np.uint32)
+_PASSES = 3  # A step makes at most so many times the values of its forward pass.
 _FREE = ("reshape", "broadcast_in_dim", "squeeze", "convert_element_type", "iota", "slice", "stop_gradient")
 
 
@@ -56,22 +61,27 @@ def arithmetic_of(traced: Any) -> Arithmetic:
 
 def measure_workload(network: Network, X: Any, examples: Examples, earlier: Tree, batch_size: int) -> Workload:
     """Only the shapes of `X`, `examples` and `earlier` are used."""
-    learner, progress = jax.eval_shape(
-        partial(trainer.initialise, network), X, examples, np.zeros(2, np.uint32), earlier
+    learner, progress = jax.eval_shape(partial(trainer.initialise, network), X, examples, _KEY, earlier)
+    batches = batches_of(np.arange(1), 1, batch_size)
+    whole = jax.eval_shape(lambda: Part(batches.position[0], batches.real[0], jnp.int32(1), key_from(_KEY)))
+    # The forward pass alone, since tracing a gradient takes three times as long.
+    loss = jax.make_jaxpr(partial(trainer.batch_loss, network))(
+        X, learner, examples, learner.variables["params"], whole
     )
-    step = jax.jit(partial(trainer.train_step, network), donate_argnums=1)
-    traced = step.trace(X, learner, examples, batches_of(np.arange(1), 1, batch_size))
-    steps = [equation for equation, _ in equations(traced.jaxpr.jaxpr)]
+    steps = list(equations(loss.jaxpr))
     # The best weights, and the copy of the state that a save or an epoch's end makes.
     beside = size_of((learner, progress))
-    values = sum(4 * getattr(variable.aval, "size", 0) for equation in steps for variable in equation.outvars)
-    most = values + size_of((learner, examples)) + beside
+    sizes = [(4 * getattr(one.aval, "size", 0), repeats) for equation, repeats in steps for one in equation.outvars]
+    # A loop reuses its memory, but may keep something of each round for the gradient.
+    values = sum(size for size, _ in sizes) + max(size * repeats for size, repeats in sizes)
+    most = _PASSES * (values + size_of(learner)) + size_of(examples) + beside
 
     def fold_bytes() -> int:
-        compiled = compiled_bytes(traced.lower().compile())
+        step = jax.jit(partial(trainer.train_step, network), donate_argnums=1)
+        compiled = compiled_bytes(step.lower(X, learner, examples, batches).compile())
         return most if compiled is None else max(compiled - size_of(X), size_of((learner, examples))) + beside
 
-    return Workload(any(equation.primitive.name == "conv_general_dilated" for equation in steps), most, fold_bytes)
+    return Workload(any(equation.primitive.name == "conv_general_dilated" for equation, _ in steps), most, fold_bytes)
 
 
 def compiled_bytes(program: Any) -> int | None:

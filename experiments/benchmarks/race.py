@@ -1,0 +1,113 @@
+"""Timing contestants in turn, each in processes of its own."""
+
+import contextlib
+import multiprocessing
+import platform
+import statistics
+import sys
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from time import perf_counter, sleep
+from typing import Any, NamedTuple
+
+import jax
+import psutil
+
+from painjax.training.devices import keep_freed_memory
+
+_MB = 1e6
+_FEWEST_ROUNDS, _ENOUGH_SECONDS = 3, 60  # A slow model's race ends after both.
+
+
+class Side(NamedTuple):
+    work: Callable[..., None]  # (case, steps, lap). It calls `lap(units)` after every round.
+    processes: int = 1  # That all do this work at once.
+    patience: float | None = None  # Seconds for its first round, after which it is left out.
+
+
+class _Lap(NamedTuple):
+    seconds: float
+    units: int
+    memory: int
+
+
+def _peak_memory() -> int:
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if platform.system() == "Darwin" else 1024)
+
+
+def _serve(side: Side, make_case: Callable[[], Any], steps: int, pipe: Connection) -> None:
+    """Work one round each time the parent asks."""
+    keep_freed_memory()  # painjax does this for itself, and it helps PyTorch as well.
+    jax.config.update("jax_enable_compilation_cache", False)
+    case, imported = make_case(), psutil.Process().memory_info().rss
+    pipe.send(None)
+    pipe.recv()
+    start = perf_counter()
+
+    def lap(units: int) -> None:
+        nonlocal start
+        pipe.send(_Lap(perf_counter() - start, units, _peak_memory() - imported))
+        pipe.recv()
+        start = perf_counter()
+
+    side.work(case, steps, lap)
+
+
+class _Team:
+    def __init__(self, side: Side, make_case: Callable[[], Any], steps: int) -> None:
+        # A fork server's children start small; a spawned one inherits its parent's peak memory figure.
+        context, self.pipes, self.workers, self.laps = multiprocessing.get_context("forkserver"), [], [], []
+        for _ in range(side.processes):
+            ours, theirs = context.Pipe()
+            worker = context.Process(target=_serve, args=(side, make_case, steps, theirs), daemon=True)
+            worker.start()
+            theirs.close()
+            self.pipes.append(ours)
+            self.workers.append(psutil.Process(worker.pid))
+        for pipe in self.pipes:
+            pipe.recv()  # It has done its imports, which would otherwise slow another side's first round.
+
+    def go(self, patience: float | None = None) -> bool:
+        sleep(0.1)  # The last side's threads spin for a moment before they sleep.
+        for pipe in self.pipes:
+            pipe.send(None)
+        if not all(pipe.poll(patience) for pipe in self.pipes):
+            return False
+        laps = [pipe.recv() for pipe in self.pipes]
+        # The mean, not the slowest: in real use no process waits for another.
+        self.laps.append(_Lap(statistics.mean(lap.seconds for lap in laps), laps[0].units * len(laps), laps[0].memory))
+        return True
+
+    def stop(self) -> None:
+        for worker in self.workers:
+            for process in (*worker.children(recursive=True), worker):
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.kill()
+
+    def figures(self) -> dict[str, float]:
+        first, *timed = self.laps
+        seconds = statistics.median(lap.seconds for lap in timed)
+        start = max(first.seconds - seconds, 0)
+        return {"ms": 1e3 * seconds / first.units, "start_s": start, "mb": timed[-1].memory / _MB}
+
+
+def race(make_case: Callable[[], Any], steps: int, sides: dict[str, Side], rounds: int) -> dict[str, dict[str, float]]:
+    """For each side, the median time of a unit of work, the time to start, and one process's peak memory."""
+    teams = {}
+    for label, side in sides.items():
+        team = _Team(side, make_case, steps)
+        if team.go(side.patience):
+            teams[label] = team
+        else:
+            team.stop()
+            print(f"The side {label} had not begun after {side.patience:g} s, and is left out.", file=sys.stderr)
+    began = perf_counter()
+    for done in range(rounds):
+        if done < _FEWEST_ROUNDS or perf_counter() - began < _ENOUGH_SECONDS:
+            for team in teams.values():
+                team.go()
+    for team in teams.values():
+        team.stop()
+    return {label: team.figures() for label, team in teams.items()}
