@@ -11,6 +11,7 @@ import pandas as pd
 
 import painjax
 from painjax.analysis.tables import markdown, write_tables
+from painjax.console import data_title
 
 
 def parser(
@@ -41,7 +42,7 @@ class Study:
         self.windows = painjax.load_windows(options.data)
         self.dataset = self.windows.name.partition("/")[0]  # Without its variant.
         # The heading for our scores, to set beside the paper's.
-        self.ours = f"ours, {options.preset} preset, {self.windows.name}" + " (simulated data)" * self.windows.simulated
+        self.ours = f"ours, {options.preset} preset, {data_title(self.windows.name, self.windows.simulated)}"
 
     def run(self, name: str, method: str, **arguments: Any) -> painjax.Run:
         shared = {key: getattr(self.options, key) for key in ("data", "preset", "split", "epochs", "seed")}

@@ -1,7 +1,6 @@
 """The tables and picture of docs/results.md: every method on the open recordings that suit it.
 
-python -m experiments.results --heat heat/windows.npz --beam beam/windows.npz \\
-    --ecg eeg/ecg-windows.npz --eeg eeg/eeg-windows.npz
+python -m experiments.results --heat data/heat.npz --beam data/beam.npz --ecg data/ecg.npz --eeg data/eeg.npz
 """
 
 import argparse

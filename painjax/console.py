@@ -17,6 +17,11 @@ def say(message: str, style: str = "") -> None:
     Console(stderr=True, soft_wrap=True).print(Text(message, style=style))
 
 
+def data_title(name: str, simulated: bool) -> str:
+    """Simulated data is always called so."""
+    return "simulated data" if simulated and name == "simulated" else name + " (simulated data)" * simulated
+
+
 def warn(message: str) -> None:
     say(f"Warning: {message}", "yellow")
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from painjax.analysis.figures import COLOURS, figure_file
+from painjax.console import data_title
 from painjax.data.sensors import sensor_of
 from painjax.data.windows import Windows
 
@@ -81,7 +82,7 @@ def draw_mean_responses(path: Path, windows: Windows) -> None:
     responses = {channel: mean_response(windows, channel, groups) for channel in windows.channels}
     clearest = sorted(responses, key=lambda channel: -_separation(responses[channel]))[:_MOST_PANELS]
     shown = [channel for channel in responses if channel in clearest]
-    title = f"{windows.name}{' (simulated data)' * windows.simulated}: mean ± standard error over subjects"
+    title = f"{data_title(windows.name, windows.simulated)}: mean ± standard error over subjects"
     if len(shown) < len(responses):
         title += f"\nthe {len(shown)} of {len(responses)} channels where the classes differ most"
     rows = ceil(len(shown) / 3)

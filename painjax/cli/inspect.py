@@ -103,11 +103,11 @@ def _print_study(facts: dict[str, Any]) -> None:
 
 
 def _print_windows(facts: dict[str, Any], figure: str | None) -> None:
-    from painjax.console import print_table
+    from painjax.console import data_title, print_table
     from painjax.data.quality import FAULTS
 
     click.echo(
-        f"{facts['name']}{' (simulated data)' * facts['simulated']}: {facts['windows']} windows of "
+        f"{data_title(facts['name'], facts['simulated'])}: {facts['windows']} windows of "
         f"{facts['length']} samples at {facts['fs']:g} Hz, {len(facts['subjects'])} subjects"
     )
     click.echo(f"Channels: {', '.join(facts['channels'])}")

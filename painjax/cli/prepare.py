@@ -1,4 +1,5 @@
 import shlex
+from pathlib import Path
 from typing import Any
 
 import click
@@ -38,7 +39,8 @@ def command(**options: Any) -> None:
 
     result = painjax.prepare(**options)
     counts, published = result["counts"], result["published"]
-    title = f"{result['data']}: {'up to date' if result['reused'] else 'prepared'} in {result['path']}"
+    place = "" if Path(result["data"]).resolve() == Path(result["path"]).resolve() else f" in {result['path']}"
+    title = f"{result['data']}: {'up to date' if result['reused'] else 'prepared'}{place}"
     rows = [(name, counts.get(name, 0), published.get(name, "")) for name in counts | published]
     columns = 3 if published else 2
     print_table(title, ("", "found", "published")[:columns], [row[:columns] for row in rows])

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self, get_args
 
+from painjax.console import warn
 from painjax.data.checks.columns import foreign_channels
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold, has_a_class_a_subject, make_folds
@@ -127,6 +128,11 @@ def select(
     classes = experiment.test_classes or task.classes or (same_names and selected.classes) or ()
     test_task = Task(classes=classes, regression=task.regression, missing=task.missing)
     tested = of_task(with_channels(test, selected.channels), test_task)
+    if selected.start is not None and tested.start is not None and abs(selected.start - tested.start) * selected.fs > 1:
+        warn(
+            f"The windows of {selected.name} begin {selected.start:g} s after the onset, and those of {tested.name} "
+            f"{tested.start:g} s. A response thus lies elsewhere in the tested ones. Cut both alike."
+        )
     joined = join_for_transfer(selected, tested)._with(_lost=selected._lost + tested._lost)
     ours, theirs = baseline_of(selected), baseline_of(tested)
     return carrying(joined, ours and theirs and join_for_transfer(ours, theirs))

@@ -112,13 +112,17 @@ def test_a_run_whose_every_fold_diverges_gives_no_score(tmp_path):
     assert not (tmp_path / "metrics.json").exists()
 
 
-def test_training_on_one_dataset_and_testing_on_another(tmp_path):
+def test_training_on_one_dataset_and_testing_on_another(tmp_path, capsys):
     other = planted((20, 20), length=256, fs=64, channels=("EDA", "resp"), seed=5)._with(classes=("no", "yes"))
     run = tiny_run(tmp_path / "a", test_data=other, epochs=20)
     assert run.config["recorded"]["channels"] == ["eda"] and list(run.subjects.index) == ["s1", "s2"]
     assert run.metrics["accuracy"]["mean"] > 0.7
     with pytest.raises(PainjaxError, match="holds too"):
         tiny_run(tmp_path / "b", test_data=planted())
+    assert "after the onset" not in capsys.readouterr().err
+    with pytest.raises(PainjaxError, match="holds too"):
+        tiny_run(tmp_path / "c", data=planted()._with(start=0.0), test_data=planted()._with(start=-1.0))
+    assert "begin 0 s after the onset" in capsys.readouterr().err
 
 
 def test_the_cli_gives_the_python_result(run, tmp_path):

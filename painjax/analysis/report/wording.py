@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from painjax.analysis.tables import header
+from painjax.console import data_title
 from painjax.data.checks.finding import Finding
 from painjax.data.splits import parse_split
 from painjax.errors import listing
@@ -58,7 +59,7 @@ def reference(record: Record) -> str | None:
 
 
 def data_name(record: Record) -> str:
-    return record.data.name + " (simulated data)" * record.data.simulated
+    return data_title(record.data.name, record.data.simulated)
 
 
 def title(record: Record) -> str:
