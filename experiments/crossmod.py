@@ -19,11 +19,11 @@ from painjax.analysis.figures import COLOURS, figure_file
 from painjax.analysis.plots import draw_violins
 from painjax.analysis.statistics import paired_tests
 from painjax.data.sensors import sensor_of
-from painjax.methods.fat import BIOVID_PAIR
 from painjax.runs.reopen import open_evidence
 from painjax.training.network import Network, Tree
 from painjax.training.trainer import forward
 
+BIOVID_PAIR = ("T0", "T4")  # The classes that the paper tells apart.
 PARTS = ("stages", "attention", "cost", "length", "end-to-end")
 SCORES = ("accuracy", "f1", "precision", "sensitivity", "specificity")
 # For each kind of split, the paper's protocol and those accuracies that its text gives, by network and sensor.

@@ -30,7 +30,6 @@ from painjax.training.network_stage import NetworkStage
 
 # The longest sequence that a fusion block sees.
 STEPS = {"paper": 138, "quick": 12}
-BIOVID_PAIR = ("T0", "T4")  # The classes that the paper tells apart.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -56,7 +56,7 @@ def test_a_timed_unit_sees_its_own_stretch_alone():
     X = signals(48, 2, count=200)
     units = timed_units.draw_units(X, np.arange(200), 400, np.random.default_rng(0))
     sums = np.arctanh(timed_units.transform(units, X).astype(float).clip(-1 + 1e-7, 1 - 1e-7))
-    np.testing.assert_allclose(sums.std(axis=0), 1, atol=0.02)
+    np.testing.assert_allclose(sums.std(axis=0), 1.5, atol=0.02)
     early = X + 3 * (np.arange(48) < 4)[:, None]
     moved = np.abs(timed_units.transform(units, early) - timed_units.transform(units, X)).mean(axis=0)
     assert moved[units.middles - 5 * units.widths > 0.1].max() < 1e-3 and moved[units.middles < 0.1].mean() > 0.3

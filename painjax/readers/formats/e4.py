@@ -32,16 +32,10 @@ def session_of(name: str) -> str | None:
 
 def files_of(path: Path) -> list[Path]:
     """The files of the session that this one belongs to."""
-    session = session_of(path.name)
-    return (
-        [path]
-        if session is None
-        else [
-            one
-            for one in sorted(path.parent.iterdir())
-            if session_of(one.name) == session and not one.name.startswith(".")
-        ]
-    )
+    if (session := session_of(path.name)) is None:
+        return [path]
+    beside = sorted(path.parent.iterdir())
+    return [one for one in beside if session_of(one.name) == session and not one.name.startswith(".")]
 
 
 def read(path: Path) -> Recording:
@@ -85,9 +79,8 @@ def _rows(path: Path, data: bytes, kind: str) -> tuple[Table | None, list[str]]:
     cells = filled_cells(lines[first], separator)
     if len(cells) == 2 and separator == ",":  # A decimal comma.
         separator, cells = "\t", cells[:1]
-    return rows_after(path, data, first, list("xyz") if len(cells) == 3 else [kind or "value"], separator), lines[
-        :first
-    ]
+    names = list("xyz") if len(cells) == 3 else [kind or "value"]
+    return rows_after(path, data, first, names, separator), lines[:first]
 
 
 def _times(rows: Table) -> tuple[np.ndarray, datetime]:

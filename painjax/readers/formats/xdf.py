@@ -15,9 +15,8 @@ from painjax.readers.clock import fit_clock
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.tables.packed import read_bytes
 
-_SHORTEST_GAP = (
-    0.1  # Seconds. Uneven stamps come from a sender's computer, which stalls for less without losing samples.
-)
+# Seconds. Uneven stamps come from a sender's computer, which stalls for less without losing samples.
+_SHORTEST_GAP = 0.1
 
 
 def read(path: Path) -> Recording:
