@@ -1,6 +1,6 @@
 """The `paper` table of docs/results.md: every network at its published size and schedule, on data cut to suit a CPU.
 
-python -m experiments.paper_presets --beam beam/windows.npz --heat heat/windows.npz --eeg eeg/eeg-windows.npz
+python -m experiments.paper_presets --beam data/beam.npz --heat data/heat.npz --eeg data/eeg.npz
 """
 
 import argparse

@@ -17,6 +17,7 @@ from painjax.training.devices import keep_freed_memory
 
 _MB = 1e6
 _FEWEST_ROUNDS, _ENOUGH_SECONDS = 3, 60  # A slow model's race ends after both.
+_FREE_SHARE = 0.75  # Of memory. With less, the waiting sides are timed and stopped before another starts.
 
 
 class Side(NamedTuple):
@@ -85,6 +86,7 @@ class _Team:
             for process in (*worker.children(recursive=True), worker):
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.kill()
+        psutil.wait_procs(self.workers, timeout=10)  # Until their memory is free.
 
     def figures(self) -> dict[str, float]:
         first, *timed = self.laps
@@ -93,16 +95,7 @@ class _Team:
         return {"ms": 1e3 * seconds / first.units, "start_s": start, "mb": timed[-1].memory / _MB}
 
 
-def race(make_case: Callable[[], Any], steps: int, sides: dict[str, Side], rounds: int) -> dict[str, dict[str, float]]:
-    """For each side, the median time of a unit of work, the time to start, and one process's peak memory."""
-    teams = {}
-    for label, side in sides.items():
-        team = _Team(side, make_case, steps)
-        if team.go(side.patience):
-            teams[label] = team
-        else:
-            team.stop()
-            print(f"The side {label} had not begun after {side.patience:g} s, and is left out.", file=sys.stderr)
+def _take_turns(teams: dict[str, _Team], rounds: int) -> dict[str, dict[str, float]]:
     began = perf_counter()
     for done in range(rounds):
         if done < _FEWEST_ROUNDS or perf_counter() - began < _ENOUGH_SECONDS:
@@ -111,3 +104,20 @@ def race(make_case: Callable[[], Any], steps: int, sides: dict[str, Side], round
     for team in teams.values():
         team.stop()
     return {label: team.figures() for label, team in teams.items()}
+
+
+def race(make_case: Callable[[], Any], steps: int, sides: dict[str, Side], rounds: int) -> dict[str, dict[str, float]]:
+    """For each side, the median time of a unit of work, the time to start, and one process's peak memory."""
+    figures: dict[str, dict[str, float]] = {}
+    teams: dict[str, _Team] = {}
+    free = psutil.virtual_memory().available
+    for label, side in sides.items():
+        if psutil.virtual_memory().available < _FREE_SHARE * free:
+            figures, teams = figures | _take_turns(teams, rounds), {}
+        team = _Team(side, make_case, steps)
+        if team.go(side.patience):
+            teams[label] = team
+        else:
+            team.stop()
+            print(f"The side {label} had not begun after {side.patience:g} s, and is left out.", file=sys.stderr)
+    return figures | _take_turns(teams, rounds)

@@ -2,13 +2,14 @@
 
     python -m experiments.benchmarks.speed [--only fcn,alstm] [--bfloat16] [--jax-loop] [--json FILE]
 
-Needs the `bench` extra, a C++ compiler for `torch.compile`, and an idle machine. The sides take turns.
+Needs the `bench` extra, a C++ compiler for `torch.compile`, 16 GB of memory, and an idle machine. The sides take turns.
 """
 
 import argparse
 import os
 import platform
 import statistics
+import sys
 from functools import partial
 from importlib import import_module
 from importlib.metadata import version
@@ -66,16 +67,17 @@ def measure(name: str, options: argparse.Namespace, peak: float) -> dict[str, An
     else:
         work = jax.make_jaxpr(partial(trainer.train_step, sides.with_adam(case)))(*sides.one_fold(case, 1))
         pytorch = partial(sides.pytorch, variables=variables)
-        contestants = {
-            "painjax": Side(sides.engine),
+        contestants = {"painjax": Side(sides.engine)}
+        contestants |= {"JAX loop": Side(sides.jax_loop)} if options.jax_loop else {}
+        contestants |= {"bfloat16": Side(partial(sides.engine, precision="bfloat16"))} if options.bfloat16 else {}
+        contestants |= {
             "threads": Side(partial(pytorch, threads=cores())),
             "processes": Side(partial(pytorch, threads=1), cores()),
             "compiled": Side(partial(pytorch, threads=1, compiled=True), cores(), options.compile_limit),
         }
-        contestants |= {"JAX loop": Side(sides.jax_loop)} if options.jax_loop else {}
-        contestants |= {"bfloat16": Side(partial(sides.engine, precision="bfloat16"))} if options.bfloat16 else {}
     times, flops = race(partial(_case, name), STEPS[name], contestants, options.rounds), product_flops(work.jaxpr)
     best = min(times[side]["ms"] for side in _PYTORCH if side in times)
+    print(f"{case.name}: {best / times['painjax']['ms']:.2f}x", file=sys.stderr)
     return {
         "model": case.name + " inference" * (name == INFERENCE),
         "parameters": count_parameters(variables),
