@@ -78,7 +78,7 @@ def _draw(path: Path, runs: dict[str, painjax.Run]) -> None:
         for method, run in runs.items()
     }
     first, second = next(iter(runs.values())).classes
-    with figure_file(path, width=9, height=2.9) as figure:
+    with figure_file(path, width=10.5, height=2.9) as figure:
         axes = figure.subplots()
         draw_violins(axes, scores, "Accuracy of each subject")
         axes.tick_params(axis="x", rotation=0)
