@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from time import monotonic
 
 from rich import box, progress
@@ -11,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 _SECONDS_BETWEEN_LOG_LINES = 30
+_WARNED: ContextVar[set[str]] = ContextVar("warned")
 
 
 def say(message: str, style: str = "") -> None:
@@ -23,7 +25,18 @@ def data_title(name: str, simulated: bool) -> str:
 
 
 def warn(message: str) -> None:
-    say(f"Warning: {message}", "yellow")
+    if message not in (warned := _WARNED.get(set())):
+        warned.add(message)
+        say(f"Warning: {message}", "yellow")
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    token = _WARNED.set(set())
+    try:
+        yield
+    finally:
+        _WARNED.reset(token)
 
 
 @contextmanager

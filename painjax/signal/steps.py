@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Literal
+from itertools import groupby
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 import scipy
@@ -16,6 +17,7 @@ from painjax.errors import PainjaxError, choose
 from painjax.settings import Count, NonNegative, Positive, Whole
 from painjax.signal import filters, rates
 from painjax.signal.baseline import split_off, with_baseline
+from painjax.signal.blockwise import through_in_blocks
 from painjax.signal.filters import Ends, Resampling, Signals
 from painjax.signal.scaling import Statistic, fit_scaling
 
@@ -391,11 +393,20 @@ def preprocess(windows: Windows, steps: Sequence[Step]) -> Windows:
     # No step is shown a label or a rating, so not even a user's own can leak one.
     given, reference = with_baseline(windows._with(y=np.full(len(windows), np.nan), classes=None, meta={}))
     done = given
-    for step in steps:
-        done = step(done, reference) if isinstance(step, Scale | MatchSubject) else step(done)
-        if not isinstance(done, Windows) or not np.array_equal(done.window, given.window):
-            raise PainjaxError(f"The step {step} must give the same windows back: use windows.with_signals(X).")
+    for by_window, group in groupby(steps, _treats_each_window_alone):
+        if by_window:
+            done = through_in_blocks(done, list(group))
+            continue
+        for step in group:
+            done = step(done, reference) if isinstance(step, Scale | MatchSubject) else step(done)
+            if not isinstance(done, Windows) or not np.array_equal(done.window, given.window):
+                raise PainjaxError(f"The step {step} must give the same windows back: use windows.with_signals(X).")
     return split_off(done, reference)._with(y=windows.y, classes=windows.classes, meta=windows.meta)
+
+
+def _treats_each_window_alone(step: Step) -> bool:
+    """Of a user's own step, nothing is known."""
+    return type(step) in get_args(get_args(Step)[0]) and not isinstance(step, Scale | MatchSubject)
 
 
 def scales_over(steps: Sequence[Step], over: str) -> bool:
