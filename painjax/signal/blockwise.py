@@ -1,4 +1,4 @@
-"""Passing a large set through several steps a block of windows at a time."""
+"""Working through a large set a block of windows at a time."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,8 +6,20 @@ import numpy as np
 
 from painjax.console import each_warning_once
 from painjax.data.windows import Windows
+from painjax.signal.filters import Signals
 
 _VALUES_A_BLOCK = 1 << 21
+
+
+def _blocks(X: Signals) -> list[np.ndarray]:
+    """The rows of each block."""
+    size = max(1, _VALUES_A_BLOCK // X[0].size)
+    return np.split(np.arange(len(X)), range(size, len(X), size))
+
+
+def in_float64(function: Callable[[Signals], Signals], X: Signals) -> Signals:
+    """Compute in float64 without ever holding the whole set in it."""
+    return np.concatenate([function(X[rows].astype(np.float64)).astype(np.float32) for rows in _blocks(X)])
 
 
 def through_in_blocks(windows: Windows, steps: Sequence[Callable[[Windows], Windows]]) -> Windows:
@@ -19,8 +31,7 @@ def through_in_blocks(windows: Windows, steps: Sequence[Callable[[Windows], Wind
             block = step(block)
         return block
 
-    size = max(1, _VALUES_A_BLOCK // windows.X[0].size)
-    first, *others = np.split(np.arange(len(windows)), range(size, len(windows), size))
+    first, *others = _blocks(windows.X)
     with each_warning_once():
         done = through(first)
         X = np.empty((len(windows), *done.X.shape[1:]), np.float32)

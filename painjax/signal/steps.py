@@ -17,26 +17,17 @@ from painjax.errors import PainjaxError, choose
 from painjax.settings import Count, NonNegative, Positive, Whole
 from painjax.signal import filters, rates
 from painjax.signal.baseline import split_off, with_baseline
-from painjax.signal.blockwise import through_in_blocks
+from painjax.signal.blockwise import in_float64, through_in_blocks
 from painjax.signal.filters import Ends, Resampling, Signals
 from painjax.signal.scaling import Statistic, fit_scaling
-
-_VALUES_A_CHUNK = 1 << 21
-
-
-def _in_chunks(function: Callable[[Signals], Signals], X: Signals) -> Signals:
-    """Compute in float64 without ever holding the whole set in it."""
-    size = max(1, _VALUES_A_CHUNK // X[0].size)
-    parts = (function(X[row : row + size].astype(np.float64)) for row in range(0, len(X), size))
-    return np.concatenate([part.astype(np.float32) for part in parts])
 
 
 def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[Signals], Signals]) -> Windows:
     if not names:
-        return windows._with(X=_in_chunks(function, windows.X))
+        return windows._with(X=in_float64(function, windows.X))
     columns = [windows.channels.index(choose("channel", name, windows.channels)) for name in names]
     X = windows.X.copy()
-    X[:, :, columns] = _in_chunks(function, X[:, :, columns])
+    X[:, :, columns] = in_float64(function, X[:, :, columns])
     return windows._with(X=X)
 
 
@@ -81,7 +72,7 @@ class Resample:
 
     def __call__(self, windows: Windows) -> Windows:
         length = self.length or max(1, round(windows.length * (self.fs or 0) / windows.fs))
-        X = _in_chunks(lambda part: filters.resample(part, length, self.method), windows.X)
+        X = in_float64(lambda part: filters.resample(part, length, self.method), windows.X)
         return windows._with(X=X, fs=windows.fs * length / windows.length)
 
 
@@ -175,7 +166,7 @@ class AddRates:
             sensor = windows._sensor_of(name)
             if sensor and rates.can_follow(sensor, windows.fs):
                 follow = partial(rates.rate_and_height, sensor=sensor, fs=windows.fs)
-                parts.append(_in_chunks(follow, windows.pick([name]).X))
+                parts.append(in_float64(follow, windows.pick([name]).X))
                 names += [f"{name}{DERIVED}{trace}" for trace in rates.TRACES]
             elif named:
                 raise PainjaxError(
@@ -285,7 +276,7 @@ class AddViews:
             return np.concatenate([X, X - X[:, :1], slope, shape], axis=2)
 
         names = (f"{name}{DERIVED}{view}" for view in ("change", "slope", "shape") for name in windows.channels)
-        return windows._with(X=_in_chunks(views, windows.X), channels=(*windows.channels, *names))
+        return windows._with(X=in_float64(views, windows.X), channels=(*windows.channels, *names))
 
 
 @dataclass(frozen=True, kw_only=True)

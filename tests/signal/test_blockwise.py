@@ -37,10 +37,12 @@ def five_windows_a_block(monkeypatch):
         (steps.SubtractFirst(), OverTheSet(), steps.Resample(fs=32)),
     ],
 )
-def test_blocks_give_what_the_steps_give_on_the_whole_set(chain):
+def test_blocks_give_what_the_steps_give_on_the_whole_set(chain, monkeypatch):
     whole = windows = noise(23)
-    for step in chain:
-        whole = step(whole)
+    with monkeypatch.context() as one_block:
+        one_block.setattr(blockwise, "_VALUES_A_BLOCK", 1 << 30)
+        for step in chain:
+            whole = step(whole)
     done = preprocess(windows, chain)
     np.testing.assert_allclose(done.X, whole.X, atol=1e-5)
     assert (done.fs, done.channels, done.start) == (whole.fs, whole.channels, whole.start)
