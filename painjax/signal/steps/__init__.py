@@ -1,0 +1,28 @@
+"""Preprocessing steps: plain records that a run stores and prediction replays. None reads a label."""
+
+from painjax.signal.steps.chain import Step, adapts_to_subject, preprocess, scales_over, train_scaling
+from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
+from painjax.signal.steps.relative import Arcsinh, MatchSubject, Scale
+from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
+
+__all__ = [
+    "AddChange",
+    "AddDifferences",
+    "AddRates",
+    "AddViews",
+    "Arcsinh",
+    "Crop",
+    "Detrend",
+    "Filter",
+    "MatchSubject",
+    "Pad",
+    "Rectify",
+    "Resample",
+    "Scale",
+    "Step",
+    "SubtractFirst",
+    "adapts_to_subject",
+    "preprocess",
+    "scales_over",
+    "train_scaling",
+]

@@ -1,0 +1,76 @@
+"""A sequence of steps: its type, running it, and what it fits to whom."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Annotated, get_args
+
+import numpy as np
+from pydantic import Field
+
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError
+from painjax.signal.baseline import split_off, with_baseline
+from painjax.signal.blockwise import through_in_blocks
+from painjax.signal.scaling import Statistic
+from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
+from painjax.signal.steps.relative import Arcsinh, MatchSubject, Scale
+from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
+
+Step = Annotated[
+    Resample
+    | Filter
+    | Detrend
+    | Rectify
+    | AddRates
+    | Crop
+    | Pad
+    | SubtractFirst
+    | AddDifferences
+    | AddChange
+    | AddViews
+    | MatchSubject
+    | Arcsinh
+    | Scale,
+    Field(discriminator="step"),
+]
+"""The type of any built-in step, for a config's `preprocess: tuple[Step, ...]`.
+
+A step is a frozen dataclass that is called with `Windows` and gives them back with other signals, still as
+(window, time, channel). Its `step` field names it in config.json and in `--set`.
+"""
+
+
+def preprocess(windows: Windows, steps: Sequence[Step]) -> Windows:
+    """A baseline that the windows carry goes through the steps with them, and sets each person's scale."""
+    if any(scales_over([step], "train") for step in steps[:-1]):
+        raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
+    # No step is shown a label or a rating, so not even a user's own can leak one.
+    given, reference = with_baseline(windows._with(y=np.full(len(windows), np.nan), classes=None, meta={}))
+    done = given
+    for by_window, group in groupby(steps, _treats_each_window_alone):
+        if by_window:
+            done = through_in_blocks(done, list(group))
+            continue
+        for step in group:
+            done = step(done, reference) if isinstance(step, Scale | MatchSubject) else step(done)
+            if not isinstance(done, Windows) or not np.array_equal(done.window, given.window):
+                raise PainjaxError(f"The step {step} must give the same windows back: use windows.with_signals(X).")
+    return split_off(done, reference)._with(y=windows.y, classes=windows.classes, meta=windows.meta)
+
+
+def _treats_each_window_alone(step: Step) -> bool:
+    """Of a user's own step, nothing is known."""
+    return type(step) in get_args(get_args(Step)[0]) and not isinstance(step, Scale | MatchSubject)
+
+
+def scales_over(steps: Sequence[Step], over: str) -> bool:
+    return any(isinstance(step, Scale) and step.over == over for step in steps)
+
+
+def adapts_to_subject(steps: Sequence[Step]) -> bool:
+    return scales_over(steps, "subject") or any(isinstance(step, MatchSubject) for step in steps)
+
+
+def train_scaling(steps: Sequence[Step]) -> Statistic | None:
+    """The statistic that each fold must fit on its training windows, if any."""
+    return next((step.statistic for step in steps if isinstance(step, Scale) and step.over == "train"), None)

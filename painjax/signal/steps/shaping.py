@@ -1,0 +1,202 @@
+"""Steps that change the samples of each window, and keep its channels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from painjax.console import warn
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, choose
+from painjax.settings import Count, NonNegative, Positive, Whole
+from painjax.signal import filters
+from painjax.signal.blockwise import in_float64
+from painjax.signal.filters import Ends, Resampling, Signals
+
+
+def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[Signals], Signals]) -> Windows:
+    if not names:
+        return windows._with(X=in_float64(function, windows.X))
+    columns = [windows.channels.index(choose("channel", name, windows.channels)) for name in names]
+    X = windows.X.copy()
+    X[:, :, columns] = in_float64(function, X[:, :, columns])
+    return windows._with(X=X)
+
+
+def _before_padding(function: Callable[[Signals], Signals], X: Signals) -> Signals:
+    lengths = X.shape[1] - np.argmax(X[:, ::-1].any(axis=2), axis=1)
+    changed = np.zeros_like(X)
+    for length in np.unique(lengths):
+        changed[lengths == length, :length] = function(X[lengths == length, :length])
+    return changed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resample:
+    """Bring windows to `length` samples, or to `fs` Hz. Give one of the two.
+
+    Attributes:
+        length: the samples in a window afterwards.
+        fs: the rate afterwards, as nearly as whole samples allow.
+        method: "polyphase" and "fourier" filter first, "mean" averages each stretch, and "linear" interpolates.
+
+    Examples:
+        >>> windows = painjax.Windows([[1, 3, 5, 7]], None, ["s1"], fs=4)
+        >>> blocks.Resample(fs=2, method="mean")(windows).X.ravel().tolist()
+        [2.0, 6.0]
+    """
+
+    step: Literal["resample"] = "resample"
+    length: Count | None = None
+    fs: Positive | None = None
+    method: Resampling = "polyphase"
+
+    def __post_init__(self) -> None:
+        if (self.length is None) == (self.fs is None):
+            raise PainjaxError("A resample step takes either length or fs; set the other to none.")
+
+    def __call__(self, windows: Windows) -> Windows:
+        length = self.length or max(1, round(windows.length * (self.fs or 0) / windows.fs))
+        X = in_float64(lambda part: filters.resample(part, length, self.method), windows.X)
+        return windows._with(X=X, fs=windows.fs * length / windows.length)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    """A zero-phase Butterworth filter that keeps `low` to `high` Hz.
+
+    Attributes:
+        low: without it, the filter is a low-pass.
+        high: without it, a high-pass. One at or past Nyquist is left out, with a warning.
+        order: of each of its two passes.
+        channels: those to change. By default all.
+        ends: what is taken to lie beyond a window. "predict" suits a rhythm under a `low` edge too slow to settle
+            within a window, which "reflect" distorts.
+        zero_padded: zeros at a window's end are padding: the signal before them is filtered alone, and they stay zero.
+
+    Examples:
+        >>> windows = painjax.Windows([5 + np.sin(np.arange(640))], None, ["s1"], fs=64)
+        >>> round(float(blocks.Filter(high=1)(windows).X[0, 320, 0]), 2)
+        5.0
+    """
+
+    step: Literal["filter"] = "filter"
+    low: Positive | None = None
+    high: Positive | None = None
+    order: Count = 3
+    channels: tuple[str, ...] = ()
+    ends: Ends = "reflect"
+    zero_padded: bool = False
+
+    def __post_init__(self) -> None:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise PainjaxError(f"A filter's low edge ({self.low:g} Hz) must be under its high ({self.high:g} Hz).")
+
+    def __call__(self, windows: Windows) -> Windows:
+        if (self.low or 0) < windows.fs / 2 <= (self.high or 0):
+            warn(
+                f"{windows.name} is sampled at {windows.fs:g} Hz, so the filter's {self.high:g} Hz edge is past "
+                f"Nyquist and is left out. Set `high` under {windows.fs / 2:g} to use one."
+            )
+        band = partial(
+            filters.butterworth, fs=windows.fs, low=self.low, high=self.high, order=self.order, ends=self.ends
+        )
+        return _on_channels(windows, self.channels, partial(_before_padding, band) if self.zero_padded else band)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detrend:
+    """Subtract each window's fitted polynomial; degree 0 is its mean.
+
+    Attributes:
+        degree: of the polynomial.
+        channels: those to change. By default all.
+
+    Examples:
+        >>> windows = painjax.Windows([[1, 2, 6]], None, ["s1"], fs=1)
+        >>> blocks.Detrend(degree=0)(windows).X.ravel().tolist()
+        [-2.0, -1.0, 3.0]
+    """
+
+    step: Literal["detrend"] = "detrend"
+    degree: Whole = 1
+    channels: tuple[str, ...] = ()
+
+    def __call__(self, windows: Windows) -> Windows:
+        return _on_channels(windows, self.channels, lambda X: filters.detrend(X, self.degree))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rectify:
+    """Absolute distance from the window's mean; with a low-pass after it, an envelope."""
+
+    step: Literal["rectify"] = "rectify"
+    channels: tuple[str, ...] = ()
+
+    def __call__(self, windows: Windows) -> Windows:
+        return _on_channels(windows, self.channels, lambda X: np.abs(X - X.mean(axis=1, keepdims=True)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crop:
+    """Keep `start` to `stop`, in seconds from the window's first sample.
+
+    Attributes:
+        start: the first moment to keep.
+        stop: the first to leave out. By default the window's end.
+
+    Examples:
+        >>> windows = painjax.Windows([[0, 1, 2, 3, 4, 5]], None, ["s1"], fs=2)
+        >>> blocks.Crop(start=1, stop=2)(windows).X.ravel().tolist()
+        [2.0, 3.0]
+    """
+
+    step: Literal["crop"] = "crop"
+    start: NonNegative = 0.0
+    stop: Positive | None = None
+
+    def __call__(self, windows: Windows) -> Windows:
+        first = round(self.start * windows.fs)
+        end = windows.length if self.stop is None else first + round((self.stop - self.start) * windows.fs)
+        if not first < end <= windows.length:
+            raise PainjaxError(
+                f"Cannot crop {self.start:g} to {end / windows.fs:g} s from windows of "
+                f"{windows.length / windows.fs:g} s. Change the crop's start or stop."
+            )
+        start = None if windows.start is None else windows.start + first / windows.fs
+        return windows._with(X=windows.X[:, first:end], start=start)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pad:
+    """Extend the end to `length` samples. A longer window is left as it is."""
+
+    step: Literal["pad"] = "pad"
+    length: Count
+    mode: Literal["zero", "edge"] = "zero"
+
+    def __call__(self, windows: Windows) -> Windows:
+        widths = ((0, 0), (0, max(0, self.length - windows.length)), (0, 0))
+        return windows._with(X=np.pad(windows.X, widths, "edge" if self.mode == "edge" else "constant"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubtractFirst:
+    """Measure from the first sample, because the level drifts more between windows than within one.
+
+    Attributes:
+        channels: those to change. By default all.
+
+    Examples:
+        >>> windows = painjax.Windows([[5, 6, 8]], None, ["s1"], fs=1)
+        >>> blocks.SubtractFirst()(windows).X.ravel().tolist()
+        [0.0, 1.0, 3.0]
+    """
+
+    step: Literal["subtract-first"] = "subtract-first"
+    channels: tuple[str, ...] = ()
+
+    def __call__(self, windows: Windows) -> Windows:
+        return _on_channels(windows, self.channels, lambda X: X - X[:, :1])
