@@ -15,13 +15,13 @@ import pandas as pd
 
 import painjax
 from experiments import common
-from painjax.analysis.figures import COLOURS, figure_file
-from painjax.analysis.plots import draw_violins
-from painjax.analysis.statistics import paired_tests
+from painjax.analysis.figures.plots import draw_violins
+from painjax.analysis.figures.style import COLOURS, figure_file
+from painjax.analysis.scores.statistics import paired_tests
 from painjax.data.sensors import sensor_of
 from painjax.runs.reopen import open_evidence
-from painjax.training.network import Network, Tree
-from painjax.training.trainer import forward
+from painjax.training.networks.network import Network, Tree
+from painjax.training.networks.trainer import forward
 
 BIOVID_PAIR = ("T0", "T4")  # The classes that the paper tells apart.
 PARTS = ("stages", "attention", "cost", "length", "end-to-end")

@@ -18,8 +18,8 @@ from scipy import stats
 import painjax
 from experiments import common
 from experiments.ddcae_published import CLASSIFICATION, FUSION, RECONSTRUCTION, SAMPLES, TRAINING
-from painjax.analysis.figures import COLOURS, figure_file
-from painjax.analysis.statistics import paired_test
+from painjax.analysis.figures.style import COLOURS, figure_file
+from painjax.analysis.scores.statistics import paired_test
 from painjax.console import warn
 from painjax.data.problem import Problem
 from painjax.data.sensors import sensor_of

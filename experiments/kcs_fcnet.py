@@ -21,7 +21,7 @@ from experiments import common
 from experiments.common import Study
 from painjax.analysis.explain import band_swap, connectivity, cross_subject, fcam
 from painjax.analysis.explain.common.subject_map import SELECTION_CAVEAT
-from painjax.analysis.figures import figure_file
+from painjax.analysis.figures.style import figure_file
 from painjax.console import say, warn
 from painjax.data.windows import as_text
 from painjax.runs.reopen import open_evidence

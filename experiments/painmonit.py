@@ -19,8 +19,8 @@ import pandas as pd
 
 import painjax
 from experiments import common
-from painjax.analysis.figures import figure_file
-from painjax.analysis.plots import draw_confusion
+from painjax.analysis.figures.plots import draw_confusion
+from painjax.analysis.figures.style import figure_file
 from painjax.datasets.simulation.physiology import CHANNELS, FS, simulate_subject
 from painjax.errors import choose
 from painjax.settings import names_in

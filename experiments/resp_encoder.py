@@ -20,7 +20,7 @@ import pandas as pd
 
 import painjax
 from experiments import common
-from painjax.analysis.figures import COLOURS, figure_file
+from painjax.analysis.figures.style import COLOURS, figure_file
 from painjax.console import warn
 from painjax.data.problem import Problem
 from painjax.files import write_csv

@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 import painjax
-from painjax.analysis.figures import figure_file
-from painjax.analysis.plots import draw_violins
+from painjax.analysis.figures.plots import draw_violins
+from painjax.analysis.figures.style import figure_file
 from painjax.analysis.report.wording import interval
 from painjax.analysis.tables import markdown, write_tables
 

@@ -38,9 +38,9 @@ if TYPE_CHECKING:
     from painjax.data.windows import Windows
     from painjax.datasets.sources import load_windows
     from painjax.errors import PainjaxError
+    from painjax.inference.model import load
     from painjax.readers.recordings import read_recording
     from painjax.records.folder import Run
-    from painjax.runs.trained_model import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -77,14 +77,14 @@ _HOMES = {
     "Run": "records.folder",
     "Windows": "data.windows",
     "list_available": "api.catalogue",
-    "load": "runs.trained_model",
+    "load": "inference.model",
     "load_windows": "datasets.sources",
     "read_recording": "readers.recordings",
 }
 # Where release 0.1.0 defined public classes and functions. Its pickles name these modules.
 _MOVED = {
     "painjax.data.sources": "painjax.datasets.sources",
-    "painjax.model": "painjax.runs.trained_model",
+    "painjax.model": "painjax.inference.model",
     "painjax.run_folder": "painjax.records.folder",
 }
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from painjax.training.network import Network, Variables
+from painjax.training.networks.network import Network, Variables
 
 warnings.filterwarnings("ignore", "Using padding='same' with even kernel")
 

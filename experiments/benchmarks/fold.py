@@ -22,8 +22,8 @@ from painjax.data.problem import Problem
 from painjax.data.splits import fold_of_all
 from painjax.methods.crossmod import METHOD
 from painjax.training.checkpoints import Checkpoints
-from painjax.training.devices import configure, cores
-from painjax.training.network_stage import NetworkStage
+from painjax.training.machine.devices import configure, cores
+from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.pipeline import run_stage
 from painjax.training.stage import Job
 

@@ -28,7 +28,7 @@ _CHANNELS = {"kcs-fcnet": ("Fz", "Cz", "Pz", "C3", "C4", "O1")}
 _SETTINGS = {"kcs-fcnet": {"filters": [2, 3]}}  # A grid.
 _FOLDS, _KILLS_A_STAGE, _RESULTS = 3, 8, "writing the results"
 
-# A sitting is forked from a process that has only imported, so that no kill is spent on an import.
+# An attempt is forked from a process that has only imported, so that no kill is spent on an import.
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload(["painjax.api.run"])
 
@@ -57,7 +57,7 @@ def stage_reached(out: Path, stages: Sequence[str]) -> str:
     return next((name for name in stages if len([*(out / CHECKPOINTS / name).glob("fold-*")]) < _FOLDS), _RESULTS)
 
 
-def sitting(method: str, out: Path, stages: Sequence[str], kill: Kill | None = None) -> Counter[str]:
+def attempt(method: str, out: Path, stages: Sequence[str], kill: Kill | None = None) -> Counter[str]:
     """The CPU seconds spent in each stage."""
     process, spent, used = _PROCESSES.Process(target=train, args=(method, out)), Counter[str](), 0.0
     process.start()
@@ -73,7 +73,7 @@ def sitting(method: str, out: Path, stages: Sequence[str], kill: Kill | None = N
     process.join(120)
     if process.exitcode not in (0, kill and -kill.signal):
         process.kill()
-        raise SystemExit(f"{method}: a sitting ended with {process.exitcode}.")
+        raise SystemExit(f"{method}: an attempt ended with {process.exitcode}.")
     if kill and process.exitcode:
         kill.struck = stage
     return spent
@@ -98,17 +98,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for number, method in enumerate(cycle(options.methods)):
             unbroken, out = Path(scratch, method), Path(scratch, str(number))
             if method not in known:
-                sitting(method, first := Path(scratch, f"{method}-compiling"), ())
+                attempt(method, first := Path(scratch, f"{method}-compiling"), ())
                 stages = list(painjax.Run(first).record.stages)
-                known[method] = stages, sitting(method, unbroken, stages)
+                known[method] = stages, attempt(method, unbroken, stages)
             stages, seconds = known[method]
             for stage in (*stages, _RESULTS):
                 for _ in range(_KILLS_A_STAGE):
                     if stage_reached(out, stages) == stage and not (out / METRICS).exists():
-                        sitting(method, out, stages, kill := Kill(stage, rng.uniform(0, seconds[stage]), next(signals)))
+                        attempt(method, out, stages, kill := Kill(stage, rng.uniform(0, seconds[stage]), next(signals)))
                         kills.update([(method, kill.struck, kill.signal.name)] if kill.struck else [])
                 if stage_reached(out, stages) == stage:
-                    sitting(method, out, stages, Kill(stage, np.inf, signal.SIGKILL))  # On to the stage's end.
+                    attempt(method, out, stages, Kill(stage, np.inf, signal.SIGKILL))  # On to the stage's end.
             gap = difference(painjax.Run(out), painjax.Run(unbroken))
             worst = np.maximum(worst, gap)
             print(f"{method}: resumed to within {gap:g}; {kills.total()} kills so far", flush=True)

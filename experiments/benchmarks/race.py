@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import psutil
 
-from painjax.training.devices import keep_freed_memory
+from painjax.training.machine.devices import keep_freed_memory
 
 _MB = 1e6
 _FEWEST_ROUNDS, _ENOUGH_SECONDS = 3, 60  # A slow model's race ends after both.

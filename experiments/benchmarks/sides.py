@@ -15,13 +15,13 @@ from experiments.benchmarks.case import Case
 from painjax import Windows
 from painjax.data.splits import fold_of_all
 from painjax.signal.scaling import no_scaling
-from painjax.training import trainer
-from painjax.training.batching import batches_of
 from painjax.training.checkpoints import Checkpoints
-from painjax.training.devices import cores
-from painjax.training.network import Network, Variables
-from painjax.training.network_stage import NetworkStage
-from painjax.training.schedule import Schedule
+from painjax.training.machine.devices import cores
+from painjax.training.networks import trainer
+from painjax.training.networks.batching import batches_of
+from painjax.training.networks.network import Network, Variables
+from painjax.training.networks.network_stage import NetworkStage
+from painjax.training.networks.schedule import Schedule
 from painjax.training.stage import Job, Resources
 
 BATCH = 32

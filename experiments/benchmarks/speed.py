@@ -23,9 +23,9 @@ from experiments.benchmarks.race import Side, race
 from painjax.analysis.tables import markdown
 from painjax.errors import PainjaxError, choose, require
 from painjax.files import write_json
-from painjax.training import trainer
-from painjax.training.devices import cores
-from painjax.training.network_stage import count_parameters
+from painjax.training.machine.devices import cores
+from painjax.training.networks import trainer
+from painjax.training.networks.network_stage import count_parameters
 
 # Steps a round, for about a second's work.
 STEPS = {

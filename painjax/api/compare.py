@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from painjax.analysis.across_subjects import paired_cohort_test
-from painjax.analysis.figures import rendered, styled
-from painjax.analysis.plots import draw_violins
+from painjax.analysis.figures.plots import draw_violins
+from painjax.analysis.figures.style import rendered, styled
 from painjax.analysis.report.wording import caveats, data_name, summary_columns
-from painjax.analysis.scoring import results_of
-from painjax.analysis.statistics import corrected_table, paired_tests
+from painjax.analysis.scores.across_subjects import paired_cohort_test
+from painjax.analysis.scores.scoring import results_of
+from painjax.analysis.scores.statistics import corrected_table, paired_tests
 from painjax.analysis.tables import header, table_files, write_tables
 from painjax.errors import PainjaxError, choose
 from painjax.records.destination import Destination

@@ -10,10 +10,10 @@ from painjax.console import progress_bar
 from painjax.errors import choose
 from painjax.methods import METHODS
 from painjax.runs.describe import versions
-from painjax.runs.machine_check import check_method
+from painjax.runs.execute.machine_check import check_method
 from painjax.settings import names_in
-from painjax.training.devices import claim_devices, free_bytes
-from painjax.training.jax_settings import own_jax_settings
+from painjax.training.machine.devices import claim_devices, free_bytes
+from painjax.training.machine.jax_settings import own_jax_settings
 
 _NVIDIA = "0x10de"
 

@@ -16,13 +16,13 @@ from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError
+from painjax.inference.model import read_model
 from painjax.own_models.choice import MethodLike
 from painjax.runs.arguments import Arguments
 from painjax.runs.describe import describe, identify
 from painjax.runs.plan import Command, make_job
-from painjax.runs.trained_model import read_model
 from painjax.signal.calibration import baseline_count
-from painjax.training.jax_settings import own_jax_settings
+from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.pipeline import run_stage
 
 

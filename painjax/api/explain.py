@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from painjax.analysis import explain as explainers
-from painjax.analysis.verdict import verdict_of
+from painjax.analysis.scores.verdict import verdict_of
 from painjax.console import warn
 from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
@@ -17,7 +17,7 @@ from painjax.records.destination import Destination
 from painjax.records.folder import Run
 from painjax.runs.reopen import open_evidence
 from painjax.settings import override
-from painjax.training.jax_settings import own_jax_settings
+from painjax.training.machine.jax_settings import own_jax_settings
 
 
 @own_jax_settings()

@@ -22,13 +22,13 @@ from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.readers.channels import chosen_channels
-from painjax.readers.cutting import rate_of
-from painjax.readers.events import events_tables
 from painjax.readers.folders import files_under
+from painjax.readers.options import CuttingOptions, Pairs, UnclearCutting, pairs_in
 from painjax.readers.recordings import is_recording, read_recording, renamed
-from painjax.readers.study import study_in
-from painjax.readers.survey import command_for, describe
-from painjax.readers.wishes import NeedsWishes, Pairs, Wishes, pairs_in
+from painjax.readers.study.contents import study_in
+from painjax.readers.study.cutting import rate_of
+from painjax.readers.study.events import events_tables
+from painjax.readers.study.survey import command_for, describe
 from painjax.settings import names_in
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
@@ -82,20 +82,20 @@ def inspect(
         raise PainjaxError("--rename is for a recording's channels, and these are windows. Leave it out.")
     try:
         windows = None if names else load_windows(data, fs)
-    except NeedsWishes:
+    except UnclearCutting:
         if not is_study:
             raise
         windows = None
     if windows is None:
         assert path
-        return _of_study(path, Wishes(fs=fs, rename=names), wanted, drawing, options)
+        return _of_study(path, CuttingOptions(fs=fs, rename=names), wanted, drawing, options)
     windows = windows.pick(wanted) if wanted else windows
     checked = _checked(windows, bool(wanted))
     return _of_windows(windows, drawing, checked["left_out"]) | checked
 
 
 def _figure_path(figure: str | PathLike[str]) -> Path:
-    from painjax.analysis.figure_target import check_figure_target  # Matplotlib is slow to import.
+    from painjax.analysis.figures.destination import check_figure_target  # Matplotlib is slow to import.
 
     path = Path(figure).expanduser()
     if path.suffix.lower() not in _FIGURE_SUFFIXES:
@@ -137,44 +137,44 @@ def _of_recording(recording: Recording, wanted: Sequence[str], figure: Path | No
 
 def _draw(figure: Path | None, recording: Recording, channels: Sequence[str]) -> None:
     if figure is not None:
-        from painjax.analysis.timeline import draw_recording
+        from painjax.analysis.figures.timeline import draw_recording
 
         draw_recording(figure, recording, channels)
 
 
 def _of_study(
-    folder: Path, wishes: Wishes, wanted: Sequence[str], figure: Path | None, options: list[str]
+    folder: Path, options: CuttingOptions, wanted: Sequence[str], figure: Path | None, flags: list[str]
 ) -> dict[str, Any]:
     """Each recording's contents. The first is drawn."""
     try:
-        study = study_in(folder, wishes)
-    except NeedsWishes as error:
-        study = study_in(folder, replace(wishes, subject=_FIRST_FOLDER))
+        study = study_in(folder, options)
+    except UnclearCutting as error:
+        study = study_in(folder, replace(options, subject=_FIRST_FOLDER))
         study.notes.append(str(error))
-        options = [*options, "--subject", _FIRST_FOLDER]
+        flags = [*flags, "--subject", _FIRST_FOLDER]
     found: list[dict[str, Any]] = []
-    with progress_bar(f"Reading {study.name}", len(study.members), sys.stderr.isatty()) as advance:
-        for member in study.members:
-            recording = renamed(member.read(), wishes.rename)
+    with progress_bar(f"Reading {study.name}", len(study.recordings), sys.stderr.isatty()) as advance:
+        for entry in study.recordings:
+            recording = renamed(entry.read(), options.rename)
             channels = chosen_channels(recording, wanted)
             _draw(None if found else figure, recording, channels)
-            facts = describe(recording, member.events) | {"channels": channels}
-            found.append(facts | {"subject": listing(member.subjects_in(recording))})
+            facts = describe(recording, entry.events) | {"channels": channels}
+            found.append(facts | {"subject": listing(entry.subjects_in(recording))})
             advance(1)
             del recording
-    tables = any(member.events for member in study.members)
+    tables = any(entry.events for entry in study.recordings)
     notes = [*study.notes, *(note for facts in found for note in facts["notes"])]
     return {
         "name": study.name,
         "recordings": found,
         "notes": notes,
-        "command": command_for(folder, found, options, tables),
+        "command": command_for(folder, found, flags, tables),
     }
 
 
 def _of_windows(windows: Windows, figure: Path | None, left_out: Container[str] = ()) -> dict[str, Any]:
     if figure is not None:
-        from painjax.analysis.responses import draw_mean_responses
+        from painjax.analysis.figures.responses import draw_mean_responses
 
         draw_mean_responses(figure, windows)
     faults = find_faults(windows)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from painjax.analysis.figure_target import check_figure_target
-from painjax.analysis.timeline import draw_predictions
+from painjax.analysis.figures.destination import check_figure_target
+from painjax.analysis.figures.timeline import draw_predictions
 from painjax.console import say, warn
 from painjax.data.recording import Recording
 from painjax.data.windows import Windows, as_text
@@ -15,14 +15,14 @@ from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
+from painjax.inference.model import Model, load
 from painjax.own_models.choice import MethodLike
 from painjax.readers.channels import for_model
-from painjax.readers.cutting import slide
-from painjax.readers.events import events_tables
 from painjax.readers.folders import files_under
+from painjax.readers.options import Pairs, UnclearCutting
 from painjax.readers.recordings import is_recording, read_recording
-from painjax.readers.wishes import NeedsWishes, Pairs
-from painjax.runs.trained_model import Model, load
+from painjax.readers.study.cutting import slide
+from painjax.readers.study.events import events_tables
 from painjax.signal.conform import WINDOW_START
 
 _SUBMISSION_LABELS = {"No_Pain", "Low_Pain", "High_Pain"}
@@ -127,7 +127,7 @@ def _read(
             raise PainjaxError("--rename is for a recording's channels, and these are windows. Leave it out.")
         try:
             return load_windows(data, fs), None
-        except NeedsWishes as error:
+        except UnclearCutting as error:
             raise PainjaxError(f"{error}\nTo predict along a recording, give that one alone.") from None
     recording, recorded = read_recording(data, fs, rename=rename), model.record.recorded
     if recording.epochs:

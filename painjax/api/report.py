@@ -7,7 +7,7 @@ from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.page import write_report
 from painjax.errors import PainjaxError
 from painjax.records.folder import REPORT, Run
-from painjax.runs.repair import rebuild_tables
+from painjax.runs.execute.repair import rebuild_tables
 
 
 def report(run: str | PathLike[str]) -> Path:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from painjax.analysis.verdict import verdict_of
+from painjax.analysis.scores.verdict import verdict_of
 from painjax.console import warn
 from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
@@ -12,8 +12,8 @@ from painjax.errors import listing
 from painjax.own_models.choice import MethodLike
 from painjax.records.folder import Run
 from painjax.runs.arguments import Arguments
+from painjax.runs.execute.tracking import Mode
 from painjax.runs.repeat import repeat_or_request
-from painjax.runs.tracking import Mode
 
 
 def run(
@@ -132,7 +132,7 @@ def run(
     )
     result = repeat_or_request(arguments)
     if not isinstance(result, Run):
-        from painjax.runs.runner import execute  # It loads JAX.
+        from painjax.runs.execute.runner import execute  # It loads JAX.
 
         [result] = execute([result], progress)
     if diverged := result.results["diverged"]:

@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 
 from painjax.analysis.report.wording import caveats, summary_columns
-from painjax.analysis.scoring import results_of
+from painjax.analysis.scores.scoring import results_of
 from painjax.analysis.tables import table_files, write_tables
 from painjax.console import warn
 from painjax.errors import PainjaxError
 from painjax.records.destination import Destination
 from painjax.records.folder import METRICS, Run
 from painjax.runs.arguments import DEFAULTS, Arguments
+from painjax.runs.execute.runner import batch_key, execute
+from painjax.runs.execute.tracking import Mode
 from painjax.runs.plan import remembering_loader
 from painjax.runs.request import Request, make_request
-from painjax.runs.runner import execute, kinship
-from painjax.runs.tracking import Mode
 from painjax.search.sweep_file import expand, read_sweep
 
 
@@ -85,7 +85,7 @@ def sweep(
             errors[number] = str(error)
             continue
         paths[number] = made.path
-        families[kinship(made)].setdefault(made.path, number)
+        families[batch_key(made)].setdefault(made.path, number)
     ordered = [number for family in families.values() for number in family.values()]
     own = ordered[len(ordered) * shard[0] // shard[1] : len(ordered) * (shard[0] + 1) // shard[1]]
     for family in families.values():

@@ -21,7 +21,7 @@ from painjax.runs.plan import Command, folds_of
 from painjax.search.study import Search
 from painjax.search.study_folder import BEST, STUDY, find_study, read_study
 from painjax.settings import plain_values, to_json
-from painjax.training.jax_settings import own_jax_settings
+from painjax.training.machine.jax_settings import own_jax_settings
 
 _SHARED_WITH_RUN = (
     "classes",

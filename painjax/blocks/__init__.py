@@ -21,9 +21,9 @@ from painjax.data.problem import Problem
 from painjax.methods.common.method import Method
 from painjax.signal.steps import Arcsinh, Crop, Detrend, Filter, Resample, Scale, Step, SubtractFirst
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
-from painjax.training.network import Network
-from painjax.training.network_stage import NetworkStage
-from painjax.training.schedule import Schedule
+from painjax.training.networks.network import Network
+from painjax.training.networks.network_stage import NetworkStage
+from painjax.training.networks.schedule import Schedule
 
 __all__ = [
     "Arcsinh",

@@ -29,7 +29,7 @@ def command(coordinator: str | None, processes: int | None, process: int | None,
     METHOD is a name from `painjax list`, or your own model as FILE.py:NAME.
     """
     from painjax.cli._summary import print_summary
-    from painjax.training import hosts
+    from painjax.training.machine import hosts
 
     if coordinator:
         hosts.join(coordinator, processes, process)

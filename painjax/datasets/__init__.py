@@ -9,7 +9,7 @@ from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose
 
 if TYPE_CHECKING:
-    from painjax.datasets.builder import WindowsBuilder
+    from painjax.datasets.common.builder import WindowsBuilder
 
 
 class Dataset(NamedTuple):

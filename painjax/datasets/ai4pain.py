@@ -9,8 +9,8 @@ import numpy as np
 
 from painjax.console import warn
 from painjax.data.windows import UNLABELLED, Windows
-from painjax.datasets.builder import Layout
-from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common.builder import Layout
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing
 from painjax.readers.folders import named, without_copies
 from painjax.readers.recordings import Samples

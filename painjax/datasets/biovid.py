@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from painjax.datasets.builder import Layout
-from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common.builder import Layout
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError
 from painjax.readers.folders import named, without_copies
-from painjax.readers.participants import sex_of
+from painjax.readers.study.participants import sex_of
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.table import read_table
 

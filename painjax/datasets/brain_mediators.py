@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from painjax.data.montage import SCALP_CHANNELS
-from painjax.datasets.builder import Layout
-from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common.builder import Layout
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing
 from painjax.readers.folders import named, without_copies
 from painjax.readers.formats.brainvision import open_file
-from painjax.readers.participants import find_participants, sex_and_age, sex_of
 from painjax.readers.recordings import Samples, at_rate
+from painjax.readers.study.participants import find_participants, sex_and_age, sex_of
 
 FS, SECONDS = 500.0, 3
 REST, PAIN = 0, 1

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from painjax.datasets.builder import Layout
-from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common.builder import Layout
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing
 from painjax.readers.folders import named, without_copies
-from painjax.readers.participants import find_participants, sex_and_age
+from painjax.readers.study.participants import find_participants, sex_and_age
 from painjax.readers.tables.table import read_table
 
 _KINDS = ("events", "scr", "eyetrack", "eyetrack_events")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from painjax.datasets import painmonit
-from painjax.datasets.builder import Layout
-from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common import painmonit
+from painjax.datasets.common.builder import Layout
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError
 from painjax.readers.folders import named, without_copies
 from painjax.readers.tables.columns import Table

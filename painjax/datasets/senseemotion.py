@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from painjax.data.recording import Recording
-from painjax.datasets.builder import Layout
-from painjax.datasets.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common.builder import Layout
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing
 from painjax.readers.channels import for_windows
-from painjax.readers.cutting import cut
-from painjax.readers.design import Planned, label_of
-from painjax.readers.event_owners import with_their_events
-from painjax.readers.events import Event, events_tables, on_clock
-from painjax.readers.participants import find_participants, read_participants
 from painjax.readers.recordings import read_source
-from painjax.readers.recordings_folder import left_out
 from painjax.readers.sidecars import subject_in
 from painjax.readers.sources import Source, find_sources
+from painjax.readers.study.cutting import cut
+from painjax.readers.study.design import Planned, label_of
+from painjax.readers.study.event_owners import with_their_events
+from painjax.readers.study.events import Event, events_tables, on_clock
+from painjax.readers.study.participants import find_participants, read_participants
+from painjax.readers.study.windows import left_out
 
 _PAPER = Layout(
     fs=256.0,

@@ -6,7 +6,7 @@ import numpy as np
 import tensorflow_datasets as tfds
 
 from painjax.data.windows import Windows
-from painjax.datasets.builder import Layout, WindowsBuilder
+from painjax.datasets.common.builder import Layout, WindowsBuilder
 from painjax.datasets.simulation import physiology
 
 SUBJECTS = 20

@@ -7,7 +7,7 @@ import tensorflow_datasets as tfds
 
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.windows import Windows
-from painjax.datasets.builder import Layout, WindowsBuilder
+from painjax.datasets.common.builder import Layout, WindowsBuilder
 from painjax.datasets.simulation import brain_rhythms
 
 SUBJECTS = 10

@@ -15,12 +15,12 @@ from painjax.errors import PainjaxError, unknown
 from painjax.readers import limits
 from painjax.readers.formats import format_of, header_of, unknown_format
 from painjax.readers.formats.mne_objects import is_mne
-from painjax.readers.recordings_folder import load_study
-from painjax.readers.study import study_in, study_of
+from painjax.readers.options import CuttingOptions
+from painjax.readers.study.contents import study_in, study_of
+from painjax.readers.study.windows import load_study
 from painjax.readers.tables.typed import table_from_frame
 from painjax.readers.windows_file import read_windows_file, windows_from_arrays
 from painjax.readers.windows_table import read_windows_table, windows_from_table
-from painjax.readers.wishes import Wishes
 
 # A list holds MNE's Epochs, one a subject. One `Epochs` alone will do too.
 Data: TypeAlias = str | PathLike[str] | Windows | Mapping[str, Any] | pd.DataFrame | list[Any]
@@ -66,7 +66,7 @@ def _load(data: Data, fs: float | None) -> Windows:
     if not isinstance(data, str | PathLike):
         objects = list(data) if isinstance(data, list | tuple) else [data]
         if objects and all(is_mne(one) or isinstance(one, Recording) for one in objects):
-            return load_study(study_of(objects, Wishes(fs=fs)))
+            return load_study(study_of(objects, CuttingOptions(fs=fs)))
         raise PainjaxError(
             "data must be a dataset's name, a path, a DataFrame, MNE's Epochs, or painjax.Windows(X, y, subject, fs)."
         )
@@ -85,4 +85,4 @@ def _load(data: Data, fs: float | None) -> Windows:
     kind = "folder" if path.is_dir() else format_of(header_of(path) or path)
     if kind is None:
         raise PainjaxError(f"{unknown_format(path)} Windows may also be in an .npz file.")
-    return read_windows_table(path, fs) if kind == "table" else load_study(study_in(path, Wishes(fs=fs)))
+    return read_windows_table(path, fs) if kind == "table" else load_study(study_in(path, CuttingOptions(fs=fs)))

@@ -22,10 +22,10 @@ from painjax.signal.features.settings import LATEST, FeatureSettings
 from painjax.signal.spectrum import log_spectrum
 from painjax.signal.steps import Step, train_scaling
 from painjax.training.checkpoints import Arrays
+from painjax.training.classical.ensemble import Member, Pool
 from painjax.training.classical.ranks import quantiles_of, ranked
 from painjax.training.classical.ridge import Features
 from painjax.training.classical.ridge_stage import RidgeStage
-from painjax.training.ensemble import Member, Pool
 from painjax.training.stage import Signals, Stage
 
 _ROWS_TO_RANK_BY = 1024

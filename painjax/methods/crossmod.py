@@ -26,7 +26,7 @@ from painjax.models.crossmod import CrossMod
 from painjax.records.experiment import Preset
 from painjax.settings import Count
 from painjax.signal.steps import Step
-from painjax.training.network_stage import NetworkStage
+from painjax.training.networks.network_stage import NetworkStage
 
 _SIDES = ("first", "second")
 

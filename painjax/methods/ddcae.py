@@ -12,14 +12,14 @@ from painjax.errors import PainjaxError
 from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import Shortening, change_steps, first_change_steps
 from painjax.methods.common.published import PUBLISHED
-from painjax.methods.common.segment import Cuts, Segment, covers, cuts_of, describe
+from painjax.methods.common.segment import Segment, SegmentSamples, covers, cuts_of, describe
 from painjax.models.ddcae import DDCAE
 from painjax.records.experiment import Preset
 from painjax.settings import Count, Counts, Fraction, NonNegative, Positive
 from painjax.signal.steps import Arcsinh, Detrend, Filter, Resample, Scale, Step
-from painjax.training.network import Network, PerWindow, Tree
-from painjax.training.network_stage import NetworkStage
-from painjax.training.schedule import Schedule
+from painjax.training.networks.network import Network, PerWindow, Tree
+from painjax.training.networks.network_stage import NetworkStage
+from painjax.training.networks.schedule import Schedule
 
 _PAPER_FS = 256.0
 _PAPER_START = 4.0
@@ -127,7 +127,7 @@ def preset_config(preset: Preset, problem: Problem, shorten: Shortening = change
 first_preset = partial(preset_config, shorten=first_change_steps)
 
 
-def architecture(settings: DDCAESettings, problem: Problem, cuts: Cuts) -> dict[str, Any]:
+def architecture(settings: DDCAESettings, problem: Problem, cuts: SegmentSamples) -> dict[str, Any]:
     """The model's arguments."""
     if 2 ** len(settings.filters) > max(64, 2 * cuts.length):
         raise PainjaxError(
@@ -154,7 +154,7 @@ def joint_loss(settings: DDCAESettings, task: PerWindow, outputs: dict[str, Any]
     return settings.reconstruction_weight * error + settings.task_weight * task
 
 
-def autoencoder_network(model: DDCAE, settings: DDCAESettings, problem: Problem, cuts: Cuts) -> Network:
+def autoencoder_network(model: DDCAE, settings: DDCAESettings, problem: Problem, cuts: SegmentSamples) -> Network:
     def measure(outputs: dict[str, Any], x: Array) -> dict[str, PerWindow]:
         errors = outputs["reconstruction_error"].T
         return {f"reconstruction_mse_{name}": error for name, error in zip(problem.signals, errors, strict=True)}

@@ -13,14 +13,14 @@ from painjax.data.problem import Problem
 from painjax.methods import ddcae
 from painjax.methods.common.method import Method
 from painjax.methods.common.published import PUBLISHED
-from painjax.methods.common.segment import Cuts, cuts_of, describe
+from painjax.methods.common.segment import SegmentSamples, cuts_of, describe
 from painjax.models.ddcvae import DDCVAE
 from painjax.records.experiment import Preset
 from painjax.settings import Fraction, NonNegative, Positive
-from painjax.training.batching import in_batches
-from painjax.training.network import Earlier, Network, PerWindow, Tree, Variables
-from painjax.training.network_stage import NetworkStage
-from painjax.training.schedule import Schedule
+from painjax.training.networks.batching import in_batches
+from painjax.training.networks.network import Earlier, Network, PerWindow, Tree, Variables
+from painjax.training.networks.network_stage import NetworkStage
+from painjax.training.networks.schedule import Schedule
 
 FIRST_STAGE, SECOND_STAGE = "ddcvae", "self-training"
 _GENERATED_AT_ONCE = 64
@@ -96,7 +96,7 @@ def generator(model: DDCVAE) -> Callable[[Variables, Array, int], tuple[np.ndarr
     return generate
 
 
-def _self_training(first: Network, model: DDCVAE, settings: SelfTraining, cuts: Cuts) -> Network:
+def _self_training(first: Network, model: DDCVAE, settings: SelfTraining, cuts: SegmentSamples) -> Network:
     generate = generator(model)
 
     def training_set(earlier: Earlier, x: np.ndarray, y: np.ndarray, key: Array) -> tuple[np.ndarray, np.ndarray]:

@@ -20,8 +20,8 @@ from painjax.models.eegnet import POOLS, EEGNet, constrain
 from painjax.records.experiment import Preset
 from painjax.settings import Count, Fraction
 from painjax.signal.steps import Step
-from painjax.training.network import Network
-from painjax.training.schedule import Schedule
+from painjax.training.networks.network import Network
+from painjax.training.networks.schedule import Schedule
 from painjax.training.stage import Stage
 
 

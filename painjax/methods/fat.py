@@ -26,7 +26,7 @@ from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
 from painjax.settings import Count
 from painjax.signal.steps import Step
-from painjax.training.network_stage import NetworkStage
+from painjax.training.networks.network_stage import NetworkStage
 
 # The longest sequence that a fusion block sees.
 STEPS = {"paper": 138, "quick": 12}

@@ -12,9 +12,9 @@ from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
 from painjax.signal.steps import Step
-from painjax.training.network import Network
-from painjax.training.network_stage import NetworkStage
-from painjax.training.schedule import Schedule
+from painjax.training.networks.network import Network
+from painjax.training.networks.network_stage import NetworkStage
+from painjax.training.networks.schedule import Schedule
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,8 +25,8 @@ from painjax.models.kcs_fcnet import KCSFCNet, constrain
 from painjax.records.experiment import Preset
 from painjax.settings import Fraction, NonNegative
 from painjax.signal.steps import Step
-from painjax.training.network import Network, PerWindow, Tree
-from painjax.training.schedule import Schedule
+from painjax.training.networks.network import Network, PerWindow, Tree
+from painjax.training.networks.schedule import Schedule
 from painjax.training.stage import Stage
 
 

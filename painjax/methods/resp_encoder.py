@@ -13,9 +13,9 @@ from painjax.records.experiment import Preset
 from painjax.settings import NonNegative, Positive
 from painjax.signal.augmentation import Augmentation
 from painjax.signal.steps import AddDifferences, Filter, Resample, Scale, Step, SubtractFirst
-from painjax.training.network import Network
-from painjax.training.network_stage import NetworkStage
-from painjax.training.schedule import Schedule
+from painjax.training.networks.network import Network
+from painjax.training.networks.network_stage import NetworkStage
+from painjax.training.networks.schedule import Schedule
 
 WARMUP_EPOCHS, COOLDOWN_EPOCHS = 50, 10
 _PAPER_EPOCHS = 6000

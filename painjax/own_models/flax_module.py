@@ -17,10 +17,10 @@ from painjax.methods.common.method import Method
 from painjax.own_models.defaults import OwnConfig, neutral_steps, settable
 from painjax.own_models.loading import blaming
 from painjax.records.experiment import Preset
-from painjax.training.network import Network
-from painjax.training.network_stage import NetworkStage
-from painjax.training.schedule import Schedule
-from painjax.training.trainer import random_streams
+from painjax.training.networks.network import Network
+from painjax.training.networks.network_stage import NetworkStage
+from painjax.training.networks.schedule import Schedule
+from painjax.training.networks.trainer import random_streams
 
 # Given a class, painjax sets a field of one of these names to the task's number of outputs.
 OUTPUT_FIELDS = ("outputs", "n_outputs", "num_outputs", "classes", "n_classes", "num_classes")

@@ -11,8 +11,8 @@ from painjax.data.recording import Recording, Signal
 from painjax.data.sensors import SENSORS, counterparts, kind_of, sensor_of, site_of
 from painjax.data.units import MICROSIEMENS, converted, factor_between, in_microsiemens, unit_in, without_unit
 from painjax.errors import PainjaxError, listing
+from painjax.readers.options import UnclearCutting
 from painjax.readers.tables import samples
-from painjax.readers.wishes import NeedsWishes
 
 _NOT_BY_DEFAULT = ("trigger", "housekeeping", "resistance")
 _MOST_MICROSIEMENS = 10_000
@@ -25,7 +25,7 @@ class Channel(NamedTuple):
     source: str  # Its name in the recording.
 
 
-class NoSuchChannel(NeedsWishes):
+class NoSuchChannel(UnclearCutting):
     def __init__(self, recording: Recording, name: str) -> None:
         super().__init__(
             f"{recording.name} has no channel {name}; it has {listing(recording.signals)}. Name the channels that all "
@@ -55,7 +55,7 @@ def find_channel(recording: Recording, name: str, sensor: str | None) -> str:
     if not found:
         raise NoSuchChannel(recording, name)
     if len(found) > 1:
-        raise NeedsWishes(
+        raise UnclearCutting(
             f"{recording.name} has {len(found)} channels that could be {name}: {listing(found)}. "
             f"Say which, as in --rename '{found[0]}={name}'."
         )
@@ -121,7 +121,7 @@ class SharedChannels:
         spare = [] if self._wanted else [name for name in default_channels(recording) if name not in names]
         if spare or len(set(names)) < len(names):
             lacking = f"{self._first} has no channel {listing(spare)}, which {recording.name} has"
-            raise NeedsWishes(
+            raise UnclearCutting(
                 f"{lacking if spare else f'{recording.name} has fewer channels than {self._first}'}. "
                 "Name the channels that all recordings share with `painjax prepare recordings --channels`."
             )
@@ -140,7 +140,7 @@ class SharedChannels:
             if factor is not None:
                 return replace(signal, values=signal.values.astype(np.float64) * factor)
             if signal.sensor not in _UNCALIBRATED:
-                raise NeedsWishes(
+                raise UnclearCutting(
                     f"{place} has {channel.source} in {signal.unit}, and {self._first} in {unit}, and one cannot be "
                     "turned into the other. Export both in one unit, or leave it out with --channels."
                 )

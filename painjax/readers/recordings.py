@@ -20,12 +20,12 @@ from painjax.data.windows import as_text
 from painjax.errors import PainjaxError, listing, unknown
 from painjax.readers import sidecars
 from painjax.readers.combine import combined, on_one_clock
-from painjax.readers.events import on_clock, read_events
 from painjax.readers.folders import files_under
 from painjax.readers.formats import FORMATS, format_of, header_of, mne_objects, table, unknown_format
+from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.sources import Source, find_sources, is_windows_table, names_windows, source_at
+from painjax.readers.study.events import on_clock, read_events
 from painjax.readers.tables.typed import table_from_frame
-from painjax.readers.wishes import Pairs, pairs_in
 
 Samples = Float[np.ndarray, "time channel"]
 _WITHOUT_A_RATE = ("table", "shimmer", "bids")  # Their readers take the user's.

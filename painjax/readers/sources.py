@@ -9,9 +9,9 @@ from typing import NamedTuple
 from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError
 from painjax.readers import sidecars
-from painjax.readers.events import EVENTS
-from painjax.readers.formats import e4, fif, format_of, header_of, table, wfdb
-from painjax.readers.participants import PARTICIPANTS
+from painjax.readers.formats import bids, e4, embrace, fif, format_of, header_of, table, wfdb
+from painjax.readers.study.events import EVENTS
+from painjax.readers.study.participants import PARTICIPANTS
 from painjax.readers.tables import samples
 from painjax.readers.tables.table import read_header
 from painjax.readers.tables.text import fold
@@ -19,6 +19,10 @@ from painjax.readers.tables.text import fold
 _PART = re.compile(r"(?:(.+)[ _.-])?([a-z]+\d?)", re.IGNORECASE)
 _MARKER_FILES = ("state", "states", "markers", "tags")
 _SENSOR_FILES = ("eda", "gsr", "ecg", "ekg", "emg", "ppg", "bvp", "resp", "eeg")
+# The formats whose modules say how their files lie.
+_WITH_SIDE_FOLDERS = (bids, embrace)
+_IN_SEVERAL_FILES = {"e4": e4, "embrace": embrace, "bids": bids}
+_READ_FROM_ONE_FILE = (e4, fif, wfdb)  # Their readers find the other parts.
 
 
 class Source(NamedTuple):
@@ -45,13 +49,7 @@ def source_at(path: Path) -> Source:
     """A file, with the others that its format says are part of it."""
     kind = format_of(path)
     if kind == "bids":
-        run = sidecars.run_of(path)
-        parts = [
-            other
-            for other in sorted(path.parent.iterdir())
-            if sidecars.run_of(other) == run and sidecars.is_physio(other)
-        ]
-        return Source(path, sidecars.stem_of(path), tuple(parts))
+        return Source(path, sidecars.stem_of(path), tuple(bids.files_of(path)))
     if kind in ("e4", "table") and e4.session_of(path.name) is not None:
         sessions = [one for one in e4.files_of(path) if format_of(one) == "e4"]
         if sessions and (kind == "e4" or not e4.session_of(path.name)):
@@ -69,16 +67,11 @@ def find_sources(files: Sequence[Path], notes: list[str] | None = None) -> list[
     """The recordings among a folder's files. Tables count if they name a signal, or if there is nothing else."""
     notes = [] if notes is None else notes
     kinds = {path: kind for path in _candidates(files) if (kind := format_of(path))}
-    for path in [path for path, kind in kinds.items() if kind == "wfdb"]:
-        for segment in wfdb.segments_of(path):
-            kinds.pop(segment, None)
-    kinds = {path: kind for path, kind in kinds.items() if kind != "fif" or fif.first_part(path) not in kinds}
-    sessions = {(path.parent, e4.session_of(path.name)) for path, kind in kinds.items() if kind == "e4"}
+    parts = {part for module in _READ_FROM_ONE_FILE for part in module.parts_among(kinds)}
+    kinds = {path: kind for path, kind in kinds.items() if path not in parts}
     groups: dict[tuple[Path, str, str], list[Path]] = defaultdict(list)
     doubtful = []
     for path, kind in kinds.items():
-        if kind == "table" and (session := e4.session_of(path.name)) is not None and (path.parent, session) in sessions:
-            continue
         if kind == "table" and not _names_a_signal(path) and not _is_part(path):
             doubtful.append(path)
         else:
@@ -97,19 +90,13 @@ def find_sources(files: Sequence[Path], notes: list[str] | None = None) -> list[
 
 
 def _candidates(files: Sequence[Path]) -> list[Path]:
-    tops = [path.parent for path in files if path.name == "dataset_description.json"]
-    aside = {top / name for top in tops for name in ("derivatives", "sourcedata", "code", "stimuli", "phenotype")}
-    # Beside EmbracePlus's raw data lie its summaries, a row a minute.
-    exports = {folder.parent for path in files if path.suffix == ".avro" for folder in path.parents[:2]}
-    aside |= {export / name for export in exports for name in ("digital_biomarkers", "metadata")}
+    aside = {folder for module in _WITH_SIDE_FOLDERS for folder in module.side_folders(files)}
+    side_table = re.compile(f"{EVENTS}|{PARTICIPANTS}|{bids.SIDE_TABLES}")
     return [
         path
         for path in files
         if path.is_file()
-        and not re.fullmatch(
-            f"{EVENTS}|{PARTICIPANTS}|.*_(channels|electrodes|scans|sessions|stim|physioevents).tsv.*",
-            path.name.lower(),
-        )
+        and not side_table.fullmatch(path.name.lower())
         and not header_of(path)
         and aside.isdisjoint(path.parents)
     ]
@@ -135,12 +122,9 @@ def _is_part(path: Path) -> bool:
 
 def _group(path: Path, kind: str) -> tuple[Path, str, str]:
     stem = sidecars.stem_of(path)
-    if kind == "e4" and (session := e4.session_of(path.name)) is not None:
-        return path.parent, "e4", session
-    if kind == "embrace" and (match := re.fullmatch(r"(.+)_\d{10}", stem)):  # The participant, then the start time.
-        return path.parent, "embrace", match[1]
-    if (run := sidecars.run_of(path)) and (kind == "bids" or (kind != "table" and run.startswith("sub-"))):
-        return path.parent, "bids", run
+    for name, module in _IN_SEVERAL_FILES.items():
+        if (shared := module.recording_of(path, kind)) is not None:
+            return path.parent, name, shared
     if (match := _PART.fullmatch(stem)) and (_is_part(path) if kind == "table" else match[2].lower() in _SENSOR_FILES):
         return path.parent, "parts", match[1] or ""
     return path.parent, "alone", path.name

@@ -85,7 +85,7 @@ class StageRecord:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sitting:
+class Attempt:
     """One start of the command that had something to train."""
 
     began: str
@@ -104,7 +104,7 @@ class Record(Identity):
     leaks: tuple[str, ...]
     notes: tuple[str, ...]
     versions: dict[str, str]
-    sittings: tuple[Sitting, ...] = ()
+    sittings: tuple[Attempt, ...] = ()
     findings: tuple[Finding, ...] = ()
     levels: dict[str, float] = field(default_factory=dict)  # For regression, the number that each class stands for.
     ranges: dict[str, Range] = field(default_factory=dict)  # Of the preprocessed windows, by channel.

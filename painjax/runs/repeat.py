@@ -16,12 +16,12 @@ from painjax.records.folder import Run
 from painjax.records.record import Record
 from painjax.runs.arguments import Arguments
 from painjax.runs.describe import identify, own_code
+from painjax.runs.execute.repair import refresh
 from painjax.runs.plan import Command, Loader, Plan, remembering_loader, select
 from painjax.runs.recognition import default_name, experiment_as_stored
-from painjax.runs.repair import refresh
 from painjax.runs.request import RUNS, Request, make_request, same_data
-from painjax.runs.state import is_complete
-from painjax.training import hosts
+from painjax.training.checkpoints.completeness import is_complete
+from painjax.training.machine import hosts
 
 
 def repeat_or_request(arguments: Arguments) -> Run | Request:

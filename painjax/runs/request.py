@@ -11,9 +11,9 @@ from painjax.records.folder import CONFIG, Run, existing_run
 from painjax.records.record import Identity, Record
 from painjax.runs.arguments import Arguments
 from painjax.runs.describe import identify
+from painjax.runs.execute.tracking import Mode
 from painjax.runs.plan import Command, Loader, Plan
 from painjax.runs.recognition import default_name, difference, name_stem, say_if_dated, settle, with_stored_sensors
-from painjax.runs.tracking import Mode
 from painjax.training.stage import Resources
 
 RUNS = Path("runs")

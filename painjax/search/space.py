@@ -6,7 +6,7 @@ from typing import Any
 
 from painjax.errors import PainjaxError
 from painjax.settings import flatten, override
-from painjax.training.network_stage import NetworkStage
+from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.stage import Stage
 
 _RATE_REACH = 10

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from painjax.analysis.results import collect
+from painjax.analysis.scores.results import collect
 from painjax.console import progress_bar
 from painjax.runs.plan import Plan, make_job
 from painjax.runs.recognition import digest

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.scoring import leading_metric
+from painjax.analysis.scores.scoring import leading_metric
 from painjax.data.splits import by_classes, has_a_class_a_subject, make_folds
 from painjax.data.windows import natural_order
 from painjax.errors import PainjaxError
@@ -35,7 +35,7 @@ class StudyRecord(Resolved):
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class TuningStudy:
     plan: Plan  # On the tuning subjects alone.
     phases: list[Phase]
     record: StudyRecord
@@ -45,15 +45,15 @@ class Study:
         return same_search and not difference(stored, self.plan)
 
 
-def find_study(command: Command, share: float, search: Mapping[str, str], out: Path | None) -> tuple[Study, Path]:
+def find_study(command: Command, share: float, search: Mapping[str, str], out: Path | None) -> tuple[TuningStudy, Path]:
     """The study that this command began, or a new one."""
 
-    def study_of(whole: Plan) -> Study:
+    def study_of(whole: Plan) -> TuningStudy:
         plan = _tuning_plan(whole, share)
         found = phases(plan.config, make_job(plan, Path())[1], search)
         ranges = [phase.ranges for phase in found]
         record = StudyRecord(**vars(resolved(plan)), data=data_fingerprint(plan), search=ranges, metric=_metric(plan))
-        return Study(plan, found, record)
+        return TuningStudy(plan, found, record)
 
     today = command.plan()
     study, folder = study_of(today), out or RUNS / (_PREFIX + default_name(identify(today)))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from painjax.signal.features import beats, bvp, ecg, events, resp
-from painjax.signal.features.events import Events
-from painjax.signal.features.traces import Traces, ratio, samples
+from painjax.signal.features import bvp, ecg, resp
+from painjax.signal.features.common import beats, events
+from painjax.signal.features.common.events import Events
+from painjax.signal.features.common.traces import Traces, ratio, samples
 from painjax.signal.filters import Signals
 
 TRACES = ("rate", "height")

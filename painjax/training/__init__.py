@@ -1,1 +1,1 @@
-"""The one-fold trainer, its mapping over folds and devices, and checkpoints."""
+"""Stages, and taking them through the folds of a job."""

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from painjax.data.splits import Fold
-from painjax.training import hosts
-from painjax.training.fold_inputs import Unit
-from painjax.training.jax_settings import own_jax_settings
-from painjax.training.network_stage import NetworkStage
+from painjax.training.machine import hosts
+from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.networks.fold_inputs import Unit
+from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.stage import Job, Output, Stage, Trained, to_checkpoint
 
 
@@ -20,7 +20,7 @@ def run_stage(stage: Stage, job: Job) -> None:
 def run_together(work: Sequence[tuple[Stage, Job]]) -> None:
     """Train and checkpoint this process's folds that have no checkpoint yet.
 
-    The jobs must hold the same signals, and their stages differ in nothing but `Knobs`.
+    The jobs must hold the same signals, and their stages differ in nothing but `Hyperparameters`.
     """
     name = work[0][0].name
     for job, fold, trained in _fit(work):
@@ -43,7 +43,7 @@ def _fit(work: Sequence[tuple[Stage, Job]]) -> Iterator[tuple[Job, Fold, Trained
         job.advance(len(job.folds) - len(pending), {})
         if type(stage) is NetworkStage:
             network_stage = stage
-            units += [Unit(job, fold, stage.network.schedule.knobs) for fold in pending]
+            units += [Unit(job, fold, stage.network.schedule.hyperparameters) for fold in pending]
         elif pending:
             yield from ((job, fold, trained) for fold, trained in stage.fit(job, pending))
     if units:

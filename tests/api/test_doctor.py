@@ -2,7 +2,7 @@ import jax
 
 import painjax
 from painjax.api import doctor
-from painjax.training.mapping import FoldMapper
+from painjax.training.networks.mapping import FoldMapper
 from tests.support import cli
 
 

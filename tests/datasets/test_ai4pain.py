@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import painjax
-from painjax.analysis.metrics import classification_scores
+from painjax.analysis.scores.metrics import classification_scores
 from painjax.data.problem import Problem
 from painjax.data.splits import make_folds
 from painjax.data.tasks import Task, apply_task

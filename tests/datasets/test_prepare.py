@@ -7,7 +7,7 @@ import pytest
 
 import painjax
 from painjax.datasets import DATASETS, builders
-from painjax.datasets.stored import read_prepared
+from painjax.datasets.common.stored import read_prepared
 from tests.downloads import biovid_clip
 from tests.support import cli, python
 

@@ -15,8 +15,8 @@ from painjax.methods import get_method
 from painjax.runs.arguments import Arguments
 from painjax.runs.plan import Command, make_job
 from painjax.signal.scaling import no_scaling
-from painjax.training import trainer
-from painjax.training.batching import batches_of
+from painjax.training.networks import trainer
+from painjax.training.networks.batching import batches_of
 from tests.support import planted, probabilities
 
 EEG_NETWORKS = ("kcs-fcnet", "eegnet")

@@ -1,11 +1,41 @@
-"""The calls that made the release's fixtures, and that must go on finding them."""
+"""The calls that made the releases' fixtures, and that must go on finding them."""
 
 import painjax
 
+RELEASES = ("d7c95cf", "91a29a5")
 EEG_METHODS = ("kcs-fcnet", "eegnet", "fbcsp", "power-svm")
-METHODS = ("onset-net", "fcn", "alstm", "fat", "crossmod", "resp-encoder", "ddcae", "ddcvae", "forest", *EEG_METHODS)
+_FIRST = ("onset-net", "fcn", "alstm", "fat", "crossmod", "resp-encoder", "ddcae", "ddcvae", "forest", *EEG_METHODS)
+METHODS = {"d7c95cf": _FIRST, "91a29a5": (*_FIRST, "auto", "rocket")}
 _SMALL = {"preset": "quick", "split": "kfold:2", "progress": False}
 SWEEP = {"method": "forest", "preset": "quick", "split": "kfold:2", "trees": [2, 3]}
+
+# Runs whose windows, labels or folds depend on a rule that may change. The method is a forest unless one is named.
+_FIRST_OPTIONS = {
+    "guessed order": {"data": "pressor.npz"},
+    "loso": {"data": "levels.npz", "split": "loso", "train_only": "s2"},
+    "within": {"data": "levels.npz", "split": "within:2", "classes": "rest,pain=low+high", "where": "subject=s1,s3"},
+    "holdout": {"data": "levels.npz", "split": "holdout", "where": "site=arm", "seed": 3},
+    "levels": {"data": "levels.npz", "regression": True},
+    "some levels": {"data": "levels.npz", "regression": True, "classes": "high,rest"},
+    "mixed levels": {"data": "levels.npz", "regression": True, "target": "dose"},
+    "patients": {"data": "levels.npz", "target": "group"},
+    "transfer": {"data": "levels.npz", "classes": "rest,high", "split": None, "channels": "eda"}
+    | {"test_data": "pressor.npz", "test_classes": "rest 5 min,cold pressor"},
+    "units": {"data": "units.npz", "settings": {"trees": 3}},
+}
+_SMALL_ROCKET = {"method": "rocket", "settings": {"features": 336}}
+_SECOND_OPTIONS = {
+    "guessed baseline": {"data": "pressor.npz", "calibration": "baseline:2"} | _SMALL_ROCKET,
+    "baseline": {"data": "levels.npz", "calibration": "baseline:2", "classes": "low,high"} | _SMALL_ROCKET,
+    "no calibration": {"data": "levels.npz", "calibration": "none", "balance": True} | _SMALL_ROCKET,
+    "converted": {"data": "pressor.npz", "test_data": "units.npz", "split": None, "calibration": "baseline:2"},
+    **{
+        f"own {name}": {"method": f"own.py:{name}", "data": "pressor.npz", "settings": {}, "epochs": 2}
+        for name in ("Linear", "NearestMean", "method", "wrapped", "published")
+    },
+}
+OPTIONS = {"d7c95cf": _FIRST_OPTIONS, "91a29a5": _FIRST_OPTIONS | _SECOND_OPTIONS}
+_SCALED_FOREST = {"method": "forest", "settings": {"trees": 3, "preprocess": [{"step": "scale"}]}}
 
 
 def data_of(method):
@@ -18,6 +48,11 @@ def run(method, **changes):
     return painjax.run(method, data_of(method), **_SMALL | {"epochs": 1} | changes)
 
 
+def arguments_of(case):
+    arguments = _SMALL | _SCALED_FOREST | OPTIONS[RELEASES[-1]][case]
+    return arguments | {key: painjax.load_windows(arguments[key]) for key in arguments.keys() & {"data", "test_data"}}
+
+
 def interrupted(**changes):
     options = {"epochs": 4, "settings": {"dropout": 0.2}, "checkpoint_seconds": 0, "out": "unfinished"}
     return run("fcn", **options | changes)
@@ -25,6 +60,11 @@ def interrupted(**changes):
 
 def tune(trials):
     return painjax.tune("onset-net", data_of("onset-net"), trials=trials, epochs=1, share=0.5, **_SMALL)
+
+
+def tune_on_guessed_order():
+    data = painjax.load_windows("pressor.npz")
+    return painjax.tune("forest", data, trials=2, search={"trees": "2:9"}, share=0.5, out="study", **_SMALL)
 
 
 def sweep():

@@ -1,23 +1,51 @@
 import json
 import tarfile
+from functools import cache
 from pathlib import Path
 
 import pytest
 
-ARCHIVE = Path(__file__).with_name("release-0.1.0.tar.xz")
+from tests.release import commands
 
 
-@pytest.fixture(scope="session")
-def pinned():
-    with tarfile.open(ARCHIVE) as archive:
-        return json.load(archive.extractfile("./pinned.json"))
+def archives_of(release):
+    return [Path(__file__).with_name(f"{release}-{part}.tar.xz") for part in ("methods", "options")]
+
+
+@cache
+def _pinned(release):
+    with tarfile.open(archives_of(release)[0]) as methods, tarfile.open(archives_of(release)[1]) as options:
+        return json.load(methods.extractfile("./pinned.json")) | {
+            "options": json.load(options.extractfile("./options.json"))
+        }
+
+
+@pytest.fixture(params=commands.RELEASES)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def released(tmp_path, monkeypatch):
-    """A fresh copy of all that the release stored, as the working folder."""
-    with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(tmp_path, filter="data")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
-    return tmp_path
+def pinned(release):
+    return _pinned(release)
+
+
+@pytest.fixture(scope="session")
+def unpacked(tmp_path_factory):
+    @cache
+    def folder_of(release):
+        folder = tmp_path_factory.mktemp(release)
+        for path in archives_of(release):
+            with tarfile.open(path) as archive:
+                archive.extractall(folder, filter="data")
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture
+def released(release, unpacked, monkeypatch):
+    """All that the release stored, as the working folder. Tests share it, so each changes only its own runs."""
+    monkeypatch.chdir(folder := unpacked(release))
+    monkeypatch.setenv("TFDS_DATA_DIR", str(folder / "tfds"))
+    return folder

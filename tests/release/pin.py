@@ -1,15 +1,17 @@
-"""Writes a release's fixtures: `python -m tests.release.pin ARCHIVE.tar.xz`, with that release on the path.
+"""Writes a release's fixtures: `python -m tests.release.pin COMMIT methods|options`, with that release on the path.
 
-release-0.1.0.tar.xz was written by commit d7c95cf and is never written again. All data in it is generated.
+An archive is written once, by the commit that it is named for, and never again. All data in it is generated.
 """
 
 import contextlib
 import json
 import os
 import pickle
+import shutil
 import sys
 import tarfile
 import tempfile
+import zlib
 from pathlib import Path
 from unittest import mock
 
@@ -20,7 +22,7 @@ import painjax
 from painjax.methods import get_method
 from painjax.settings import to_json
 from painjax.training.checkpoints import Checkpoints
-from tests.release import commands, surface
+from tests.release import commands
 
 
 def write_data():
@@ -83,22 +85,61 @@ def write_pickles(run):
     Path("objects.pickle").write_bytes(pickle.dumps(objects))
 
 
-def write_all():
+def write_methods(release):
+    from tests.release import surface  # It needs modules that the first release lacks.
+
     write_data()
-    runs = {method: commands.run(method) for method in commands.METHODS}
+    runs = {method: commands.run(method) for method in commands.METHODS[release]}
     write_unfinished()
     write_prepared()
     write_pickles(runs["fcn"])
     commands.sweep()
     presets = {
         name: to_json(get_method(method).preset(preset, problem))
-        for name, (method, preset, problem) in surface.preset_cases(commands.METHODS).items()
+        for name, (method, preset, problem) in surface.preset_cases(commands.METHODS[release]).items()
     }
     pinned = {"signatures": surface.signatures(), "flags": surface.flags(), "presets": presets}
     pinned |= {"runs": {method: str(run.path) for method, run in runs.items()}, "tuned": commands.tune(2)}
     Path("pinned.json").write_text(json.dumps(pinned))
-    for report in Path().rglob("report.html"):
-        report.unlink()  # Large, and written again from the other files.
+
+
+def write_labelled_data():
+    rng, subject = np.random.default_rng(1), np.repeat(["s1", "s2", "s3", "s4"], 18)
+    level, person = np.arange(72) % 3, np.arange(72) // 18
+
+    def signals(strength):
+        eda = 5 + rng.normal(0, 0.1, (72, 256)) + strength[:, None] * np.linspace(0, 1, 256) ** 2
+        return np.stack([eda * (1 + person[:, None]), rng.normal(size=eda.shape)], axis=2).astype(np.float16)
+
+    columns = {
+        "site": np.array(["arm", "arm", "leg"])[np.arange(72) // 3 % 3],
+        "split": np.array(["train", "train", "validation", "test"])[person],
+        "dose": np.array(["0", "5", "max"])[level],
+        "group": np.array(["patient", "control"])[person // 2],
+    }
+    shared, names = {"subject": subject, "fs": 64}, np.array(["rest", "low", "high"])
+    np.savez("levels.npz", X=signals(level), y=names[level], channels=["eda", "emg"], **shared, **columns)
+    y = np.array(["rest 5 min", "cold pressor"])[level % 2]
+    np.savez("pressor.npz", X=signals(level % 2), y=y, channels=["eda", "cardiac"], **shared)
+    np.savez("units.npz", X=signals(level % 2) * np.float16(1000), y=y, channels=["GSR [nS]", "zygomaticus"], **shared)
+
+
+def write_options(release):
+    write_labelled_data()
+    shutil.copy(Path(__file__).with_name("own.py"), "own.py")
+    runs = {case: painjax.run(**commands.arguments_of(case)) for case in commands.OPTIONS[release]}
+    pinned = {"runs": {case: str(run.path) for case, run in runs.items()}, "tuned": commands.tune_on_guessed_order()}
+    Path("options.json").write_text(json.dumps(pinned))
+    if hasattr(painjax, "blocks"):
+        schedule = painjax.blocks.Schedule(epochs=3, batch_size=8, learning_rate=0.1)
+        Path("blocks.pickle").write_bytes(pickle.dumps([schedule, painjax.blocks.Scale(), painjax.blocks.NetworkStage]))
+
+
+def without_path(note):
+    """Orbax notes where it saved, and never reads that back."""
+    note.write_text(note.read_text().replace(f"{tempfile.gettempdir()}/", ""))
+    if (sums := note.with_name("checksums.json")).exists():
+        sums.write_text(json.dumps(json.loads(sums.read_text()) | {note.name: f"{zlib.crc32(note.read_bytes()):08x}"}))
 
 
 def anonymous(entry):
@@ -106,13 +147,17 @@ def anonymous(entry):
 
 
 if __name__ == "__main__":
-    target = Path(sys.argv[1]).resolve()
+    release, part = sys.argv[1:]
+    target = Path(__file__).resolve().with_name(f"{release}-{part}.tar.xz")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         os.environ["TFDS_DATA_DIR"] = str(Path("tfds").resolve())
-        write_all()
-        for note in Path().rglob("commit_success.txt"):  # Orbax notes where it saved, and never reads that back.
-            note.write_text(note.read_text().replace(f"{folder}/", ""))
-        with tarfile.open(target, "w:xz") as archive:
+        {"methods": write_methods, "options": write_options}[part](release)
+        # Large, and written again from the other files.
+        for figure in [*Path().rglob("report.html"), *Path().rglob("*.svg")]:
+            figure.unlink()
+        for note in Path().rglob("commit_success.txt"):
+            without_path(note)
+        with tarfile.open(target, "x:xz") as archive:
             archive.add(".", filter=anonymous)
         for file in filter(Path.is_file, Path().rglob("*")):
             assert tempfile.gettempdir().encode() + b"/" not in file.read_bytes(), f"{file} holds an absolute path"

@@ -1,6 +1,7 @@
 """What a release promises to programs: its signatures, its flags, and the settings that its commands meant."""
 
 import inspect
+import re
 from importlib import import_module
 from itertools import product
 
@@ -24,7 +25,7 @@ PROBLEMS = (
 
 def _parameters(function):
     return [
-        [one.name, one.kind.name, None if one.default is one.empty else repr(one.default)]
+        [one.name, one.kind.name, None if one.default is one.empty else re.sub(r" at 0x\w+", "", repr(one.default))]
         for one in inspect.signature(function).parameters.values()
         if one.name not in ("parent", "name") or one.default is None
     ]
@@ -33,6 +34,8 @@ def _parameters(function):
 def signatures():
     """Each public callable's parameters as [name, kind, default]; a property has none."""
     public = {name: getattr(painjax, name) for name in painjax.__all__ if name not in ("PainjaxError", "blocks")}
+    if hasattr(painjax, "blocks"):
+        public |= {f"blocks.{name}": getattr(painjax.blocks, name) for name in set(painjax.blocks.__all__) - {"Step"}}
     public["Model"] = inspect.signature(painjax.load).return_annotation
     found = {name: _parameters(value) for name, value in public.items() if name != "Model"}
     for name, kind in public.items():

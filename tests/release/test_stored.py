@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored still opens, predicts and resumes, from the same commands."""
+"""What each release stored still opens, predicts and resumes, from the same commands."""
 
 import pickle
 import shutil
@@ -10,26 +10,56 @@ import pytest
 
 import painjax
 from tests.release import commands
-from tests.support import probabilities
 
 COLUMNS = ["p_pain", "p_rest"]
+CLASSES = {"d7c95cf": ["pain", "rest"], "91a29a5": ["rest", "pain"]}
 
 
-@pytest.mark.parametrize("method", commands.METHODS)
-def test_a_finished_run_is_returned_predicts_and_trains_a_lost_fold_again(method, released, pinned):
-    run = commands.run(method)
-    assert run.path == Path(pinned["runs"][method]) and run.classes == ["pain", "rest"]
-    stored, config = run.predictions, run.config
-    tested = stored.query("fold == 1")
-    predicted = painjax.predict(run, commands.data_of(method), fold=1).set_index("window").loc[tested["window"]]
-    np.testing.assert_allclose(predicted[COLUMNS], tested[COLUMNS], atol=1e-4)
+def each(cases):
+    return [(release, case) for release in commands.RELEASES for case in cases[release]]
 
-    (run.path / "metrics.json").unlink()
-    for fold in run.path.glob("checkpoints/*/fold-001"):
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def outputs(table):
+    return table.filter(regex="^p_") if "p_" in " ".join(table) else table[["prediction"]]
+
+
+def check_run(command, path, data, model=None):
+    """It is found as it was, its last fold's model gives what is stored, and that fold can be trained again."""
+    before, run = contents(path), command()
+    assert run.path == path and contents(path).items() >= before.items()
+    stored, config, last = run.predictions, run.config, len(run.record.folds) - 1
+    tested = stored.query("fold == @last")
+    predicted = painjax.predict(run, data, fold=last, model=model).set_index("window").loc[tested["window"]]
+    np.testing.assert_allclose(outputs(predicted), outputs(tested), atol=1e-4)
+
+    (path / "metrics.json").unlink()
+    for fold in path.glob(f"checkpoints/*/fold-{last:03d}"):
         shutil.rmtree(fold)
-    resumed = commands.run(method)
-    assert resumed.path == run.path and resumed.config["settings"] == config["settings"]
-    np.testing.assert_allclose(probabilities(resumed), stored[COLUMNS], atol=2e-3)
+    resumed = command()
+    assert resumed.path == path and resumed.results["format"] == config["format"]
+    assert resumed.config | {"sittings": None} == config | {"sittings": None}
+    ids = ["subject", "window", "fold", "label"]
+    pd.testing.assert_frame_equal(resumed.predictions[ids], stored[ids])
+    np.testing.assert_allclose(outputs(resumed.predictions), outputs(stored), atol=2e-3)
+    return resumed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("release", "method"), each(commands.METHODS))
+def test_each_methods_run(release, method, released, pinned):
+    run = check_run(lambda: commands.run(method), Path(pinned["runs"][method]), commands.data_of(method))
+    assert run.classes == CLASSES[release]
+
+
+@pytest.mark.parametrize(("release", "case"), each(commands.OPTIONS))
+def test_each_options_run(release, case, released, pinned):
+    arguments = commands.arguments_of(case)
+    data, model = arguments.get("test_data", arguments["data"]), arguments["method"] if "own" in case else None
+    check_run(lambda: painjax.run(**arguments), Path(pinned["options"]["runs"][case]), data, model)
 
 
 def test_reports_comparisons_and_explanations(released, pinned):
@@ -42,10 +72,10 @@ def test_reports_comparisons_and_explanations(released, pinned):
 def test_an_unfinished_run_resumes_from_its_saved_epoch(released):
     assert [path.name for path in released.glob("unfinished/checkpoints/fcn/unfinished/*/*")] == ["2", "2"]
     expected = pd.read_csv("uninterrupted.csv")[COLUMNS]
-    np.testing.assert_allclose(probabilities(commands.interrupted()), expected, atol=2e-3)
+    np.testing.assert_allclose(commands.interrupted().predictions[COLUMNS], expected, atol=2e-3)
 
 
-@pytest.mark.parametrize("change", [{"settings": {}}, {"epochs": 5}, {"channels": "eda"}, {"classes": "rest,pain"}])
+@pytest.mark.parametrize("change", [{"settings": {}}, {"epochs": 5}, {"channels": "eda"}, {"classes": "pain,rest"}])
 def test_another_command_is_not_given_that_run(released, change):
     with pytest.raises(painjax.PainjaxError, match="holds a run with other"):
         commands.interrupted(**change)
@@ -60,6 +90,12 @@ def test_a_study_is_returned_and_extended(released, pinned):
     assert journal.read_text().startswith(before) and journal.read_text() != before
 
 
+def test_a_study_keeps_its_order_of_classes(released, pinned):
+    before = contents(Path("study"))
+    assert commands.tune_on_guessed_order() == pinned["options"]["tuned"]
+    assert Path("study/study.json").read_bytes() == before[Path("study/study.json")]
+
+
 def test_a_sweep_finds_its_runs(released):
     before = pd.read_csv("sweep/sweep.csv")
     assert commands.sweep()[["status", "run"]].to_numpy().tolist() == before[["status", "run"]].to_numpy().tolist()
@@ -72,15 +108,24 @@ def test_a_prepared_dataset_opens(released):
     np.testing.assert_array_equal(windows.X[:, :, 0], np.array([[0], [4], [100], [104]]) + np.arange(2816) % 8)
 
 
-def test_pickles_open_and_predict(released):
+def test_pickles_open_and_predict(release, released):
     stored = pickle.loads(Path("objects.pickle").read_bytes())
     windows = stored["windows"]
     assert isinstance(stored["classifier"], painjax.Classifier) and isinstance(stored["run"], painjax.Run)
     assert painjax.inspect(windows)["classes"] == {"pain": 16, "rest": 16}
-    np.testing.assert_array_equal(windows.take(windows.y == 0).X, np.load("body.npz")["X"][1::2])
+    np.testing.assert_array_equal(
+        windows.take(windows.y == 0).X, np.load("body.npz")["X"][CLASSES[release][0] == "pain" :: 2]
+    )
     again = stored["classifier"].predict_proba(windows.X, windows.subject)
     np.testing.assert_allclose(again, stored["probabilities"], atol=1e-4)
     np.testing.assert_allclose(stored["extractor"].transform(windows.X), stored["features"], rtol=1e-4, atol=1e-6)
     tested = stored["run"].predictions.query("fold == 1")
     predicted = stored["model"].predict(windows).set_index("window").loc[tested["window"]]
     np.testing.assert_allclose(predicted[COLUMNS], tested[COLUMNS], atol=1e-4)
+
+
+@pytest.mark.parametrize("release", commands.RELEASES[1:])
+def test_pickled_blocks_open(released):
+    schedule = painjax.blocks.Schedule(epochs=3, batch_size=8, learning_rate=0.1)
+    stored = pickle.loads(Path("blocks.pickle").read_bytes())
+    assert stored == [schedule, painjax.blocks.Scale(), painjax.blocks.NetworkStage]

@@ -1,4 +1,7 @@
-"""Programs and commands written against release 0.1.0 mean what they meant."""
+"""Programs and commands written against each release mean what they meant."""
+
+import pytest
+from painjax.legacy.presets import first_preset
 
 from painjax.methods import get_method
 from painjax.settings import from_json
@@ -32,10 +35,10 @@ def test_every_flag_is_kept(pinned):
     assert not [word for word in added if today[word]["required"]]
 
 
-def test_the_presets_of_the_release_are_still_known(pinned):
-    """Its runs do not record their command, so they are recognised by these. See `Method.first_preset`."""
-    for name, (method, preset, problem) in surface.preset_cases(commands.METHODS).items():
-        entry = get_method(method)
-        assert (entry.first_preset or entry.preset)(preset, problem) == from_json(
-            entry.config, pinned["presets"][name]
-        ), name
+@pytest.mark.parametrize("release", commands.RELEASES[:1])
+def test_the_first_releases_presets_are_still_known(release, pinned):
+    """Its runs do not record their command, so they are recognised by these."""
+    for name, (method, preset, problem) in surface.preset_cases(commands.METHODS[release]).items():
+        frozen = first_preset(method, preset, problem)
+        config = get_method(method).config
+        assert from_json(config, frozen) == from_json(config, pinned["presets"][name]), name

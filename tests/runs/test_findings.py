@@ -9,8 +9,8 @@ from sklearn.linear_model import LogisticRegression
 
 import painjax
 from painjax.readers.windows_file import write_windows_file
-from painjax.runs import forecast
 from painjax.runs.arguments import Arguments
+from painjax.runs.execute import forecast
 from painjax.runs.plan import Command, make_job
 from tests.support import TINY, TINY_FLAGS, cli, planted, tiny_run
 

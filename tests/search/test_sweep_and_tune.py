@@ -14,7 +14,7 @@ from painjax.runs.request import make_request
 from painjax.search.space import phases
 from painjax.search.study import Search
 from painjax.search.sweep_file import expand, read_sweep
-from painjax.training.engine import Engine
+from painjax.training.networks.engine import Engine
 from tests.support import TINY, TINY_FLAGS, cli, planted, probabilities, relabelled, tiny_run
 
 
@@ -28,7 +28,7 @@ def test_a_sweep_shares_the_fold_axis_survives_failures_and_skips_finished_runs(
     table = painjax.sweep(tmp_path / "grid.json", out=tmp_path / "sweep")
     assert table["status"].tolist() == ["done", "failed", "failed"] * 2
     assert "diverged" in table["note"][1] and "'fast'" in table["note"][2]
-    assert len(groups) == 2 and len({inputs.unit.knobs for inputs in groups[0]}) == 2
+    assert len(groups) == 2 and len({inputs.unit.hyperparameters for inputs in groups[0]}) == 2
     result = cli("sweep", tmp_path / "grid.json", "--out", tmp_path / "sweep")
     assert (result.exit_code, len(groups)) == (1, 2) and result.stdout == (tmp_path / "sweep/sweep.md").read_text()
     alone = tiny_run(tmp_path / "alone", seed=1, split="kfold:2")

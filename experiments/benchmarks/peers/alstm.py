@@ -3,7 +3,7 @@ import torch
 from experiments.benchmarks.case import Case, Peer, linear, load
 from painjax.data.problem import Problem
 from painjax.methods.alstm import ALSTM_PRESETS, alstm_network
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 SETTINGS = ALSTM_PRESETS["paper"]
 

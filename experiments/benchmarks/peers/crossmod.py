@@ -13,7 +13,7 @@ from painjax.methods.common.fusion_stages import FusionSettings
 from painjax.methods.crossmod import METHOD
 from painjax.methods.fat import SignalSettings
 from painjax.models.fusion import sinusoids
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 BIOVID = Problem("biovid", 138 / 5.5, 138, ("eda", "ecg"), ("T0", "T4"))
 

@@ -6,7 +6,7 @@ from torch.nn import functional
 from experiments.benchmarks.case import Case, Peer, linear, load
 from painjax.data.problem import Problem
 from painjax.methods.ddcae import METHOD, DDCAESettings
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 
 def _conv(weights: Variables) -> torch.nn.Module:

@@ -8,7 +8,7 @@ from torch import nn
 from experiments.benchmarks.case import Case, Peer, linear, load, load_norm
 from experiments.benchmarks.peers.kcs_fcnet import BRAIN_MEDIATORS, FILTERS, KERNEL, cap_norm
 from painjax.methods.eegnet import EEGNET_PRESETS, eegnet_network
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 _SETTINGS = EEGNET_PRESETS["paper"][1]
 

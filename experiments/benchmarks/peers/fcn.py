@@ -3,7 +3,7 @@ import torch
 from experiments.benchmarks.case import Case, Peer, conv1d, linear, load_norm
 from painjax.data.problem import Problem
 from painjax.methods.fcn import FCN_PRESETS, fcn_network
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 SETTINGS = FCN_PRESETS["paper"]
 

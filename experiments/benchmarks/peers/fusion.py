@@ -10,7 +10,7 @@ import torch
 from experiments.benchmarks.case import Case, Peer
 from experiments.benchmarks.peers.crossmod import BIOVID, Fusion
 from painjax.methods.crossmod import METHOD
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 _CONFIG = METHOD.preset("paper", BIOVID)
 _WIDTH = _CONFIG.crossmod.width

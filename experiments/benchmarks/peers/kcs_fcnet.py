@@ -9,7 +9,7 @@ from experiments.benchmarks.case import Case, Peer, linear, load, load_norm
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
 from painjax.methods.kcs_fcnet import KCS_PRESETS, kcs_network
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 BRAIN_MEDIATORS = Problem("brain-mediators", 256.0, 512, SCALP_CHANNELS, ("rest", "pain"))
 FILTERS, KERNEL = 8, 128

@@ -10,7 +10,7 @@ from torch.nn import functional
 from experiments.benchmarks.case import Case, Peer, linear, load_norm
 from painjax.data.problem import Problem
 from painjax.methods.resp_encoder import METHOD, RespEncoderConfig
-from painjax.training.network import Variables
+from painjax.training.networks.network import Variables
 
 _AI4PAIN = Problem("ai4pain", 100.0, 1000, ("resp",), ("No_Pain", "Low_Pain", "High_Pain"))
 

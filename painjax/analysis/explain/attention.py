@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from painjax.analysis.explain.common.evidence import Evidence
-from painjax.analysis.figures import figure_file
+from painjax.analysis.figures.style import figure_file
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
@@ -20,8 +20,8 @@ from painjax.methods import crossmod, fat
 from painjax.models.crossmod import FAT, CrossMod
 from painjax.models.fusion import Embedder
 from painjax.settings import Count, Whole
-from painjax.training.batching import in_batches
-from painjax.training.network import Variables
+from painjax.training.networks.batching import in_batches
+from painjax.training.networks.network import Variables
 
 _BATCH = 16
 

@@ -14,16 +14,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from painjax.analysis.explain.common.evidence import Evidence
-from painjax.analysis.figures import COLOURS, figure_file
+from painjax.analysis.figures.style import COLOURS, figure_file
 from painjax.data.problem import Problem
 from painjax.files import write_csv
 from painjax.methods.common.segment import cuts_of
 from painjax.methods.ddcvae import FIRST_STAGE, generator
 from painjax.models.ddcvae import DDCVAE
 from painjax.settings import Count
-from painjax.training.batching import in_batches
+from painjax.training.networks.batching import in_batches
+from painjax.training.networks.trainer import TARGET_SCALING, forward
 from painjax.training.stage import Signals
-from painjax.training.trainer import TARGET_SCALING, forward
 
 _BATCH = 64
 _MOST_CLASSES = len(COLOURS)

@@ -14,7 +14,7 @@ from scipy.stats import false_discovery_control
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.explain.common.pair_tests import held_out_connectivity, held_out_rows, ks_by_pair
 from painjax.analysis.explain.common.scalp import Places, draw_head, scalp_places
-from painjax.analysis.figures import COLOURS, figure_file
+from painjax.analysis.figures.style import COLOURS, figure_file
 from painjax.console import warn
 from painjax.files import write_csv
 from painjax.settings import Count

@@ -16,14 +16,14 @@ from matplotlib.image import AxesImage
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.explain.common.pair_tests import BATCH, held_out_rows
 from painjax.analysis.explain.common.scalp import Places, draw_scalp, scalp_places
-from painjax.analysis.figures import figure_file
+from painjax.analysis.figures.style import figure_file
 from painjax.files import write_csv
 from painjax.settings import Count
 from painjax.signal.bands import FULL_BAND, ORDER, Band, bands_at
 from painjax.signal.filters import butterworth, resample
-from painjax.training.batching import in_batches
-from painjax.training.network import Variables
-from painjax.training.selection_stage import trained_network
+from painjax.training.networks.batching import in_batches
+from painjax.training.networks.network import Variables
+from painjax.training.networks.selection_stage import trained_network
 
 Statistic = Literal["energy", "sum"]
 Maps = Float[np.ndarray, "window class time channel"]

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from painjax.analysis.explain.common.evidence import Evidence
-from painjax.analysis.figures import COLOURS, figure_file
+from painjax.analysis.figures.style import COLOURS, figure_file
 from painjax.data.splits import Fold
 from painjax.files import write_csv
 from painjax.settings import Count

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.explain.common.harm_map import draw_harm
 from painjax.analysis.explain.common.swaps import swap_test
-from painjax.analysis.figures import figure_file
+from painjax.analysis.figures.style import figure_file
 from painjax.data.problem import Problem
 from painjax.files import write_csv
 from painjax.settings import Count

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from painjax.analysis import plots
-from painjax.analysis.figures import rendered, styled
-from painjax.analysis.metrics import calibration
+from painjax.analysis.figures import plots
+from painjax.analysis.figures.style import rendered, styled
 from painjax.analysis.report import wording
 from painjax.analysis.report.contents import Contents
+from painjax.analysis.scores.metrics import calibration
 from painjax.analysis.tables import header
 from painjax.files import replacing
 

@@ -9,11 +9,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from painjax.analysis.metrics import summarise
 from painjax.analysis.report import wording
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.published import published_for
-from painjax.analysis.verdict import verdict
+from painjax.analysis.scores.metrics import summarise
+from painjax.analysis.scores.verdict import verdict
 from painjax.files import write_text
 from painjax.records.folder import FIGURES, REPORT
 from painjax.settings import to_json

@@ -14,9 +14,9 @@ from painjax.records.experiment import Preset
 from painjax.settings import Counts, Positive
 from painjax.signal.bands import FULL_BAND, ORDER, bands_at
 from painjax.signal.steps import Crop, Filter, Resample, Scale, Step
-from painjax.training.network import Network
-from painjax.training.schedule import Schedule
-from painjax.training.selection_stage import Cell, SelectOn, grid_stages
+from painjax.training.networks.network import Network
+from painjax.training.networks.schedule import Schedule
+from painjax.training.networks.selection_stage import Cell, SelectOn, grid_stages
 from painjax.training.stage import Stage
 
 _HIGHEST_RATE = {"paper": 256.0, "quick": 128.0}

@@ -12,9 +12,9 @@ from painjax.errors import PainjaxError
 from painjax.models.crossmod import FAT, CrossMod
 from painjax.models.fusion import Fusion, Tokens
 from painjax.settings import Count, Counts, Fraction
-from painjax.training.network import Earlier, Network, Variables
-from painjax.training.schedule import Schedule
-from painjax.training.trainer import TARGET_SCALING
+from painjax.training.networks.network import Earlier, Network, Variables
+from painjax.training.networks.schedule import Schedule
+from painjax.training.networks.trainer import TARGET_SCALING
 
 # The stage that trained a module, or a source for each of its submodules.
 Source = str | Mapping[str, "Source"]

@@ -33,7 +33,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Cuts:
+class SegmentSamples:
     """A segment in samples."""
 
     first: int
@@ -68,7 +68,7 @@ def _span(segment: Segment, problem: Problem) -> tuple[float, float]:
     return start, seconds
 
 
-def cuts_of(segment: Segment, problem: Problem) -> Cuts:
+def cuts_of(segment: Segment, problem: Problem) -> SegmentSamples:
     """Shifts that would leave the recording are dropped."""
     start, seconds = _span(segment, problem)
     length = min(round(seconds * problem.fs), problem.length)
@@ -78,7 +78,7 @@ def cuts_of(segment: Segment, problem: Problem) -> Cuts:
 
     shifted = start + segment.shifts
     firsts = {first_sample(time) for time in shifted[covers(problem, shifted, seconds)].tolist()}
-    return Cuts(first_sample(start), length, tuple(sorted(firsts)))
+    return SegmentSamples(first_sample(start), length, tuple(sorted(firsts)))
 
 
 def describe(segment: Segment, problem: Problem) -> str:

@@ -1,6 +1,7 @@
 """BIDS physiological recordings: a table without a header, which JSON files beside or above it describe."""
 
 import json
+from collections.abc import Sequence
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from painjax.readers.formats import table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.text import read_utf8
 from painjax.readers.tables.timing import is_clock
+
+SIDE_TABLES = ".*_(channels|electrodes|scans|sessions|stim|physioevents).tsv.*"
 
 
 def read(path: Path, fs: float | None = None) -> Recording:
@@ -64,3 +67,21 @@ def _described(path: Path) -> dict[str, Any]:
 def _unit(column: Any) -> str:
     unit = str(column.get("Units", "")) if isinstance(column, dict) else ""
     return "" if unit == "n/a" else unit
+
+
+def side_folders(files: Sequence[Path]) -> set[Path]:
+    """A dataset's folders that hold no raw recordings."""
+    tops = [path.parent for path in files if path.name == "dataset_description.json"]
+    return {top / name for top in tops for name in ("derivatives", "sourcedata", "code", "stimuli", "phenotype")}
+
+
+def files_of(path: Path) -> list[Path]:
+    """The physio files of the run that this one belongs to."""
+    run, beside = sidecars.run_of(path), sorted(path.parent.iterdir())
+    return [other for other in beside if sidecars.run_of(other) == run and sidecars.is_physio(other)]
+
+
+def recording_of(path: Path, kind: str) -> str | None:
+    """A run's EEG, in whatever format, goes with its physio files."""
+    run = sidecars.run_of(path)
+    return run if run and (kind == "bids" or (kind != "table" and run.startswith("sub-"))) else None

@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 
@@ -36,6 +36,17 @@ def files_of(path: Path) -> list[Path]:
         return [path]
     beside = sorted(path.parent.iterdir())
     return [one for one in beside if session_of(one.name) == session and not one.name.startswith(".")]
+
+
+def recording_of(path: Path, kind: str) -> str | None:
+    return session_of(path.name) if kind == "e4" else None
+
+
+def parts_among(kinds: Mapping[Path, str]) -> set[Path]:
+    """A session's tags and beats, which look like plain tables."""
+    sessions = {(path.parent, session_of(path.name)) for path, kind in kinds.items() if kind == "e4"}
+    named = {path: session_of(path.name) for path, kind in kinds.items() if kind == "table"}
+    return {path for path, session in named.items() if session is not None and (path.parent, session) in sessions}
 
 
 def read(path: Path) -> Recording:

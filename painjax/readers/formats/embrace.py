@@ -1,6 +1,7 @@
 """Empatica EmbracePlus raw data, through fastavro. A file holds about half an hour."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from painjax.readers import limits
 from painjax.readers.clock import roundest
 from painjax.readers.combine import on_one_clock
 from painjax.readers.damage import damaged, reading
+from painjax.readers.sidecars import stem_of
 
 _UNITS = {"eda": "µS", "bvp": "nW", "temperature": "°C", "accelerometer": "counts", "gyroscope": "counts"}
 
@@ -49,3 +51,15 @@ def _signals(name: str, sensor: dict[str, Any], zero: int) -> Iterator[tuple[str
             values = np.array(sensor[key], dtype=np.float32)
             signal = Signal(values, fs, _UNITS[name], start=start, nominal_fs=roundest(fs, 2e-3))
             yield name if key == "values" else f"{name} {key}", signal
+
+
+def side_folders(files: Sequence[Path]) -> set[Path]:
+    """Beside the raw data lie its summaries, a row a minute."""
+    exports = {folder.parent for path in files if path.suffix == ".avro" for folder in path.parents[:2]}
+    return {export / name for export in exports for name in ("digital_biomarkers", "metadata")}
+
+
+def recording_of(path: Path, kind: str) -> str | None:
+    """A file is named for the participant, and then its start time."""
+    match = re.fullmatch(r"(.+)_\d{10}", stem_of(path))
+    return match[1] if match and kind == "embrace" else None

@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+from collections.abc import Mapping
 from pathlib import Path
 
 from painjax.data.recording import Recording
@@ -25,6 +26,10 @@ def read(path: Path) -> Recording:
         source = path if path.name.lower().endswith((".fif", ".fif.gz")) else io.BytesIO(data)
         del data
         return from_mne((mne.read_epochs if cut else mne.io.read_raw_fif)(source, preload=True, verbose="error"))
+
+
+def parts_among(kinds: Mapping[Path, str]) -> set[Path]:
+    return {path for path, kind in kinds.items() if kind == "fif" and first_part(path) in kinds}
 
 
 def first_part(path: Path) -> Path | None:

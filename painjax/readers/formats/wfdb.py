@@ -2,6 +2,7 @@
 
 import glob
 import re
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +20,10 @@ _UNKNOWN_DEFINITION = re.compile(
     rb"\0\x58.\xfc## (?!time resolution: 0*[1-9]|annotation type definitions|end of definitions)", re.DOTALL
 )
 _NEVER_ANNOTATIONS = re.compile(r"\.(hea.*|dat|mat|xws|json|md|png|jpg|pdf|np[yz]|bak)", re.IGNORECASE)
+
+
+def parts_among(kinds: Mapping[Path, str]) -> set[Path]:
+    return {segment for path, kind in kinds.items() if kind == "wfdb" for segment in segments_of(path)}
 
 
 def segments_of(path: Path) -> list[Path]:

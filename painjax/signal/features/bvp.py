@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from painjax.signal.features import beats, events, statistics
-from painjax.signal.features.events import Events
-from painjax.signal.features.traces import Columns, Traces, band, rate_of_change, ratio, samples
+from painjax.signal.features.common import beats, events, statistics
+from painjax.signal.features.common.events import Events
+from painjax.signal.features.common.traces import Columns, Traces, band, rate_of_change, ratio, samples
 
 LOWEST_RATE = 10.0
 _BASELINE = 0.4  # Seconds: a Gaussian's width.

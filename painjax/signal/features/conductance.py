@@ -4,8 +4,8 @@ import numpy as np
 
 from painjax.data.eda_units import implausible_eda
 from painjax.data.units import parse_unit, to_microsiemens, unit_in
+from painjax.signal.features.common.traces import Traces
 from painjax.signal.features.settings import FeatureSettings
-from painjax.signal.features.traces import Traces
 
 _USUAL_THRESHOLDS = (1e-3, 2.0)  # Microsiemens.
 

@@ -12,7 +12,7 @@ from scipy.linalg import toeplitz
 from scipy.optimize import nnls
 from scipy.signal import bilinear, lfilter, unit_impulse
 
-from painjax.signal.features.traces import Traces
+from painjax.signal.features.common.traces import Traces
 
 ALPHA, GAMMA = 8e-4, 1e-2
 _SLOW, _FAST, _KNOT_SECONDS = 2.0, 0.7, 10.0
@@ -20,20 +20,20 @@ _LEAD_IN_SECONDS = 3.0  # The driver starts before the window, which may open in
 _RIDGE = 1e-8  # Lets the linear penalty be written as a square; too small to move the solution.
 
 
-class Model(NamedTuple):
+class Matrices(NamedTuple):
     response: np.ndarray  # K
     splines: np.ndarray  # B
     drift: np.ndarray  # C
 
 
-def model(length: int, fs: float) -> Model:
+def model(length: int, fs: float) -> Matrices:
     lead_in, time = round(_LEAD_IN_SECONDS * fs), np.arange(length) / fs
     bateman = bilinear([1 / _FAST - 1 / _SLOW], np.poly([-1 / _FAST, -1 / _SLOW]), fs)
     response = np.tril(toeplitz(lfilter(*bateman, unit_impulse(lead_in + length))))[lead_in:]
     bump = BSpline.basis_element(_KNOT_SECONDS * np.arange(-2, 3), extrapolate=False)
     knots = np.arange(0, time[-1] + _KNOT_SECONDS, _KNOT_SECONDS)
     splines = np.nan_to_num(bump(time[:, None] - knots)) / bump(0)
-    return Model(response, splines, np.stack([np.ones(length), np.arange(1, length + 1) / length], axis=1))
+    return Matrices(response, splines, np.stack([np.ones(length), np.arange(1, length + 1) / length], axis=1))
 
 
 def phasic(y: Traces, fs: float) -> Traces:

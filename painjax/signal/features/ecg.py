@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from painjax.signal.features import beats, events, statistics
-from painjax.signal.features.events import Events
-from painjax.signal.features.traces import Columns, Traces, band, samples
+from painjax.signal.features.common import beats, events, statistics
+from painjax.signal.features.common.events import Events
+from painjax.signal.features.common.traces import Columns, Traces, band, samples
 
 LOWEST_RATE = 40.0
 _ABOVE_NOISE = 4.5  # Times the quietest tenth of the window. A loose electrode's noise stays under it.

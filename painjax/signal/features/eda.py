@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from painjax.signal.features import events, statistics, sympathetic
-from painjax.signal.features.traces import Columns, Traces, band
+from painjax.signal.features import sympathetic
+from painjax.signal.features.common import events, statistics
+from painjax.signal.features.common.traces import Columns, Traces, band
 
 _TONIC_BELOW = 0.05  # Hz
 _SMOOTHING = 0.1  # Seconds: a Gaussian's width. A sharper filter would ring, and the ringing count as a response.

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import periodogram
 
-from painjax.signal.features import statistics
-from painjax.signal.features.traces import Columns, Traces, band, ratio, samples
+from painjax.signal.features.common import statistics
+from painjax.signal.features.common.traces import Columns, Traces, band, ratio, samples
 
 _AROUND_PEAK = 2.0  # Hz on either side.
 

@@ -20,8 +20,8 @@ from painjax.errors import PainjaxError
 from painjax.files import cache_folder, replacing, source_digest
 from painjax.signal import filters
 from painjax.signal.features import bvp, conductance, ecg, eda, emg, first_revision, other, resp
+from painjax.signal.features.common.traces import Columns, Traces
 from painjax.signal.features.settings import FeatureSettings
-from painjax.signal.features.traces import Columns, Traces
 from painjax.signal.filters import Signals
 
 # Raising it refuses every stored model. A new `revision` in the settings changes features and keeps those models.

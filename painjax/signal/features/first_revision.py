@@ -1,8 +1,9 @@
 """The features that release 0.1.0 computed differently, for the models that were trained on them."""
 
-from painjax.signal.features import bvp, ecg, emg, resp, statistics
-from painjax.signal.features.events import Events
-from painjax.signal.features.traces import Columns, Traces
+from painjax.signal.features import bvp, ecg, emg, resp
+from painjax.signal.features.common import statistics
+from painjax.signal.features.common.events import Events
+from painjax.signal.features.common.traces import Columns, Traces
 
 
 def _r_and_t_peaks(x: Traces, fs: float) -> tuple[Events, Traces]:

@@ -1,7 +1,7 @@
 """Any other channel, such as pupil size or skin temperature."""
 
-from painjax.signal.features import series, statistics
-from painjax.signal.features.traces import Columns, Traces, rate_of_change
+from painjax.signal.features.common import series, statistics
+from painjax.signal.features.common.traces import Columns, Traces, rate_of_change
 
 
 def features(x: Traces, fs: float) -> Columns:

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from painjax.signal.features import events, statistics
-from painjax.signal.features.events import Events
-from painjax.signal.features.traces import Column, Columns, Traces, band, ratio
+from painjax.signal.features.common import events, statistics
+from painjax.signal.features.common.events import Events
+from painjax.signal.features.common.traces import Column, Columns, Traces, band, ratio
 
 LOWEST_RATE = 2.0
 # Shares of the window's range: the swing that parts two breaths, and the one that confirms a turn near an edge.

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from painjax.data.splits import Fold
 from painjax.training.checkpoints import Arrays
-from painjax.training.devices import cores
+from painjax.training.machine.devices import cores
 from painjax.training.stage import Job, Models, Output, Signals, Trained
 
 

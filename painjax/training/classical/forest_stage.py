@@ -15,7 +15,7 @@ from painjax.training.checkpoints import Arrays
 from painjax.training.classical.elimination import EliminationSettings, eliminate, inner_splits
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
 from painjax.training.classical.trees import Features, Grower, apply_forest
-from painjax.training.devices import cores
+from painjax.training.machine.devices import cores
 from painjax.training.stage import Job, Models, Output, Signals, Trained
 
 _ROWS_TO_TIME, _TREES_TO_TIME = 1000, 5

@@ -8,8 +8,8 @@ from painjax import PainjaxError
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
 from painjax.methods import get_method
-from painjax.training import trainer
-from painjax.training.batching import batches_of
+from painjax.training.networks import trainer
+from painjax.training.networks.batching import batches_of
 
 PROBLEM = Problem("arrays", 128.0, 256, ("C3", "C4", "Cz"), ("rest", "pain"))
 
@@ -17,12 +17,12 @@ PROBLEM = Problem("arrays", 128.0, 256, ("C3", "C4", "Cz"), ("rest", "pain"))
 def rates(network, training_losses, validation_losses):
     """The learning rate after each epoch with these losses."""
     worst, zero, no = jnp.float32(jnp.inf), jnp.int32(0), jnp.bool_(False)
-    learner = trainer.Learner({}, (), jnp.zeros(2), network.schedule.knobs, zero, zero, 0.0)
+    learner = trainer.Learner({}, (), jnp.zeros(2), network.schedule.hyperparameters, zero, zero, 0.0)
     progress = trainer.Progress(no, no, worst, zero, worst, zero, None, jnp.zeros((network.schedule.epochs, 4)))
     for training, validation in zip(training_losses, validation_losses, strict=True):
         learner, sums = learner._replace(loss_sum=jnp.float32(training)), jnp.array([validation, 0, 1])
         learner, progress = trainer.end_epoch(network, learner, progress, batches_of(np.arange(1), 1, 1), sums)
-        yield float(learner.knobs.learning_rate)
+        yield float(learner.hyperparameters.learning_rate)
 
 
 @pytest.mark.parametrize("name", ["kcs-fcnet", "eegnet"])

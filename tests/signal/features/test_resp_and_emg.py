@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from painjax.signal.features import ecg, emg, resp, statistics
+from painjax.signal.features import ecg, emg, resp
+from painjax.signal.features.common import statistics
 from tests.signal.features.recordings import cut, recording
 
 

@@ -11,8 +11,8 @@ from sklearn.cluster import KMeans
 from sklearn.manifold import TSNE
 
 from painjax.analysis.explain.common.evidence import Evidence
-from painjax.analysis.figures import COLOURS, figure_file
-from painjax.analysis.metrics import subject_scores
+from painjax.analysis.figures.style import COLOURS, figure_file
+from painjax.analysis.scores.metrics import subject_scores
 from painjax.data.windows import Windows, as_text
 
 SELECTION_CAVEAT = (

@@ -1,0 +1,1 @@
+"""The figures' style, and the plots that several commands draw."""

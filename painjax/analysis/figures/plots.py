@@ -1,0 +1,119 @@
+"""Plots of scores, each drawn on the axes it is given."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from painjax.analysis.figures.style import COLOURS
+from painjax.analysis.scores.metrics import class_indices, confusion, summarise
+
+
+def draw_violins(
+    axes: Axes, scores: Mapping[str, pd.Series], label: str, guess: float | None = None, joined: bool = False
+) -> None:
+    """Each run's spread over subjects, with a dot a subject and a bar at the mean. Lines may join each subject's."""
+    table = pd.DataFrame(scores, dtype=float)
+    jitter = np.random.default_rng(0).uniform(-0.12, 0.12, len(table))
+    if joined:
+        places = np.arange(len(scores))[:, None] + jitter
+        axes.plot(places, table.to_numpy().T, color="grey", alpha=0.4, linewidth=0.5, zorder=1)
+    _draw_guess(axes, guess)
+    for position, series in enumerate(scores.values()):
+        values, colour = series.dropna().to_numpy(), COLOURS[position % len(COLOURS)]
+        if len(np.unique(values)) > 1:
+            for body in axes.violinplot(values, [position], widths=0.8, showextrema=False)["bodies"]:  # type: ignore[attr-defined]
+                body.set(facecolor=colour, alpha=0.25)
+        axes.scatter(position + jitter, table.iloc[:, position], s=9, color=colour, linewidths=0, zorder=2)
+        if len(values):
+            axes.hlines(values.mean(), position - 0.25, position + 0.25, color="black")
+    crowded = sum(map(len, scores)) > 60
+    axes.set_xticks(range(len(scores)), list(scores), rotation=30 * crowded, ha="right" if crowded else "center")
+    axes.set_ylabel(label)
+
+
+def _draw_guess(axes: Axes, guess: float | None) -> None:
+    if guess is not None:
+        axes.axhline(guess, color="black", linestyle=":", linewidth=1)
+        axes.annotate("guessing", (1, guess), (0, 2), axes.get_yaxis_transform(), "offset points", ha="right")
+
+
+def draw_roc(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]) -> None:
+    """The positive class's curve, or each class's against the rest, with every subject counting the same."""
+    weight = 1 / predictions.groupby("subject")["label"].transform("size").to_numpy()
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    for name in classes[1:] if len(classes) == 2 else classes:
+        positive = (predictions["label"] == name).to_numpy()
+        if 0 < positive.sum() < len(positive):
+            rank = np.unique(-predictions[f"p_{name}"].to_numpy(float), return_inverse=True)[1]
+            false, true = (np.cumsum([0, *np.bincount(rank, weight * side)]) for side in (~positive, positive))
+            area = np.trapezoid(true / true[-1], false / false[-1])
+            axes.plot(false / false[-1], true / true[-1], linewidth=1.2, label=f"{_short(name)}: area {area:.3f}")
+    axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
+    if 0 < len(axes.lines) - 1 <= len(COLOURS):
+        axes.legend(loc="lower right")
+
+
+def draw_confusion(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]) -> None:
+    """Windows by true and predicted class, shaded by the share of their row."""
+    label, predicted = (class_indices(predictions[column], classes) for column in ("label", "prediction"))
+    counts = confusion(label, predicted, len(classes))
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), share in np.ndenumerate(shares) if len(classes) <= 10 else ():
+        text = f"{share:.0%}\n{counts[row, column]}" if len(classes) <= 6 else f"{share:.0%}"
+        axes.text(column, row, text, ha="center", va="center", color="white" if share > 0.55 else "black")
+    crowded = sum(map(len, classes)) > 30
+    axes.set_xticks(range(len(classes)), classes, rotation=30 * crowded, ha="right" if crowded else "center")
+    axes.set_yticks(range(len(classes)), classes)
+    axes.set(xlabel="Predicted", ylabel="True")
+    axes.spines[:].set_visible(False)
+
+
+def draw_subjects(axes: Axes, scores: pd.Series, label: str, guess: float | None) -> None:
+    ranked, summary = scores.sort_values(), summarise(scores)
+    if summary["ci95"]:
+        axes.axhspan(*summary["ci95"], color=COLOURS[0], alpha=0.12, linewidth=0)
+    axes.axhline(summary["mean"], color=COLOURS[0], linewidth=1)
+    _draw_guess(axes, guess)
+    axes.plot(ranked.to_numpy(), "o", color=COLOURS[0], markersize=4)
+    names = [_short(name) for name in ranked.index] if len(ranked) <= 40 else []
+    axes.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
+    axes.set(xlabel="Subjects, ranked", ylabel=label)
+    # Scores that hardly differ must not fill the axis.
+    axes.update_datalim([(0, summary["mean"] * share) for share in (0.9, 1.1)], updatex=False)
+    axes.autoscale_view()
+
+
+def _short(name: str, most: int = 20) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def draw_calibration(axes: Axes, bins: pd.DataFrame) -> None:
+    axes.plot([0, 1], [0, 1], ":", color="grey")
+    axes.plot(bins["claimed"], bins["observed"], linewidth=1)
+    axes.scatter(bins["claimed"], bins["observed"], s=8 + 80 * bins["windows"] / bins["windows"].max())
+    axes.set(xlabel="Predicted probability", ylabel="Observed share")
+
+
+def draw_regression(axes: Axes, predictions: pd.DataFrame) -> None:
+    ends = [predictions["label"].min(), predictions["label"].max()]
+    axes.plot(ends, ends, ":", color="grey")
+    axes.scatter(predictions["label"], predictions["prediction"], s=8, alpha=0.25, linewidths=0, rasterized=True)
+    axes.set(xlabel="True", ylabel="Predicted")
+
+
+def draw_curves(axes: Axes, curves: pd.DataFrame) -> None:
+    for position, (stage, rows) in enumerate(curves.groupby("stage", sort=False)):
+        colour = COLOURS[position % len(COLOURS)]
+        for column, style, label in (("loss", "-", stage), ("validation_loss", "--", f"{stage}, validation")):
+            if column in rows and np.isfinite(rows[column]).any():
+                spread = rows[np.isfinite(rows[column])].groupby("epoch")[column].quantile([0.25, 0.5, 0.75]).unstack()
+                marker = "o" if len(spread) == 1 else None
+                axes.plot(spread[0.5], style, color=colour, label=label, marker=marker)
+                axes.fill_between(spread.index, spread[0.25], spread[0.75], color=colour, alpha=0.15, linewidth=0)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="Epoch", ylabel="Loss")
+    axes.legend(fontsize=7)

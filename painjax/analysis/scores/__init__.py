@@ -1,0 +1,1 @@
+"""From a run's predictions to its scores, their statistics, and what they mean."""

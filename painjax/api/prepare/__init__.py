@@ -1,0 +1,129 @@
+"""`painjax.prepare`: its options, which go on to preparing a dataset or to cutting recordings."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from painjax.api.prepare.dataset import prepare_dataset
+from painjax.api.prepare.recordings import cut_recordings
+from painjax.datasets import DATASETS
+from painjax.errors import PainjaxError, choose
+from painjax.readers.options import Pairs, pairs_in
+from painjax.readers.windows_file import is_own_windows_file
+from painjax.settings import names_in
+
+RECORDINGS = "recordings"
+Place = str | PathLike[str] | None
+
+
+def prepare(
+    dataset: str,
+    source: Any = None,
+    *,
+    out: Place = None,
+    participants: Place = None,
+    fs: float | None = None,
+    allow_pickle: bool = False,
+    events: Place = None,
+    length: float | None = None,
+    offset: float | None = None,
+    channels: str | Sequence[str] | None = None,
+    resample: float | None = None,
+    markers: Pairs | None = None,
+    baseline: str | None = None,
+    baseline_offset: float | None = None,
+    blocks: bool = False,
+    until: str | Sequence[str] | None = None,
+    rename: Pairs | None = None,
+    subject: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Turn a download into a dataset that `run` finds by name, or cut your own recordings into a windows file.
+
+    Args:
+        dataset: a name from `list_available()`, optionally with a variant ("biovid/raw"); or "recordings".
+        source: the folder of the download or the recordings. By default the one it was last prepared from.
+            For "recordings" it may be one file, or a list of what `read_recording` takes or gives, one a subject.
+        out: a windows file (.npz) to write. Required for "recordings".
+        participants: a table of subjects with their sex and age.
+        fs: the sampling rate of tables that have no time column.
+        allow_pickle: load the pre-cut pickles of brain-mediators, which can run code.
+        events: for "recordings", the events table. By default those in the folder.
+        length: for "recordings", a window's length in seconds. By default the events' own.
+        offset: for "recordings", the seconds from an onset to its window's start. By default 0.
+        channels: for "recordings", those to keep. By default all.
+        resample: for "recordings", the rate in Hz to bring them to. By default the fastest channel's.
+        markers: for "recordings", the class of each marker to cut at, as a dict or as "S 10=rest,S 11=pain".
+        baseline: for "recordings", the class of a further window that ends where each event begins.
+        baseline_offset: the seconds from an onset to that window's start, if it should lie elsewhere.
+        blocks: for "recordings", cut consecutive windows from each event to its end or to the next marker.
+        until: with `blocks`, the only markers that end a block, besides those that begin one.
+        rename: for "recordings", new names for channels, as in "CH1=eda,CH2=trigger".
+        subject: for "recordings", a regular expression that finds the subject in each recording's path.
+        force: prepare again though nothing has changed, and replace an `out` that painjax wrote.
+        progress: show a progress bar.
+
+    Returns:
+        `data` (what to give `run`), `path`, `counts`, the `published` counts, `notes` on what was left out
+        or looks wrong, and whether it was `reused` as it stood.
+
+    Examples:
+        Cut two seconds from each event of a recording:
+
+        >>> Path("study").mkdir()
+        >>> time = np.arange(320) / 16
+        >>> pd.DataFrame({"time": time, "eda": 5 + np.sin(time)}).to_csv("study/s1.csv", index=False)
+        >>> events = {"subject": "s1", "onset": [2, 10], "label": ["rest", "pain"]}
+        >>> pd.DataFrame(events).to_csv("study/events.csv", index=False)
+        >>> painjax.prepare("recordings", "study", length=2, out="windows.npz")["counts"]
+        {'subjects': 1, 'windows': 2, 'rest': 1, 'pain': 1}
+    """
+    name, slash, variant = dataset.partition("/")
+    dataset = choose("dataset", name, [*DATASETS, RECORDINGS]) + slash + variant
+    folder, target = _path(source if isinstance(source, str | PathLike) else None), _path(out)
+    options = {
+        "participants": _existing(participants),
+        "fs": fs,
+        "allow_pickle": allow_pickle or None,
+        "events": _existing(events),
+        "length": length,
+        "offset": offset,
+        "channels": names_in(channels) or None,
+        "resample": resample,
+        "markers": pairs_in("--markers", markers, bare=True) or None,
+        "baseline": baseline,
+        "baseline_offset": baseline_offset,
+        "blocks": blocks or None,
+        "until": names_in(until) or None,
+        "rename": pairs_in("--rename", rename) or None,
+        "subject": subject,
+    }
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    if target is not None:
+        _check_target(target, force)
+    if dataset != RECORDINGS:
+        return prepare_dataset(dataset, folder, target, given, force, progress)
+    return cut_recordings(folder or source, out, target, given, progress)
+
+
+def _path(place: Place) -> Path | None:
+    return None if place is None else Path(place).expanduser().resolve()
+
+
+def _existing(place: Place) -> Path | None:
+    if (path := _path(place)) is not None and not path.is_file():
+        raise PainjaxError(f"{path} is not a file. Check the path.")
+    return path
+
+
+def _check_target(target: Path, force: bool) -> None:
+    if target.suffix.lower() != ".npz":
+        raise PainjaxError(f"{target} will be a windows file. End its name in .npz.")
+    if target.exists() and not is_own_windows_file(target):
+        raise PainjaxError(
+            f"{target} exists, and painjax did not write it, so even --force keeps it. Choose another --out."
+        )
+    if target.exists() and not force:
+        raise PainjaxError(f"{target} exists. Choose another --out, or add --force to replace it.")

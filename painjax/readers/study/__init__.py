@@ -1,0 +1,1 @@
+"""From a study's recordings, events and participants to its windows."""

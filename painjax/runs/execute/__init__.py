@@ -1,0 +1,1 @@
+"""Carrying out a plan in its run folder."""

@@ -1,0 +1,71 @@
+"""Making a stored run whole again: damaged files are set aside, and what follows from the rest is written anew."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from painjax.analysis.report.contents import Contents
+from painjax.analysis.report.page import write_report
+from painjax.console import say, warn
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, listing
+from painjax.files import checksum, set_aside, write_csv, write_json
+from painjax.records.folder import CHECKPOINTS, METRICS, REPORT, SUBJECTS, Run, writing
+from painjax.runs.execute.outputs import subject_facts, write_outputs
+from painjax.runs.plan import folds_of
+from painjax.runs.reopen import recorded_windows
+from painjax.training.checkpoints import Checkpoints
+from painjax.training.stage import Job
+
+
+def lasting_results(run: Run) -> dict[str, Any]:
+    """Those that the checkpoints cannot give again: the shuffled runs' are removed once they are scored."""
+    try:
+        return {key: value for key, value in run.results.items() if key == "permutation"}
+    except PainjaxError:
+        return {}
+
+
+def set_damage_aside(run: Run, damaged: list[Path]) -> None:
+    """Afterwards the run is unfinished, and resumes like any other."""
+    if damaged:
+        warn(
+            f"In {run.path}, {listing((part.relative_to(run.path) for part in damaged), 4)} is missing, damaged or "
+            "changed, and is made again. What was there is kept, with .damaged added to its name."
+        )
+        for part in damaged:
+            set_aside(part)
+        (run.path / METRICS).unlink(missing_ok=True)
+
+
+def rebuild_tables(run: Run) -> None:
+    """From the checkpoints and the run's data, without training."""
+    with writing(run.path):
+        windows, experiment = recorded_windows(run, None), run.record.experiment
+        job = Job(windows, folds_of(windows, experiment), experiment.seed, Checkpoints(run.path / CHECKPOINTS))
+        job.watched_stage = run.record.last_stage if experiment.optimism else None
+        job.trained(run.record.last_stage, job.folds[0])  # Without checkpoints, fail before anything is moved.
+        kept = lasting_results(run)
+        set_damage_aside(run, run.damaged_files())
+        write_outputs(run, job, [], list(run.record.stages), kept)
+
+
+def corrected_facts(run: Run, windows: Windows) -> pd.DataFrame | None:
+    """The subjects' metadata, if the data now holds other values than the finished run does."""
+    stored = run.subject_facts.set_index("subject")
+    merged = stored.assign(**subject_facts(windows).set_index("subject").to_dict("series"))
+    return None if merged.astype(str).equals(stored.astype(str)) else merged.reset_index()
+
+
+def refresh(run: Run, windows: Windows) -> None:
+    """Bring a finished run's metadata and report up to date. Neither touches a score."""
+    if (facts := corrected_facts(run, windows)) is not None:
+        say(f"The subjects' metadata has changed in the data, so {SUBJECTS} and the report now show the new values.")
+        write_csv(run.path / SUBJECTS, facts)
+        if "checksums" in run.results:
+            checksums = run.results["checksums"] | {SUBJECTS: checksum(run.path / SUBJECTS, text=True)}
+            write_json(run.path / METRICS, run.results | {"checksums": checksums})
+        run = Run(run.path)
+    if facts is not None or not (run.path / REPORT).is_file():
+        write_report(Contents.of(run), run.path)

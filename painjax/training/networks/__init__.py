@@ -1,0 +1,1 @@
+"""Training Flax networks: one fold as pure functions, and its mapping over folds and devices."""

@@ -1,0 +1,54 @@
+"""Running a function written for one fold on many: shard_map over devices around vmap."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from painjax.training.networks.network import Tree
+
+_FOLDS, _SHARED = PartitionSpec("folds"), PartitionSpec()
+
+
+class FoldMapper:
+    def __init__(self, devices: Sequence[jax.Device], folds_a_device: int) -> None:
+        self.mesh = Mesh(np.array(devices), ("folds",))
+        self.folds_a_device = folds_a_device
+
+    def share(self, tree: Tree) -> Tree:
+        return jax.device_put(tree, NamedSharding(self.mesh, _SHARED))
+
+    def stack(self, trees: Sequence[Tree]) -> Tree:
+        """One tree a fold, joined on a leading axis that is spread over the devices."""
+        sharding = NamedSharding(self.mesh, _FOLDS)
+
+        def spread(*leaves: Any) -> jax.Array:
+            def of_device(index: Any) -> np.ndarray:
+                own = leaves[index[0]]
+                # Frozen features can take gigabytes, and a CPU device shares an array that needs no copy.
+                return np.asarray(own[0])[None] if len(own) == 1 else np.stack(own)
+
+            return jax.make_array_from_callback((len(leaves), *np.shape(leaves[0])), sharding, of_device)
+
+        return jax.tree.map(spread, *trees)
+
+    def map(self, function: Callable[..., Any], donate: tuple[int, ...] = ()) -> Any:
+        """Compile `function(shared, *per_fold)` for stacked arguments."""
+
+        def on_device(shared: Tree, per_fold: Tree) -> Tree:
+            if self.folds_a_device > 1:
+                return jax.vmap(lambda own: function(shared, *own))(per_fold)
+            # Even a vmap of one would batch the convolutions' weights.
+            return jax.tree.map(lambda leaf: leaf[None], function(shared, *unstack(per_fold, 0)))
+
+        # Folds never communicate, so there is no replication for check_vma to verify.
+        sharded = jax.shard_map(
+            on_device, mesh=self.mesh, in_specs=(_SHARED, _FOLDS), out_specs=_FOLDS, check_vma=False
+        )
+        return jax.jit(lambda shared, *per_fold: sharded(shared, per_fold), donate_argnums=donate)
+
+
+def unstack(tree: Tree, slot: int) -> Tree:
+    return jax.tree.map(lambda leaf: leaf[slot], tree)

@@ -1,0 +1,1 @@
+"""What a network will take in memory and time, and how many folds then train at once."""
