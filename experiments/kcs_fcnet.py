@@ -101,7 +101,7 @@ def with_sex(windows: painjax.Windows) -> painjax.Windows:
     if windows.name.partition("/")[0] == "brain-mediators":
         sex = np.where(sex != "", sex, np.where(np.isin(windows.subject, list(map(str, MEN))), "m", "f"))
     others = {name: values for name, values in windows.meta.items() if name != "sex"}
-    return windows._with(meta=others | ({"sex": sex} if (sex != "").any() else {}))
+    return windows.replace(meta=others | ({"sex": sex} if (sex != "").any() else {}))
 
 
 @cache

@@ -16,9 +16,9 @@ import painjax
 
 import sys
 from importlib import import_module
-from importlib.machinery import ModuleSpec
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
+
+from painjax.legacy.moved import MovedModules
 
 if TYPE_CHECKING:
     from painjax import blocks
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from painjax.readers.recordings import read_recording
     from painjax.records.folder import Run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Classifier",
     "FeatureExtractor",
@@ -81,28 +81,7 @@ _HOMES = {
     "load_windows": "datasets.sources",
     "read_recording": "readers.recordings",
 }
-# Where release 0.1.0 defined public classes and functions. Its pickles name these modules.
-_MOVED = {
-    "painjax.data.sources": "painjax.datasets.sources",
-    "painjax.model": "painjax.inference.model",
-    "painjax.run_folder": "painjax.records.folder",
-}
-
-
-class _MovedModules:
-    """An import hook that gives a moved module under its former name."""
-
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _MOVED else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(_MOVED[module.__name__])
-
-
-sys.meta_path.append(_MovedModules())
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -30,7 +30,7 @@ def windows_for(method):
 
 def relabelled(windows, subject):
     """The same windows, with one subject's labels moved on by a class."""
-    return windows._with(y=np.where(windows.subject == subject, (windows.y + 1) % len(windows.classes), windows.y))
+    return windows.replace(y=np.where(windows.subject == subject, (windows.y + 1) % len(windows.classes), windows.y))
 
 
 def probabilities(run, subject=None):

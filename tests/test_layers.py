@@ -8,7 +8,7 @@ from tests.support import cli, python
 PACKAGE = Path(painjax.__file__).parent
 # From the bottom up. A module may import its own layer and those before it.
 _ORDER = "errors console files settings data signal readers datasets records models training methods own_models blocks"
-LAYERS = [*_ORDER.split(), "analysis", "runs", "search", "api", "cli"]
+LAYERS = [*_ORDER.split(), "analysis", "inference", "runs", "search", "api", "cli"]
 
 
 def imported(path):

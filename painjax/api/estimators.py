@@ -221,7 +221,7 @@ class Regressor(RegressorMixin, _Estimator):
             subject: (window,), whose each window is.
         """
         windows = self._windows(X, y, subject)
-        return self._fit(windows._with(y=np.ravel(y).astype(float), classes=None), subject is not None)
+        return self._fit(windows.replace(y=np.ravel(y).astype(float), classes=None), subject is not None)
 
     def predict(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
         """Each window's predicted value.

@@ -131,7 +131,7 @@ def _read(
             raise PainjaxError(f"{error}\nTo predict along a recording, give that one alone.") from None
     recording, recorded = read_recording(data, fs, rename=rename), model.record.recorded
     if recording.epochs:
-        return load_windows([recording])._with(name=recording.name), None
+        return load_windows([recording]).replace(name=recording.name), None
     notes = list(recording.notes)
     signals = for_model(recording, recorded.channels, notes)
     for note in notes:

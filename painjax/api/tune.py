@@ -9,6 +9,7 @@ from typing import Any
 from painjax.analysis.report.wording import metric_name, number
 from painjax.console import say
 from painjax.data.checks.finding import tell
+from painjax.data.targets import sign_of
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError, require, unknown
 from painjax.files import write_json
@@ -92,7 +93,7 @@ def tune(
         if not (folder / STUDY).is_file():
             write_json(folder / STUDY, to_json(study.record))
         tell(check_plan(study.plan, folds_of(study.plan.recorded, study.plan.experiment)))
-        metric = read_study(folder).metric or ("mae" if study.plan.recorded.classes is None else "accuracy")
+        metric = read_study(folder).metric or study.plan.recorded.target.metric
         for phase in study.phases:
             last = Search(study.plan, phase, best, resources, Path(settled), metric)
             found, score = last.run(folder, trials, progress)
@@ -111,7 +112,7 @@ def tune(
 
 
 def _outcome(scores: dict[str, Any], subjects: int) -> str:
-    gain = (scores["best"] - scores["preset"]) * (-1 if scores["metric"] == "mae" else 1)
+    gain = (scores["best"] - scores["preset"]) * sign_of(scores["metric"])
     remark = "The best of many trials flatters, so report the final run's score." if gain > 0 else "Keep the preset."
     return (
         f"On the {subjects} tuning subjects, the best {metric_name(scores['metric'])} is {number(scores['best'])}, "

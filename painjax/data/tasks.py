@@ -35,14 +35,14 @@ def apply_task(windows: Windows, task: Task, alphabetical: bool = False) -> Wind
     labelled = windows if windows.labelled.all() else windows.take(windows.labelled)
     kept = handle_missing(labelled, task.missing)
     lost = tuple(natural_order(np.setdiff1d(labelled.subject, kept.subject)))
-    return _without_empty_classes(kept._with(_lost=lost), asked_for=bool(task.classes))
+    return _without_empty_classes(kept.replace(_lost=lost), asked_for=bool(task.classes))
 
 
 def with_task_labels(windows: Windows, task: Task, alphabetical: bool = False) -> Windows:
     """All the windows, those outside the task without a label."""
     if task.target is not None:
         y, classes = encode_labels(windows.meta[choose("target", task.target, windows.meta)], None)
-        windows = windows._with(y=y, classes=classes)
+        windows = windows.replace(y=y, classes=classes)
     if alphabetical and windows.classes:
         windows = _regroup(windows, tuple(natural_order(windows.classes)))
     keep = np.ones(len(windows), dtype=bool)
@@ -54,10 +54,10 @@ def with_task_labels(windows: Windows, task: Task, alphabetical: bool = False) -
         levels = _levels(windows.classes, task.classes, alphabetical)
         y = np.array([*(levels.get(name, np.nan) for name in windows.classes), np.nan])[windows.y]
         named = {name: level for name, level in levels.items() if not _is_number(name)}
-        windows = windows._with(y=y, classes=None, _levels=named)
+        windows = windows.replace(y=y, classes=None, _levels=named)
     elif task.classes:
         windows = _regroup(windows, task.classes)
-    return windows._with(y=np.where(keep, windows.y, np.nan if windows.classes is None else UNLABELLED))
+    return windows.replace(y=np.where(keep, windows.y, windows.target.unlabelled))
 
 
 def _matching(windows: Windows, condition: str) -> np.ndarray:
@@ -85,7 +85,7 @@ def _regroup(windows: Windows, groups: tuple[str, ...]) -> Windows:
         y[np.isin(windows.y, [windows.classes.index(member) for member in members])] = position
         names.append(name)
         used.update(members)
-    return windows._with(y=y, classes=tuple(names))
+    return windows.replace(y=y, classes=tuple(names))
 
 
 def class_members(groups: tuple[str, ...], known: tuple[str, ...]) -> list[int]:
@@ -134,7 +134,7 @@ def _without_empty_classes(windows: Windows, asked_for: bool) -> Windows:
         raise PainjaxError(f"{windows.name} has no window of class {listing(empty)}. Leave it out of --classes.")
     if len(classes) < 2:
         raise PainjaxError(f"The task on {windows.name} has the one class {classes[0]!r}; it needs two or more.")
-    return windows._with(y=y.astype(np.int32), classes=classes)
+    return windows.replace(y=y.astype(np.int32), classes=classes)
 
 
 def handle_missing(windows: Windows, policy: str) -> Windows:
@@ -165,4 +165,4 @@ def handle_missing(windows: Windows, policy: str) -> Windows:
             )
         X[row, :, channel] = np.interp(time, time[known], X[row, known, channel])
     warn(f"{windows.name}: interpolated {(~np.isfinite(windows.X)).sum()} samples in {damaged.sum()} windows.")
-    return windows._with(X=X)
+    return windows.replace(X=X)

@@ -15,9 +15,12 @@ from numpy.typing import ArrayLike
 
 from painjax.data.class_order import by_meaning
 from painjax.data.sensors import sensor_of
+from painjax.data.targets import UNLABELLED, Target, target_of
+from painjax.data.units import unit_in
 from painjax.errors import PainjaxError, choose, listing
 
-UNLABELLED = -1
+_COLUMNS = ("y", "subject", "window")
+_GIVEN = ("X", "meta", "fs", "channels", "classes", "start", "name", "simulated")
 
 
 class Windows:
@@ -43,6 +46,10 @@ class Windows:
         subject: (window,) text.
         classes: None for regression.
         window: (window,) each one's position in the source, which `take` keeps.
+        sensors: the sensor of each channel for which it is settled, as in a stored run. `sensor_of` reads it.
+        units: likewise, each channel's unit. `unit_of` reads it.
+        baseline: other windows of the same people. If given, whatever is fitted to a person is fitted on those.
+        order_guessed: whether `classes` was ordered by the names' meaning, since the data gives no order.
 
     Examples:
         >>> X = np.random.default_rng(0).normal(size=(8, 64, 2))
@@ -53,9 +60,10 @@ class Windows:
         (4, 64, 1)
     """
 
-    # Sensors by channel, where a stored run fixes them. Otherwise a channel's name tells.
-    _sensors: Mapping[str, str | None] = MappingProxyType({})
-    # What a task did: the number that each class became for regression, and the subjects dropped for missing samples.
+    sensors: Mapping[str, str | None] = MappingProxyType({})
+    units: Mapping[str, str | None] = MappingProxyType({})
+    baseline: "Windows | None" = None
+    order_guessed: bool = False
     _levels: Mapping[str, float] = MappingProxyType({})
     _lost: tuple[str, ...] = ()
 
@@ -82,6 +90,7 @@ class Windows:
         if classes is None and getattr(kind := getattr(y, "dtype", None), "ordered", False):  # A pandas Categorical.
             labels, classes = as_text(labels), kind.categories  # type: ignore[union-attr]
         self.y, self.classes = encode_labels(labels, None if classes is None else _names("classes", classes))
+        self.order_guessed = classes is None and self.classes is not None
         self.fs = _rate(fs)
         self.channels = _channels(channels, self.X.shape)
         self.meta = {key: _column(key, values, count) for key, values in (meta or {}).items()}
@@ -113,10 +122,20 @@ class Windows:
     @property
     def labelled(self) -> Bool[np.ndarray, " window"]:
         """(window,), true where a window has a label."""
-        return np.isfinite(self.y) if self.classes is None else self.y != UNLABELLED
+        return self.target.labelled(self.y)
 
-    def _sensor_of(self, channel: str) -> str | None:
-        return self._sensors[channel] if channel in self._sensors else sensor_of(channel)
+    @property
+    def target(self) -> Target:
+        """What the labels are, classes or numbers, with the outputs, the loss and the scores that go with that."""
+        return target_of(self.classes)
+
+    def sensor_of(self, channel: str) -> str | None:
+        """`eda`, `ecg`, `emg`, `bvp` or `resp`; None for any other channel. Unless it is settled, the name tells."""
+        return self.sensors[channel] if channel in self.sensors else sensor_of(channel)
+
+    def unit_of(self, channel: str) -> str | None:
+        """Unless it is settled, the unit that the name states, as in `eda (nS)`; None if there is none."""
+        return self.units[channel] if channel in self.units else unit_in(channel)
 
     def take(self, rows: np.ndarray) -> Self:
         """Some of the windows, with their labels, subjects and metadata.
@@ -124,7 +143,7 @@ class Windows:
         Args:
             rows: indices, or a (window,) mask.
         """
-        return self._with(
+        return self.replace(
             X=self.X[rows],
             y=self.y[rows],
             subject=self.subject[rows],
@@ -141,7 +160,8 @@ class Windows:
         names = _names("channels", [choose("channel", name, self.channels) for name in channels])
         if names == self.channels:
             return self
-        return self._with(X=self.X[:, :, [self.channels.index(name) for name in names]], channels=names)
+        X = self.X[:, :, [self.channels.index(name) for name in names]]
+        return self.replace(X=X, channels=names, baseline=None if self.baseline is None else self.baseline.pick(names))
 
     def with_signals(self, X: ArrayLike, fs: float | None = None, channels: Sequence[str] | None = None) -> Self:
         """The same windows with other samples, as a preprocessing step gives them.
@@ -155,12 +175,24 @@ class Windows:
         if len(signals) != len(self):
             raise PainjaxError(f"X has {len(signals)} windows, and must have the same {len(self)}.")
         names = _channels(self.channels if channels is None else channels, signals.shape)
-        return self._with(X=signals, fs=self.fs if fs is None else _rate(fs), channels=names)
+        return self.replace(X=signals, fs=self.fs if fs is None else _rate(fs), channels=names)
 
-    def _with(self, **changes: Any) -> Self:
-        """A shallow copy with attributes replaced, unchecked: for use inside the package."""
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some attributes replaced. It shares the others' arrays.
+
+        Args:
+            **changes: attributes, in the form that they are held in, such as `y` as positions in `classes`.
+        """
+        if unknown := changes.keys() - {*_COLUMNS, *_GIVEN, *Windows.__annotations__}:
+            raise PainjaxError(f"Windows has no attribute {listing(sorted(unknown))} to replace.")
         changed = copy.copy(self)
         vars(changed).update(changes)
+        columns = {name: getattr(changed, name) for name in _COLUMNS}
+        for name, values in (*columns.items(), *changed.meta.items()):
+            if len(values) != len(changed):
+                raise PainjaxError(f"{name} has {len(values)} values, but X has {len(changed)} windows.")
+        if changed.X.shape[2:] != (len(changed.channels),):
+            raise PainjaxError(f"channels has {len(changed.channels)} names, but X has shape {changed.X.shape}.")
         return changed
 
 

@@ -69,4 +69,4 @@ def load_dataset(name: str) -> Windows:
     windows = added[name].load()()
     if not isinstance(windows, Windows):
         raise PainjaxError(f"The dataset {name} ({added[name].value}) must give painjax.Windows. Correct or remove it.")
-    return windows._with(name=name)
+    return windows.replace(name=name)

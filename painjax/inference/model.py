@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.scores.results import output_columns
 from painjax.console import warn
 from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import tell
@@ -21,7 +20,6 @@ from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.folder import CHECKPOINTS, Run
 from painjax.records.record import Record
 from painjax.settings import to_json
-from painjax.signal.baseline import carrying
 from painjax.signal.calibration import baseline_count, first_of_each, is_personal, with_label
 from painjax.signal.conform import WINDOW_START, as_recorded, with_channels
 from painjax.signal.scaling import Scaling
@@ -29,7 +27,6 @@ from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.completeness import has_fit_on_all
 from painjax.training.machine.jax_settings import own_jax_settings
-from painjax.training.prediction import predictor_of
 from painjax.training.stage import Models, Output, Stage, from_checkpoint
 
 FEWEST_CALIBRATION_WINDOWS = 10
@@ -90,7 +87,7 @@ class Model:
             name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta
         }
         return pd.DataFrame(
-            {"subject": windows.subject, "window": windows.window, **output_columns(output, self.classes), **ids}
+            {"subject": windows.subject, "window": windows.window, **self.record.recorded.target.columns(output), **ids}
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -111,14 +108,14 @@ class Model:
     def _conform(self, windows: Windows, missing: str) -> Windows:
         recorded = self.record.recorded
         windows = handle_missing(with_channels(windows, recorded.channels), missing)
-        windows = windows._with(_sensors={name: recorded.sensor_of(name) for name in recorded.channels})
+        windows = recorded.settled_on(windows)
         return as_recorded(windows, recorded.fs, recorded.length, recorded.start)
 
     @own_jax_settings()
     def _output(self, windows: Windows) -> Output:
         ready = preprocess(windows, self._config.preprocess)
         tell(unfamiliar(ready, self.record.ranges))
-        predict = predictor_of(self._last_stage, ready)
+        predict = self._last_stage.predictor(ready)
         return np.mean([predict(models, scaling) for models, scaling in self._members], axis=0)
 
     def _calibrated(self, windows: Windows, calibration: Windows | None) -> Windows:
@@ -135,7 +132,9 @@ class Model:
                 f"Subject {listing(scarce)} has under {FEWEST_CALIBRATION_WINDOWS * seconds:.0f} s of signal to fit "
                 "per-subject scaling on, so the predictions are unreliable. Give a longer recording as --calibration."
             )
-        return windows if calibration is None and len(reference) == len(windows) else carrying(windows, reference)
+        return (
+            windows if calibration is None and len(reference) == len(windows) else windows.replace(baseline=reference)
+        )
 
     def _with_baseline(self, windows: Windows, calibration: Windows | None, count: int) -> Windows:
         label, target = self.record.experiment.baseline, self.record.experiment.task.target
@@ -159,7 +158,7 @@ class Model:
             windows = windows.take(~np.isin(windows.window, baseline.window))
             if not len(windows):
                 raise PainjaxError(f"All windows of {source.name} go to calibration. Add those to predict.")
-        return carrying(windows, baseline)
+        return windows.replace(baseline=baseline)
 
     def _in_task(self, windows: Windows) -> np.ndarray:
         """Training scaled with the task's classes alone. Where a subject's are marked, so does prediction."""
@@ -172,7 +171,7 @@ class Model:
 
 def _of_the_same_people(calibration: Windows, windows: Windows) -> Windows:
     if len(windows.subjects) == len(calibration.subjects) == 1:
-        return calibration._with(subject=np.full(len(calibration), windows.subjects[0]))
+        return calibration.replace(subject=np.full(len(calibration), windows.subjects[0]))
     if absent := [name for name in windows.subjects if name not in calibration.subject]:
         raise PainjaxError(f"{calibration.name} has no windows of subject {listing(absent)}. Add some to it.")
     return calibration

@@ -47,7 +47,7 @@ ALSTM_PRESETS = {
 
 def alstm_network(settings: ALSTMSettings, problem: Problem) -> Network:
     model = ALSTM(problem.outputs, settings.hidden, settings.layers, settings.dropout)
-    return Network(model=model, schedule=settings.train, regression=problem.regression)
+    return Network(model=model, schedule=settings.train, target=problem.target)
 
 
 def _preset(preset: Preset, problem: Problem) -> ALSTMConfig:

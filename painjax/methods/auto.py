@@ -85,8 +85,7 @@ def _preset(preset: Preset, problem: Problem) -> AutoConfig:
 
 
 def _ridge(name: str, config: Centred, problem: Problem, **features: Any) -> RidgeStage:
-    classes = None if problem.regression else problem.outputs
-    return RidgeStage(name=name, settings=config, classes=classes, centre=config.centre, **features)
+    return RidgeStage(name=name, settings=config, target=problem.target, centre=config.centre, **features)
 
 
 def _traces(config: TracesConfig, problem: Problem) -> RidgeStage:
@@ -119,7 +118,7 @@ def _on_ranks(
 def _measures(config: MeasuresConfig, problem: Problem) -> RidgeStage:
     sensors = config.extract.sensors_of(problem.channels, problem.sensor_of)
     settings = replace(config.extract, sensors=tuple(map("{}={}".format, problem.channels, sensors)))
-    extractor = Extractor(problem.channels, problem.fs, problem.length, settings)
+    extractor = Extractor(problem.channels, problem.fs, problem.length, settings, problem.unit_of)
     return _on_ranks("measures", config, problem, extractor, extractor.layout)
 
 

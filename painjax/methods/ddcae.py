@@ -162,7 +162,7 @@ def autoencoder_network(model: DDCAE, settings: DDCAESettings, problem: Problem,
     return Network(
         model=model,
         schedule=settings.train,
-        regression=problem.regression,
+        target=problem.target,
         view=cuts.view,
         augment=cuts.augment if len(cuts.training_firsts) > 1 else None,
         passes=len(cuts.training_firsts),

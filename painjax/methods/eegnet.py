@@ -72,7 +72,7 @@ def eegnet_network(settings: EEGNetSettings, problem: Problem, filters: int, ker
         dropout=settings.dropout,
         momentum=settings.momentum,
     )
-    return Network(model=model, schedule=settings.train, regression=problem.regression, constrain=constrain)
+    return Network(model=model, schedule=settings.train, target=problem.target, constrain=constrain)
 
 
 def _preset(preset: Preset, problem: Problem) -> EEGNetConfig:

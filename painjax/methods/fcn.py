@@ -53,7 +53,7 @@ FCN_PRESETS = {
 
 def fcn_network(settings: FCNSettings, problem: Problem) -> Network:
     model = FCN(problem.outputs, settings.filters, settings.kernels, settings.dropout)
-    return Network(model=model, schedule=settings.train, regression=problem.regression)
+    return Network(model=model, schedule=settings.train, target=problem.target)
 
 
 def _preset(preset: Preset, problem: Problem) -> FCNConfig:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from painjax.data.problem import Problem
-from painjax.data.units import to_microsiemens, unit_in
+from painjax.data.units import to_microsiemens
 from painjax.errors import PainjaxError, listing
 from painjax.methods.common.method import Method
 from painjax.methods.common.published import PUBLISHED
@@ -47,9 +47,9 @@ def _first_preset(preset: Preset, problem: Problem) -> ForestConfig:
     return replace(_preset(preset, problem), features=FeatureSettings())
 
 
-def _unit_of(config: ForestConfig, channel: str) -> str | None:
-    """The unit that the channel's name states, if its values still have it after preprocessing."""
-    unit = unit_in(channel)
+def _unit_of(config: ForestConfig, problem: Problem, channel: str) -> str | None:
+    """The channel's unit, if its values still have it after preprocessing."""
+    unit = problem.unit_of(channel)
     if to_microsiemens(unit):
         return None if any(isinstance(step, Scale | Arcsinh) for step in config.preprocess) else unit
     # A resistance can be inverted only while it has its level.
@@ -62,8 +62,8 @@ def _stages(config: ForestConfig, problem: Problem) -> list[ForestStage]:
     stage = ForestStage(
         name="forest",
         settings=config,
-        extractor=Extractor(problem.channels, problem.fs, problem.length, features, partial(_unit_of, config)),
-        grow=Grower(config.forest, None if problem.regression else problem.outputs),
+        extractor=Extractor(problem.channels, problem.fs, problem.length, features, partial(_unit_of, config, problem)),
+        grow=Grower(config.forest, problem.target),
         selection=config.selection,
     )
     return [stage]
@@ -84,9 +84,9 @@ def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
             f"Only general statistics were computed for {listing(plain)}: not EDA, ECG, BVP, EMG or breathing."
         )
     for channel, sensor in zip(problem.channels, sensors, strict=True):
-        unit = unit_in(channel)
+        unit = problem.unit_of(channel)
         if sensor == "eda" and unit and to_microsiemens(unit) != 1:
-            converted = config.features.revision > 1 and convertible(_unit_of(config, channel))
+            converted = config.features.revision > 1 and convertible(_unit_of(config, problem, channel))
             notes.append(
                 f"{channel} was converted to microsiemens for its features."
                 if converted

@@ -67,7 +67,7 @@ def kcs_network(settings: KCSSettings, problem: Problem, filters: int, kernel: i
     return Network(
         model=KCSFCNet(problem.outputs, filters, kernel, settings.dropout),
         schedule=settings.train,
-        regression=problem.regression,
+        target=problem.target,
         objective=penalised,
         constrain=constrain,
     )

@@ -65,7 +65,7 @@ def _stages(config: OnsetNetConfig, problem: Problem) -> list[NetworkStage]:
     network = Network(
         model=OnsetNet(problem.outputs, config.filters),
         schedule=config.train,
-        regression=problem.regression,
+        target=problem.target,
         augment=partial(vary_signals, config.dropout, config.gain, signal),
     )
     return [NetworkStage("onset-net", network, config)]

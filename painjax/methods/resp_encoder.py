@@ -96,7 +96,7 @@ def _stages(config: RespEncoderConfig, problem: Problem) -> list[NetworkStage]:
         )
     encoder = RespEncoder(config.encoder)
     model = MultiWindow(problem.outputs, encoder, config.fusion, window, pad_to, config.temperature)
-    network = Network(model=model, schedule=config.train, regression=problem.regression, augment=config.augment)
+    network = Network(model=model, schedule=config.train, target=problem.target, augment=config.augment)
     return [NetworkStage("resp-encoder", network, config)]
 
 

@@ -33,7 +33,7 @@ def rocket_stage(config: RocketConfig, problem: Problem) -> RidgeStage:
         settings=config,
         draw=lambda X, rows, rng: draw_bank(X, rows, config.features, rng)._asdict(),
         transform=lambda bank, X: transform(Bank(**bank), X),
-        classes=None if problem.regression else problem.outputs,
+        target=problem.target,
         centre=config.centre,
     )
 

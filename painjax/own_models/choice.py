@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, choose
 from painjax.methods import METHODS, added_methods, get_method
 from painjax.methods.common.method import Method
@@ -13,7 +14,7 @@ from painjax.own_models.digest import digest_of
 from painjax.own_models.loading import blaming, load_named
 from painjax.records.record import ModelDigest, Record, Resolved
 from painjax.settings import from_json
-from painjax.training.stage import Stage
+from painjax.training.stage import Stage, as_stage
 
 # A name, "file.py:Name", a Flax module, a scikit-learn estimator, the class of either, or a `Method`.
 MethodLike: TypeAlias = Any
@@ -40,7 +41,10 @@ class Choice:
         return from_json(self.method.config, stored.settings)
 
     def stages_of(self, record: Record) -> Sequence[Stage]:
-        return self.method.stages(self.config_of(record), record.preprocessed)
+        return self.stages(self.config_of(record), record.preprocessed)
+
+    def stages(self, config: Any, problem: Problem) -> list[Stage]:
+        return [as_stage(stage) for stage in self.method.stages(config, problem)]
 
 
 def choose_method(given: MethodLike) -> Choice:

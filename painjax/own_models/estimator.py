@@ -21,7 +21,7 @@ from painjax.own_models.fitted_state import Codec, Unstorable
 from painjax.own_models.loading import blaming
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
-from painjax.training.stage import Job, Models, Output, Signals, Trained
+from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
 
 _WANTS_A_TABLE = re.compile(r"dim 3|\b2-?D\b|2.dimensional", re.IGNORECASE)
 
@@ -68,7 +68,7 @@ def _is(kind: Any, estimator: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stage:
+class _Stage(Stage):
     title: str
     estimator: Any
     codec: Codec

@@ -85,7 +85,7 @@ def flax_method(model: nn.Module | type[nn.Module]) -> tuple[Method, Any]:
         with blaming(f"{kind.__name__} failed on windows of shape (batch, {problem.length}, {len(problem.channels)})"):
             module = _Logits(kind(**own | config.changes_to(own) | counts), problem.outputs)
             jax.eval_shape(partial(_try_out, module, problem))
-        network = Network(model=module, schedule=config.train, regression=problem.regression)
+        network = Network(model=module, schedule=config.train, target=problem.target)
         return [NetworkStage("network", network, config)]
 
     name = own.get("nnx_class", kind).__name__

@@ -38,7 +38,7 @@ def windows_from_table(table: Table, fs: float | None = None) -> Windows:
         y = pd.Categorical([name or None for name in as_text(y)], order, ordered=True)
     subjects = subject.values[subject.codes[rows[:, 0]]]
     windows = Windows(X, y, subjects, rate, samples.in_standard_order(channels), meta=meta)
-    return _with_ids(windows._with(name=table.path.name), window.values[window.codes[rows[:, 0]]])
+    return _with_ids(windows.replace(name=table.path.name), window.values[window.codes[rows[:, 0]]])
 
 
 def _rows_by_window(table: Table, subject: Coded, window: Coded) -> Rows:
@@ -112,5 +112,5 @@ def _with_ids(windows: Windows, ids: np.ndarray) -> Windows:
     if all(name.isdecimal() and len(name) < 10 for name in ids.tolist()):
         numbers = ids.astype(np.int64)
         if len(np.unique(numbers)) == len(numbers):
-            return windows._with(window=numbers)
-    return windows._with(meta=windows.meta | {"window_id": ids})
+            return windows.replace(window=numbers)
+    return windows.replace(meta=windows.meta | {"window_id": ids})

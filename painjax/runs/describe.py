@@ -16,7 +16,6 @@ from painjax.records.record import DataRecord, Identity, Record, Resolved, Stage
 from painjax.runs.findings import check_plan
 from painjax.runs.plan import Plan
 from painjax.settings import to_json
-from painjax.signal.baseline import baseline_of
 from painjax.training.stage import Job, Stage
 
 _PACKAGES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy", "scipy", "scikit-learn")
@@ -32,7 +31,7 @@ def data_fingerprint(plan: Plan) -> str:
 
 
 def identify(plan: Plan, source: str | None = None, test_source: str | None = None) -> Identity:
-    recorded, baseline = plan.recorded, baseline_of(plan.recorded)
+    recorded, baseline = plan.recorded, plan.recorded.baseline
 
     def checksum(column: int) -> int:
         own = zlib.crc32(recorded.X[:, :, column].tobytes())

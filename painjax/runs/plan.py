@@ -20,7 +20,6 @@ from painjax.records.folder import CHECKPOINTS
 from painjax.records.record import Asked
 from painjax.runs.arguments import Arguments
 from painjax.settings import flatten, override, plain_values
-from painjax.signal.baseline import baseline_of, carrying
 from painjax.signal.calibration import baseline_count, calibrated, set_baseline_aside
 from painjax.signal.conform import join_for_transfer, shared_channels, with_channels
 from painjax.signal.steps import preprocess, train_scaling
@@ -90,7 +89,7 @@ class Command:
         return self.plan_for(recorded, self.configure(method.preset, recorded), stratified)
 
     def plan_for(self, recorded: Windows, config: Any, stratified: bool) -> Plan:
-        baseline = baseline_of(recorded)
+        baseline = recorded.baseline
         label = baseline.classes[0] if baseline and baseline.classes else ""
         experiment = replace(self.experiment, channels=recorded.channels, stratified=stratified, baseline=label)
         return Plan(self.choice, experiment, config, recorded, self.asked, self.foreign)
@@ -133,9 +132,9 @@ def select(
             f"The windows of {selected.name} begin {selected.start:g} s after the onset, and those of {tested.name} "
             f"{tested.start:g} s. A response thus lies elsewhere in the tested ones. Cut both alike."
         )
-    joined = join_for_transfer(selected, tested)._with(_lost=selected._lost + tested._lost)
-    ours, theirs = baseline_of(selected), baseline_of(tested)
-    return carrying(joined, ours and theirs and join_for_transfer(ours, theirs))
+    joined = join_for_transfer(selected, tested).replace(_lost=selected._lost + tested._lost)
+    ours, theirs = selected.baseline, tested.baseline
+    return joined.replace(baseline=ours and theirs and join_for_transfer(ours, theirs))
 
 
 def folds_of(windows: Windows, experiment: Experiment) -> list[Fold]:
@@ -151,4 +150,4 @@ def make_job(
     windows = preprocess(plan.recorded, steps) if preprocessed is None else preprocessed
     job = Job(windows, folds, experiment.seed, Checkpoints(folder / CHECKPOINTS), train_scaling(steps))
     job.balance = experiment.balance
-    return job, plan.choice.method.stages(plan.config, Problem.of(windows))
+    return job, plan.choice.stages(plan.config, Problem.of(windows))

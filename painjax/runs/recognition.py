@@ -66,7 +66,7 @@ def readings(windows: Windows, experiment: Experiment, test: Windows | None, sto
 def with_stored_sensors(plan: Plan, record: Record) -> Plan:
     problems = (record.recorded, record.preprocessed)
     sensors = {name: problem.sensor_of(name) for problem in problems for name in problem.channels}
-    return replace(plan, recorded=plan.recorded._with(_sensors=sensors))
+    return replace(plan, recorded=plan.recorded.replace(sensors=sensors))
 
 
 def settle(
@@ -112,7 +112,7 @@ def _former_plans(command: Command, stored: Resolved) -> Iterator[Plan]:
         return
     if stored.asked is None:
         sensors = {name: first_sensor_of(name) for name in command.windows.channels}
-        command = replace(command, windows=command.windows._with(_sensors=sensors))
+        command = replace(command, windows=command.windows.replace(sensors=sensors))
     if stored.asked != command.asked and (stored.asked or _first_channels(command) != experiment.channels):
         return
     config = choice.config_of(stored)

@@ -14,6 +14,7 @@ import numpy as np
 
 from painjax.analysis.scores.results import collect
 from painjax.console import progress_bar
+from painjax.data.targets import sign_of
 from painjax.runs.plan import Plan, make_job
 from painjax.runs.recognition import digest
 from painjax.search.space import Phase, suggest
@@ -67,7 +68,7 @@ class Search:
         journal = optuna.storages.journal.JournalFileBackend(str(_whole_lines(folder / "optuna.log")), unlocked)
         # More trials in an earlier phase can change what it settled on, which makes this another study.
         name = f"{'+'.join(self.phase.ranges)} after {json.dumps(self.fixed, sort_keys=True)}"
-        direction = "minimize" if self.plan.recorded.classes is None else "maximize"
+        direction = "maximize" if sign_of(self.plan.recorded.target.metric) > 0 else "minimize"
         storage = optuna.storages.JournalStorage(journal)
         return optuna.create_study(storage=storage, study_name=name, direction=direction, load_if_exists=True)
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.scores.scoring import leading_metric
 from painjax.data.splits import by_classes, has_a_class_a_subject, make_folds
 from painjax.data.windows import natural_order
 from painjax.errors import PainjaxError
@@ -71,7 +70,7 @@ def find_study(command: Command, share: float, search: Mapping[str, str], out: P
 
 def _metric(plan: Plan) -> str:
     windows = plan.recorded
-    return leading_metric(pd.DataFrame({"subject": windows.subject, "label": windows.y}), windows.classes)
+    return windows.target.leading_metric(pd.DataFrame({"subject": windows.subject, "label": windows.y}))
 
 
 def read_study(folder: Path) -> StudyRecord:

@@ -38,4 +38,4 @@ def through_in_blocks(windows: Windows, steps: Sequence[Callable[[Windows], Wind
         X[first] = done.X
         for rows in others:
             X[rows] = through(rows).X
-    return windows._with(X=X, fs=done.fs, channels=done.channels, start=done.start)
+    return windows.replace(X=X, fs=done.fs, channels=done.channels, start=done.start)

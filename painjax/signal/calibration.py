@@ -11,7 +11,6 @@ from painjax.data.class_order import level_of
 from painjax.data.tasks import Task, class_members, handle_missing, with_task_labels
 from painjax.data.windows import Windows, as_text, rows_by_subject
 from painjax.errors import PainjaxError, listing
-from painjax.signal.baseline import carrying
 from painjax.signal.steps import Arcsinh, MatchSubject, Scale, Step, adapts_to_subject
 
 
@@ -79,7 +78,7 @@ def set_baseline_aside(chosen: Windows, source: Windows, task: Task, count: int,
             f"Calibration baseline:{count} takes every {label} window of {source.name}, which leaves none to train on "
             "or to score. Give a smaller number."
         )
-    return carrying(left, baseline._with(y=np.zeros(len(baseline), np.int32), classes=(label,)))
+    return left.replace(baseline=baseline.replace(y=np.zeros(len(baseline), np.int32), classes=(label,)))
 
 
 def _baseline_label(windows: Windows, task: Task) -> str:
@@ -95,7 +94,7 @@ def _baseline_label(windows: Windows, task: Task) -> str:
 def with_label(windows: Windows, label: str, task: Task) -> Windows:
     """Those that have this label, or this value of the task's target."""
     labelled = with_task_labels(windows, Task(target=task.target, where=task.where))
-    names = as_text(labelled.y) if labelled.classes is None else np.array([*labelled.classes, ""])[labelled.y]
+    names = as_text(labelled.target.decoded(labelled.y))
     return windows.take(np.char.lower(names) == label.lower())
 
 

@@ -30,7 +30,7 @@ def with_channels(windows: Windows, channels: tuple[str, ...]) -> Windows:
         )
     if others := [f"{own} as {name}" for name, own in found.items() if site_of(own or "") != site_of(name)]:
         say(f"{windows.name}: using {listing(others)}.")
-    return _in_units_of(channels, windows.pick([own or "" for own in found.values()]))._with(channels=channels)
+    return _in_units_of(channels, windows.pick([own or "" for own in found.values()])).replace(channels=channels)
 
 
 def _in_units_of(channels: tuple[str, ...], windows: Windows) -> Windows:
@@ -43,11 +43,11 @@ def _in_units_of(channels: tuple[str, ...], windows: Windows) -> Windows:
             X = X.copy() if X is windows.X else X
             X[:, :, at] = changed
             say(f"{windows.name}: converted {names[0]} from {own} to {wanted}.")
-    return windows._with(X=X)
+    return windows.replace(X=X)
 
 
 def at_rate(windows: Windows, fs: float) -> Windows:
-    return Resample(fs=fs)(windows)._with(fs=fs)
+    return Resample(fs=fs)(windows).replace(fs=fs)
 
 
 def as_recorded(windows: Windows, fs: float, length: int, start: float | None) -> Windows:
@@ -66,7 +66,7 @@ def as_recorded(windows: Windows, fs: float, length: int, start: float | None) -
     if spare > slack:
         warn(f"Of each {seconds:.3g} s window, the model sees {first / fs:.3g} to {(first + length) / fs:.3g} s.")
     X = np.pad(windows.X[:, first : first + length], ((0, 0), (0, max(-spare, 0)), (0, 0)), "edge")
-    return windows._with(X=X, start=start)
+    return windows.replace(X=X, start=start)
 
 
 def shared_channels(first: Windows, second: Windows) -> tuple[str, ...]:
@@ -95,7 +95,7 @@ def join_for_transfer(train: Windows, test: Windows) -> Windows:
     if any(window.tobytes() in seen for window in test.X[:, :length]):
         raise PainjaxError(f"{test.name} holds windows that {train.name} holds too. Test on other recordings.")
     meta = {key: np.concatenate([train.meta[key], test.meta[key]]) for key in train.meta if key in test.meta}
-    return train._with(
+    return train.replace(
         X=np.concatenate([train.X[:, :length], test.X[:, :length]]),
         y=np.concatenate([train.y, test.y]),
         # Both sets may number their subjects from 1.

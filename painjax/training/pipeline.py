@@ -52,6 +52,5 @@ def _fit(work: Sequence[tuple[Stage, Job]]) -> Iterator[tuple[Job, Fold, Trained
 
 def _uninformed_guess(job: Job, fold: Fold) -> Output:
     """A diverged fold stays in the mean, scored as the training set's class shares or mean."""
-    y, classes = job.windows.y[fold.train], job.windows.classes
-    guess = [y.mean()] if classes is None else np.bincount(y, minlength=len(classes)) / len(y)
+    guess = job.windows.target.guess(job.windows.y[fold.train])
     return np.tile(np.asarray(guess, np.float32), (len(fold.test), 1))

@@ -1,31 +1,15 @@
-"""Applying a stage to new windows, where it may need to know whose they are."""
+"""Applying a stage that adapts to each person to bare signals."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from painjax.console import warn
 from painjax.data.windows import Windows
-from painjax.signal.scaling import Scaling
-from painjax.training.stage import Models, Output, Signals, Stage
-
-Predictor = Callable[[Models], Output]
-
-
-def predictor_of(stage: Stage, windows: Windows) -> Callable[[Models, Scaling], Output]:
-    """From a fold's models and scaling to its outputs for these preprocessed windows.
-
-    A stage that adapts to each person has `predictor(windows)`, and does any scaling over the training set itself.
-    """
-    if hasattr(stage, "predictor"):
-        predict = stage.predictor(windows)
-        return lambda models, scaling: predict(models)
-    return lambda models, scaling: stage.predict(models, scaling.apply(windows.X))
+from painjax.training.stage import Signals
 
 
 def as_one_person(X: Signals, fs: float = 1.0, channels: tuple[str, ...] | None = None) -> Windows:
-    """For such a stage's `predict`, which is given bare signals."""
     _say_so()
     return Windows(X, None, np.zeros(len(X), int), fs, channels)
 

@@ -1,22 +1,26 @@
 """The interface between a method's stages and the run that drives them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
 
 from painjax.data.splits import Fold
+from painjax.data.targets.target import Output
 from painjax.data.windows import Windows
 from painjax.settings import Count, NonNegative
 from painjax.signal.scaling import Scaling, Statistic, fit_scaling, no_scaling
 from painjax.training.checkpoints import Arrays, Checkpoints
 
+if TYPE_CHECKING:
+    from painjax.training.networks.network import Network
+
 Signals = Float[np.ndarray, "window time channel"]
-# Class probabilities, or one column with the regression target.
-Output = Float[np.ndarray, "window output"]
 Models = Mapping[str, Arrays]  # One fold's trained stages, by name.
+Predictor = Callable[[Models, Scaling], Output]
 
 
 @dataclass(frozen=True)
@@ -80,23 +84,49 @@ class Job:
         return from_checkpoint(self.checkpoints.read(stage, fold.index))[0]
 
 
-class Stage(Protocol):
-    @property
-    def name(self) -> str: ...
+class Stage(ABC):
+    """One part of a method, trained on every fold and kept in checkpoints of its own."""
 
-    @property
-    def reads(self) -> tuple[str, ...]:
-        """Every earlier stage whose model this one needs, directly or through another."""
+    name: str
+    reads: tuple[str, ...]  # Every earlier stage whose model this one needs, directly or through another.
+    settings: Any  # The configs that decide its result. Another run may reuse the stage if they agree.
 
-    @property
-    def settings(self) -> Any:
-        """The configs that decide this stage's result; another run may reuse the stage if they agree."""
-
+    @abstractmethod
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         """Train these folds, yielding each when it is ready, and reporting one fold's work to `job.advance`."""
 
+    @abstractmethod
     def predict(self, models: Models, X: Signals) -> Output:
         """Apply one fold's models (this stage's and those it reads) to preprocessed, scaled windows."""
+
+    def predictor(self, windows: Windows) -> Predictor:
+        """From a fold's models and scaling to its outputs for these preprocessed windows, whose subjects are known."""
+        return lambda models, scaling: self.predict(models, scaling.apply(windows.X))
+
+    def typical_network(self) -> "Network | None":
+        """The network that it trains, if any, from which its time and memory are forecast."""
+        return None
+
+    def seconds(self, job: Job, sizes: Sequence[int]) -> float | None:
+        """For a stage without a network, how long folds of these sizes will take. None if it cannot tell."""
+        return None
+
+
+class _OwnStage(Stage):
+    """A user's object that has a stage's name, reads, settings, fit and predict."""
+
+    def __init__(self, own: Any) -> None:
+        self.own, self.name, self.reads, self.settings = own, own.name, own.reads, own.settings
+
+    def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
+        return self.own.fit(job, folds)
+
+    def predict(self, models: Models, X: Signals) -> Output:
+        return self.own.predict(models, X)
+
+
+def as_stage(stage: Any) -> Stage:
+    return stage if isinstance(stage, Stage) else _OwnStage(stage)
 
 
 def to_checkpoint(trained: Trained, scaling: Scaling) -> Arrays:

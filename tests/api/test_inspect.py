@@ -56,7 +56,7 @@ def test_the_findings_are_those_of_a_run(tmp_path, channels, capsys):
     windows = planted(counts=(8, 8, 8), channels=("eda", "ecg", "ttl"))
     windows.X[windows.subject == "s3", :, 1] = 0
     windows.X[8] = windows.X[0]
-    windows = windows._with(y=np.where(np.arange(24) == 20, 2, windows.y), classes=("a", "b", "c"))
+    windows = windows.replace(y=np.where(np.arange(24) == 20, 2, windows.y), classes=("a", "b", "c"))
     write_windows_file(path := tmp_path / "w.npz", windows)
     facts, said = painjax.inspect(path, channels=channels), capsys.readouterr().err
     options = {"channels": channels, "calibration": "none", "progress": False}

@@ -86,7 +86,7 @@ def test_compare(run, tmp_path):
     result = cli("compare", run.path, fewer.path, "--out", tmp_path)
     assert result.exit_code == 2 and "different windows" in result.stderr
     with pytest.raises(PainjaxError, match=r"different e.. signals"):
-        painjax.compare(run, tiny_run(tmp_path / "scaled", awkward()._with(X=2 * awkward().X)))
+        painjax.compare(run, tiny_run(tmp_path / "scaled", awkward().replace(X=2 * awkward().X)))
 
 
 def test_occlusion_finds_the_planted_signal_and_time(run, tmp_path):
@@ -123,12 +123,12 @@ def test_another_rate_and_channel_order_but_no_missing_channel(run):
     model, windows = painjax.load(run, 0), awkward()
     smooth = resample(resample(windows.X, 64, axis=1), 128, axis=1)
     faster = painjax.Windows(resample(smooth, 400, axis=1)[..., ::-1], None, windows.subject, 100, ["ECG", "EDA"])
-    expected = model.predict(windows._with(X=smooth.astype(np.float32)))
+    expected = model.predict(windows.replace(X=smooth.astype(np.float32)))
     np.testing.assert_allclose(model.predict(faster)["p_=2+2"], expected["p_=2+2"], atol=0.03)
     with pytest.raises(PainjaxError, match="lacks the channel ecg"):
         model.predict(windows.pick(["eda"]))
     with pytest.raises(PainjaxError, match="needs 4 s"):
-        model.predict(windows._with(X=windows.X[:, :100]))
+        model.predict(windows.replace(X=windows.X[:, :100]))
 
 
 def test_calibration_replaces_a_subjects_own_windows(run, capsys):
@@ -158,7 +158,7 @@ def test_a_submission_holds_the_test_set_in_the_challenges_columns(tmp_path):
     windows = planted((24,) * 5)
     hidden = windows.subject == "s5"
     meta = {"split": np.where(hidden, "test", "train"), "sample": np.tile(np.arange(24).astype(str), 5)}
-    windows = windows._with(y=np.where(hidden, -1, windows.y), classes=("No_Pain", "High_Pain"), meta=meta)
+    windows = windows.replace(y=np.where(hidden, -1, windows.y), classes=("No_Pain", "High_Pain"), meta=meta)
     write_windows_file(tmp_path / "w.npz", windows)
     run = tiny_run(tmp_path / "run", windows)
     assert cli("predict", run.path, tmp_path / "w.npz", "--submission", "--out", tmp_path / "s.csv").exit_code == 0

@@ -54,7 +54,7 @@ def test_train_only_subjects_are_never_tested():
 
 
 def with_parts(*parts):
-    return planted((2,) * 4, length=2)._with(meta={"split": np.repeat(parts, 8 // len(parts))})
+    return planted((2,) * 4, length=2).replace(meta={"split": np.repeat(parts, 8 // len(parts))})
 
 
 def test_holdout_scores_validation_subjects_only_where_there_are_no_test_ones():

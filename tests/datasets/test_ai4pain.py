@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import painjax
-from painjax.analysis.scores.metrics import classification_scores
 from painjax.data.problem import Problem
 from painjax.data.splits import make_folds
+from painjax.data.targets.class_scores import classification_scores
 from painjax.data.tasks import Task, apply_task
 from painjax.methods import get_method
 from painjax.signal.steps import preprocess

@@ -53,7 +53,7 @@ def test_senseemotion_gets_its_own_figures_and_the_nine_shifts(monkeypatch, caps
         builder = builders(name)[0]
         layout = builder.layout
         windows = planted((4,), classes=4, length=layout.length, fs=layout.fs, channels=layout.channels)
-        return windows._with(name=builder.title, start=layout.start)
+        return windows.replace(name=builder.title, start=layout.start)
 
     monkeypatch.setattr(painjax, "load_windows", load)
     study = common.Study(ddcae.parser().parse_args(["--data", "senseemotion"]))

@@ -74,8 +74,8 @@ def test_brain_mediators_gets_the_papers_groups_without_a_participants_table():
     assert (sex == "m").sum() == 26 and (sex == "f").sum() == 25
     for group, members in kcs_fcnet.PUBLISHED_GROUPS.items():
         assert set(sex[np.array(members.split(", "), int) - 1]) == {group}
-    assert set(kcs_fcnet.with_sex(windows._with(meta={"sex": np.full(51, "f")})).meta["sex"]) == {"f"}
-    assert "sex" not in kcs_fcnet.with_sex(windows._with(name="own.npz")).meta
+    assert set(kcs_fcnet.with_sex(windows.replace(meta={"sex": np.full(51, "f")})).meta["sex"]) == {"f"}
+    assert "sex" not in kcs_fcnet.with_sex(windows.replace(name="own.npz")).meta
 
 
 def test_resp_encoder_draws_accuracy_by_epoch(monkeypatch):
@@ -90,7 +90,7 @@ def test_resp_encoder_draws_accuracy_by_epoch(monkeypatch):
 
 def test_resp_encoders_padding_ablation_changes_what_the_model_sees():
     study = common.Study(resp_encoder.parser().parse_args(["--data", "slow.npz"]))
-    study.windows = planted((2,), length=1150, fs=100.0, channels=("resp",))._with(name=resp_encoder.PADDED)
+    study.windows = planted((2,), length=1150, fs=100.0, channels=("resp",)).replace(name=resp_encoder.PADDED)
     study.run = lambda name, method, settings, **_: Command.of(
         Arguments(method=method, data=study.windows, settings=settings)
     ).plan()

@@ -65,7 +65,7 @@ def test_where_people_are_compared_their_level_is_kept(tmp_path):
     windows = planted((6,) * 12, effect=0)
     patient = np.repeat(np.arange(12) % 2, 6).astype(np.int32)
     windows.X[:, :, 0] = (1 + patient[:, None]) * windows.X[:, :, 0] + 3 * patient[:, None]
-    run = train(windows._with(y=patient), tmp_path)
+    run = train(windows.replace(y=patient), tmp_path)
     assert mean(run) > 0.95 and not painjax.load(run).adapts_to_subject
 
 

@@ -17,7 +17,7 @@ STAGES = ["fcn-eda", "alstm-eda", "fat-eda", "fcn-ecg", "alstm-ecg", "fat-ecg", 
 TINY = {"filters": [8], "kernels": [3], "hidden": 4, "width": 8, "feed_forward": 8, "dense": [8], "steps": 4}
 SETTINGS = TINY | {"resample.length": 8, "batch_size": 8, "learning_rate": 0.02, "half_features": True}
 _PLANTED = planted(effect=4.0)
-WINDOWS = _PLANTED._with(meta={"split": np.where(_PLANTED.subject == "s1", "test", "train")})
+WINDOWS = _PLANTED.replace(meta={"split": np.where(_PLANTED.subject == "s1", "test", "train")})
 
 
 def run(out, windows=WINDOWS, method="crossmod", changes=None, **options):

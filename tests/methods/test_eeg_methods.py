@@ -65,7 +65,7 @@ def test_baselines_learn_despite_volts_and_flat_or_repeated_channels(method):
         return 1e-6 * windows.X[:, :, [0, 1, 2, 3, 4, 5, 5, 7]] * [1, 1, 1, 1, 1, 1, 1, 0]
 
     new = simulate_subject(1, 15, seed=1).pick(CHANNELS)
-    new = new._with(X=new.X * SUBJECT.X.std() / new.X.std())
+    new = new.replace(X=new.X * SUBJECT.X.std() / new.X.std())
     stage, model = fitted(method, damaged(SUBJECT), SUBJECT.y, preset="paper")
     assert (stage.predict({method: model}, damaged(new)).argmax(axis=1) == new.y).mean() > 0.75
 
@@ -88,7 +88,7 @@ def test_the_penalty_is_chosen_by_held_out_accuracy():
 
 
 def test_the_paper_preset_cuts_brain_mediators_as_the_authors_do():
-    windows = planted(counts=(2,), length=1500, fs=500.0, channels=CHANNELS)._with(name="brain-mediators")
+    windows = planted(counts=(2,), length=1500, fs=500.0, channels=CHANNELS).replace(name="brain-mediators")
     method = get_method("kcs-fcnet")
     config = method.preset("paper", Problem.of(windows))
     problem = Problem.of(preprocess(windows, config.preprocess))

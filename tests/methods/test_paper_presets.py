@@ -137,7 +137,7 @@ def test_a_baseline_gives_the_same_probabilities_in_any_unit(method, preset, tmp
 
 @pytest.mark.parametrize("method", NETWORKS)
 def test_the_published_network_takes_the_quick_preprocessing(method, tmp_path):
-    windows = EEG if method in EEG_NETWORKS else planted((4, 4), length=2560, fs=256.0)._with(start=0.0)
+    windows = EEG if method in EEG_NETWORKS else planted((4, 4), length=2560, fs=256.0).replace(start=0.0)
     mixed, quick = plan_of(method, windows, preprocess="quick"), plan_of(method, windows, "quick")
     assert mixed.config == replace(plan_of(method, windows).config, preprocess=quick.config.preprocess)
     X, _, stages = inputs_of(mixed, tmp_path)

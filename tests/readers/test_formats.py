@@ -40,7 +40,7 @@ def test_each_format_gives_its_samples_and_is_cut_exactly_at_its_markers(kind, w
     windows = cut(folder_of(written[kind]), tmp_path, markers=markers, length=2, offset=-1, channels="eda,bvp")
     assert windows.classes == tuple(markers.values()) and len(windows.subjects) == 1
     assert windows.y.tolist() == ([0, 0, 0] if kind in UNLABELLED else [1, 0, 1])
-    assert [windows._sensor_of(name) for name in windows.channels] == ["eda", "bvp"]
+    assert [windows.sensor_of(name) for name in windows.channels] == ["eda", "bvp"]
     seconds = ONSETS[:, None] - 1 + np.arange(windows.length) / windows.fs
     np.testing.assert_allclose(windows.X[..., 0], 2 + seconds / 2, rtol=1e-6)
     np.testing.assert_allclose(windows.X[..., 1], PULSE[(seconds * FS).astype(int)], rtol=1e-6)

@@ -10,7 +10,7 @@ ARRAYS = {"X": np.ones((3, 5, 1)), "y": [0, 1, 0], "subject": [1, 1, 2], "fs": 4
 
 
 def test_round_trip(tmp_path):
-    windows = planted()._with(start=3.0, simulated=True, meta={"age": np.arange(96)})
+    windows = planted().replace(start=3.0, simulated=True, meta={"age": np.arange(96)})
     write_windows_file(tmp_path / "w.npz", windows)
     read = load_windows(tmp_path / "w.npz")
     assert fingerprint(read) == fingerprint(windows)

@@ -8,7 +8,6 @@ import painjax
 from experiments import results
 from painjax.data.tasks import Task
 from painjax.readers.windows_file import write_windows_file
-from painjax.signal.baseline import baseline_of
 from painjax.signal.calibration import set_baseline_aside
 from painjax.signal.conform import WINDOW_START
 from painjax.signal.steps import Scale, preprocess
@@ -18,8 +17,8 @@ SETTINGS = {"auto": {"features": 336, "units": 50}, "onset-net": {"filters": "4"
 
 
 def study():
-    windows = planted((16,) * 4, channels=("eda", "bvp"))._with(classes=("rest", "pain"))
-    return windows._with(X=windows.X * np.repeat([1, 2, 5, 9], 16)[:, None, None].astype(np.float32))
+    windows = planted((16,) * 4, channels=("eda", "bvp")).replace(classes=("rest", "pain"))
+    return windows.replace(X=windows.X * np.repeat([1, 2, 5, 9], 16)[:, None, None].astype(np.float32))
 
 
 def train(out, calibration, method="auto", windows=None, **options):
@@ -77,7 +76,7 @@ def test_predict_takes_the_first_windows_of_a_rest_recording_that_do_not_overlap
     model, person = painjax.load(run), study().take(np.arange(16))
     unlabelled = painjax.Windows(person.X, None, person.subject, person.fs, person.channels)
     expected = predicted(model, unlabelled, calibration=unlabelled.take(np.array([0, 4, 8])))
-    slid = unlabelled._with(meta={WINDOW_START: np.arange(16.0)})
+    slid = unlabelled.replace(meta={WINDOW_START: np.arange(16.0)})
     np.testing.assert_allclose(predicted(model, unlabelled, calibration=slid), expected)
     with pytest.raises(painjax.PainjaxError, match=r"none in arrays is labelled rest.*--calibration"):
         model.predict(unlabelled)
@@ -114,14 +113,14 @@ def test_the_scale_is_the_baselines():
 )
 def test_which_windows_are_the_baseline(names, task, label):
     windows = planted(classes=3)
-    windows = windows._with(classes=names, y=windows.y if names else windows.y + 0.5)
-    baseline = baseline_of(set_baseline_aside(windows, windows, task, 2))
+    windows = windows.replace(classes=names, y=windows.y if names else windows.y + 0.5)
+    baseline = set_baseline_aside(windows, windows, task, 2).baseline
     assert baseline.classes == (label,) and len(baseline) == 8
     assert set(windows.y[baseline.window]) == {names.index(label) if names else 0.5}
 
 
 def test_a_second_dataset_is_calibrated_on_its_own_baseline(tmp_path):
-    other = planted((16, 16), channels=("eda", "bvp"), seed=5)._with(classes=("rest", "pain"))
+    other = planted((16, 16), channels=("eda", "bvp"), seed=5).replace(classes=("rest", "pain"))
     run = train(tmp_path, "baseline:3", test_data=other, split=None, permutations=1)
     np.testing.assert_allclose(predicted(painjax.load(run), other), probabilities(run), atol=1e-5)
 

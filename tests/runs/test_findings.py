@@ -19,7 +19,7 @@ def rare_pain(effect, **shape):
     """One window in eight is painful."""
     windows = planted((140,) * 4, effect=effect, **shape)
     windows = windows.take((windows.y == 0) | (windows.window % 7 == 0))
-    return windows._with(classes=("rest", "pain"))
+    return windows.replace(classes=("rest", "pain"))
 
 
 def kinds(run):
@@ -74,7 +74,7 @@ def test_findings_are_stored_and_repeated(tmp_path, capsys):
 
 
 def test_levels_are_shown(tmp_path):
-    windows = planted(classes=3)._with(classes=("c", "a", "b"))
+    windows = planted(classes=3).replace(classes=("c", "a", "b"))
     run = tiny_run(tmp_path, windows, classes="a,b,c", regression=True, epochs=1)
     assert "The levels are a = 0, b = 1, c = 2." in (run.path / "report.html").read_text()
     assert run.predictions.sort_values("window")["label"].tolist() == np.array([2, 0, 1])[windows.y].tolist()

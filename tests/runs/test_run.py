@@ -91,7 +91,7 @@ def test_permutations_and_the_fit_on_all_leave_the_score_alone(run, tmp_path):
 
 def test_regression_comes_back_in_the_targets_units(tmp_path):
     windows = planted(classes=3, effect=3)
-    run = tiny_run(tmp_path, windows._with(meta={"heat": 40.5 + 4 * windows.y}), target="heat", epochs=25)
+    run = tiny_run(tmp_path, windows.replace(meta={"heat": 40.5 + 4 * windows.y}), target="heat", epochs=25)
     assert list(run.predictions) == ["subject", "window", "fold", "label", "prediction"]
     assert list(run.metrics) == ["mae", "rmse"] and run.metrics["mae"]["mean"] < 0.75 * 8 / 3
 
@@ -113,7 +113,7 @@ def test_a_run_whose_every_fold_diverges_gives_no_score(tmp_path):
 
 
 def test_training_on_one_dataset_and_testing_on_another(tmp_path, capsys):
-    other = planted((20, 20), length=256, fs=64, channels=("EDA", "resp"), seed=5)._with(classes=("no", "yes"))
+    other = planted((20, 20), length=256, fs=64, channels=("EDA", "resp"), seed=5).replace(classes=("no", "yes"))
     run = tiny_run(tmp_path / "a", test_data=other, epochs=20)
     assert run.config["recorded"]["channels"] == ["eda"] and list(run.subjects.index) == ["s1", "s2"]
     assert run.metrics["accuracy"]["mean"] > 0.7
@@ -121,7 +121,7 @@ def test_training_on_one_dataset_and_testing_on_another(tmp_path, capsys):
         tiny_run(tmp_path / "b", test_data=planted())
     assert "after the onset" not in capsys.readouterr().err
     with pytest.raises(PainjaxError, match="holds too"):
-        tiny_run(tmp_path / "c", data=planted()._with(start=0.0), test_data=planted()._with(start=-1.0))
+        tiny_run(tmp_path / "c", data=planted().replace(start=0.0), test_data=planted().replace(start=-1.0))
     assert "begin 0 s after the onset" in capsys.readouterr().err
 
 

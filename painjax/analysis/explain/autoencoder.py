@@ -75,7 +75,7 @@ def _test(evidence: Evidence, problem: Problem, windows: int) -> _Tested:
 
 
 def _labels(problem: Problem, y: np.ndarray) -> np.ndarray:
-    return y if problem.classes is None else np.array(problem.classes)[y]
+    return problem.target.decoded(y)
 
 
 def _seconds(evidence: Evidence, problem: Problem) -> np.ndarray:

@@ -60,7 +60,7 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
 
     curves = eliminations[:1] if stage.selection.elimination == "paper" else eliminations
     curves = curves or _trial_curves(evidence, stage, options)
-    score = "mae" if stage.grow.classes is None else "accuracy"
+    score = stage.grow.target.metric
     points = [
         {"curve": number, "features": size, score: value, "chosen": bool(eliminations) and size == len(curve["chosen"])}
         for number, curve in enumerate(curves)
@@ -81,7 +81,7 @@ def _harm_of_shuffling(evidence: Evidence, stage: ForestStage, model: Arrays, fo
 
     def error(table: Features) -> float:
         output = stage.apply(model, table)
-        return float(np.mean(np.abs(output[:, 0] - y) if stage.grow.classes is None else output.argmax(axis=1) != y))
+        return float(stage.grow.target.errors(output, y).mean())
 
     channel_of, intact = np.array(stage.extractor.channels), error(features)
     return [error(np.where(channel_of == name, donors, features)) - intact for name in evidence.job.windows.channels]

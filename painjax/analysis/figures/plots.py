@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from painjax.analysis.figures.style import COLOURS
-from painjax.analysis.scores.metrics import class_indices, confusion, summarise
+from painjax.analysis.scores.metrics import summarise
+from painjax.data.targets.class_scores import class_indices, confusion
 
 
 def draw_violins(

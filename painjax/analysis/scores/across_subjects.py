@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from painjax.analysis.scores.metrics import Scores, class_indices, probability_columns, scores_of_counts, weighted_auc
+from painjax.data.targets import Scores
+from painjax.data.targets.class_scores import class_indices, probability_columns, scores_of_counts, weighted_auc
 
 Counts = Float[np.ndarray, " subject"]  # How often each subject counts.
 

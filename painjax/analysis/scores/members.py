@@ -23,7 +23,7 @@ def what_members_add(job: Job, results: Results) -> dict[str, Any]:
     def without(member: str) -> dict[str, Any]:
         others = [name for name in names if name != member]
         rest = [blend(model, {name: outputs[name][at] for name in others}) for at, model in enumerate(blends)]
-        return score(prediction_table(job, results.folds, rest), job.windows.classes)["metrics"][lead]
+        return score(prediction_table(job, results.folds, rest), job.windows.target)["metrics"][lead]
 
     return {
         name: {

@@ -7,6 +7,7 @@ import numpy as np
 
 from painjax.analysis.scores.results import prediction_table
 from painjax.analysis.scores.scoring import score
+from painjax.data.targets import sign_of
 from painjax.data.windows import Windows
 from painjax.training.stage import Job
 
@@ -21,12 +22,12 @@ def best_epoch_claim(job: Job, stage: str, metric: str) -> dict[str, Any] | None
         if not len(trained.epoch_outputs):
             return None
         epochs = trained.output[None] if trained.diverged else trained.epoch_outputs
-        errors = np.abs(epochs[..., 0] - y) if job.windows.classes is None else epochs.argmax(axis=-1) != y
+        errors = job.windows.target.errors(epochs, y)
         # Each subject weighs the same, as in the reported mean.
         subject = np.unique(job.windows.subject[fold.test], return_inverse=True)[1]
         group = subject * (y.max() + 1) + y if metric == "balanced_accuracy" else subject
         outputs.append(epochs[np.argmin(errors @ (1 / np.bincount(group)[group]))])
-    metrics = score(prediction_table(job, job.folds, outputs), job.windows.classes)["metrics"]
+    metrics = score(prediction_table(job, job.folds, outputs), job.windows.target)["metrics"]
     return {"metric": metric, **metrics[metric]}
 
 
@@ -41,13 +42,13 @@ def permuted(windows: Windows, seed: int, number: int) -> Windows:
     else:
         for own in rows:
             y[own] = rng.permutation(y[own])
-    return windows._with(y=y)
+    return windows.replace(y=y)
 
 
 def permutation_test(metrics: dict[str, Any], shuffled: Sequence[dict[str, Any]], name: str) -> dict[str, Any]:
     """The share of runs, the real one included, that score at least as well as the real one."""
     scores = np.array([other[name]["mean"] for other in shuffled])
-    advantage = (scores - metrics[name]["mean"]) * (-1 if name == "mae" else 1)
+    advantage = (scores - metrics[name]["mean"]) * sign_of(name)
     return {
         "metric": name,
         "p": float((1 + (advantage >= -1e-12).sum()) / (1 + len(scores))),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.scores.metrics import probability_columns, summarise
+from painjax.analysis.scores.metrics import summarise
 from painjax.analysis.scores.scoring import score
 from painjax.data.splits import Fold
 from painjax.training.checkpoints import Arrays
@@ -25,14 +25,6 @@ class Results:
     blends: list[Arrays]  # The last stage's models, if it pools an ensemble; otherwise empty.
 
 
-def output_columns(output: Output, classes: Sequence[str] | None) -> dict[str, np.ndarray]:
-    """`prediction`, then a probability for each class."""
-    if classes is None:
-        return {"prediction": output[:, 0]}
-    probabilities = dict(zip(probability_columns(classes), output.T, strict=True))
-    return {"prediction": np.array(classes)[output.argmax(axis=1)], **probabilities}
-
-
 def prediction_table(job: Job, folds: Sequence[Fold], outputs: Sequence[Output]) -> pd.DataFrame:
     windows, rows = job.windows, np.concatenate([fold.test for fold in folds])
     return pd.DataFrame(
@@ -40,8 +32,8 @@ def prediction_table(job: Job, folds: Sequence[Fold], outputs: Sequence[Output])
             "subject": windows.subject[rows],
             "window": windows.window[rows],
             "fold": np.concatenate([np.full(len(fold.test), fold.index) for fold in folds]),
-            "label": windows.y[rows] if windows.classes is None else np.array(windows.classes)[windows.y[rows]],
-            **output_columns(np.concatenate(outputs), windows.classes),
+            "label": windows.target.decoded(windows.y[rows]),
+            **windows.target.columns(np.concatenate(outputs)),
         }
     )
 
@@ -55,7 +47,7 @@ def collect(job: Job, stages: Sequence[str]) -> Results:
         predictions = prediction_table(job, folds, outputs[stage])
         by_stage[stage] = {
             "parameters": max(one.parameters for one in trained),
-            **score(predictions, job.windows.classes),
+            **score(predictions, job.windows.target),
             "measures": _measures(job, folds, trained),
         }
         for fold, one in zip(folds, trained, strict=True):

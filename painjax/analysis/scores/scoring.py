@@ -1,75 +1,53 @@
 """A run's scores from its predictions: how they are pooled, which one leads, and what guessing gives."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from painjax.analysis.scores.across_subjects import Cohort
-from painjax.analysis.scores.metrics import class_indices, probability_columns, subject_scores, summarise
+from painjax.analysis.scores.metrics import subject_scores, summarise
 from painjax.data.splits import has_a_class_a_subject
+from painjax.data.targets import Classes, Target, sign_of
 from painjax.records.folder import Run
 
-_UNEQUAL = 1.25  # The commonest class's share over the rarest's.
 
-
-def score(predictions: pd.DataFrame, classes: Sequence[str] | None) -> dict[str, Any]:
+def score(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:
     """`metrics`, each subject's scores, the `headline` score's name, and whether scores are `across_subjects`."""
-    across = is_across_subjects(predictions, classes)
-    subjects = subject_scores(predictions, classes)
-    if classes and across:
+    cohort, subjects = _cohort(predictions, target), subject_scores(predictions, target)
+    if cohort:
         # Of one person with one class, only the share of right answers means anything.
         subjects = {name: dict.fromkeys(own) | {"accuracy": own["accuracy"]} for name, own in subjects.items()}
     metrics = {name: summarise(own[name] for own in subjects.values()) for name in next(iter(subjects.values()))}
-    if classes and across:
-        metrics = Cohort(predictions, classes).summaries() | {"accuracy": metrics["accuracy"]}
-    lead = leading_metric(predictions, classes)
-    return {"metrics": metrics, "subjects": subjects, "headline": lead, "across_subjects": across}
+    if cohort:
+        metrics = cohort.summaries() | {"accuracy": metrics["accuracy"]}
+    lead = target.leading_metric(predictions)
+    return {"metrics": metrics, "subjects": subjects, "headline": lead, "across_subjects": cohort is not None}
 
 
-def is_across_subjects(predictions: pd.DataFrame, classes: Sequence[str] | None) -> bool:
-    return bool(classes) and has_a_class_a_subject(
-        predictions["subject"].to_numpy(str), predictions["label"].to_numpy(str)
-    )
+def _cohort(predictions: pd.DataFrame, target: Target) -> Cohort | None:
+    """Where each subject has one class, scores are taken across subjects."""
+    subject, label = (predictions[name].to_numpy(str) for name in ("subject", "label"))
+    if isinstance(target, Classes) and has_a_class_a_subject(subject, label):
+        return Cohort(predictions, target.names)
+    return None
 
 
-def class_shares(predictions: pd.DataFrame) -> pd.Series:
-    """Each tested class's share of the windows, with every subject counting the same."""
-    return pd.crosstab(predictions["subject"], predictions["label"], normalize="index").mean()
-
-
-def leading_metric(labels: pd.DataFrame, classes: Sequence[str] | None) -> str:
-    if classes is None:
-        return "mae"
-    shares = class_shares(labels)
-    return "balanced_accuracy" if shares.max() > _UNEQUAL * shares.min() else "accuracy"
-
-
-def guessing(predictions: pd.DataFrame, classes: Sequence[str] | None) -> dict[str, float | None]:
+def guessing(predictions: pd.DataFrame, target: Target) -> dict[str, float | None]:
     """Each score for the best answer that ignores the signals and is the same for every window."""
-    if classes is None:
-        label = predictions["label"].to_numpy(float)
-        weights = 1 / predictions.groupby("subject")["label"].transform("size").to_numpy()
-        answers = np.quantile(label, 0.5, weights=weights, method="inverted_cdf"), np.average(label, weights=weights)
-        tables = [predictions.assign(prediction=answer) for answer in answers]
-        return {name: min(_means(table, None)[name] for table in tables) for name in ("mae", "rmse")}
-    # With many classes, a rarer one than these cannot be the best answer.
-    likeliest = class_indices(class_shares(predictions).nlargest(5).index.to_series(), classes)
-    certain = (dict(zip(probability_columns(classes), np.eye(len(classes))[k], strict=True)) for k in likeliest)
     ids = predictions[["subject", "label"]]
-    means = pd.DataFrame(
-        [_means(ids.join(pd.DataFrame(answer, ids.index)), classes) for answer in certain], dtype=float
-    )
-    best = {str(name): None if np.isnan(value) else float(value) for name, value in means.max().items()}
+    tables = [ids.join(pd.DataFrame(answer, ids.index)) for answer in target.constant_answers(predictions)]
+    means = pd.DataFrame([_means(table, target) for table in tables], dtype=float)
+    found = {str(name): sign_of(str(name)) * (sign_of(str(name)) * values).max() for name, values in means.items()}
+    best = {name: None if np.isnan(value) else float(value) for name, value in found.items()}
     # One fixed answer makes either of these perfect, so theirs is the level of an even draw.
-    return best | ({"sensitivity": 0.5, "specificity": 0.5} if len(classes) == 2 else {})
+    return best | ({"sensitivity": 0.5, "specificity": 0.5} if target.outputs == 2 else {})
 
 
-def _means(predictions: pd.DataFrame, classes: Sequence[str] | None) -> dict[str, Any]:
-    if classes and is_across_subjects(predictions, classes):
-        return Cohort(predictions, classes).scores()
-    return pd.DataFrame(subject_scores(predictions, classes).values(), dtype=float).mean().to_dict()
+def _means(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:
+    if cohort := _cohort(predictions, target):
+        return cohort.scores()
+    return pd.DataFrame(subject_scores(predictions, target).values(), dtype=float).mean().to_dict()
 
 
 def results_of(run: Run) -> dict[str, Any]:
@@ -77,4 +55,8 @@ def results_of(run: Run) -> dict[str, Any]:
     if "guessing" in run.results:
         return run.results
     predictions = run.predictions
-    return run.results | score(predictions, run.classes) | {"guessing": guessing(predictions, run.classes)}
+    return (
+        run.results
+        | score(predictions, run.record.recorded.target)
+        | {"guessing": guessing(predictions, run.record.recorded.target)}
+    )

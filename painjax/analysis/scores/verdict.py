@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from painjax.analysis.report.wording import interval, metric_name, number
-from painjax.analysis.scores.scoring import class_shares, results_of
+from painjax.analysis.scores.scoring import results_of
 from painjax.data.checks.finding import Finding
+from painjax.data.targets import sign_of
+from painjax.data.targets.class_scores import class_shares
 from painjax.records.folder import Run
 from painjax.records.record import Record
 
@@ -37,7 +39,7 @@ def _poor(
     record: Record, results: dict[str, Any], predictions: pd.DataFrame, curves: pd.DataFrame
 ) -> Iterator[Finding]:
     lead = results["headline"]
-    summary, guess, sign = results["metrics"][lead], results["guessing"][lead], -1 if lead == "mae" else 1
+    summary, guess, sign = results["metrics"][lead], results["guessing"][lead], sign_of(lead)
     cause = _cause(record, results, curves)
     if answer := _one_answer(record, predictions):
         yield Finding("one answer", f"The model {answer}, so it has learned nothing of use. {cause}")

@@ -12,7 +12,7 @@ from painjax.data.splits import Fold
 from painjax.training.machine import hosts
 from painjax.training.machine.devices import claim_devices, cores
 from painjax.training.networks import trainer
-from painjax.training.networks.sizing.dry_run import DryRun, dry_run, network_of
+from painjax.training.networks.sizing.dry_run import DryRun, dry_run
 from painjax.training.networks.sizing.workload import arithmetic_of, size_of
 from painjax.training.stage import Job, Stage
 
@@ -77,8 +77,8 @@ def estimate_seconds(work: Work) -> float | None:
         if sizes and stage.name in networks:
             seconds = _network_seconds(networks[stage.name], X, float(np.mean(sizes)), speed)
             total += ceil(len(sizes) / len(devices)) * seconds + len(sizes) * _SECONDS_A_FOLD
-        elif sizes and hasattr(stage, "seconds") and not network_of(stage):
-            total += stage.seconds(first, sizes) + len(sizes) * _SECONDS_A_FOLD
+        elif sizes and (own := stage.seconds(first, sizes)) is not None:
+            total += own + len(sizes) * _SECONDS_A_FOLD
         elif sizes:
             return None
     return total / hosts.place()[1]

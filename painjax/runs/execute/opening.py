@@ -2,8 +2,6 @@
 
 from datetime import UTC, datetime
 
-import numpy as np
-
 from painjax.analysis.report.wording import data_name, task_sentence
 from painjax.console import say, warn
 from painjax.errors import listing
@@ -51,10 +49,7 @@ def note_attempt(run: Run, attempt: Attempt) -> None:
 
 def announce(request: Request, run: Run, attempt: Attempt) -> None:
     record, windows, count = run.record, request.plan.recorded, len(attempt.devices)
-    if windows.classes is None:
-        labels = f"Regression on values from {windows.y.min():g} to {windows.y.max():g}"
-    else:
-        labels = "Classes: " + listing(map("{} ({} windows)".format, windows.classes, np.bincount(windows.y)))
+    labels = windows.target.describe(windows.y)
     kind = "" if attempt.devices[0] == attempt.backend else f" ({attempt.devices[0]})"
     folds, stages = len(record.folds), len(record.stages)
     lines = (

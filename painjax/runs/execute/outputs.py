@@ -33,7 +33,7 @@ def write_outputs(
             f"Every fold in {run.path} diverged, first in stage {metrics['diverged'][0]['stage']}. "
             "Lower the rate with --set learning_rate=..., or scale the signals, and give another --out."
         )
-    metrics["guessing"] = guessing(results.predictions, job.windows.classes)
+    metrics["guessing"] = guessing(results.predictions, job.windows.target)
     metrics["positive_class"] = (
         job.windows.classes[1] if job.windows.classes and len(job.windows.classes) == 2 else None
     )

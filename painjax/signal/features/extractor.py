@@ -109,5 +109,5 @@ class Extractor:
 @cache
 def _code_digest() -> str:
     """So that editing a feature, or upgrading what computes it, never brings back stale values."""
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(filters.__file__)]
+    sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(filters.__file__)]
     return source_digest(sources, f"{version('numpy')} {version('scipy')}")

@@ -1,6 +1,6 @@
 """Preprocessing steps: plain records that a run stores and prediction replays. None reads a label."""
 
-from painjax.signal.steps.chain import Step, adapts_to_subject, preprocess, scales_over, train_scaling
+from painjax.signal.steps.chain import Step, adapts_to_subject, fit_steps, preprocess, scales_over, train_scaling
 from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
 from painjax.signal.steps.relative import Arcsinh, MatchSubject, Scale
 from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
@@ -22,6 +22,7 @@ __all__ = [
     "Step",
     "SubtractFirst",
     "adapts_to_subject",
+    "fit_steps",
     "preprocess",
     "scales_over",
     "train_scaling",

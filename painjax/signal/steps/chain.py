@@ -13,7 +13,7 @@ from painjax.signal.baseline import split_off, with_baseline
 from painjax.signal.blockwise import through_in_blocks
 from painjax.signal.scaling import Statistic
 from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
-from painjax.signal.steps.relative import Arcsinh, MatchSubject, Scale
+from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale, States
 from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
 
 Step = Annotated[
@@ -40,27 +40,43 @@ A step is a frozen dataclass that is called with `Windows` and gives them back w
 """
 
 
-def preprocess(windows: Windows, steps: Sequence[Step]) -> Windows:
-    """A baseline that the windows carry goes through the steps with them, and sets each person's scale."""
+def preprocess(windows: Windows, steps: Sequence[Step], fitted: Sequence[States] = ()) -> Windows:
+    """Each person's scale comes from `fitted`, or else from the baseline that the windows carry, or else from them."""
+    return _through(windows, steps, fitted)[0]
+
+
+def fit_steps(windows: Windows, steps: Sequence[Step]) -> list[States]:
+    """What `preprocess` would fit to these people, for each step that fits anything, to apply to later windows."""
+    return _through(windows, steps, ())[1]
+
+
+def _through(windows: Windows, steps: Sequence[Step], fitted: Sequence[States]) -> tuple[Windows, list[States]]:
     if any(scales_over([step], "train") for step in steps[:-1]):
         raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
     # No step is shown a label or a rating, so not even a user's own can leak one.
-    given, reference = with_baseline(windows._with(y=np.full(len(windows), np.nan), classes=None, meta={}))
+    given, reference = with_baseline(windows.replace(y=np.full(len(windows), np.nan), classes=None, meta={}))
     done = given
+    states: list[States] = []
     for by_window, group in groupby(steps, _treats_each_window_alone):
         if by_window:
             done = through_in_blocks(done, list(group))
             continue
         for step in group:
-            done = step(done, reference) if isinstance(step, Scale | MatchSubject) else step(done)
+            if not isinstance(step, PersonalStep):
+                done = step(done)
+            elif type(step).__call__ is not PersonalStep.__call__:  # A user's subclass, with a call of its own.
+                done = step(done, reference)
+            else:
+                own = fitted[len(states)] if fitted else step.fit(done if reference is None else done.take(reference))
+                done, states = step.apply(done, own), [*states, own]
             if not isinstance(done, Windows) or not np.array_equal(done.window, given.window):
                 raise PainjaxError(f"The step {step} must give the same windows back: use windows.with_signals(X).")
-    return split_off(done, reference)._with(y=windows.y, classes=windows.classes, meta=windows.meta)
+    return split_off(done, reference).replace(y=windows.y, classes=windows.classes, meta=windows.meta), states
 
 
 def _treats_each_window_alone(step: Step) -> bool:
     """Of a user's own step, nothing is known."""
-    return type(step) in get_args(get_args(Step)[0]) and not isinstance(step, Scale | MatchSubject)
+    return type(step) in get_args(get_args(Step)[0]) and not isinstance(step, PersonalStep)
 
 
 def scales_over(steps: Sequence[Step], over: str) -> bool:

@@ -26,7 +26,7 @@ class AddRates:
         named = [choose("channel", name, windows.channels) for name in self.channels]
         parts, names = [windows.X], list(windows.channels)
         for name in named or windows.channels:
-            sensor = windows._sensor_of(name)
+            sensor = windows.sensor_of(name)
             if sensor and rates.can_follow(sensor, windows.fs):
                 follow = partial(rates.rate_and_height, sensor=sensor, fs=windows.fs)
                 parts.append(in_float64(follow, windows.pick([name]).X))
@@ -36,7 +36,7 @@ class AddRates:
                     f"add-rates finds no beats or breaths in {name} at {windows.fs:g} Hz. It takes channels named as "
                     f"{rates.NEEDS}. Rename the channel, or put the step before any resample."
                 )
-        return windows._with(X=np.concatenate(parts, axis=2), channels=tuple(names))
+        return windows.replace(X=np.concatenate(parts, axis=2), channels=tuple(names))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class AddDifferences:
     def __call__(self, windows: Windows) -> Windows:
         changes = np.diff(windows.X, axis=1, prepend=windows.X[:, :1])
         names = tuple(f"{name}{DERIVED}diff" for name in windows.channels)
-        return windows._with(X=np.concatenate([windows.X, changes], axis=2), channels=windows.channels + names)
+        return windows.replace(X=np.concatenate([windows.X, changes], axis=2), channels=windows.channels + names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +60,7 @@ class AddChange:
     def __call__(self, windows: Windows) -> Windows:
         names = tuple(f"{name}{DERIVED}change" for name in windows.channels)
         X = np.concatenate([windows.X, windows.X - windows.X[:, :1]], axis=2)
-        return windows._with(X=X, channels=windows.channels + names)
+        return windows.replace(X=X, channels=windows.channels + names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,4 +76,4 @@ class AddViews:
             return np.concatenate([X, X - X[:, :1], slope, shape], axis=2)
 
         names = (f"{name}{DERIVED}{view}" for view in ("change", "slope", "shape") for name in windows.channels)
-        return windows._with(X=in_float64(views, windows.X), channels=(*windows.channels, *names))
+        return windows.replace(X=in_float64(views, windows.X), channels=(*windows.channels, *names))

@@ -1,5 +1,6 @@
 """Steps that measure a signal against its window's, its subject's or its fold's, and compress the result."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -8,22 +9,40 @@ import numpy as np
 import scipy
 
 from painjax.data.problem import DERIVED
-from painjax.data.windows import Windows
+from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import PainjaxError
 from painjax.settings import Positive
 from painjax.signal.blockwise import in_float64
-from painjax.signal.scaling import Statistic, fit_scaling
+from painjax.signal.scaling import Scaling, Statistic, fit_scaling
+
+State = dict[str, np.ndarray]  # What a step has fitted to one person.
+States = dict[str, State]  # By subject.
 
 
-def _subjects(windows: Windows, reference: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each subject's windows, and those of them that their statistics come from: by default all."""
-    for subject in windows.subjects:
-        own = windows.subject == subject
-        yield own, own if reference is None else own & reference
+class PersonalStep(ABC):
+    """A step that measures each person against their own windows. What it fits is plain arrays, to keep and reuse."""
+
+    @abstractmethod
+    def fit(self, windows: Windows) -> States:
+        """Each subject's state, from their windows here."""
+
+    @abstractmethod
+    def apply(self, windows: Windows, states: States) -> Windows:
+        """Each window's result depends on that window and its subject's state alone."""
+
+    def __call__(self, windows: Windows, reference: np.ndarray | None = None) -> Windows:
+        return self.apply(windows, self.fit(windows if reference is None else windows.take(reference)))
+
+
+def _with_states(windows: Windows, states: States) -> Iterator[tuple[np.ndarray, State]]:
+    for subject, rows in rows_by_subject(windows).items():
+        if subject not in states:
+            raise PainjaxError(f"Subject {subject} has no windows to fit their scale on. Add some.")
+        yield rows, states[subject]
 
 
 @dataclass(frozen=True, kw_only=True)
-class MatchSubject:
+class MatchSubject(PersonalStep):
     """Append a matched filter's terms: each window's departure from its subject's mean window, times that mean.
 
     Activity that is not locked to the stimulus averages out, so the mean window is the person's own response.
@@ -34,18 +53,26 @@ class MatchSubject:
     smoothing: Positive = 1.5  # In samples.
     gain: Positive = 3.0
 
-    def __call__(self, windows: Windows, reference: np.ndarray | None = None) -> Windows:
+    def fit(self, windows: Windows) -> States:
+        X, states = self._views(windows).X, {}
+        for subject, rows in rows_by_subject(windows).items():
+            mean = scipy.ndimage.gaussian_filter1d(X[rows].mean(axis=0), self.smoothing, axis=0)
+            states[subject] = {"template": mean - mean.mean(axis=0)}
+        return states
+
+    def apply(self, windows: Windows, states: States) -> Windows:
+        views = self._views(windows)
+        terms = np.empty_like(views.X)
+        for rows, state in _with_states(windows, states):
+            terms[rows] = self.gain * (views.X[rows] - state["template"]) * state["template"]
+        names = (*windows.channels, *(f"{name}-match" for name in views.channels))
+        return windows.replace(X=np.concatenate([windows.X, terms], axis=2), channels=names)
+
+    def _views(self, windows: Windows) -> Windows:
         chosen = [name for name in windows.channels if name.rpartition(DERIVED)[2] in self.views]
         if not chosen:
             raise PainjaxError("The match-subject step found none of its views. Put an add-views step before it.")
-        X = windows.pick(chosen).X
-        terms = np.empty_like(X)
-        for own, fitted_on in _subjects(windows, reference):
-            mean = scipy.ndimage.gaussian_filter1d(X[fitted_on].mean(axis=0), self.smoothing, axis=0)
-            mean -= mean.mean(axis=0)
-            terms[own] = self.gain * (X[own] - mean) * mean
-        names = (*windows.channels, *(f"{name}-match" for name in chosen))
-        return windows._with(X=np.concatenate([windows.X, terms], axis=2), channels=names)
+        return windows.pick(chosen)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,11 +90,11 @@ class Arcsinh:
     step: Literal["arcsinh"] = "arcsinh"
 
     def __call__(self, windows: Windows) -> Windows:
-        return windows._with(X=np.arcsinh(windows.X))
+        return windows.replace(X=np.arcsinh(windows.X))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scale:
+class Scale(PersonalStep):
     """Centre and scale each channel over a window, a subject's windows, or a fold's training windows.
 
     Attributes:
@@ -85,13 +112,19 @@ class Scale:
     over: Literal["window", "subject", "train"] = "subject"
     statistic: Statistic = "robust"
 
-    def __call__(self, windows: Windows, reference: np.ndarray | None = None) -> Windows:
+    def fit(self, windows: Windows) -> States:
+        """Each subject's `centre` and `spread`, a value a channel. Empty unless `over` is "subject"."""
+        people = rows_by_subject(windows) if self.over == "subject" else {}
+        return {subject: fit_scaling(windows.X[rows], self.statistic)._asdict() for subject, rows in people.items()}
+
+    def apply(self, windows: Windows, states: States) -> Windows:
+        """Scale windows by what `fit` gave for the same people, from these windows or from others."""
         if self.over == "train":
             return windows  # It differs by fold, so it is applied batch by batch: see `train_scaling`.
         if self.over == "window":
             X = in_float64(lambda X: fit_scaling(X, self.statistic, each_window=True).apply(X), windows.X)
-            return windows._with(X=X)
+            return windows.replace(X=X)
         X = np.empty_like(windows.X)
-        for own, fitted_on in _subjects(windows, reference):
-            X[own] = fit_scaling(windows.X[fitted_on], self.statistic).apply(windows.X[own])
-        return windows._with(X=X)
+        for rows, state in _with_states(windows, states):
+            X[rows] = Scaling(**state).apply(windows.X[rows])
+        return windows.replace(X=X)

@@ -18,11 +18,11 @@ from painjax.signal.filters import Ends, Resampling, Signals
 
 def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[Signals], Signals]) -> Windows:
     if not names:
-        return windows._with(X=in_float64(function, windows.X))
+        return windows.replace(X=in_float64(function, windows.X))
     columns = [windows.channels.index(choose("channel", name, windows.channels)) for name in names]
     X = windows.X.copy()
     X[:, :, columns] = in_float64(function, X[:, :, columns])
-    return windows._with(X=X)
+    return windows.replace(X=X)
 
 
 def _before_padding(function: Callable[[Signals], Signals], X: Signals) -> Signals:
@@ -60,7 +60,7 @@ class Resample:
     def __call__(self, windows: Windows) -> Windows:
         length = self.length or max(1, round(windows.length * (self.fs or 0) / windows.fs))
         X = in_float64(lambda part: filters.resample(part, length, self.method), windows.X)
-        return windows._with(X=X, fs=windows.fs * length / windows.length)
+        return windows.replace(X=X, fs=windows.fs * length / windows.length)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,7 +166,7 @@ class Crop:
                 f"{windows.length / windows.fs:g} s. Change the crop's start or stop."
             )
         start = None if windows.start is None else windows.start + first / windows.fs
-        return windows._with(X=windows.X[:, first:end], start=start)
+        return windows.replace(X=windows.X[:, first:end], start=start)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,7 +179,7 @@ class Pad:
 
     def __call__(self, windows: Windows) -> Windows:
         widths = ((0, 0), (0, max(0, self.length - windows.length)), (0, 0))
-        return windows._with(X=np.pad(windows.X, widths, "edge" if self.mode == "edge" else "constant"))
+        return windows.replace(X=np.pad(windows.X, widths, "edge" if self.mode == "edge" else "constant"))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import GroupKFold, KFold
 
 from painjax.data.splits import Rows
+from painjax.data.targets import sign_of
 from painjax.errors import PainjaxError
 from painjax.settings import Count, Fraction
 from painjax.training.checkpoints import Arrays
@@ -68,7 +69,7 @@ def eliminate(
     def trial(train: Rows, test: Rows, columns: np.ndarray) -> tuple[float, np.ndarray]:
         forest = grow(data.features[train], data.y[train], data.seed, columns)
         output, y = apply_forest(forest, data.features[test]), data.y[test]
-        score = np.abs(output[:, 0] - y) if grow.classes is None else output.argmax(axis=1) == y
+        score = grow.target.window_scores(output, y)
         return np.average(score, weights=None if data.weights is None else data.weights[test]), forest["importance"]
 
     ranked = np.arange(data.features.shape[1])
@@ -81,6 +82,6 @@ def eliminate(
         subsets.append(columns)
         scores.append(score)
         advance(size / sum(sizes))
-    merit = np.round(scores, 12) * (-1 if grow.classes is None else 1)
+    merit = np.round(scores, 12) * sign_of(grow.target.metric)
     best = -1 if settings.keep else np.flatnonzero(merit == merit.max())[-1]  # Of equals, the fewest features.
     return {"sizes": np.array(sizes), "scores": np.array(scores), "chosen": subsets[best]}

@@ -9,17 +9,18 @@ import numpy as np
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold
 from painjax.data.windows import Windows
+from painjax.signal.scaling import Scaling, no_scaling
 from painjax.signal.steps import Step, preprocess, train_scaling
 from painjax.training.classical.blending import WEIGHTS, blend, fit_blend
 from painjax.training.classical.ridge_stage import HELD_OUT, RidgeStage
-from painjax.training.prediction import Predictor, as_one_person
-from painjax.training.stage import Job, Models, Output, Signals, Trained
+from painjax.training.prediction import as_one_person
+from painjax.training.stage import Job, Models, Output, Predictor, Signals, Stage, Trained
 
 _ROWS_TO_TIME = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class Member(Stage):
     name: str
     settings: Any
     problem: Problem  # Of the windows that it is given.
@@ -30,8 +31,7 @@ class Member:
     reads: tuple[str, ...] = ()
 
     def _prepared(self, windows: Windows) -> tuple[Windows, RidgeStage]:
-        sensors = {name: self.problem.sensor_of(name) for name in self.channels}
-        ready = preprocess(windows.pick(self.channels)._with(_sensors=sensors), self.steps)
+        ready = preprocess(self.problem.pick(self.channels).settled_on(windows.pick(self.channels)), self.steps)
         # Windows to predict may have other labels than the task, or none.
         return ready, self.build(replace(Problem.of(ready), classes=self.problem.classes))
 
@@ -44,7 +44,7 @@ class Member:
         return stage.predictor(ready)
 
     def predict(self, models: Models, X: Signals) -> Output:
-        return self.predictor(as_one_person(X, self.problem.fs, self.problem.channels))(models)
+        return self.predictor(as_one_person(X, self.problem.fs, self.problem.channels))(models, no_scaling(X.shape[2]))
 
     def seconds(self, job: Job, sizes: Sequence[int]) -> float:
         ready, stage = self._prepared(job.windows.take(np.arange(len(job.windows)) < _ROWS_TO_TIME))
@@ -52,16 +52,15 @@ class Member:
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class Pool(Stage):
     """A weighted mean of the members' outputs, without any that failed."""
 
     name: str
     members: Sequence[Member]
     settings: Any = None
 
-    @property
-    def reads(self) -> tuple[str, ...]:
-        return tuple(member.name for member in self.members)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reads", tuple(member.name for member in self.members))
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         for fold in folds:
@@ -78,15 +77,17 @@ class Pool:
     def predictor(self, windows: Windows) -> Predictor:
         predictors = {member.name: member.predictor(windows) for member in self.members}
 
-        def predict(models: Models) -> Output:
+        def predict(models: Models, scaling: Scaling) -> Output:
             model = models[self.name]
-            return blend(model, {name: own(models) for name, own in predictors.items() if name in model[WEIGHTS]})
+            return blend(
+                model, {name: own(models, scaling) for name, own in predictors.items() if name in model[WEIGHTS]}
+            )
 
         return predict
 
     def predict(self, models: Models, X: Signals) -> Output:
         problem = self.members[0].problem
-        return self.predictor(as_one_person(X, problem.fs, problem.channels))(models)
+        return self.predictor(as_one_person(X, problem.fs, problem.channels))(models, no_scaling(X.shape[2]))
 
     def seconds(self, job: Job, sizes: Sequence[int]) -> float:
         return 0.0

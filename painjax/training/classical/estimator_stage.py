@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from painjax.data.splits import Fold
 from painjax.training.checkpoints import Arrays
 from painjax.training.machine.devices import cores
-from painjax.training.stage import Job, Models, Output, Signals, Trained
+from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
 
 
 class TrainingSet(NamedTuple):
@@ -38,7 +38,7 @@ class TrainingSet(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EstimatorStage:
+class EstimatorStage(Stage):
     """A stage that fits a classical model on every fold.
 
     The fitted model is plain arrays, so that opening a run never unpickles anything.

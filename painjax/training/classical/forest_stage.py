@@ -16,13 +16,13 @@ from painjax.training.classical.elimination import EliminationSettings, eliminat
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
 from painjax.training.classical.trees import Features, Grower, apply_forest
 from painjax.training.machine.devices import cores
-from painjax.training.stage import Job, Models, Output, Signals, Trained
+from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
 
 _ROWS_TO_TIME, _TREES_TO_TIME = 1000, 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ForestStage:
+class ForestStage(Stage):
     name: str
     settings: Any
     extractor: Extractor
@@ -56,7 +56,7 @@ class ForestStage:
         width = self.extractor(few).shape[1]
         features = (perf_counter() - began) / len(few) * len(job.windows) * (len(sizes) if job.statistic else 1)
         rows = min(max(sizes), _ROWS_TO_TIME)
-        noise, y = rng.normal(size=(rows, width)).astype(np.float32), rng.integers(self.grow.classes or 5, size=rows)
+        noise, y = rng.normal(size=(rows, width)).astype(np.float32), rng.choice(job.windows.y, rows)
         began = perf_counter()
         replace(self.grow, settings=replace(self.grow.settings, trees=_TREES_TO_TIME))(noise, y, 0, np.arange(width))
         forest = (perf_counter() - began) * self.grow.settings.trees / _TREES_TO_TIME

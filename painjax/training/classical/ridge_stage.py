@@ -11,13 +11,13 @@ from scipy.special import log_softmax, softmax
 from threadpoolctl import threadpool_limits
 
 from painjax.data.splits import Fold
+from painjax.data.targets import Classes, Target
 from painjax.data.windows import Windows, rows_by_subject
-from painjax.signal.baseline import baseline_of
 from painjax.signal.scaling import Scaling, fit_scaling, no_scaling
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ridge import PENALTIES, Features, Rows, SharedRidge, Targets, held_out_outputs
-from painjax.training.prediction import Predictor, as_one_person
-from painjax.training.stage import Job, Models, Output, Signals, Trained
+from painjax.training.prediction import as_one_person
+from painjax.training.stage import Job, Models, Output, Predictor, Signals, Stage, Trained
 
 HELD_OUT = "held_out"  # In a model: outputs for training windows from heads that did not see them, and their targets.
 # Folds share their work while they have so much of their training windows, and so many subjects, in common.
@@ -44,7 +44,7 @@ def sharing(folds: Sequence[Fold], subject: np.ndarray) -> list[tuple[list[Fold]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RidgeStage:
+class RidgeStage(Stage):
     """All but the head is fitted on a group's common rows, so nothing is ever fitted on a fold's test windows."""
 
     name: str
@@ -53,10 +53,14 @@ class RidgeStage:
     draw: Callable[[Signals, Rows, np.random.Generator], Arrays]
     # Each row of features comes from its own window alone.
     transform: Callable[[Arrays, Signals], Features]
-    classes: int | None  # None for regression.
+    target: Target
     # Whether features may be measured from each person's mean, over their baseline or else all their windows.
     centre: bool
     reads: tuple[str, ...] = ()
+
+    @property
+    def _of_classes(self) -> bool:
+        return isinstance(self.target, Classes)
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         wanted = {fold.index for fold in folds}
@@ -81,7 +85,7 @@ class RidgeStage:
         at, targets = rows.searchsorted(few), self._targets(job, replace(group[0], train=few))
         with threadpool_limits(1):  # Its many small solves leave further threads waiting on each other.
             centring, penalty, held_out = self._choose(features[at], means[at], targets, windows.take(at))
-        sharpness = _sharpness(held_out, targets) if self.classes else 1.0
+        sharpness = _sharpness(held_out, targets) if self._of_classes else 1.0
         means.take_from(features, centring)
         middle, spread = _standard(features[rows.searchsorted(common)])
         features -= middle
@@ -97,7 +101,7 @@ class RidgeStage:
             if fold.index in wanted:
                 targets = self._targets(job, fold)
                 weights, offsets = ridge.fit(trained_on.searchsorted(fold.train), targets)
-                if self.classes:
+                if self._of_classes:
                     offsets[~targets.any(axis=0)] = _NEVER
                 model = shared | {"weights": weights, "offsets": offsets, "fold_scaling": job.scaling(fold)._asdict()}
                 output = self._apply(model, features[rows.searchsorted(fold.test)])
@@ -108,7 +112,7 @@ class RidgeStage:
         features, people = self.transform(drawn, scaling.apply(windows.X)), rows_by_subject(windows)
         means, person = np.zeros((len(people), features.shape[1]), np.float32), np.empty(len(windows), int)
         source, source_rows = features, people
-        if self.centre and (baseline := baseline_of(windows)) is not None:
+        if self.centre and (baseline := windows.baseline) is not None:
             baseline = baseline.take(np.isin(baseline.subject, list(people)))
             source, source_rows = self.transform(drawn, scaling.apply(baseline.X)), rows_by_subject(baseline)
         for number, (name, own) in enumerate(people.items()):
@@ -120,9 +124,7 @@ class RidgeStage:
     def _targets(self, job: Job, fold: Fold) -> Targets:
         """A class's column holds its weight, so the largest output is the answer that the weights ask for."""
         y, weights = job.windows.y[fold.train], job.class_weights(fold)
-        if self.classes is None:
-            return y[:, None].astype(float)
-        return np.eye(self.classes)[y] * (1 if weights is None else weights)
+        return self.target.encoded(y) * (1 if weights is None else weights)
 
     def _choose(
         self, features: Features, means: "_Means", targets: Targets, windows: Windows
@@ -146,12 +148,13 @@ class RidgeStage:
         return self._output(standardised.astype(float) @ model["weights"] + model["offsets"], model["sharpness"])
 
     def _output(self, scores: Targets, sharpness: float) -> Output:
-        return (softmax(sharpness * scores, axis=1) if self.classes else scores).astype(np.float32)
+        return (softmax(sharpness * scores, axis=1) if self._of_classes else scores).astype(np.float32)
 
     def predictor(self, windows: Windows) -> Predictor:
+        """It scales as its group of folds did, and not by the one fold's scaling."""
         kept: dict[bytes, Features] = {}
 
-        def predict(models: Models) -> Output:
+        def predict(models: Models, fold_scaling: Scaling) -> Output:
             model = models[self.name]
             # A group's folds come one after another, and have the same features.
             if (key := model["middle"].tobytes() + model["spread"].tobytes()) not in kept:
@@ -163,8 +166,8 @@ class RidgeStage:
         return predict
 
     def predict(self, models: Models, X: Signals) -> Output:
-        centre, spread = Scaling(**models[self.name]["fold_scaling"])
-        return self.predictor(as_one_person(X * spread + centre))(models)
+        scaling = Scaling(**models[self.name]["fold_scaling"])
+        return self.predictor(as_one_person(X * scaling.spread + scaling.centre))(models, scaling)
 
     def seconds(self, job: Job, sizes: Sequence[int], few: Signals | None = None) -> float:
         """From the features of a few windows, and the size of the Gram matrices."""

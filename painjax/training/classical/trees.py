@@ -8,6 +8,7 @@ from jaxtyping import Float
 from pydantic import Field
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
+from painjax.data.targets import Target, Values
 from painjax.settings import Count
 from painjax.training.checkpoints import Arrays
 from painjax.training.stage import Output
@@ -31,7 +32,7 @@ class ForestSettings:
 @dataclass(frozen=True)
 class Grower:
     settings: ForestSettings
-    classes: int | None  # None for regression.
+    target: Target
     threads: int = 1
 
     def __call__(self, features: Features, y: np.ndarray, seed: int, columns: np.ndarray) -> Arrays:
@@ -48,7 +49,7 @@ class Grower:
             "random_state": seed,
             "n_jobs": self.threads,
         }
-        if self.classes is None:
+        if isinstance(self.target, Values):
             forest = RandomForestRegressor(**options)
         else:
             weights = None if settings.class_weight == "none" else settings.class_weight
@@ -63,7 +64,7 @@ class Grower:
             for name in ("children_left", "children_right", "feature", "threshold", "missing_go_to_left", "value")
         )
         leaf, feature = left == _LEAF, np.maximum(feature, 0)
-        outputs = np.zeros((len(leaf), self.classes or 1), np.float32)
+        outputs = np.zeros((len(leaf), self.target.outputs), np.float32)
         outputs[np.ix_(leaf, getattr(forest, "classes_", [0]))] = value[leaf, 0]
         importance = np.zeros(features.shape[1])
         importance[columns] = forest.feature_importances_

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from painjax.data.targets import Values
 from painjax.training.networks.batching import in_batches
 from painjax.training.networks.network import Earlier, Network, Tree
 from painjax.training.networks.trainer import TARGET_SCALING, forward
@@ -37,7 +38,7 @@ class Inference:
         x = network.view(network.features(models, X) if network.features else X)
         outputs = forward(network, variables, x)
         measures = network.measure(outputs, x) if network.measure else {}
-        if network.regression:
+        if isinstance(network.predicts, Values):
             centre, spread = variables[TARGET_SCALING]["centre_and_spread"]
             return outputs["output"] * spread + centre, measures
         return jax.nn.softmax(outputs["output"]), measures

@@ -8,6 +8,7 @@ import flax.linen as nn
 import numpy as np
 from jaxtyping import Array, Float
 
+from painjax.data.targets import Classes, Target, Values
 from painjax.training.networks.schedule import Schedule
 
 Tree = Any
@@ -42,6 +43,7 @@ class Network:
         objective: `(task loss, outputs, input, params) -> loss` to minimise. Both losses are (batch,).
         constrain: `params -> params`, after each update.
         measure: `(outputs, input) -> {name: (batch,)}` for test windows, averaged into metrics.json.
+        target: `problem.target`, in place of `regression`. It sets the loss.
 
     Examples:
         >>> class Mean(nn.Module):
@@ -67,3 +69,9 @@ class Network:
     objective: Callable[[PerWindow, dict[str, Any], Tree, Tree], PerWindow] | None = None
     constrain: Callable[[Tree], Tree] | None = None
     measure: Callable[[dict[str, Any], Tree], dict[str, PerWindow]] | None = None
+    target: Target | None = None
+
+    @property
+    def predicts(self) -> Target:
+        """Its target, whichever of `regression` and `target` gave it."""
+        return Values() if self.regression else self.target or Classes(())

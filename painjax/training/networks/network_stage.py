@@ -17,14 +17,14 @@ from painjax.training.networks.fold_inputs import FoldInputs, Unit, gather
 from painjax.training.networks.inference import Inference
 from painjax.training.networks.network import Network, Variables
 from painjax.training.networks.trainer import CURVES
-from painjax.training.stage import Job, Models, Output, Signals, Trained
+from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
 
 
 def count_parameters(variables: Variables) -> int:
     return sum(leaf.size for leaf in jax.tree.leaves(variables.get("params")))
 
 
-class NetworkStage:
+class NetworkStage(Stage):
     """A stage that trains a `Network` on every fold, several folds at once.
 
     Args:
@@ -63,6 +63,10 @@ class NetworkStage:
         batch_sizes = {job: self._batch_size(job) for job in {unit.job for unit in units}}
         for batch_size in sorted(set(batch_sizes.values())):
             yield from self._fit_alike([unit for unit in units if batch_sizes[unit.job] == batch_size], batch_size)
+
+    def typical_network(self) -> Network:
+        """Its network, from which its time and memory are forecast."""
+        return self.network
 
     def _batch_size(self, job: Job) -> int:
         # Sized over all the job's folds, not the pending ones, so that a resumed run batches alike.

@@ -37,7 +37,7 @@ def grid_stages(name: str, cells: Sequence[Cell], settings: Any, on: SelectOn, s
 
 
 @dataclass(frozen=True, eq=False)
-class SelectionStage:
+class SelectionStage(Stage):
     """On `validation`, the cell with a fold's lowest loss trains again on all of that fold's training windows.
 
     On `test`, the cell that scores best on the test windows is kept as it is. That leaks.
@@ -49,6 +49,9 @@ class SelectionStage:
     on: SelectOn
     cells: Sequence[Cell]
     finals: Sequence[NetworkStage]
+
+    def typical_network(self) -> Network:
+        return self.finals[len(self.finals) // 2].network
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         choices = self._by_validation(job, folds) if self.on == "validation" else self._by_test(job, folds)
@@ -78,10 +81,7 @@ class SelectionStage:
             return subject[fold.test[0]] if subject[fold.test[0]] in subject[fold.train] else ""
 
         def error(name: str, fold: Fold) -> float:
-            output = job.trained(name, fold).output
-            if job.windows.classes is None:
-                return np.abs(output[:, 0] - y[fold.test]).mean()
-            return np.mean(output.argmax(axis=1) != y[fold.test])
+            return job.windows.target.errors(job.trained(name, fold).output, y[fold.test]).mean()
 
         best = {}
         for key in set(map(group, folds)):

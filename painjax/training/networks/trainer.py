@@ -9,11 +9,12 @@ import optax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
+from painjax.data.targets import Values
 from painjax.models.layers.random_keys import key_from
 from painjax.models.layers.unfused import stored
 from painjax.signal.scaling import Scaling
 from painjax.training.networks.gradients import Part, loss_and_gradients
-from painjax.training.networks.network import Network, PerWindow, Tree, Variables
+from painjax.training.networks.network import Network, Tree, Variables
 from painjax.training.networks.schedule import Hyperparameters
 
 Shared = Float[Array, "window time channel"]
@@ -87,15 +88,6 @@ def random_streams(dropout: Array, noise: Array) -> dict[str, Array]:
     return {"dropout": dropout, "noise": noise, "params": jax.random.fold_in(noise, 1)}
 
 
-def task_loss(
-    network: Network, output: Float[Array, "batch output"], target: Array, smoothing: Scalar | float
-) -> PerWindow:
-    if network.regression:
-        return (output[:, 0] - target) ** 2
-    wanted = optax.smooth_labels(jax.nn.one_hot(target, output.shape[1]), smoothing)
-    return optax.softmax_cross_entropy(output, wanted)
-
-
 def initialise(
     network: Network,
     shared: Shared,
@@ -136,8 +128,8 @@ def batch_loss(
     rngs = random_streams(dropout_key, noise_key)
     outputs, changed = network.model.apply({"params": params, **state}, x, True, rngs=rngs, mutable=list(state))
     outputs = _named(outputs)
-    loss = task_loss(
-        network, outputs["output"], examples.target[part.position], learner.hyperparameters.label_smoothing
+    loss = network.predicts.loss(
+        outputs["output"], examples.target[part.position], learner.hyperparameters.label_smoothing
     )
     loss *= examples.weights(part.position)
     if network.objective:
@@ -188,8 +180,10 @@ def validate_batch(
     """One batch's sums: task loss, correct answers and windows."""
     output = forward(network, variables, network.view(inputs_at(shared, examples, batch.position)))["output"]
     target = examples.target[batch.position]
-    correct = jnp.full(len(target), jnp.nan) if network.regression else output.argmax(axis=1) == target
-    values = jnp.stack([task_loss(network, output, target, 0.0), correct, jnp.ones(len(target))])
+    correct = (
+        jnp.full(len(target), jnp.nan) if isinstance(network.predicts, Values) else output.argmax(axis=1) == target
+    )
+    values = jnp.stack([network.predicts.loss(output, target, 0.0), correct, jnp.ones(len(target))])
     values *= examples.weights(batch.position)
     return jnp.where(batch.real[None], values, 0).sum(axis=1)
 

@@ -74,7 +74,7 @@ def test_the_graph_is_the_planted_connections(written):
 def controls(cohort, labels, folder, **changes):
     """The band swaps' and the pairs' tables for each labelling. Each is one fold of a job, which compiles once."""
     copies = cohort.take(np.tile(np.arange(len(cohort)), len(labels)))
-    windows = copies._with(y=np.concatenate(labels), window=np.arange(len(copies)))
+    windows = copies.replace(y=np.concatenate(labels), window=np.arange(len(copies)))
     plan = Command.of(Arguments(method="kcs-fcnet", data=windows, **OPTIONS | changes)).plan()
     job, stages = make_job(plan, folder)
     own = zip(np.arange(len(windows)).reshape(len(labels), -1), cycle(job.folds))

@@ -7,10 +7,13 @@ from scipy import stats
 from sklearn import metrics as sk
 from sklearn.calibration import calibration_curve
 
-from painjax.analysis.scores.metrics import calibration, classification_scores, regression_scores, summarise
+from painjax.analysis.scores.metrics import calibration, summarise
 from painjax.analysis.scores.optimism import permutation_test, permuted
 from painjax.analysis.scores.scoring import score
 from painjax.analysis.scores.statistics import holm, paired_tests
+from painjax.data.targets import Classes
+from painjax.data.targets.class_scores import classification_scores
+from painjax.data.targets.values import regression_scores
 from tests.support import planted
 
 seeds = st.integers(0, 2**32)
@@ -47,7 +50,7 @@ def test_regression_scores_and_intervals():
 
 def test_subjects_weigh_equally_and_undefined_scores_are_counted_out():
     table = pd.DataFrame({"subject": list("aaab"), "label": list("xyyx"), "p_x": [0.9, 0.2, 0.1, 0.3]})
-    result = score(table.assign(p_y=1 - table["p_x"]), ["x", "y"])
+    result = score(table.assign(p_y=1 - table["p_x"]), Classes(("x", "y")))
     assert result["metrics"]["accuracy"]["mean"] == 0.5
     assert result["subjects"]["b"]["auc"] is None and result["metrics"]["auc"] == {
         "mean": 1,
@@ -82,7 +85,7 @@ def test_permutations_respect_the_design():
     windows = planted((6,) * 8, length=2)
     shuffled = permuted(windows, 0, 0).y
     assert (shuffled != windows.y).any() and (shuffled.reshape(8, 6).sum(axis=1) == 3).all()
-    patients = windows._with(y=np.repeat([0, 1], 24))
+    patients = windows.replace(y=np.repeat([0, 1], 24))
     shuffled = permuted(patients, 0, 0).y
     assert (shuffled != patients.y).any() and not np.ptp(shuffled.reshape(8, 6), axis=1).any()
     for name, p in (("accuracy", 4 / 5), ("mae", 3 / 5)):

@@ -8,8 +8,10 @@ from painjax.analysis.scores.across_subjects import paired_cohort_test
 from painjax.analysis.scores.scoring import guessing, score
 from painjax.analysis.scores.statistics import paired_test
 from painjax.analysis.tables import latex
+from painjax.data.targets import Classes, Values
 
 CLASSES = ["control", "patient"]
+TARGET = Classes(tuple(CLASSES))
 
 
 def table(subject, y, p):
@@ -29,7 +31,7 @@ def cohort(effect, seed=0):
 
 def test_one_class_a_subject_is_scored_as_scikit_learn_scores_the_cohort():
     subject, y, p = cohort(1.5)
-    results, weights = score(table(subject, y, p), CLASSES), {"sample_weight": 1 / np.bincount(subject)[subject]}
+    results, weights = score(table(subject, y, p), TARGET), {"sample_weight": 1 / np.bincount(subject)[subject]}
     expected = {
         "accuracy": metrics.accuracy_score(y, p > 0.5, **weights),
         "balanced_accuracy": metrics.balanced_accuracy_score(y, p > 0.5, **weights),
@@ -50,16 +52,16 @@ def test_its_interval_resamples_subjects_as_scipy_does():
     expected = stats.bootstrap(
         (hits[:16], hits[16:]), lambda a, b, axis: (a.mean(axis) + b.mean(axis)) / 2, method="percentile", rng=0
     ).confidence_interval
-    found = score(table(subject, y, p), CLASSES)["metrics"]["balanced_accuracy"]["ci95"]
+    found = score(table(subject, y, p), TARGET)["metrics"]["balanced_accuracy"]["ci95"]
     assert found == pytest.approx(list(expected), abs=0.025)
     # More windows of the same people are no more evidence.
-    more = score(table(*(np.tile(column, 5) for column in (subject, y, p))), CLASSES)
+    more = score(table(*(np.tile(column, 5) for column in (subject, y, p))), TARGET)
     assert more["metrics"]["balanced_accuracy"]["ci95"] == pytest.approx(found)
 
 
 def test_always_answering_the_commoner_class_scores_a_half():
     subject, y, p = cohort(0)
-    means = {name: own["mean"] for name, own in score(table(subject, y, 0 * p), CLASSES)["metrics"].items()}
+    means = {name: own["mean"] for name, own in score(table(subject, y, 0 * p), TARGET)["metrics"].items()}
     assert (means["accuracy"], means["balanced_accuracy"], means["auc"]) == pytest.approx((0.8, 0.5, 0.5))
 
 
@@ -73,8 +75,8 @@ def test_two_cohort_runs_differ_only_if_they_do():
 def test_guessing_is_what_one_answer_gives(every, lead):
     y = (np.arange(200) % every == 0) * 1
     predictions = table(np.arange(200) // 50, y, np.random.default_rng(0).random(200))
-    found = guessing(predictions, CLASSES)
-    assert score(predictions, CLASSES)["headline"] == lead
+    found = guessing(predictions, TARGET)
+    assert score(predictions, TARGET)["headline"] == lead
     assert found["accuracy"] == pytest.approx(metrics.accuracy_score(y, 0 * y))
     assert found["f1"] == pytest.approx(metrics.f1_score(y, 0 * y + 1))
     assert (found["balanced_accuracy"], found["auc"], found["kappa"]) == pytest.approx((0.5, 0.5, 0))
@@ -82,7 +84,7 @@ def test_guessing_is_what_one_answer_gives(every, lead):
 
 def test_guessing_a_number_is_the_median_or_the_mean():
     y = np.random.default_rng(0).exponential(size=51)
-    found = guessing(pd.DataFrame({"subject": "a", "label": y, "prediction": 0.0}), None)
+    found = guessing(pd.DataFrame({"subject": "a", "label": y, "prediction": 0.0}), Values())
     assert found == pytest.approx({"mae": np.abs(y - np.median(y)).mean(), "rmse": y.std()})
 
 

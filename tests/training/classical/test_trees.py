@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
+from painjax.data.targets import Classes, Values
 from painjax.training.classical.elimination import EliminationSettings, eliminate, inner_splits
 from painjax.training.classical.estimator_stage import TrainingSet
 from painjax.training.classical.trees import ForestSettings, Grower, apply_forest
 
+THREE = Classes(("a", "b", "c"))
 FEW = ForestSettings(trees=8)
 
 
@@ -30,7 +32,7 @@ def table(seed, rows=200, columns=8):
 def test_stored_trees_predict_as_scikit_learn_does(ours, theirs):
     (features, y), (new, _), columns = table(0), table(1), np.array([0, 2, 3, 5, 7])
     features[:, 3] = np.nan_to_num(features[:, 3])  # Missing only in the new windows.
-    forest = Grower(ForestSettings(trees=8, **ours), classes=3)(features, y, 4, columns)
+    forest = Grower(ForestSettings(trees=8, **ours), THREE)(features, y, 4, columns)
     reference = RandomForestClassifier(8, random_state=4, **theirs).fit(features[:, columns], y)
     np.testing.assert_allclose(apply_forest(forest, new), reference.predict_proba(new[:, columns]), atol=1e-6)
     np.testing.assert_allclose(forest["importance"][columns], reference.feature_importances_)
@@ -38,20 +40,20 @@ def test_stored_trees_predict_as_scikit_learn_does(ours, theirs):
 
 def test_regression_matches_scikit_learn():
     (features, y), (new, _) = table(0), table(1)
-    forest = Grower(FEW, classes=None, threads=2)(features, y / 3, 4, np.arange(8))
+    forest = Grower(FEW, Values(), threads=2)(features, y / 3, 4, np.arange(8))
     reference = RandomForestRegressor(8, max_features="sqrt", random_state=4).fit(features, y / 3)
     np.testing.assert_allclose(apply_forest(forest, new)[:, 0], reference.predict(new), atol=1e-6)
 
 
 def test_a_features_unit_does_not_matter():
-    (features, y), (new, _), grow = table(0), table(1), Grower(FEW, classes=3)
+    (features, y), (new, _), grow = table(0), table(1), Grower(FEW, THREE)
     plain, tiny = (apply_forest(grow(features * unit, y, 0, np.arange(8)), new * unit) for unit in (1, 2.0**-40))
     np.testing.assert_array_equal(tiny, plain)
 
 
 def test_a_class_absent_from_training_keeps_its_column():
     features, y = table(0)
-    output = apply_forest(Grower(FEW, classes=3)(features[y != 1], y[y != 1], 0, np.arange(8)), features)
+    output = apply_forest(Grower(FEW, THREE)(features[y != 1], y[y != 1], 0, np.arange(8)), features)
     assert not output[:, 1].any() and (output[y == 2, 2] > 0.5).mean() > 0.9
 
 
@@ -59,7 +61,9 @@ def test_a_class_absent_from_training_keeps_its_column():
 def test_elimination_finds_the_planted_features(classes):
     features, y = table(0, rows=300, columns=16)
     data = TrainingSet(features, y, np.arange(300) % 4, seed=0)
-    found = eliminate(Grower(FEW, classes), data, inner_splits(data, 2), EliminationSettings(drop=0.5))
+    found = eliminate(
+        Grower(FEW, THREE if classes else Values()), data, inner_splits(data, 2), EliminationSettings(drop=0.5)
+    )
     assert found["sizes"].tolist() == [16, 8, 4, 2, 1]
     assert {2, 5} <= set(found["chosen"]) and len(found["chosen"]) <= 4
 

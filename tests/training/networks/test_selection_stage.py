@@ -41,7 +41,7 @@ def test_validation_picks_the_informative_cell_and_trains_it_again(tmp_path):
     job, stages = job_for("loso", tmp_path), stages_on("validation")
     fold = job.folds[0]
     # Test labels that cannot be read show that the choice does not use them.
-    job.folds, job.windows = [fold], WINDOWS._with(y=np.where(WINDOWS.subject == "s1", -1, WINDOWS.y))
+    job.folds, job.windows = [fold], WINDOWS.replace(y=np.where(WINDOWS.subject == "s1", -1, WINDOWS.y))
     for stage in stages:
         run_stage(stage, job)
     trained = job.trained("grid", fold)

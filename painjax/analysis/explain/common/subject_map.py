@@ -31,8 +31,7 @@ def subject_column(windows: Windows, name: str) -> pd.Series:
 
 def score_columns(evidence: Evidence) -> pd.DataFrame:
     """Each subject's scores over the folds that test it, and their spread, on 0 to 1 with higher better."""
-    classes = evidence.recorded.classes
-    by_fold = [subject_scores(rows, classes) for _, rows in evidence.predictions.groupby("fold")]
+    by_fold = [subject_scores(rows, evidence.recorded.target) for _, rows in evidence.predictions.groupby("fold")]
     scores = pd.concat(pd.DataFrame.from_dict(one, orient="index", dtype=float)[_SCORES] for one in by_fold)
     scores["kappa"] = (scores["kappa"] + 1) / 2
     by_subject = scores.groupby(level=0)

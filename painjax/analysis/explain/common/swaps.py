@@ -11,7 +11,7 @@ from scipy import stats
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.console import progress_bar
 from painjax.data.splits import Fold
-from painjax.training.prediction import predictor_of
+from painjax.data.targets import Target
 from painjax.training.stage import Output, Signals
 
 # From test windows and a donor for each, to those windows with one part after another taken from the donors.
@@ -79,13 +79,13 @@ def _losses(evidence: Evidence, fold: Fold, rows: np.ndarray, swaps: Swaps, most
     X = tested.X
 
     def loss(inputs: Signals) -> np.ndarray:
-        output = predictor_of(evidence.stages[-1], tested._with(X=inputs))(models, scaling)
-        return loss_beyond_chance(output, tested.y, windows.y[rows], windows.classes is None)
+        output = evidence.stages[-1].predictor(tested.replace(X=inputs))(models, scaling)
+        return loss_beyond_chance(output, tested.y, windows.y[rows], windows.target)
 
     return pd.DataFrame(np.transpose([loss(X), *map(loss, swaps(X, np.roll(X, 1, axis=0)))]), chosen)
 
 
-def loss_beyond_chance(output: Output, y: np.ndarray, labels: np.ndarray, regression: bool) -> np.ndarray:
+def loss_beyond_chance(output: Output, y: np.ndarray, labels: np.ndarray, target: Target) -> np.ndarray:
     """Each window's loss, less its mean loss under the other windows' `labels`, which include `y`.
 
     A swap also makes a window odd, which can move a model whatever the label. That part cancels here,
@@ -93,6 +93,6 @@ def loss_beyond_chance(output: Output, y: np.ndarray, labels: np.ndarray, regres
     """
     values, counts = np.unique(labels, return_counts=True)
     output = output.astype(np.float64)
-    losses = np.abs(output[:, :1] - values) if regression else 1 - output[:, values]
+    losses = target.costs(output, values)
     own = losses[np.arange(len(y)), np.searchsorted(values, y)]
     return (own[:, None] - losses) @ counts / max(len(labels) - 1, 1)

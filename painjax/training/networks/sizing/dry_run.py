@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from painjax.data.targets import Values
 from painjax.signal.scaling import no_scaling
 from painjax.training.networks import trainer
 from painjax.training.networks.network import Earlier, Network, Tree
-from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.networks.trainer import Examples
 from painjax.training.stage import Stage
 
@@ -26,19 +26,11 @@ class DryRun(NamedTuple):
     variables: Tree
 
 
-def network_of(stage: Stage) -> Network | None:
-    """Of a stage that picks among networks, the middle one stands for all."""
-    if isinstance(stage, NetworkStage):
-        return stage.network
-    finals = getattr(stage, "finals", ())
-    return finals[len(finals) // 2].network if finals else None
-
-
 def dry_run(stages: Sequence[Stage], X: Any, call: Callable[..., Any] = jax.eval_shape) -> Iterator[DryRun]:
     """By default in shapes alone. `call(function, *arguments)` may compute instead, with untrained weights."""
     made: dict[str, Tree] = {}
     for stage in stages:
-        network = network_of(stage)
+        network = stage.typical_network()
         if network is None or not set(stage.reads) <= made.keys():
             continue
         earlier = {name: made[name] for name in stage.reads}
@@ -48,6 +40,6 @@ def dry_run(stages: Sequence[Stage], X: Any, call: Callable[..., Any] = jax.eval
 
 def _set_up(network: Network, X: Any, earlier: Earlier) -> tuple[Examples, Tree]:
     rows = jnp.arange(len(X), dtype=jnp.int32)
-    target = (rows % 2).astype(jnp.float32 if network.regression else jnp.int32)
+    target = (rows % 2).astype(jnp.float32 if isinstance(network.predicts, Values) else jnp.int32)
     examples = Examples(rows, target, no_scaling(X.shape[2]), network.features and network.features(earlier, X))
     return examples, trainer.initialise(network, X, examples, jnp.asarray(KEY), earlier)[0].variables

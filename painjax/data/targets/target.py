@@ -1,0 +1,80 @@
+"""What every kind of target provides."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Shaped
+
+if TYPE_CHECKING:
+    from jax import Array
+
+UNLABELLED = -1
+Labels = Shaped[np.ndarray, " window"]  # As `Windows.y` holds them.
+Output = Float[np.ndarray, "*epoch window output"]  # Class probabilities, or one column with the predicted value.
+Scores = dict[str, float | None]  # None where a subject's labels leave a score undefined.
+_ERRORS = ("mae", "rmse")
+
+
+def sign_of(metric: str) -> int:
+    """1 if a higher score is better, and -1 if a lower one is."""
+    return -1 if metric in _ERRORS else 1
+
+
+class Target(ABC):
+    metric: ClassVar[str]  # The score that `window_scores` averages to.
+    unlabelled: ClassVar[float]  # The label of a window that has none.
+
+    @property
+    @abstractmethod
+    def outputs(self) -> int:
+        """How many values a model gives a window."""
+
+    @abstractmethod
+    def labelled(self, y: Labels) -> Bool[np.ndarray, " window"]: ...
+
+    @abstractmethod
+    def decoded(self, y: Labels) -> Labels:
+        """The labels as a table shows them."""
+
+    @abstractmethod
+    def encoded(self, y: Labels) -> Float[np.ndarray, "window output"]:
+        """The output of a perfect model."""
+
+    @abstractmethod
+    def describe(self, y: Labels) -> str: ...
+
+    def guess(self, y: Labels) -> Float[np.ndarray, " output"]:
+        """The output of a model that knows only these labels."""
+        return self.encoded(y).mean(axis=0)
+
+    @abstractmethod
+    def columns(self, output: Output) -> dict[str, np.ndarray]:
+        """Those of predictions.csv, from `prediction` on."""
+
+    @abstractmethod
+    def errors(self, output: Output, y: Labels) -> Shaped[np.ndarray, "*epoch window"]:
+        """0 for a window that is predicted perfectly."""
+
+    @abstractmethod
+    def window_scores(self, output: Output, y: Labels) -> Shaped[np.ndarray, " window"]: ...
+
+    @abstractmethod
+    def costs(self, output: Output, labels: Labels) -> Float[np.ndarray, "window label"]:
+        """How far each window's output is from each of these labels. Unlike `errors`, it moves with any change."""
+
+    @abstractmethod
+    def scores(self, predictions: pd.DataFrame) -> Scores:
+        """Of one subject's rows of predictions.csv."""
+
+    @abstractmethod
+    def leading_metric(self, predictions: pd.DataFrame) -> str: ...
+
+    @abstractmethod
+    def constant_answers(self, predictions: pd.DataFrame) -> list[dict[str, float]]:
+        """Values for the predicted columns, among which is each score's best answer that ignores the signals."""
+
+    @abstractmethod
+    def loss(self, output: "Float[Array, 'batch output']", y: "Array", smoothing: "Array | float") -> "Array":
+        """Each window's training loss, from a network's raw output."""

@@ -1,0 +1,29 @@
+"""Modules and names under which earlier releases defined public objects. Their pickles still use them."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_MODULES = {
+    "painjax.data.sources": "painjax.datasets.sources",
+    "painjax.model": "painjax.inference.model",
+    "painjax.run_folder": "painjax.records.folder",
+    "painjax.runs.trained_model": "painjax.inference.model",
+    "painjax.training.network": "painjax.training.networks.network",
+    "painjax.training.network_stage": "painjax.training.networks.network_stage",
+    "painjax.training.schedule": "painjax.training.networks.schedule",
+}
+
+
+class MovedModules:
+    """An import hook that gives a moved module under its former name."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in _MODULES else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(_MODULES[module.__name__])
