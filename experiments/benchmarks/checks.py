@@ -10,7 +10,6 @@ import numpy as np
 from painjax import Windows
 from painjax.runs.arguments import Arguments
 from painjax.runs.findings import check_plan
-from painjax.runs.plan import Command, folds_of
 
 
 def seconds(subjects: int, channels: tuple[str, ...], split: str) -> float:

@@ -60,7 +60,7 @@ def main() -> None:
     import painjax
     from painjax.analysis.tables import markdown
     from painjax.runs.arguments import Arguments
-    from painjax.runs.plan import Command
+    from painjax.runs.decide import decide
     from painjax.signal.steps import preprocess
 
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -72,7 +72,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     settings = {"features": options.features}
-    plan = Command.of(Arguments(method="rocket", data=options.data, settings=settings)).plan()
+    plan = decide(Arguments(method="rocket", data=options.data, settings=settings))
     ready = preprocess(plan.recorded, plan.config.preprocess)
     with TemporaryDirectory() as folder:
 

@@ -12,8 +12,8 @@ from painjax.analysis.figures.plots import draw_violins
 from painjax.analysis.figures.style import rendered, styled
 from painjax.analysis.report.wording import caveats, data_name, summary_columns
 from painjax.analysis.scores.across_subjects import paired_cohort_test
-from painjax.analysis.scores.scoring import results_of
 from painjax.analysis.scores.statistics import corrected_table, paired_tests
+from painjax.analysis.scores.stored import results_of
 from painjax.analysis.tables import header, table_files, write_tables
 from painjax.errors import PainjaxError, choose
 from painjax.records.destination import Destination
@@ -25,7 +25,6 @@ _FILES = (
     *table_files("comparison-tests"),
     *(f"comparison.{kind}" for kind in _KINDS),
 )
-_LEGACY = ("comparison-tests.csv", "rank_biserial,cohens_dz")
 _SYMMETRIC = ("accuracy", "balanced_accuracy", "kappa", "auc")  # They do not depend on which class is positive.
 
 
@@ -94,7 +93,7 @@ def compare(
     by_subject = {name: pd.DataFrame(own["subjects"], dtype=float).loc[shown] for name, own in results.items()}
     comparison = Comparison(scores, paired_tests(by_subject) if shown == metric else _cohort_tests(named, metric))
     if out is not None:
-        with Destination(Path(out).expanduser(), _FILES, made_before=_LEGACY).filling() as folder:
+        with Destination(Path(out).expanduser(), _FILES, command="compare").filling() as folder:
             write_tables(folder / "comparison-scores", comparison.scores)
             write_tables(folder / "comparison-tests", comparison.tests)
             with styled(max(4, 1.3 * len(opened)), 3.5) as figure:

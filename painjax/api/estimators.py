@@ -1,6 +1,7 @@
 """Any method as a scikit-learn estimator."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, ClassVar, Self
@@ -19,8 +20,9 @@ from painjax.errors import PainjaxError
 from painjax.inference.model import read_model
 from painjax.own_models.choice import MethodLike
 from painjax.runs.arguments import Arguments
-from painjax.runs.describe import describe, identify
-from painjax.runs.plan import Command, make_job
+from painjax.runs.decide import decide
+from painjax.runs.describe import describe
+from painjax.runs.plan import make_job
 from painjax.signal.calibration import baseline_count
 from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.pipeline import run_stage
@@ -33,7 +35,7 @@ class _Estimator(BaseEstimator):
     __metadata_request__predict_proba: ClassVar = {"subject": True}
     __metadata_request__score: ClassVar = {"subject": True}
 
-    balance, calibration = False, "all"  # For those pickled by release 0.1.0.
+    balance, calibration = False, "all"  # A pickle may lack these.
 
     def __init__(
         self,
@@ -68,16 +70,15 @@ class _Estimator(BaseEstimator):
             balance=self.balance,
             calibration=self.calibration,
         )
-        command = Command.of(arguments)
-        if baseline_count(command.experiment.calibration):
+        if baseline_count(arguments.experiment.calibration):
             raise PainjaxError(
                 "An estimator's predict gets no labels to find baseline windows by. Give calibration='all' or 'none', "
                 "or use painjax.run and then painjax.load(run).predict(data, calibration=rest)."
             )
-        plan = command.plan()
+        plan = decide(arguments, split=lambda recorded, experiment: [fold_of_all(recorded, 0)])
         with TemporaryDirectory(prefix="painjax-") as folder:
-            job, stages = make_job(plan, Path(folder), folds=[fold_of_all(plan.recorded, 0)])
-            record, own = describe(identify(plan), plan, job, stages), self.method if plan.choice.digest else None
+            job, stages = make_job(replace(plan, folder=Path(folder)))
+            record, own = describe(plan, job, stages), self.method if plan.choice.digest else None
             tell(record.findings)
             for stage in stages:
                 run_stage(stage, job)

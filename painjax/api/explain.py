@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from painjax.analysis import explain as explainers
-from painjax.analysis.scores.verdict import verdict_of
+from painjax.analysis.scores.stored import verdict_of
 from painjax.console import warn
 from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
@@ -57,7 +57,7 @@ def explain(
         warn(f"{poor[0].text} Explanations of such a model may show nothing but noise.")
     tell(finding for finding in opened.record.findings if finding.kind == "suspect inputs")
     folder = opened.path / "explain" if out is None else Path(out).expanduser()
-    destination = Destination(folder, made_before=out is None)
+    destination = Destination(folder, command="explain")
     with destination.filling() as scratch:
         for name, module in modules.items():
             module.explain(evidence, getattr(options, name), scratch)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from painjax.analysis.scores.verdict import verdict_of
+from painjax.analysis.scores.stored import verdict_of
 from painjax.console import warn
 from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
@@ -12,8 +12,9 @@ from painjax.errors import listing
 from painjax.own_models.choice import MethodLike
 from painjax.records.folder import Run
 from painjax.runs.arguments import Arguments
+from painjax.runs.execute.repair import already_finished
 from painjax.runs.execute.tracking import Mode
-from painjax.runs.repeat import repeat_or_request
+from painjax.runs.find import plan_run
 
 
 def run(
@@ -130,11 +131,11 @@ def run(
         wandb=wandb,
         progress=progress,
     )
-    result = repeat_or_request(arguments)
-    if not isinstance(result, Run):
+    plan = plan_run(arguments)
+    if not (result := already_finished(plan)):
         from painjax.runs.execute.runner import execute  # It loads JAX.
 
-        [result] = execute([result], progress)
+        [result] = execute([plan], progress)
     if diverged := result.results["diverged"]:
         folds = listing(f"{entry['stage']} fold {entry['fold']} ({entry['name']})" for entry in diverged)
         warn(f"Training diverged in {folds}. Each stays in the mean, scored as a guess from its training labels.")

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from painjax.analysis.report.wording import caveats, summary_columns
-from painjax.analysis.scores.scoring import results_of
+from painjax.analysis.scores.stored import results_of
 from painjax.analysis.tables import table_files, write_tables
 from painjax.console import warn
 from painjax.errors import PainjaxError
@@ -19,8 +19,9 @@ from painjax.records.folder import METRICS, Run
 from painjax.runs.arguments import DEFAULTS, Arguments
 from painjax.runs.execute.runner import batch_key, execute
 from painjax.runs.execute.tracking import Mode
-from painjax.runs.plan import remembering_loader
-from painjax.runs.request import Request, make_request
+from painjax.runs.find import plan_run
+from painjax.runs.inputs import remembering_loader
+from painjax.runs.plan import Plan
 from painjax.search.sweep_file import expand, read_sweep
 
 
@@ -63,34 +64,34 @@ def sweep(
     if not 0 <= shard[0] < shard[1]:
         raise PainjaxError(f"--shard {shard[0]}/{shard[1]} is out of range; shards count from 0.")
     folder = Path("runs", name) if out is None else Path(out).expanduser()
-    destination = Destination(folder, table_files("sweep"), made_before=("sweep.csv", "status,note,run"))
+    destination = Destination(folder, table_files("sweep"), command="sweep")
     load = remembering_loader()
 
-    def request(point: dict[str, Any]) -> Request:
+    def plan_of(point: dict[str, Any]) -> Plan:
         arguments = {key.replace("-", "_"): value for key, value in point.items()}
         if "out" in arguments or "settings" in arguments:
             raise PainjaxError("Give the folder with --out, and each setting as a key of its own.")
         settings = {key: arguments.pop(key) for key in list(arguments) if key not in DEFAULTS}
         shared: dict[str, Any] = {"devices": devices, "wandb": wandb, "progress": False}
-        made = make_request(Arguments(**shared | arguments, settings=settings), load, parent=folder)
-        return replace(made, group=folder.resolve().name)
+        made = plan_run(Arguments(**shared | arguments, settings=settings, load=load), parent=folder)
+        return replace(made, wandb_group=folder.resolve().name)
 
-    # Requests hold their windows, so they are made once to be sorted, and again a family at a time.
+    # Plans hold their windows, so they are made once to be sorted, and again a family at a time.
     paths, errors = {}, {}
     families: dict[str, dict[Path, int]] = defaultdict(dict)
     for number, point in enumerate(points):
         try:
-            made = request(point)
+            made = plan_of(point)
         except (PainjaxError, OSError) as error:
             errors[number] = str(error)
             continue
-        paths[number] = made.path
-        families[batch_key(made)].setdefault(made.path, number)
+        paths[number] = made.folder
+        families[batch_key(made)].setdefault(made.folder, number)
     ordered = [number for family in families.values() for number in family.values()]
     own = ordered[len(ordered) * shard[0] // shard[1] : len(ordered) * (shard[0] + 1) // shard[1]]
     for family in families.values():
         errors |= _run_family(
-            [number for number in family.values() if number in own], lambda n: request(points[n]), progress
+            [number for number in family.values() if number in own], lambda n: plan_of(points[n]), progress
         )
     table = _table(points, paths, errors)
     with destination.filling() as scratch:
@@ -98,19 +99,19 @@ def sweep(
     return table
 
 
-def _run_family(numbers: Sequence[int], request: Callable[[int], Request], progress: bool) -> dict[int, str]:
+def _run_family(numbers: Sequence[int], plan_of: Callable[[int], Plan], progress: bool) -> dict[int, str]:
     """The errors of those that fail."""
     if not numbers:
         return {}
     try:
-        requests = [request(numbers[0])]
+        plans = [plan_of(numbers[0])]
         for number in numbers[1:]:  # They have the same windows; one copy will do.
-            made = request(number)
-            requests.append(replace(made, plan=replace(made.plan, recorded=requests[0].plan.recorded)))
-        execute(requests, progress)
+            made = plan_of(number)
+            plans.append(replace(made, recorded=plans[0].recorded))
+        execute(plans, progress)
     except Exception as error:  # Whatever stops one run, such as a lack of memory, must not stop the others.
         if len(numbers) > 1:  # Checkpoints keep what was done, so going one by one finds the cause cheaply.
-            return {key: text for number in numbers for key, text in _run_family([number], request, progress).items()}
+            return {key: text for number in numbers for key, text in _run_family([number], plan_of, progress).items()}
         text = str(error) if isinstance(error, PainjaxError) else f"{type(error).__name__}: {error}"
         warn(f"Run {numbers[0] + 1} of the sweep failed. {text}")
         return {numbers[0]: text}

@@ -15,12 +15,10 @@ from painjax.errors import PainjaxError, require, unknown
 from painjax.files import write_json
 from painjax.own_models.choice import MethodLike
 from painjax.records.folder import writing
-from painjax.records.record import FORMAT
 from painjax.runs.arguments import DEFAULTS, Arguments
 from painjax.runs.findings import check_plan
-from painjax.runs.plan import Command, folds_of
 from painjax.search.study import Search
-from painjax.search.study_folder import BEST, STUDY, find_study, read_study
+from painjax.search.study_folder import BEST, BEST_FORMAT, STUDY, find_study
 from painjax.settings import plain_values, to_json
 from painjax.training.machine.jax_settings import own_jax_settings
 
@@ -86,14 +84,14 @@ def tune(
     if trials < 1 or not 0 < share < 1:
         raise PainjaxError("--trials must be 1 or more, and --share between 0 and 1.")
     given = Arguments(method=method, data=data, **options)
-    resources, command = given.resources(), Command.of(given)
-    study, folder = find_study(command, share, search or {}, None if out is None else Path(out).expanduser())
+    resources = given.resources()
+    study = find_study(given, share, search or {}, None if out is None else Path(out).expanduser())
+    folder, metric = study.plan.folder, study.metric
     best: dict[str, Any] = {}
     with writing(folder), TemporaryDirectory(prefix="painjax-") as settled:
         if not (folder / STUDY).is_file():
             write_json(folder / STUDY, to_json(study.record))
-        tell(check_plan(study.plan, folds_of(study.plan.recorded, study.plan.experiment)))
-        metric = read_study(folder).metric or study.plan.recorded.target.metric
+        tell(check_plan(study.plan))
         for phase in study.phases:
             last = Search(study.plan, phase, best, resources, Path(settled), metric)
             found, score = last.run(folder, trials, progress)
@@ -102,9 +100,9 @@ def tune(
         plain = plain_values(options)
         arguments = {key: value for key, value in options.items() if plain[key] not in (to_json(DEFAULTS[key]), {})}
         arguments["settings"] = {**(given.settings or {}), **best}
-        if command.experiment.split != "holdout":
+        if given.experiment.split != "holdout":
             arguments["train_only"] = study.plan.recorded.subjects
-        chosen = {"format": FORMAT, "method": command.choice.name, "arguments": plain_values(arguments)}
+        chosen = {"format": BEST_FORMAT, "method": given.choice.name, "arguments": plain_values(arguments)}
         write_json(folder / BEST, chosen | scores)
     if progress:
         say(_outcome(scores, len(study.plan.recorded.subjects)))

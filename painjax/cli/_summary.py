@@ -3,8 +3,7 @@
 import click
 
 from painjax.analysis.report.wording import checks, interval, number, task_sentence, title
-from painjax.analysis.scores.scoring import results_of
-from painjax.analysis.scores.verdict import verdict_of
+from painjax.analysis.scores.stored import results_of, verdict_of
 from painjax.console import print_table, warn
 from painjax.records.folder import REPORT, Run
 

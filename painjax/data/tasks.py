@@ -1,5 +1,7 @@
 """A task: which windows are used, and what is predicted from them."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,52 +25,58 @@ class Task:
     missing: Literal["refuse", "interpolate", "drop"] = "refuse"
 
 
-def apply_task(windows: Windows, task: Task, alphabetical: bool = False) -> Windows:
-    """The task's labelled windows, with its classes or target as `y`.
-
-    `alphabetical` orders classes and levels as release 0.1.0 did, to recognise its runs.
-    """
-    windows = with_task_labels(windows, task, alphabetical)
+def apply_task(
+    windows: Windows, task: Task, order: Sequence[str] = (), levels: Mapping[str, float] | None = None
+) -> Windows:
+    """The task's labelled windows, with its classes or target as `y`."""
+    windows = with_task_labels(windows, task, order, levels)
     if not windows.labelled.any():
         remedy = "Loosen --where or --classes." if task.where or task.classes else "Give it labels (y)."
         raise PainjaxError(f"{windows.name} has no labelled window for this task. {remedy}")
     labelled = windows if windows.labelled.all() else windows.take(windows.labelled)
-    kept = handle_missing(labelled, task.missing)
-    lost = tuple(natural_order(np.setdiff1d(labelled.subject, kept.subject)))
-    return _without_empty_classes(kept.replace(_lost=lost), asked_for=bool(task.classes))
+    return _without_empty_classes(handle_missing(labelled, task.missing), asked_for=bool(task.classes))
 
 
-def with_task_labels(windows: Windows, task: Task, alphabetical: bool = False) -> Windows:
-    """All the windows, those outside the task without a label."""
+def with_task_labels(
+    windows: Windows, task: Task, order: Sequence[str] = (), levels: Mapping[str, float] | None = None
+) -> Windows:
+    """All the windows, those outside the task without a label.
+
+    `order` and `levels` are the classes' order and numbers as a run recorded them. By default they are guessed.
+    """
     if task.target is not None:
         y, classes = encode_labels(windows.meta[choose("target", task.target, windows.meta)], None)
         windows = windows.replace(y=y, classes=classes)
-    if alphabetical and windows.classes:
-        windows = _regroup(windows, tuple(natural_order(windows.classes)))
+    if order and windows.classes:
+        windows = _regroup(
+            windows, tuple(name for name in dict.fromkeys((*order, *windows.classes)) if name in windows.classes)
+        )
     keep = np.ones(len(windows), dtype=bool)
     for condition in task.where:
-        keep &= _matching(windows, condition)
+        keep &= matching(windows, condition)
     if task.regression and windows.classes is not None:
         if task.classes:
             keep &= _regroup(windows, task.classes).labelled
-        levels = _levels(windows.classes, task.classes, alphabetical)
+        levels = levels or levels_of(windows.classes, task.classes)
         y = np.array([*(levels.get(name, np.nan) for name in windows.classes), np.nan])[windows.y]
-        named = {name: level for name, level in levels.items() if not _is_number(name)}
-        windows = windows.replace(y=y, classes=None, _levels=named)
+        windows = windows.replace(y=y, classes=None)
     elif task.classes:
         windows = _regroup(windows, task.classes)
     return windows.replace(y=np.where(keep, windows.y, windows.target.unlabelled))
 
 
-def _matching(windows: Windows, condition: str) -> np.ndarray:
+def matching(windows: Windows, condition: str, strict: bool = True) -> np.ndarray:
+    """Which windows meet it. Unless `strict`, it may name values that none of them has."""
     key, equals, wanted = condition.partition("=")
     if not equals:
         raise PainjaxError(f"Cannot read the condition {condition!r}. Write it as sex=f or subject!=3,7.")
     columns = windows.meta | {"subject": windows.subject}
     name = choose("column", key.removesuffix("!"), columns)
     values = as_text(columns[name])
-    known = natural_order(values)
-    matches = np.isin(values, [choose(name, value, known) for value in names_in(wanted) or [""]])
+    known, matches = natural_order(values), np.zeros(len(windows), bool)
+    for value in names_in(wanted) or [""]:
+        with nullcontext() if strict else suppress(PainjaxError):
+            matches |= values == choose(name, value, known)
     return ~matches if key.endswith("!") else matches
 
 
@@ -104,7 +112,7 @@ def _read_group(group: str, known: tuple[str, ...]) -> tuple[str, list[str]]:
     return name.strip() or "+".join(members), members
 
 
-def _is_number(name: str) -> bool:
+def is_number(name: str) -> bool:
     try:
         float(name)
     except ValueError:
@@ -112,14 +120,14 @@ def _is_number(name: str) -> bool:
     return True
 
 
-def _levels(classes: tuple[str, ...], groups: tuple[str, ...], keep_positions: bool) -> dict[str, float]:
+def levels_of(classes: tuple[str, ...], groups: tuple[str, ...]) -> dict[str, float]:
     """A class's own number; or its position in the dataset, as for T0 and T4; or, against that order, in `groups`."""
     members = [_read_group(group, classes)[1] for group in groups] or [[name] for name in classes]
     names = [name for group in members for name in group]
-    if all(map(_is_number, names if not keep_positions else classes)):
+    if all(map(is_number, names)):
         return {name: float(name) for name in names}
     positions = [classes.index(name) for name in names]
-    if keep_positions or positions == sorted(positions):
+    if positions == sorted(positions):
         return dict(zip(names, map(float, positions), strict=True))
     return {name: float(position) for position, group in enumerate(members) for name in group}
 

@@ -64,8 +64,6 @@ class Windows:
     units: Mapping[str, str | None] = MappingProxyType({})
     baseline: "Windows | None" = None
     order_guessed: bool = False
-    _levels: Mapping[str, float] = MappingProxyType({})
-    _lost: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -212,6 +210,17 @@ def fingerprint(windows: Windows, with_holdout: bool = False) -> str:
     digest = hashlib.sha256(json.dumps(described).encode())
     digest.update(np.ascontiguousarray(windows.X, dtype="<f4").data)
     digest.update(np.ascontiguousarray(windows.y, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def content_hash(windows: Windows) -> str:
+    """A hash of what the source states, and of nothing guessed. Metadata may be corrected, so it does not count."""
+    labels = as_text(windows.target.decoded(windows.y)).tolist()
+    stated_order = None if windows.order_guessed else windows.classes
+    start = None if windows.start is None else float(windows.start)
+    described = [windows.X.shape, windows.fs, start, windows.channels, stated_order, windows.subject.tolist(), labels]
+    digest = hashlib.sha256(json.dumps(described).encode())
+    digest.update(np.ascontiguousarray(windows.X, dtype="<f4").data)
     return digest.hexdigest()
 
 

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from painjax.console import warn
+from painjax.console import each_warning_once, warn
 from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import tell
 from painjax.data.checks.signals import failed_sensors
-from painjax.data.tasks import Task, class_members, handle_missing
-from painjax.data.windows import Windows, rows_by_subject
+from painjax.data.tasks import Task, handle_missing
+from painjax.data.windows import Windows
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
+from painjax.inference.reference import Mask, apart, eligible, in_task, of_the_same_people, selection_for, too_short
 from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.folder import CHECKPOINTS, Run
-from painjax.records.record import Record
+from painjax.records.record import Record, Selection
 from painjax.settings import to_json
 from painjax.signal.calibration import baseline_count, first_of_each, is_personal, with_label
-from painjax.signal.conform import WINDOW_START, as_recorded, with_channels
+from painjax.signal.conform import as_channels, as_recorded, with_channels
 from painjax.signal.scaling import Scaling
 from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Checkpoints
@@ -75,14 +76,27 @@ class Model:
         Returns:
             A row a window: `subject`, `window`, `prediction`, and `p_<class>` for each class.
         """
-        windows = self._conform(load_windows(data), missing)
+        given = load_windows(data)
+        selection = selection_for(self.record, given)
+        windows, complete = self._conform(given, missing, selection)
         tell(failed_sensors(windows))
-        if self.adapts_to_subject:
-            given = None if calibration is None else self._conform(load_windows(calibration), missing)
-            windows = self._calibrated(windows, None if given is None else _of_the_same_people(given, windows))
-        elif calibration is not None:
+        if calibration is not None and not self.adapts_to_subject:
             warn("This model does not scale per subject, so the calibration recording is not used.")
-        output = self._output(windows)
+        others = None
+        if calibration is not None and self.adapts_to_subject:
+            others = of_the_same_people(
+                self._conform(load_windows(calibration), missing, self.record.selection)[0], windows
+            )
+        chosen = in_task(windows, selection.task, complete)
+        if self.adapts_to_subject and baseline_count(self.record.experiment.calibration):
+            others = self._baseline(windows, complete, others, selection)
+            kept = ~np.isin(windows.window, others.window) | (calibration is not None)
+            if not kept.any():
+                raise PainjaxError(f"All windows of {windows.name} go to calibration. Add those to predict.")
+            windows, chosen = windows.take(kept), chosen[kept]
+        elif self.adapts_to_subject:
+            _warn_if_short(others or windows.take(chosen), windows)
+        output = self._output(windows, chosen, others)
         ids: dict[str, np.ndarray] = {
             name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta
         }
@@ -105,42 +119,40 @@ class Model:
     def _last_stage(self) -> Stage:
         return self._choice.stages_of(self.record)[-1]
 
-    def _conform(self, windows: Windows, missing: str) -> Windows:
-        recorded = self.record.recorded
-        windows = handle_missing(with_channels(windows, recorded.channels), missing)
-        windows = recorded.settled_on(windows)
-        return as_recorded(windows, recorded.fs, recorded.length, recorded.start)
+    def _conform(self, windows: Windows, missing: str, selection: Selection) -> tuple[Windows, Mask]:
+        """In the model's channels, rate and length; and which of them had no missing samples."""
+        recorded, own = self.record.recorded, self.record.selection
+        if selection is not own:  # As the run tested them: from their first sample, whatever its time.
+            windows = windows.replace(start=None)
+        if selection is not own and selection.units and set(selection.channels) <= set(windows.channels):
+            windows = as_channels(windows.pick(selection.channels), selection.units, own.channels, own.units)
+        else:
+            windows = with_channels(windows, recorded.channels)
+        complete = windows.window[np.isfinite(windows.X).all(axis=(1, 2))]
+        windows = recorded.settled_on(handle_missing(windows, missing))
+        return as_recorded(windows, recorded.fs, recorded.length, recorded.start), np.isin(windows.window, complete)
 
     @own_jax_settings()
-    def _output(self, windows: Windows) -> Output:
-        ready = preprocess(windows, self._config.preprocess)
-        tell(unfamiliar(ready, self.record.ranges))
-        predict = self._last_stage.predictor(ready)
-        return np.mean([predict(models, scaling) for models, scaling in self._members], axis=0)
+    def _output(self, windows: Windows, chosen: Mask, reference: Windows | None) -> Output:
+        """The task's windows go through by themselves, as they did in the run. The rest are measured against them."""
+        output = np.empty((len(windows), self.record.recorded.outputs), np.float32)
+        against = reference or (windows.take(chosen) if self.adapts_to_subject and not chosen.all() else None)
+        with each_warning_once():
+            for rows, baseline in ((chosen, reference), (~chosen, against)):
+                if rows.any():
+                    part = windows if rows.all() else windows.take(rows)
+                    ready = preprocess(part.replace(baseline=baseline), self._config.preprocess)
+                    tell(unfamiliar(ready, self.record.ranges))
+                    predict = self._last_stage.predictor(ready)
+                    output[rows] = np.mean([predict(models, scaling) for models, scaling in self._members], axis=0)
+        return output
 
-    def _calibrated(self, windows: Windows, calibration: Windows | None) -> Windows:
-        """The windows to predict, carrying those that each person's scale is fitted on."""
-        if count := baseline_count(self.record.experiment.calibration):
-            return self._with_baseline(windows, calibration, count)
-        reference = calibration or windows.take(self._in_task(windows))
-        starts, seconds = reference.meta.get(WINDOW_START), windows.length / windows.fs
-        # Sliding windows overlap, so it is the time they cover that counts.
-        most = np.inf if starts is None else 1 + np.ptp(starts) / seconds
-        counts = {name: min(most, len(rows)) for name, rows in rows_by_subject(reference).items()}
-        if scarce := [name for name in windows.subjects if counts[name] < FEWEST_CALIBRATION_WINDOWS]:
-            warn(
-                f"Subject {listing(scarce)} has under {FEWEST_CALIBRATION_WINDOWS * seconds:.0f} s of signal to fit "
-                "per-subject scaling on, so the predictions are unreliable. Give a longer recording as --calibration."
-            )
-        return (
-            windows if calibration is None and len(reference) == len(windows) else windows.replace(baseline=reference)
-        )
-
-    def _with_baseline(self, windows: Windows, calibration: Windows | None, count: int) -> Windows:
-        label, target = self.record.experiment.baseline, self.record.experiment.task.target
-        source = calibration or windows
-        labelled = target in source.meta if target else source.labelled.any()
-        rest = with_label(source, label, Task(target=target)) if labelled else source.take(np.arange(0))
+    def _baseline(self, windows: Windows, complete: Mask, calibration: Windows | None, selection: Selection) -> Windows:
+        """Each person's first windows at rest, from `calibration` if it is given."""
+        count, label, task = baseline_count(self.record.experiment.calibration), selection.baseline, selection.task
+        source = calibration or windows.take(eligible(windows, task, complete))
+        labelled = task.target in source.meta if task.target else source.labelled.any()
+        rest = with_label(source, label, Task(target=task.target)) if labelled else source.take(np.arange(0))
         if not len(rest):
             if calibration is None:
                 raise PainjaxError(
@@ -152,40 +164,17 @@ class Model:
                     f"{source.name} has labels, and none is {label}, the model's baseline. "
                     f"Give --calibration windows at rest, labelled {label} or not at all."
                 )
-            rest = _apart(calibration)
-        baseline = first_of_each(rest, windows.subjects, count, "refuse", label)
-        if calibration is None:
-            windows = windows.take(~np.isin(windows.window, baseline.window))
-            if not len(windows):
-                raise PainjaxError(f"All windows of {source.name} go to calibration. Add those to predict.")
-        return windows.replace(baseline=baseline)
-
-    def _in_task(self, windows: Windows) -> np.ndarray:
-        """Training scaled with the task's classes alone. Where a subject's are marked, so does prediction."""
-        task = self.record.experiment.task
-        chosen = np.zeros(len(windows), bool)
-        if task.classes and not task.target:
-            chosen = np.isin(windows.y, class_members(task.classes, windows.classes or ()))
-        return chosen | ~np.isin(windows.subject, windows.subject[chosen])
+            rest = apart(calibration)
+        return first_of_each(rest, windows.subjects, count, "refuse", label)
 
 
-def _of_the_same_people(calibration: Windows, windows: Windows) -> Windows:
-    if len(windows.subjects) == len(calibration.subjects) == 1:
-        return calibration.replace(subject=np.full(len(calibration), windows.subjects[0]))
-    if absent := [name for name in windows.subjects if name not in calibration.subject]:
-        raise PainjaxError(f"{calibration.name} has no windows of subject {listing(absent)}. Add some to it.")
-    return calibration
-
-
-def _apart(windows: Windows) -> Windows:
-    """Of windows slid along a recording, those that do not overlap, as the training's baseline windows did not."""
-    starts, kept = windows.meta.get(WINDOW_START), [0]
-    if starts is None:
-        return windows
-    for row, start in enumerate(starts):
-        if start - starts[kept[-1]] > (windows.length - 1) / windows.fs:
-            kept.append(row)
-    return windows.take(np.array(kept))
+def _warn_if_short(reference: Windows, windows: Windows) -> None:
+    if scarce := [name for name in too_short(reference, FEWEST_CALIBRATION_WINDOWS) if name in windows.subject]:
+        seconds = FEWEST_CALIBRATION_WINDOWS * windows.length / windows.fs
+        warn(
+            f"Subject {listing(scarce)} has under {seconds:.0f} s of signal to fit per-subject scaling on, so the "
+            "predictions are unreliable. Give a longer recording as --calibration."
+        )
 
 
 def load(run: str | PathLike[str], fold: int | str | None = None, *, model: MethodLike | None = None) -> Model:

@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 _MODULES = {
     "painjax.data.sources": "painjax.datasets.sources",
@@ -14,6 +15,7 @@ _MODULES = {
     "painjax.training.network_stage": "painjax.training.networks.network_stage",
     "painjax.training.schedule": "painjax.training.networks.schedule",
 }
+_CLASSES = {"painjax.records.record": {"Sitting": "Attempt"}}
 
 
 class MovedModules:
@@ -27,3 +29,8 @@ class MovedModules:
 
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = import_module(_MODULES[module.__name__])
+
+
+def add_former_names(module: dict[str, Any]) -> None:
+    """Give a module's renamed classes their former names too."""
+    module.update({former: module[name] for former, name in _CLASSES[module["__name__"]].items()})

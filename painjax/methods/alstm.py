@@ -1,11 +1,10 @@
 """`alstm`: the recurrent branch of Farmani et al. (2025) on its own."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from painjax.data.problem import Problem
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
+from painjax.methods.common.preprocessing import farmani_steps
 from painjax.models.alstm import ALSTM
 from painjax.records.experiment import Preset
 from painjax.settings import Count, Fraction
@@ -58,4 +57,4 @@ def _stages(config: ALSTMConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("alstm", alstm_network(config.alstm, problem), config.alstm)]
 
 
-METHOD = Method(config=ALSTMConfig, preset=_preset, first_preset=partial(first_farmani_preset, _preset), stages=_stages)
+METHOD = Method(config=ALSTMConfig, preset=_preset, stages=_stages)

@@ -19,7 +19,7 @@ from painjax.methods.common.fusion_stages import (
     frozen_feature_network,
 )
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
+from painjax.methods.common.preprocessing import farmani_steps
 from painjax.methods.common.published import PUBLISHED
 from painjax.methods.fat import SignalSettings
 from painjax.models.crossmod import CrossMod
@@ -93,7 +93,6 @@ def _stages(config: CrossModConfig, problem: Problem) -> list[NetworkStage]:
 METHOD = Method(
     config=CrossModConfig,
     preset=_preset,
-    first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
     channels=lambda problem: tuple(fat.by_preference(problem)[:2]),
     published=PUBLISHED["crossmod"],

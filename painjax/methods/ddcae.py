@@ -10,7 +10,7 @@ from jaxtyping import Array
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import Shortening, change_steps, first_change_steps
+from painjax.methods.common.preprocessing import change_steps
 from painjax.methods.common.published import PUBLISHED
 from painjax.methods.common.segment import Segment, SegmentSamples, covers, cuts_of, describe
 from painjax.models.ddcae import DDCAE
@@ -87,7 +87,7 @@ def _paper_segment(problem: Problem) -> Segment:
     return Segment()
 
 
-def preset_config(preset: Preset, problem: Problem, shorten: Shortening = change_steps) -> DDCAEConfig:
+def preset_config(preset: Preset, problem: Problem) -> DDCAEConfig:
     segment = _paper_segment(problem)
     two_class_batch, other_batch = (120, 480) if _is_senseemotion(problem) else (40, 100)
     paper = DDCAESettings(
@@ -120,11 +120,8 @@ def preset_config(preset: Preset, problem: Problem, shorten: Shortening = change
     )
     share_seen = segment.seconds * problem.fs / problem.length if segment.seconds else 1
     # No differences: they are mostly sensor noise, which the auto-encoders would spend their codes on copying.
-    steps = (*shorten(problem, round(_QUICK_LENGTH / share_seen)), Scale(over="subject"), Arcsinh())
+    steps = (*change_steps(problem, round(_QUICK_LENGTH / share_seen)), Scale(over="subject"), Arcsinh())
     return DDCAEConfig(preprocess=steps, segment=segment, ddcae=quick)
-
-
-first_preset = partial(preset_config, shorten=first_change_steps)
 
 
 def architecture(settings: DDCAESettings, problem: Problem, cuts: SegmentSamples) -> dict[str, Any]:
@@ -180,7 +177,6 @@ def _stages(config: DDCAEConfig, problem: Problem) -> list[NetworkStage]:
 METHOD = Method(
     config=DDCAEConfig,
     preset=preset_config,
-    first_preset=first_preset,
     stages=_stages,
     notes=lambda config, problem: (describe(config.segment, problem),),
     published=PUBLISHED["ddcae"],

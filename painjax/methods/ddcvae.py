@@ -68,11 +68,6 @@ def _preset(preset: Preset, problem: Problem) -> DDCVAEConfig:
     )
 
 
-def _first_preset(preset: Preset, problem: Problem) -> DDCVAEConfig:
-    base = ddcae.first_preset(preset, problem)
-    return replace(_preset(preset, problem), preprocess=base.preprocess, ddcae=base.ddcae)
-
-
 def variational_loss(
     config: DDCVAEConfig, task: PerWindow, outputs: dict[str, Any], x: Array, params: Tree
 ) -> PerWindow:
@@ -146,7 +141,6 @@ def _notes(config: DDCVAEConfig, problem: Problem) -> tuple[str, ...]:
 METHOD = Method(
     config=DDCVAEConfig,
     preset=_preset,
-    first_preset=_first_preset,
     stages=_stages,
     notes=_notes,
     published=PUBLISHED["ddcvae"],

@@ -10,8 +10,6 @@ from painjax.methods.common.eeg import (
     PAPER_SCHEDULE,
     Grid,
     eeg_channels,
-    first_eeg_channels,
-    first_network_preset,
     network_steps,
 )
 from painjax.methods.common.method import Method
@@ -92,10 +90,8 @@ def _stages(config: EEGNetConfig, problem: Problem) -> list[Stage]:
 METHOD = Method(
     config=EEGNetConfig,
     preset=_preset,
-    first_preset=partial(first_network_preset, _preset),
     stages=_stages,
     channels=eeg_channels,
-    first_channels=first_eeg_channels,
     leaks=lambda config: config.grid.leaks,
     notes=lambda config, problem: config.grid.notes,
     published=PUBLISHED["eegnet"],

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import cast
 
 from jaxtyping import Array
@@ -17,7 +16,7 @@ from painjax.methods.common.fusion_stages import (
     frozen_feature_network,
 )
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
+from painjax.methods.common.preprocessing import farmani_steps
 from painjax.methods.common.published import PUBLISHED
 from painjax.methods.fcn import FCN_PRESETS, FCNSettings, fcn_network
 from painjax.models.alstm import ALSTM
@@ -104,7 +103,6 @@ def _stages(config: FATConfig, problem: Problem) -> list[NetworkStage]:
 METHOD = Method(
     config=FATConfig,
     preset=_preset,
-    first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
     channels=lambda problem: (by_preference(problem)[0],),
     published=PUBLISHED["fat"],

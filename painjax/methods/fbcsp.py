@@ -20,7 +20,7 @@ from sklearn.preprocessing import StandardScaler, label_binarize
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing, require
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, require_classes
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.methods.common.published import PUBLISHED
@@ -161,6 +161,5 @@ METHOD = Method(
     preset=_preset,
     stages=_stages,
     channels=eeg_channels,
-    first_channels=first_eeg_channels,
     published=PUBLISHED["fbcsp"],
 )

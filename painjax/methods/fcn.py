@@ -1,12 +1,11 @@
 """`fcn`: the convolutional branch of Farmani et al. (2025) on its own."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import farmani_steps, first_farmani_preset
+from painjax.methods.common.preprocessing import farmani_steps
 from painjax.methods.common.published import PUBLISHED
 from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
@@ -67,7 +66,6 @@ def _stages(config: FCNConfig, problem: Problem) -> list[NetworkStage]:
 METHOD = Method(
     config=FCNConfig,
     preset=_preset,
-    first_preset=partial(first_farmani_preset, _preset),
     stages=_stages,
     published=PUBLISHED["fcn"],
 )

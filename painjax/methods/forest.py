@@ -43,10 +43,6 @@ def _preset(preset: Preset, problem: Problem) -> ForestConfig:
     return ForestConfig(preprocess=(), features=LATEST, forest=forest, selection=EliminationSettings())
 
 
-def _first_preset(preset: Preset, problem: Problem) -> ForestConfig:
-    return replace(_preset(preset, problem), features=FeatureSettings())
-
-
 def _unit_of(config: ForestConfig, problem: Problem, channel: str) -> str | None:
     """The channel's unit, if its values still have it after preprocessing."""
     unit = problem.unit_of(channel)
@@ -100,7 +96,6 @@ def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
 METHOD = Method(
     config=ForestConfig,
     preset=_preset,
-    first_preset=_first_preset,
     stages=_stages,
     leaks=_leaks,
     notes=_notes,

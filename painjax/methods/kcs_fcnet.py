@@ -15,8 +15,6 @@ from painjax.methods.common.eeg import (
     PAPER_SCHEDULE,
     Grid,
     eeg_channels,
-    first_eeg_channels,
-    first_network_preset,
     network_steps,
 )
 from painjax.methods.common.method import Method
@@ -90,10 +88,8 @@ def _stages(config: KCSConfig, problem: Problem) -> list[Stage]:
 METHOD = Method(
     config=KCSConfig,
     preset=_preset,
-    first_preset=partial(first_network_preset, _preset),
     stages=_stages,
     channels=eeg_channels,
-    first_channels=first_eeg_channels,
     leaks=lambda config: config.grid.leaks,
     notes=lambda config, problem: config.grid.notes,
     published=PUBLISHED["kcs-fcnet"],

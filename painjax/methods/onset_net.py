@@ -1,6 +1,6 @@
 """`onset-net`: our own compact model for windows that start at a stimulus."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import jax
@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from painjax.data.problem import Problem
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import averaging_steps, onset_steps
+from painjax.methods.common.preprocessing import onset_steps
 from painjax.models.onset_net import OnsetNet
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
@@ -48,10 +48,6 @@ def _preset(preset: Preset, problem: Problem) -> OnsetNetConfig:
     )
 
 
-def _first_preset(preset: Preset, problem: Problem) -> OnsetNetConfig:
-    return replace(_preset(preset, problem), preprocess=onset_steps(problem, averaging_steps))
-
-
 def vary_signals(dropout: float, gain: float, signal: Int[np.ndarray, " channel"], key: Array, x: Batch) -> Batch:
     """People differ in which signals respond, and how much. A signal's views change together."""
     kept, size = jax.random.uniform(key, (2, len(x), 1, signal.max() + 1))
@@ -71,4 +67,4 @@ def _stages(config: OnsetNetConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("onset-net", network, config)]
 
 
-METHOD = Method(config=OnsetNetConfig, preset=_preset, first_preset=_first_preset, stages=_stages)
+METHOD = Method(config=OnsetNetConfig, preset=_preset, stages=_stages)

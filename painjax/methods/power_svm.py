@@ -19,7 +19,7 @@ from sklearn.svm import SVC
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, first_eeg_channels, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps, require_classes
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.methods.common.published import PUBLISHED
@@ -114,7 +114,6 @@ METHOD = Method(
     preset=_preset,
     stages=_stages,
     channels=eeg_channels,
-    first_channels=first_eeg_channels,
     notes=lambda config, problem: ("Probabilities are a softmax of the SVM's decision values and are not calibrated.",),
     published=PUBLISHED["power-svm"],
 )

@@ -104,12 +104,6 @@ def _preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
     return _paper(problem) if preset == "paper" else _quick(problem)
 
 
-def _first_preset(preset: Preset, problem: Problem) -> RespEncoderConfig:
-    config, reflecting = _preset(preset, problem), replace(_BREATHING_BAND, ends="reflect")
-    steps = (reflecting if step == _BREATHING_BAND else step for step in config.preprocess if step != _UNIT_FREE)
-    return replace(config, preprocess=tuple(steps))
-
-
 def _leaks(config: RespEncoderConfig) -> tuple[str, ...]:
     padded = any(isinstance(step, Filter) and step.zero_padded for step in config.preprocess)
     return ("Windows keep their own lengths before the padding, which can give the class away.",) * padded
@@ -118,7 +112,6 @@ def _leaks(config: RespEncoderConfig) -> tuple[str, ...]:
 METHOD = Method(
     config=RespEncoderConfig,
     preset=_preset,
-    first_preset=_first_preset,
     stages=_stages,
     channels=lambda problem: _breathing_channels(problem)[:1] or problem.channels,
     leaks=_leaks,

@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from painjax.legacy.hashes import without_later_defaults
 from painjax.own_models.loading import is_installed
 from painjax.records.record import ModelDigest
 
@@ -153,12 +154,15 @@ def _state(value: Any) -> Any:
     if hasattr(value, "get_params"):
         return {name: one for name, one in value.get_params(deep=False).items() if name not in NOT_DECISIVE}
     if dataclasses.is_dataclass(value):
-        return {one.name: getattr(value, one.name, None) for one in dataclasses.fields(value) if one.name != "parent"}
+        names = [one.name for one in dataclasses.fields(value) if one.name != "parent"]
+        return without_later_defaults(type(value), {name: getattr(value, name, None) for name in names})
     if isinstance(value, np.random.RandomState):
         return value.get_state()
     if isinstance(value, np.random.Generator):
         return value.bit_generator.state
-    return getattr(value, "__dict__", None) or re.sub(r"0x[0-9a-fA-F]+", "", repr(value))
+    return without_later_defaults(type(value), getattr(value, "__dict__", {})) or re.sub(
+        r"0x[0-9a-fA-F]+", "", repr(value)
+    )
 
 
 def _members(kind: type) -> Iterator[tuple[str, Any]]:

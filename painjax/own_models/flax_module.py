@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
+from painjax.legacy.hashes import without_later_defaults
 from painjax.methods.common.method import Method
 from painjax.own_models.defaults import OwnConfig, neutral_steps, settable
 from painjax.own_models.loading import blaming
@@ -89,7 +90,10 @@ def flax_method(model: nn.Module | type[nn.Module]) -> tuple[Method, Any]:
         return [NetworkStage("network", network, config)]
 
     name = own.get("nnx_class", kind).__name__
-    return Method(name=name, config=ModuleConfig, preset=preset, stages=stages), (kind, own)
+    return Method(name=name, config=ModuleConfig, preset=preset, stages=stages), (
+        kind,
+        without_later_defaults(kind, own),
+    )
 
 
 def _field_values(model: Any) -> dict[str, Any]:

@@ -8,21 +8,19 @@ from tempfile import TemporaryDirectory
 
 from painjax.errors import PainjaxError
 from painjax.files import PARTIAL
+from painjax.legacy.tables import was_written_by
 
 # A line for each file ever written: its hash and name. Only appended to, so that shards of a sweep need no lock.
 _WRITTEN = ".painjax-files"
 
 
 class Destination:
-    def __init__(self, folder: Path, names: Iterable[str] = (), made_before: tuple[str, str] | bool = False) -> None:
-        """Refuses at once if one of `names` is taken, before any work is done.
-
-        Release 0.1.0 kept no list. `made_before` tells its folders: by a file and its header's end, or outright.
-        """
+    def __init__(self, folder: Path, names: Iterable[str] = (), command: str = "") -> None:
+        """Refuses at once if one of `names` is taken, before any work is done."""
         self.folder = folder
         if folder.is_file():
             raise PainjaxError(f"{folder} is a file. Give --out a folder.")
-        self._unlisted = not (folder / _WRITTEN).exists() and self._has(made_before)
+        self._unlisted = not (folder / _WRITTEN).exists() and was_written_by(command, folder)
         for name in names:
             self._check(name)
 
@@ -39,12 +37,6 @@ class Destination:
                 listed.write("".join(_entry(file) + "\n" for file in files))
             for file in files:
                 file.replace(self.folder / file.name)
-
-    def _has(self, sign: tuple[str, str] | bool) -> bool:
-        if isinstance(sign, bool):
-            return sign
-        file = self.folder / sign[0]
-        return file.is_file() and file.read_bytes().partition(b"\n")[0].endswith(sign[1].encode())
 
     def _check(self, name: str, replacement: str | None = None) -> None:
         path, listed = self.folder / name, self.folder / _WRITTEN

@@ -1,7 +1,7 @@
 """An experiment: the method, task, split and seed of a run."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
@@ -35,3 +35,7 @@ class Experiment:
     baseline: str = ""
     # Not asked for, but found: subjects have a class each, so k folds share each class out evenly.
     stratified: bool = False
+
+    def typed(self) -> Self:
+        """Without what painjax may have filled in. `Asked` has the channels that were named."""
+        return replace(self, channels=(), baseline="", stratified=False)

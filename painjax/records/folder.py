@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 
 from painjax.errors import PainjaxError
 from painjax.files import PARTIAL, checksum, read_json, unguard_cell
+from painjax.legacy.tables import looks_whole
 from painjax.records.record import FORMAT, Record
 
 CONFIG, METRICS, PREDICTIONS = "config.json", "metrics.json", "predictions.csv"
@@ -32,7 +33,7 @@ class Run:
 
     Attributes:
         path: the folder, as a `Path`.
-        config: all of config.json.
+        config: all of config.json, in the format that it was written in.
 
     Examples:
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
@@ -48,8 +49,10 @@ class Run:
             raise PainjaxError(f"{self.path} is not a run folder: it has no {CONFIG} from painjax. Check the path.")
         if "format" not in config:
             raise PainjaxError(f"{self.path / CONFIG} lacks the key format. Restore it from a copy, or check the path.")
-        if config["format"] != FORMAT:
-            raise PainjaxError(f"{self.path} has format {config['format']}; this painjax reads {FORMAT}. Upgrade it.")
+        if config["format"] not in range(1, FORMAT + 1):
+            raise PainjaxError(
+                f"{self.path} has format {config['format']}; this painjax reads up to {FORMAT}. Upgrade it."
+            )
         self.config: dict[str, Any] = config
 
     def __fspath__(self) -> str:
@@ -57,6 +60,9 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.path, self.config = state["path"], state["config"]  # What was cached may be of another version's types.
 
     @cached_property
     def record(self) -> Record:
@@ -122,14 +128,7 @@ class Run:
             return False
         if "checksums" in results:
             return checksum(path, text=True) == results["checksums"].get(name)
-        # Release 0.1.0 kept none, but a table that is cut short shows it.
-        if not path.read_bytes().endswith(b"\n"):
-            return False
-        if name != PREDICTIONS:
-            return True
-        experiment, tested = self.record.experiment, pd.read_csv(path, dtype=str, keep_default_na=False)["subject"]
-        all_tested = experiment.split.startswith(("loso", "kfold")) and not experiment.train_only
-        return len(tested) == self.record.data.windows if all_tested else tested.nunique() == len(results["subjects"])
+        return looks_whole(self, path)
 
     def _damaged(self, name: str) -> PainjaxError:
         return PainjaxError(

@@ -1,4 +1,4 @@
-"""config.json: what decided a run's result."""
+"""config.json: what the user typed, every decision that painjax took on it, and what followed from those."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
@@ -6,11 +6,15 @@ from typing import Any, Self
 from painjax.data.checks.familiarity import Range
 from painjax.data.checks.finding import Finding
 from painjax.data.problem import Problem
+from painjax.data.tasks import Task
 from painjax.errors import PainjaxError
+from painjax.legacy.moved import add_former_names
+from painjax.legacy.upgrade import upgrade
 from painjax.records.experiment import Experiment
+from painjax.records.fold_rows import FoldRows
 from painjax.settings import from_json
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +22,7 @@ class Asked:
     """What the command itself said. The rest came from defaults, which a later release may change."""
 
     channels: tuple[str, ...]
-    offered: tuple[str, ...]  # Where it named no channels, those that the data had.
+    offered: tuple[str, ...] = field(compare=False)  # Where it named no channels, those that the data had.
     changes: dict[str, Any]
     epochs: int | None
 
@@ -37,27 +41,6 @@ class ModelDigest:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Resolved:
-    """A command with all its defaults filled in: what a run and a tuning study both store."""
-
-    format: int = FORMAT
-    experiment: Experiment
-    settings: dict[str, Any]  # The method's config as JSON. Only the method knows its type.
-    asked: Asked | None = None  # Release 0.1.0 did not record it.
-    model: ModelDigest | None = None  # None for painjax's own methods.
-
-    @classmethod
-    def read(cls, values: Any, place: object) -> Self:
-        known = {entry.name for entry in fields(cls)}
-        try:
-            return from_json(cls, {key: value for key, value in dict(values).items() if key in known})
-        except (PainjaxError, TypeError, ValueError) as error:
-            raise PainjaxError(
-                f"{place} is damaged, or from a newer painjax. {error} Restore it from a copy, or upgrade."
-            ) from None
-
-
-@dataclass(frozen=True, kw_only=True)
 class DataRecord:
     name: str
     source: str | None  # None for arrays.
@@ -71,11 +54,53 @@ class DataRecord:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Identity(Resolved):
-    """The part of a record that is known before preprocessing."""
+class Selection:
+    """How one input became the task's windows."""
 
+    name: str
+    windows_hash: str  # Of the input as it was read, before anything was guessed about it.
+    file_hash: str  # Of its bytes, if it is one file that a reader interprets.
+    task: Task
+    channels: tuple[str, ...]  # Under the input's own names.
+    units: tuple[str | None, ...]  # Those that they are taken to be in, between one input and another.
+    class_order: tuple[str, ...]  # Of all the input's classes.
+    levels: dict[str, float]  # For regression on classes, the number that each stands for.
+    baseline: str  # With "baseline:N", the label of the windows that count as baseline.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decisions:
+    """A command with all that it leaves open filled in: enough to replay it without guessing again."""
+
+    format: int = FORMAT
+    experiment: Experiment
+    settings: dict[str, Any]  # The method's config as JSON. Only the method knows its type.
+    asked: Asked | None
+    model: ModelDigest | None  # None for painjax's own methods.
     data: DataRecord
-    recorded: Problem
+    recorded: Problem  # The task's windows before preprocessing, with each channel's sensor and unit.
+    selection: Selection
+    test_selection: Selection | None  # Of --test-data.
+    fold_rows: tuple[FoldRows, ...]
+    foreign_channels: dict[str, str]  # Those that seem to be no signal of the body, used or not, with the reason.
+    lost_subjects: tuple[str, ...]  # Those whose every window was dropped for missing samples.
+    code: str  # A hash of painjax's own source as the run began, which its version number does not tell.
+    upgraded_from: str = ""  # Set if this was read from an earlier format. Only `painjax.legacy` reads the value.
+
+    @classmethod
+    def read(cls, values: Any, place: object) -> Self:
+        known = {entry.name for entry in fields(cls)}
+        try:
+            return from_json(cls, {key: value for key, value in upgrade(dict(values)).items() if key in known})
+        except (PainjaxError, TypeError, ValueError, KeyError, AttributeError) as error:
+            cause = f"It lacks the key {error}." if isinstance(error, KeyError) else error
+            raise PainjaxError(
+                f"{place} is damaged, or from a newer painjax. {cause} Restore it from a copy, or upgrade."
+            ) from None
+
+    def decided(self) -> dict[str, Any]:
+        """The fields of `Decisions` alone, to begin a record with."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(Decisions)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +122,9 @@ class Attempt:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record(Identity):
+class Record(Decisions):
+    """A run's decisions, with what they came to and each attempt at training."""
+
     preprocessed: Problem
     folds: tuple[str, ...]
     stages: dict[str, StageRecord]
@@ -108,7 +135,6 @@ class Record(Identity):
     findings: tuple[Finding, ...] = ()
     levels: dict[str, float] = field(default_factory=dict)  # For regression, the number that each class stands for.
     ranges: dict[str, Range] = field(default_factory=dict)  # Of the preprocessed windows, by channel.
-    code: str = ""  # A hash of painjax's own source as the run began, which its version number does not tell.
 
     @property
     def last_stage(self) -> str:
@@ -117,3 +143,6 @@ class Record(Identity):
     def summary(self) -> dict[str, Any]:
         """What a reader needs to repeat the run."""
         return {"experiment": self.experiment, "settings": self.settings, "versions": self.versions}
+
+
+add_former_names(globals())

@@ -1,18 +1,21 @@
-"""The arguments of `painjax.run`, as the user gave them."""
+"""The arguments of `painjax.run` as the user gave them, and the input that they name. Nothing here is a guess."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, get_args
 
+from painjax.data.problem import Problem
 from painjax.data.splits import parse_split
-from painjax.datasets.sources import Data
+from painjax.datasets.sources import Data, load_windows, source_of
 from painjax.errors import PainjaxError
-from painjax.own_models.choice import MethodLike
-from painjax.records.experiment import Experiment
-from painjax.records.folder import Run
-from painjax.settings import from_json, names_in
-from painjax.signal.calibration import parse_calibration
+from painjax.own_models.choice import Choice, MethodLike, choose_method
+from painjax.records.experiment import Experiment, Preset
+from painjax.records.record import Asked
+from painjax.runs.inputs import Input, Inputs, Loader
+from painjax.settings import flatten, from_json, names_in, override, plain_values
+from painjax.signal.calibration import calibrated, parse_calibration
 from painjax.training.stage import Resources
 
 Names = str | Sequence[str | int] | None
@@ -51,8 +54,25 @@ class Arguments:
     checkpoint_seconds: float = 60.0
     wandb: str = "off"
     progress: bool = True
+    load: Loader = load_windows
 
-    def experiment(self, method: str) -> Experiment:
+    @cached_property
+    def choice(self) -> Choice:
+        return choose_method(self.method)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        test = None if self.test_data is None else Input(self.load(self.test_data, None), source_of(self.test_data))
+        return Inputs(Input(self.load(self.data, self.fs), source_of(self.data), self.experiment.channels), test)
+
+    @cached_property
+    def asked(self) -> Asked:
+        named, epochs = self.experiment.channels, plain_values({"epochs": self.epochs})["epochs"]
+        offered = () if named else self.inputs.train.windows.channels
+        return Asked(channels=named, offered=offered, changes=plain_values(self.settings or {}), epochs=epochs)
+
+    @cached_property
+    def experiment(self) -> Experiment:
         transfer = self.test_data is not None
         kind, count = parse_split(str(self.split or ("holdout" if transfer else "loso")))
         if transfer and kind != "holdout":
@@ -67,7 +87,7 @@ class Arguments:
             "missing": self.missing,
         }
         values = {
-            "method": method,
+            "method": self.choice.name,
             "preset": self.preset,
             "channels": names_in(self.channels),
             "task": task,
@@ -85,8 +105,15 @@ class Arguments:
     def resources(self) -> Resources:
         return from_json(Resources, {entry.name: getattr(self, entry.name) for entry in fields(Resources)})
 
-    def reused_run(self) -> Run | None:
-        return None if self.reuse is None else Run(self.reuse)
+    def configure(self, preset: Callable[[Preset, Problem], Any], problem: Problem) -> Any:
+        """The preset's config with the changes that were typed."""
+        config, changes = preset(self.experiment.preset, problem), self.asked.changes
+        if str(changes.get("preprocess")).strip().lower() in get_args(Preset):
+            other = preset(changes["preprocess"].strip().lower(), problem)
+            changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
+        if self.asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
+            changes = {"epochs": self.asked.epochs, **changes}
+        return calibrated(override(config, changes), self.experiment.calibration)
 
 
-DEFAULTS = {entry.name: entry.default for entry in fields(Arguments)}
+DEFAULTS = {entry.name: entry.default for entry in fields(Arguments) if entry.name != "load"}

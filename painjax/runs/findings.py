@@ -1,12 +1,13 @@
 """The checks on a study, as they bear on one plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from painjax.data.checks import labels
 from painjax.data.checks.copies import overlaps
 from painjax.data.checks.finding import Finding
 from painjax.data.checks.study import about_columns, check_windows
-from painjax.data.splits import Fold, has_a_class_a_subject
+from painjax.data.splits import has_a_class_a_subject
+from painjax.data.tasks import is_number
 from painjax.errors import listing
 from painjax.runs.plan import Plan
 from painjax.settings import flatten
@@ -14,21 +15,29 @@ from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.steps import adapts_to_subject, scales_over
 
 
-def check_plan(plan: Plan, folds: Sequence[Fold]) -> tuple[Finding, ...]:
+def check_plan(plan: Plan) -> tuple[Finding, ...]:
     windows, experiment, steps = plan.recorded, plan.experiment, plan.config.preprocess
     unit_free = adapts_to_subject(steps) or scales_over(steps, "window")
     assumes_microsiemens = flatten(plan.config).get("features.min_response") == FeatureSettings().min_response
-    named = plan.asked is not None and plan.asked.channels
-    foreign = {name: why for name, why in plan.foreign.items() if name in windows.channels or not named}
+    folds, asked = plan.folds, plan.decisions.asked
+    named = asked is not None and asked.channels
+    foreign = {
+        name: why for name, why in plan.decisions.foreign_channels.items() if name in windows.channels or not named
+    }
     found = about_columns(foreign, windows.channels) + check_windows(windows, foreign, not unit_free)
     found = [finding for finding in found if finding.kind != "EDA unit" or assumes_microsiemens]
-    found += [] if experiment.task.classes else labels.unclear_order(windows)
+    found += [] if experiment.task.classes else labels.unclear_order(windows, named_levels(plan))
     found += overlaps(windows, folds) if experiment.split.startswith("within") else []
     return (*found, *labels.untrained_classes(windows, folds), *_lost_subjects(plan), *_scaled_away(plan))
 
 
+def named_levels(plan: Plan) -> dict[str, float]:
+    """For regression, the number of each class whose name is not one."""
+    return {name: level for name, level in plan.decisions.selection.levels.items() if not is_number(name)}
+
+
 def _lost_subjects(plan: Plan) -> Iterator[Finding]:
-    if lost := plan.recorded._lost:
+    if lost := plan.decisions.lost_subjects:
         yield Finding(
             "subject lost",
             f"--missing drop removed every window of subject {listing(lost)}, so the score leaves them out. "

@@ -15,8 +15,8 @@ import numpy as np
 from painjax.analysis.scores.results import collect
 from painjax.console import progress_bar
 from painjax.data.targets import sign_of
+from painjax.runs.find import digest
 from painjax.runs.plan import Plan, make_job
-from painjax.runs.recognition import digest
 from painjax.search.space import Phase, suggest
 from painjax.settings import override, to_json
 from painjax.training.checkpoints import Checkpoints
@@ -73,10 +73,9 @@ class Search:
         return optuna.create_study(storage=storage, study_name=name, direction=direction, load_if_exists=True)
 
     def _score(self, changes: dict[str, Any]) -> float:
-        plan = replace(self.plan, config=override(self.plan.config, changes))
+        plan = replace(self.plan, live_config=override(self.plan.config, changes), resources=self.resources)
         with TemporaryDirectory(prefix="painjax-") as scratch:
-            job, stages = make_job(plan, Path(scratch))
-            job.resources = self.resources
+            job, stages = make_job(replace(plan, folder=Path(scratch)))
             folds = [fold.index for fold in job.folds]
             judged = [stage for stage in stages if stage.name in self.phase.stages] or [stages[-1]]
             for stage in stages:

@@ -7,30 +7,46 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from painjax.data.splits import by_classes, has_a_class_a_subject, make_folds
-from painjax.data.windows import natural_order
+from painjax.console import each_warning_once
+from painjax.data.splits import by_classes, make_folds
+from painjax.data.windows import fingerprint, natural_order
 from painjax.errors import PainjaxError
 from painjax.files import read_json
+from painjax.records.fold_rows import FoldRows, write_folds
 from painjax.records.folder import check_unused
-from painjax.records.record import Resolved
-from painjax.runs.describe import data_fingerprint, identify, resolved
-from painjax.runs.plan import Command, Plan, make_job
-from painjax.runs.recognition import default_name, difference, name_stem, say_if_dated, settle
-from painjax.runs.request import RUNS
+from painjax.records.record import Decisions
+from painjax.runs.arguments import Arguments
+from painjax.runs.decide import compares_people, decide
+from painjax.runs.find import RUNS, beside_todays, difference, find, name_digest, name_stem
+from painjax.runs.plan import Plan, folds_of, make_job
 from painjax.search.space import Phase, phases
 
 STUDY, BEST = "study.json", "best.json"
+BEST_FORMAT = 1
 _PREFIX = "tune-"
 _SUBJECT_STREAM = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyRecord(Resolved):
-    """study.json."""
+class Tuning:
+    """The part of the data that a study sees, and how it judges a trial there."""
 
-    data: str  # The fingerprint of the tuning subjects' windows.
-    search: list[dict[str, str]]
-    metric: str | None = None  # Without it, the trials were judged by accuracy or MAE.
+    subjects: tuple[str, ...]
+    fingerprint: str  # Of their windows.
+    split: str
+    stratified: bool
+    fold_rows: tuple[FoldRows, ...]
+    metric: str | None  # Without it, the target's plainest: accuracy or MAE.
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyRecord(Decisions):
+    """study.json. Its decisions are on the whole data."""
+
+    share: float | None
+    asked_search: dict[str, str] | None
+    search: list[dict[str, str]]  # Each phase's ranges.
+    tuning: Tuning
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,53 +55,94 @@ class TuningStudy:
     phases: list[Phase]
     record: StudyRecord
 
-    def is_stored_as(self, stored: StudyRecord) -> bool:
-        same_search = (stored.data, stored.search) == (self.record.data, self.record.search)
-        return same_search and not difference(stored, self.plan)
+    @property
+    def metric(self) -> str:
+        return self.record.tuning.metric or self.plan.recorded.target.metric
 
 
-def find_study(command: Command, share: float, search: Mapping[str, str], out: Path | None) -> tuple[TuningStudy, Path]:
+@each_warning_once()
+def find_study(arguments: Arguments, share: float, search: Mapping[str, str], out: Path | None) -> TuningStudy:
     """The study that this command began, or a new one."""
+    if arguments.experiment.split.startswith("within"):
+        raise PainjaxError("Tuning sets whole subjects aside. Use --split loso, kfold:K or holdout.")
+    if arguments.experiment.split != "holdout":
+        arguments = replace(arguments, split="loso")  # How the other subjects will be split is nothing to a study.
+    stem, search = _PREFIX + name_stem(arguments), dict(search)
 
-    def study_of(whole: Plan) -> TuningStudy:
-        plan = _tuning_plan(whole, share)
-        found = phases(plan.config, make_job(plan, Path())[1], search)
-        ranges = [phase.ranges for phase in found]
-        record = StudyRecord(**vars(resolved(plan)), data=data_fingerprint(plan), search=ranges, metric=_metric(plan))
-        return TuningStudy(plan, found, record)
+    def resumed(whole: Plan, stored: StudyRecord) -> TuningStudy | None:
+        if (stored.share, stored.asked_search) == (share, search):
+            plan = _tuning_plan(whole, stored.tuning)
+            return TuningStudy(plan, _phases(plan, search, stored), stored)
+        # Another wording may come to the same subjects and ranges.
+        study = _new_study(whole, share, search, stored.tuning.stratified)
+        if (study.record.tuning.fingerprint, study.record.search) == (stored.tuning.fingerprint, stored.search):
+            return replace(study, record=stored)
+        return None
 
-    today = command.plan()
-    study, folder = study_of(today), out or RUNS / (_PREFIX + default_name(identify(today)))
-    if (folder / STUDY).is_file() and study.is_stored_as(read_study(folder)):
-        return study, folder
-    folders = [out] if out else sorted(RUNS.glob(f"{_PREFIX}{name_stem(today.choice.name, today.recorded.name)}*"))
-    if found := settle(command, folders, read_study, lambda stored, plan: study_of(plan).is_stored_as(stored)):
-        say_if_dated(found[0], today, found[1])
-        return study_of(found[0]), found[1]
-    if (folder / STUDY).is_file():
-        raise PainjaxError(f"{folder} holds a study with other settings or data. Give another --out.")
-    check_unused(folder, STUDY)
-    return study, folder
+    for found in find(arguments, [out] if out else sorted(RUNS.glob(f"{stem}*")), read_study):
+        if study := resumed(found, read_study(found.folder)):
+            beside_todays(found, arguments)
+            return study
+    whole = decide(arguments, split=lambda recorded, experiment: [])
+    whole = replace(whole, folder=out or RUNS / (stem + name_digest(whole.decisions)))
+    study = _new_study(whole, share, search, compares_people(whole.recorded))
+    if not (whole.folder / STUDY).is_file():
+        check_unused(whole.folder, STUDY)
+        return study
+    stored = read_study(whole.folder)
+    # Only the tuning subjects' windows must be the same.
+    if difference(replace(stored, data=whole.decisions.data), whole) or (stored.tuning.fingerprint, stored.search) != (
+        study.record.tuning.fingerprint,
+        study.record.search,
+    ):
+        raise PainjaxError(f"{whole.folder} holds a study with other settings or data. Give another --out.")
+    return replace(study, record=stored)
 
 
-def _metric(plan: Plan) -> str:
-    windows = plan.recorded
-    return windows.target.leading_metric(pd.DataFrame({"subject": windows.subject, "label": windows.y}))
+def _phases(plan: Plan, search: Mapping[str, str], stored: StudyRecord | None = None) -> list[Phase]:
+    """A stored study keeps its ranges, though the default ones may have changed."""
+    stages = make_job(plan)[1]
+    found = phases(plan.config, stages, search)
+    if stored is None or [phase.ranges for phase in found] == stored.search:
+        return found
+    return phases(plan.config, stages, {key: text for ranges in stored.search for key, text in ranges.items()})
+
+
+def _new_study(whole: Plan, share: float, search: dict[str, str], stratified: bool) -> TuningStudy:
+    subjects = _tuning_subjects(whole, share, stratified)
+    windows, split = whole.recorded.take(np.isin(whole.recorded.subject, subjects)), f"kfold:{min(len(subjects), 4)}"
+    folds = folds_of(windows, replace(whole.experiment, split=split, stratified=stratified))
+    tuning = Tuning(
+        subjects=tuple(windows.subjects),
+        fingerprint=fingerprint(windows),
+        split=split,
+        stratified=stratified,
+        fold_rows=write_folds(folds, windows),
+        metric=windows.target.leading_metric(pd.DataFrame({"subject": windows.subject, "label": windows.y})),
+    )
+    plan = _tuning_plan(whole, tuning)
+    found = _phases(plan, search)
+    ranges = [phase.ranges for phase in found]
+    record = StudyRecord(**whole.decisions.decided(), share=share, asked_search=search, search=ranges, tuning=tuning)
+    return TuningStudy(plan, found, record)
 
 
 def read_study(folder: Path) -> StudyRecord:
     return StudyRecord.read(read_json(folder / STUDY), folder / STUDY)
 
 
-def _tuning_plan(plan: Plan, share: float) -> Plan:
+def _tuning_plan(whole: Plan, tuning: Tuning) -> Plan:
     """The plan cut down to the tuning subjects, who take turns to validate."""
+    experiment = replace(whole.experiment, split=tuning.split, stratified=tuning.stratified)
+    decisions = replace(whole.decisions, experiment=experiment, fold_rows=tuning.fold_rows)
+    recorded = whole.recorded.take(np.isin(whole.recorded.subject, tuning.subjects))
+    return replace(whole, decisions=decisions, recorded=recorded)
+
+
+def _tuning_subjects(plan: Plan, share: float, stratified: bool) -> list[str]:
     recorded, experiment = plan.recorded, plan.experiment
-    # A study of release 0.1.0, which recorded no command, did not stratify.
-    stratified = bool(plan.asked and recorded.classes) and has_a_class_a_subject(recorded.subject, recorded.y)
     if experiment.split == "holdout":
         subjects = natural_order(recorded.subject[make_folds(recorded, "holdout", 0)[0].train])
-    elif experiment.split.startswith("within"):
-        raise PainjaxError("Tuning sets whole subjects aside. Use --split loso, kfold:K or holdout.")
     else:
         order = np.random.default_rng([experiment.seed, 0, 0, _SUBJECT_STREAM]).permutation(recorded.subjects)
         count = min(max(round(share * len(order)), 2), len(order) - 1)
@@ -95,5 +152,4 @@ def _tuning_plan(plan: Plan, share: float) -> Plan:
             subjects = [grouped[int((place + 0.5) * len(order) / count)] for place in range(count)]
     if len(subjects) < 2:
         raise PainjaxError(f"Tuning needs two subjects of its own and one to test; {recorded.name} has too few.")
-    inner = replace(experiment, split=f"kfold:{min(len(subjects), 4)}", stratified=stratified)
-    return replace(plan, experiment=inner, recorded=recorded.take(np.isin(recorded.subject, subjects)))
+    return subjects

@@ -68,9 +68,8 @@ def _calibrated_steps(steps: Sequence[Step], calibration: str) -> tuple[Step, ..
     return (*(step for step in steps if not needs_own_scale(step)), Scale(over="train", statistic="standard"))
 
 
-def set_baseline_aside(chosen: Windows, source: Windows, task: Task, count: int, label: str = "") -> Windows:
+def set_baseline_aside(chosen: Windows, source: Windows, task: Task, count: int, label: str) -> Windows:
     """A task's windows, with each person's first `count` baseline windows of `source` carried beside them instead."""
-    label = label or _baseline_label(source, task)
     baseline = first_of_each(with_label(source, label, task), chosen.subjects, count, task.missing, label)
     left = chosen.take(~np.isin(chosen.window, baseline.window))
     if not len(left) or len(np.unique(left.y)) < (len(chosen.classes) if chosen.classes else 1):
@@ -81,7 +80,7 @@ def set_baseline_aside(chosen: Windows, source: Windows, task: Task, count: int,
     return left.replace(baseline=baseline.replace(y=np.zeros(len(baseline), np.int32), classes=(label,)))
 
 
-def _baseline_label(windows: Windows, task: Task) -> str:
+def baseline_label(windows: Windows, task: Task) -> str:
     """The class whose name means rest, in the task or not; or else the task's first class, or the lowest value."""
     labelled = with_task_labels(windows, Task(target=task.target, where=task.where))
     if labelled.classes is None:

@@ -12,6 +12,7 @@ from painjax.errors import PainjaxError, listing
 from painjax.signal.steps import Resample
 
 WINDOW_START = "seconds_into_recording"
+Units = tuple[str | None, ...]  # One a channel.
 
 
 def _counterpart(name: str, wanted: tuple[str, ...], windows: Windows) -> str | None:
@@ -22,6 +23,11 @@ def _counterpart(name: str, wanted: tuple[str, ...], windows: Windows) -> str | 
 
 
 def with_channels(windows: Windows, channels: tuple[str, ...]) -> Windows:
+    own = corresponding_channels(windows, channels)
+    return as_channels(windows.pick(own), assumed_units(own), channels, assumed_units(channels))
+
+
+def corresponding_channels(windows: Windows, channels: tuple[str, ...]) -> tuple[str, ...]:
     found = {name: _counterpart(name, channels, windows) for name in channels}
     if absent := [name for name in channels if found[name] is None]:
         raise PainjaxError(
@@ -30,20 +36,24 @@ def with_channels(windows: Windows, channels: tuple[str, ...]) -> Windows:
         )
     if others := [f"{own} as {name}" for name, own in found.items() if site_of(own or "") != site_of(name)]:
         say(f"{windows.name}: using {listing(others)}.")
-    return _in_units_of(channels, windows.pick([own or "" for own in found.values()])).replace(channels=channels)
+    return tuple(own or "" for own in found.values())
 
 
-def _in_units_of(channels: tuple[str, ...], windows: Windows) -> Windows:
-    """Where the names state different units. EDA whose name states none is taken to be in microsiemens."""
+def assumed_units(channels: tuple[str, ...]) -> Units:
+    """What the names state. EDA whose name states none is taken to be in microsiemens."""
+    return tuple(unit_in(name) or (MICROSIEMENS if kind_of(name) == "eda" else None) for name in channels)
+
+
+def as_channels(windows: Windows, units: Units, channels: tuple[str, ...], wanted_units: Units) -> Windows:
+    """Column for column, under other names and in other units."""
     X = windows.X
-    for at, names in enumerate(zip(windows.channels, channels, strict=True)):
-        own, wanted = (unit_in(name) or MICROSIEMENS * (kind_of(name) == "eda") for name in names)
+    for at, (own, wanted) in enumerate(zip(units, wanted_units, strict=True)):
         values = X[:, :, at]
         if own and wanted and (changed := converted(values, own, wanted)) is not None and changed is not values:
             X = X.copy() if X is windows.X else X
             X[:, :, at] = changed
-            say(f"{windows.name}: converted {names[0]} from {own} to {wanted}.")
-    return windows.replace(X=X)
+            say(f"{windows.name}: converted {windows.channels[at]} from {own} to {wanted}.")
+    return windows.replace(X=X, channels=channels)
 
 
 def at_rate(windows: Windows, fs: float) -> Windows:

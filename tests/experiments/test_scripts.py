@@ -14,7 +14,7 @@ from painjax.models.alstm import ALSTM
 from painjax.models.fcn import FCN
 from painjax.readers.windows_file import write_windows_file
 from painjax.runs.arguments import Arguments
-from painjax.runs.plan import Command
+from painjax.runs.decide import decide
 from painjax.signal.steps import preprocess
 from tests.support import planted, windows_for
 
@@ -91,9 +91,9 @@ def test_resp_encoder_draws_accuracy_by_epoch(monkeypatch):
 def test_resp_encoders_padding_ablation_changes_what_the_model_sees():
     study = common.Study(resp_encoder.parser().parse_args(["--data", "slow.npz"]))
     study.windows = planted((2,), length=1150, fs=100.0, channels=("resp",)).replace(name=resp_encoder.PADDED)
-    study.run = lambda name, method, settings, **_: Command.of(
+    study.run = lambda name, method, settings, **_: decide(
         Arguments(method=method, data=study.windows, settings=settings)
-    ).plan()
+    )
     rows = resp_encoder.PUBLISHED.query("table == 3 and window_seconds == 5 and fusion == 'add'").to_dict("records")
     plans = [resp_encoder.run(study, row) for row in rows]
     assert [preprocess(plan.recorded, plan.config.preprocess).length for plan in plans] == [1000, 1150]

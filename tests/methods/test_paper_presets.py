@@ -13,7 +13,8 @@ import painjax
 from painjax.data.problem import Problem
 from painjax.methods import get_method
 from painjax.runs.arguments import Arguments
-from painjax.runs.plan import Command, make_job
+from painjax.runs.decide import decide
+from painjax.runs.plan import make_job
 from painjax.signal.scaling import no_scaling
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
@@ -27,12 +28,12 @@ SLOW = planted((8, 8), effect=6, length=64, fs=16.0)
 
 
 def plan_of(method, windows, preset="paper", **settings):
-    return Command.of(Arguments(method=method, data=windows, preset=preset, split="kfold:2", settings=settings)).plan()
+    return decide(Arguments(method=method, data=windows, preset=preset, split="kfold:2", settings=settings))
 
 
 def inputs_of(plan, folder):
     """All windows as the first fold's networks get them, their labels, and the stages."""
-    job, stages = make_job(plan, folder)
+    job, stages = make_job(replace(plan, folder=folder))
     return job.inputs(job.folds[0], np.arange(len(job.windows))), job.windows.y, stages
 
 

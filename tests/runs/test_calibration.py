@@ -8,7 +8,7 @@ import painjax
 from experiments import results
 from painjax.data.tasks import Task
 from painjax.readers.windows_file import write_windows_file
-from painjax.signal.calibration import set_baseline_aside
+from painjax.signal.calibration import baseline_label, set_baseline_aside
 from painjax.signal.conform import WINDOW_START
 from painjax.signal.steps import Scale, preprocess
 from tests.support import cli, planted, probabilities
@@ -114,7 +114,7 @@ def test_the_scale_is_the_baselines():
 def test_which_windows_are_the_baseline(names, task, label):
     windows = planted(classes=3)
     windows = windows.replace(classes=names, y=windows.y if names else windows.y + 0.5)
-    baseline = set_baseline_aside(windows, windows, task, 2).baseline
+    baseline = set_baseline_aside(windows, windows, task, 2, baseline_label(windows, task)).baseline
     assert baseline.classes == (label,) and len(baseline) == 8
     assert set(windows.y[baseline.window]) == {names.index(label) if names else 0.5}
 

@@ -1,6 +1,7 @@
 """What a run says of an untidy study, before and after training."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from sklearn.linear_model import LogisticRegression
 import painjax
 from painjax.readers.windows_file import write_windows_file
 from painjax.runs.arguments import Arguments
+from painjax.runs.decide import decide
 from painjax.runs.execute import forecast
-from painjax.runs.plan import Command, make_job
+from painjax.runs.plan import make_job
 from tests.support import TINY, TINY_FLAGS, cli, planted, tiny_run
 
 
@@ -126,7 +128,7 @@ def test_the_estimate_covers_all_stages_and_names_the_quick_preset(tmp_path, mon
     monkeypatch.setattr(forecast, "_flops_a_second", lambda devices: 1e9)
 
     def work(**options):
-        job, stages = make_job(Command.of(Arguments(method="fat", data=planted(), **options)).plan(), tmp_path)
+        job, stages = make_job(replace(decide(Arguments(method="fat", data=planted(), **options)), folder=tmp_path))
         return stages, job
 
     stages, job = work(preset="quick", epochs=100_000)

@@ -9,7 +9,8 @@ import pytest
 import painjax
 from painjax.records.folder import Run
 from painjax.runs.arguments import Arguments
-from painjax.runs.repeat import repeat_or_request
+from painjax.runs.execute.repair import already_finished
+from painjax.runs.find import plan_run
 from tests.support import planted, python
 
 OPTIONS = {"method": "rocket", "data": "windows.npz", "preset": "quick", "split": "kfold:2"}
@@ -37,7 +38,12 @@ def run(original, tmp_path, monkeypatch):
 
 
 def repeated(**changes):
-    return isinstance(repeat_or_request(Arguments(**OPTIONS | changes)), Run)
+    try:
+        return already_finished(plan_run(Arguments(**OPTIONS | changes))) is not None
+    except painjax.PainjaxError as error:
+        if "holds a run" not in str(error):
+            raise
+        return False
 
 
 def test_repeating_reporting_and_comparing_load_only_what_they_use(run):
@@ -74,7 +80,6 @@ def test_another_command_or_other_data_is_not_given_the_run(run):
     assert not repeated() and not repeated(out="copy")
 
 
-def test_a_run_that_other_code_began_has_its_defaults_checked(run):
+def test_a_run_that_other_code_began_is_found_without_a_word_if_the_defaults_are_the_same(run, capsys):
     (run.path / "config.json").write_text(json.dumps(run.config | {"code": "other"}))
-    assert not repeated()
-    assert painjax.run(**OPTIONS).path == run.path
+    assert painjax.run(**OPTIONS).path == run.path and "keeps the settings" not in capsys.readouterr().err

@@ -1,5 +1,6 @@
 import json
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,8 @@ import painjax
 from painjax import PainjaxError
 from painjax.readers.windows_file import write_windows_file
 from painjax.runs.arguments import Arguments
+from painjax.runs.decide import decide
 from painjax.runs.plan import make_job
-from painjax.runs.request import make_request
 from painjax.search.space import phases
 from painjax.search.study import Search
 from painjax.search.sweep_file import expand, read_sweep
@@ -58,8 +59,8 @@ def test_the_shipped_sweep_file_expands():
 
 
 def test_crossmod_is_tuned_stage_by_stage(tmp_path):
-    plan = make_request(Arguments(method="crossmod", data=planted(), preset="quick")).plan
-    stages = make_job(plan, tmp_path)[1]
+    plan = decide(Arguments(method="crossmod", data=planted(), preset="quick"))
+    stages = make_job(replace(plan, folder=tmp_path))[1]
     found = phases(plan.config, stages, {})
     assert [phase.stages for phase in found] == [[stage.name] for stage in stages]
     assert found[3].ranges == {"second.fcn.train.learning_rate": "0.0005:0.05:log", "second.fcn.dropout": "0.0:0.5"}

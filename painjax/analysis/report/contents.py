@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from painjax.analysis.scores.scoring import results_of
+from painjax.analysis.scores.stored import results_of
 from painjax.records.folder import Run
 from painjax.records.record import Record
 

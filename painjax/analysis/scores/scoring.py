@@ -9,7 +9,6 @@ from painjax.analysis.scores.across_subjects import Cohort
 from painjax.analysis.scores.metrics import subject_scores, summarise
 from painjax.data.splits import has_a_class_a_subject
 from painjax.data.targets import Classes, Target, sign_of
-from painjax.records.folder import Run
 
 
 def score(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:
@@ -48,15 +47,3 @@ def _means(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:
     if cohort := _cohort(predictions, target):
         return cohort.scores()
     return pd.DataFrame(subject_scores(predictions, target).values(), dtype=float).mean().to_dict()
-
-
-def results_of(run: Run) -> dict[str, Any]:
-    """metrics.json, with a run of release 0.1.0 scored again as runs are today."""
-    if "guessing" in run.results:
-        return run.results
-    predictions = run.predictions
-    return (
-        run.results
-        | score(predictions, run.record.recorded.target)
-        | {"guessing": guessing(predictions, run.record.recorded.target)}
-    )

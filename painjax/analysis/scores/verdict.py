@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from painjax.analysis.report.wording import interval, metric_name, number
-from painjax.analysis.scores.scoring import results_of
 from painjax.data.checks.finding import Finding
 from painjax.data.targets import sign_of
 from painjax.data.targets.class_scores import class_shares
-from painjax.records.folder import Run
 from painjax.records.record import Record
 
 # Findings that would explain a poor score, the likeliest first.
@@ -98,9 +96,3 @@ def _how_to_read(record: Record, results: dict[str, Any], predictions: pd.DataFr
             f"scores are computed across subjects, with intervals that resample them.{few}",
             warning=False,
         )
-
-
-def verdict_of(run: Run) -> list[Finding]:
-    if "findings" in run.results:
-        return [Finding(**finding) for finding in run.results["findings"]]
-    return verdict(run.record, results_of(run), run.predictions, run.curves)

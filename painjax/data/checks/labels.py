@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -41,9 +41,9 @@ def twin_names(windows: Windows) -> Iterator[Finding]:
             yield Finding(f"twin {kind}", text)
 
 
-def unclear_order(windows: Windows) -> Iterator[Finding]:
+def unclear_order(windows: Windows, levels: Collection[str] = ()) -> Iterator[Finding]:
     """For a task whose classes the user did not put in order."""
-    classes, levels = windows.classes or (), windows._levels
+    classes = windows.classes or ()
     if levels and not order_is_evident(levels):
         yield Finding(
             "order of levels",

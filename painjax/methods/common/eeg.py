@@ -1,7 +1,7 @@
 """What the EEG methods share: their channels, preprocessing and grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any
 
@@ -40,10 +40,6 @@ def eeg_channels(problem: Problem) -> tuple[str, ...]:
     return electrodes if 2 * len(electrodes) >= len(channels) else channels
 
 
-def first_eeg_channels(problem: Problem) -> tuple[str, ...]:
-    return tuple(name for name in problem.channels if problem.sensor_of(name) is None)
-
-
 def eeg_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     bands_at(problem.fs)  # Refuses a rate that is too low, in words that fit EEG.
     steps: list[Step] = [Filter(low=FULL_BAND[0], high=FULL_BAND[1], order=ORDER)]
@@ -60,12 +56,6 @@ def network_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     # The networks begin with batch norm, but its epsilon drowns EEG in volts. One factor for all channels mends that.
     unit_free = (Scale(over="train", statistic="pooled"),) if preset == "paper" else ()
     return (*eeg_steps(preset, problem), *unit_free)
-
-
-def first_network_preset(today: Callable[[Preset, Problem], Any], preset: Preset, problem: Problem) -> Any:
-    config = today(preset, problem)
-    network = replace(config.network, train=replace(config.network.train, plateau_on="validation"))
-    return replace(config, preprocess=eeg_steps(preset, problem), network=network)
 
 
 def require_classes(method: str, problem: Problem) -> None:

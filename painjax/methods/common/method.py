@@ -23,8 +23,8 @@ class Method:
         notes: `(config, problem) -> sentences` for the report, on the rest of the protocol.
         published: its paper's scores. Reports show those of painjax's own methods.
         name: for folders and reports, where the method is not chosen by name.
-        first_preset: `preset` as release 0.1.0 had it, if it has changed since. That release's runs are known by it.
-        first_channels: likewise for `channels`.
+        first_preset: accepted and unused: a stored run keeps its own settings.
+        first_channels: likewise.
 
     Examples:
         >>> @dataclass(frozen=True)

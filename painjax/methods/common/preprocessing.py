@@ -1,9 +1,5 @@
 """Preprocessing that several methods' presets share."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
-
 from painjax.data.problem import Problem
 from painjax.records.experiment import Preset
 from painjax.signal import rates
@@ -23,8 +19,6 @@ from painjax.signal.steps import (
 
 _SLOWER_THAN_BEATS = 0.5  # Hz.
 
-Shortening = Callable[[Problem, int], tuple[Step, ...]]
-
 
 def at_most(length: int, problem: Problem) -> tuple[Step, ...]:
     return (Resample(length=length),) if problem.length > length else ()
@@ -38,14 +32,9 @@ def rate_steps(problem: Problem) -> tuple[Step, ...]:
     return (AddRates(channels=rhythmic(problem)),) if rhythmic(problem) else ()
 
 
-def averaging_steps(problem: Problem, length: int) -> tuple[Step, ...]:
-    # Averaging would cancel a muscle's or a pulse's fast swings; their size is what remains informative.
-    fast = tuple(name for name in problem.channels if problem.sensor_of(name) in ("emg", "bvp"))
-    return (*([Rectify(channels=fast)] if fast else []), Resample(length=min(length, problem.length), method="mean"))
-
-
 def slow_trace_steps(problem: Problem, length: int) -> tuple[Step, ...]:
-    """As `averaging_steps`, but a rhythm adds its rate and height, and a heart signal becomes its envelope."""
+    """Means over short stretches. A rhythm adds its rate and height, and a heart signal becomes its envelope."""
+    # Averaging would cancel a muscle's or a pulse's fast swings; their size is what remains informative.
     hearts = tuple(name for name in rhythmic(problem) if problem.sensor_of(name) != "resp")
     fast = tuple(name for name in problem.channels if name in hearts or problem.sensor_of(name) in ("emg", "bvp"))
     return (
@@ -56,17 +45,18 @@ def slow_trace_steps(problem: Problem, length: int) -> tuple[Step, ...]:
     )
 
 
-def onset_steps(problem: Problem, shorten: Shortening = slow_trace_steps) -> tuple[Step, ...]:
-    return (*shorten(problem, 48), AddViews(), Scale(over="subject"), Arcsinh(), MatchSubject())
-
-
-def first_change_steps(problem: Problem, length: int) -> tuple[Step, ...]:
-    return (*averaging_steps(problem, length), SubtractFirst())
+def onset_steps(problem: Problem) -> tuple[Step, ...]:
+    return (*slow_trace_steps(problem, 48), AddViews(), Scale(over="subject"), Arcsinh(), MatchSubject())
 
 
 def response_steps(problem: Problem, length: int = 46) -> tuple[Step, ...]:
     """A short trace of the change since the window began, and its slope, on each subject's own scale."""
-    return (*first_change_steps(problem, length), AddDifferences(), Scale(over="subject"), Arcsinh())
+    fast = tuple(name for name in problem.channels if problem.sensor_of(name) in ("emg", "bvp"))
+    shorten: tuple[Step, ...] = (
+        *([Rectify(channels=fast)] if fast else []),
+        Resample(length=min(length, problem.length), method="mean"),
+    )
+    return (*shorten, SubtractFirst(), AddDifferences(), Scale(over="subject"), Arcsinh())
 
 
 def change_steps(problem: Problem, length: int) -> tuple[Step, ...]:
@@ -81,8 +71,3 @@ def farmani_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     if preset == "quick":
         return (*change_steps(problem, 46), AddDifferences(), Scale(over="subject"), Arcsinh())
     return (Resample(length=138, method="linear"), Scale(over="subject"))
-
-
-def first_farmani_preset(today: Callable[[Preset, Problem], Any], preset: Preset, problem: Problem) -> Any:
-    config = today(preset, problem)
-    return replace(config, preprocess=response_steps(problem)) if preset == "quick" else config

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from painjax.data.first_sensors import first_sensor_of
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.sensors import SENSORS
 from painjax.data.windows import natural_order
+from painjax.legacy.sensors import first_sensor_of
 from painjax.readers.tables.text import fold
 
 SUBJECT = ("subject", "subject_id", "participant", "participant_id")
@@ -34,10 +34,7 @@ def is_known_signal(name: str) -> bool:
 
 
 def in_standard_order(channels: Iterable[str]) -> list[str]:
-    """By sensor, then by name, so that the order of a file's columns has no effect on a result.
-
-    Stored runs know their data by a fingerprint, so this order stays that of the first release.
-    """
+    """By sensor, then by name, so that the order of a file's columns has no effect on a result."""
     spelling = {fold(name): name for name in channels}
     rank = {kind: position for position, kind in enumerate((*SENSORS, *_OTHER_SIGNALS))}
     ordered = [spelling[key] for key in natural_order(spelling)]

@@ -9,20 +9,20 @@ from painjax.files import write_json
 from painjax.records.folder import CONFIG, Run
 from painjax.records.record import Attempt
 from painjax.runs.describe import versions
-from painjax.runs.request import Request
+from painjax.runs.plan import Plan
 from painjax.settings import to_json
 from painjax.training.machine import hosts
 from painjax.training.machine.devices import claim_devices
 
 
-def this_attempt(request: Request) -> Attempt:
-    devices = claim_devices(request.resources.devices)
+def this_attempt(plan: Plan) -> Attempt:
+    devices = claim_devices(plan.resources.devices)
     return Attempt(
         began=datetime.now(UTC).isoformat(timespec="seconds"),
         backend=devices[0].platform,
         devices=tuple(device.device_kind for device in devices),
         processes=hosts.place()[1],
-        folds_at_once=request.resources.folds_at_once,
+        folds_at_once=plan.resources.folds_at_once,
         versions=versions(),
     )
 
@@ -47,8 +47,8 @@ def note_attempt(run: Run, attempt: Attempt) -> None:
     write_json(run.path / CONFIG, run.config | {"sittings": to_json([*earlier, attempt])})
 
 
-def announce(request: Request, run: Run, attempt: Attempt) -> None:
-    record, windows, count = run.record, request.plan.recorded, len(attempt.devices)
+def announce(plan: Plan, run: Run, attempt: Attempt) -> None:
+    record, windows, count = run.record, plan.recorded, len(attempt.devices)
     labels = windows.target.describe(windows.y)
     kind = "" if attempt.devices[0] == attempt.backend else f" ({attempt.devices[0]})"
     folds, stages = len(record.folds), len(record.stages)

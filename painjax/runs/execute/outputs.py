@@ -17,7 +17,6 @@ from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError
 from painjax.files import checksum, write_csv, write_json
 from painjax.records.folder import CURVES, METRICS, PERMUTATIONS, PREDICTIONS, SUBJECTS, TABLES, Run
-from painjax.records.record import FORMAT
 from painjax.settings import to_json
 from painjax.training.stage import Job
 
@@ -27,7 +26,7 @@ def write_outputs(
 ) -> None:
     """`kept` are entries of metrics.json that the checkpoints no longer give."""
     results = collect(job, stages)
-    metrics = {"format": FORMAT, **results.metrics, **(kept or {})}
+    metrics = {"format": run.config["format"], **results.metrics, **(kept or {})}
     if sum(entry["stage"] == stages[-1] for entry in metrics["diverged"]) == len(job.folds):
         raise PainjaxError(
             f"Every fold in {run.path} diverged, first in stage {metrics['diverged'][0]['stage']}. "

@@ -8,14 +8,18 @@ import pandas as pd
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.page import write_report
 from painjax.console import say, warn
+from painjax.data.checks.finding import tell
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import checksum, set_aside, write_csv, write_json
 from painjax.records.folder import CHECKPOINTS, METRICS, REPORT, SUBJECTS, Run, writing
 from painjax.runs.execute.outputs import subject_facts, write_outputs
-from painjax.runs.plan import folds_of
-from painjax.runs.reopen import recorded_windows
+from painjax.runs.find import stored_run
+from painjax.runs.plan import Plan, stored_folds
+from painjax.runs.replay import recorded_windows
 from painjax.training.checkpoints import Checkpoints
+from painjax.training.checkpoints.completeness import is_complete
+from painjax.training.machine import hosts
 from painjax.training.stage import Job
 
 
@@ -43,7 +47,7 @@ def rebuild_tables(run: Run) -> None:
     """From the checkpoints and the run's data, without training."""
     with writing(run.path):
         windows, experiment = recorded_windows(run, None), run.record.experiment
-        job = Job(windows, folds_of(windows, experiment), experiment.seed, Checkpoints(run.path / CHECKPOINTS))
+        job = Job(windows, stored_folds(run.record, windows), experiment.seed, Checkpoints(run.path / CHECKPOINTS))
         job.watched_stage = run.record.last_stage if experiment.optimism else None
         job.trained(run.record.last_stage, job.folds[0])  # Without checkpoints, fail before anything is moved.
         kept = lasting_results(run)
@@ -69,3 +73,17 @@ def refresh(run: Run, windows: Windows) -> None:
         run = Run(run.path)
     if facts is not None or not (run.path / REPORT).is_file():
         write_report(Contents.of(run), run.path)
+
+
+def already_finished(plan: Plan) -> Run | None:
+    """The plan's run, if nothing is left to train or to send. This loads neither the method nor JAX."""
+    if (
+        plan.wandb != "off"
+        or hosts.place()[1] > 1
+        or not (run := stored_run(plan))
+        or not is_complete(run, plan.fit_all)
+    ):
+        return None
+    tell(run.record.findings)
+    refresh(run, plan.recorded)
+    return Run(run.path)

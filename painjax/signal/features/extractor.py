@@ -18,8 +18,9 @@ from painjax.console import warn
 from painjax.data.units import unit_in
 from painjax.errors import PainjaxError
 from painjax.files import cache_folder, replacing, source_digest
+from painjax.legacy import features as legacy_features
 from painjax.signal import filters
-from painjax.signal.features import bvp, conductance, ecg, eda, emg, first_revision, other, resp
+from painjax.signal.features import bvp, conductance, ecg, eda, emg, other, resp
 from painjax.signal.features.common.traces import Columns, Traces
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.filters import Signals
@@ -37,7 +38,7 @@ class Extractor:
     EDA is converted to microsiemens from the unit that `unit_of` gives for its channel.
     """
 
-    units: Mapping[int, str | None] = MappingProxyType({})  # By column. Pickles of release 0.1.0 have none.
+    units: Mapping[int, str | None] = MappingProxyType({})  # By column. A pickle may lack it.
 
     def __init__(
         self,
@@ -68,8 +69,8 @@ class Extractor:
     def _recipe(self, sensor: str) -> Callable[[Traces, float], Columns]:
         if sensor == "eda":
             return partial(eda.features, min_response=self.settings.min_response)
-        if self.settings.revision == 1 and sensor in first_revision.RECIPES:
-            return first_revision.RECIPES[sensor]
+        if self.settings.revision == 1 and sensor in legacy_features.RECIPES:
+            return legacy_features.RECIPES[sensor]
         return {"ecg": ecg, "bvp": bvp, "emg": emg, "resp": resp, "other": other}[sensor].features
 
     def _chunk(self, x: Traces, sensor: str) -> Table:
@@ -109,5 +110,5 @@ class Extractor:
 @cache
 def _code_digest() -> str:
     """So that editing a feature, or upgrading what computes it, never brings back stale values."""
-    sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(filters.__file__)]
+    sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(filters.__file__), Path(legacy_features.__file__)]
     return source_digest(sources, f"{version('numpy')} {version('scipy')}")

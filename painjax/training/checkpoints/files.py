@@ -37,7 +37,7 @@ def write_checksums(path: Path) -> None:
 
 
 def is_damaged(path: Path) -> bool:
-    """Those of release 0.1.0 have no checksums, and pass."""
+    """A checkpoint without checksums passes."""
     try:
         sums = json.loads((path / _CHECKSUMS).read_bytes()) if (path / _CHECKSUMS).exists() else {}
         return any(checksum(path / name) != expected for name, expected in sums.items())

@@ -16,7 +16,8 @@ from painjax.analysis.explain.common.pair_tests import held_out_connectivity, he
 from painjax.analysis.explain.common.scalp import scalp_places
 from painjax.datasets.simulation.brain_rhythms import CLASSES, FS, PLANTED_CHANNELS, PLANTED_PAIRS, simulate_subject
 from painjax.runs.arguments import Arguments
-from painjax.runs.plan import Command, make_job
+from painjax.runs.decide import decide
+from painjax.runs.plan import make_job
 from painjax.signal.bands import BANDS
 from painjax.training.pipeline import run_stage
 from painjax.training.stage import Resources
@@ -75,8 +76,8 @@ def controls(cohort, labels, folder, **changes):
     """The band swaps' and the pairs' tables for each labelling. Each is one fold of a job, which compiles once."""
     copies = cohort.take(np.tile(np.arange(len(cohort)), len(labels)))
     windows = copies.replace(y=np.concatenate(labels), window=np.arange(len(copies)))
-    plan = Command.of(Arguments(method="kcs-fcnet", data=windows, **OPTIONS | changes)).plan()
-    job, stages = make_job(plan, folder)
+    plan = decide(Arguments(method="kcs-fcnet", data=windows, **OPTIONS | changes))
+    job, stages = make_job(replace(plan, folder=folder))
     own = zip(np.arange(len(windows)).reshape(len(labels), -1), cycle(job.folds))
     job.folds = [
         replace(fold, index=index, train=np.intersect1d(fold.train, rows), test=np.intersect1d(fold.test, rows))

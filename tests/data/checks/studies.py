@@ -4,8 +4,8 @@ import numpy as np
 
 from painjax import Windows
 from painjax.runs.arguments import Arguments
+from painjax.runs.decide import decide
 from painjax.runs.findings import check_plan
-from painjax.runs.plan import Command, folds_of
 
 COUNT, LENGTH = 120, 64
 Y, SUBJECT = np.arange(COUNT) % 2, np.repeat([f"s{number}" for number in range(1, 7)], COUNT // 6)
@@ -23,10 +23,10 @@ def study(X=None, y=Y, subject=SUBJECT, **columns):
 
 
 def plan_of(windows, method="fcn", **options):
-    return Command.of(Arguments(method=method, data=windows, **{"preset": "quick"} | options)).plan()
+    return decide(Arguments(method=method, data=windows, **{"preset": "quick"} | options))
 
 
 def found(windows, method="fcn", **options):
     """Each finding's text, by its kind."""
     plan = plan_of(windows, method, **options)
-    return {finding.kind: finding.text for finding in check_plan(plan, folds_of(plan.recorded, plan.experiment))}
+    return {finding.kind: finding.text for finding in check_plan(plan)}

@@ -1,4 +1,4 @@
-"""Sensors as release 0.1.0 told them. Its runs do not record theirs, so this never changes."""
+"""Sensors as d7c95cf told them. Its runs do not record theirs, so this never changes."""
 
 import re
 

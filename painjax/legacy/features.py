@@ -1,4 +1,4 @@
-"""The features that release 0.1.0 computed differently, for the models that were trained on them."""
+"""The features that d7c95cf computed differently, for the models that were trained on them."""
 
 from painjax.signal.features import bvp, ecg, emg, resp
 from painjax.signal.features.common import statistics

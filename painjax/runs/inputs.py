@@ -1,0 +1,55 @@
+"""A command's data as it was read, and the hashes by which a stored run knows it again."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from painjax.data.windows import Windows, content_hash
+from painjax.datasets.sources import Data, load_windows
+from painjax.records.record import Selection
+
+Loader = Callable[[Data, float | None], Windows]
+
+
+def remembering_loader() -> Loader:
+    """It keeps the last two that it loaded by name or path: a run's data and its test data."""
+    cached = lru_cache(maxsize=2)(load_windows)
+    return lambda data, fs: cached(data, fs) if isinstance(data, str | Path) else load_windows(data, fs)
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    windows: Windows
+    source: str | None = None  # None for arrays.
+    named_channels: tuple[str, ...] = ()
+
+    @cached_property
+    def windows_hash(self) -> str:
+        """Of the channels that the command names, or else of all."""
+        return content_hash(self.windows.pick(self.named_channels or self.windows.channels))
+
+    @cached_property
+    def file_hash(self) -> str:
+        """A reader may learn to see more in the same file. An .npz file leaves it nothing to interpret."""
+        path = Path(self.source or "")
+        if not (path.is_absolute() and path.is_file()) or path.suffix.lower() == ".npz":
+            return ""
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def was(self, stored: Selection) -> bool:
+        return stored.windows_hash == self.windows_hash or (
+            bool(stored.file_hash) and stored.file_hash == self.file_hash
+        )
+
+
+class Inputs(NamedTuple):
+    train: Input
+    test: Input | None = None
+
+    @property
+    def name(self) -> str:
+        return " to ".join(one.windows.name for one in self if one)

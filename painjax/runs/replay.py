@@ -1,0 +1,59 @@
+"""Bringing stored decisions back together with their data."""
+
+from collections.abc import Iterator
+
+from painjax.data.windows import Windows
+from painjax.datasets.sources import Data, load_windows
+from painjax.errors import PainjaxError
+from painjax.legacy.selections import completions
+from painjax.records.folder import Run
+from painjax.records.record import DataRecord, Decisions, Record
+from painjax.runs.inputs import Input, Inputs
+from painjax.runs.selection import data_record, joined, select
+
+
+def replays(stored: Decisions, inputs: Inputs) -> Iterator[tuple[Decisions, Windows]]:
+    """The stored decisions with the task's windows, if these inputs give the very windows that they were made on."""
+    for decisions in completions(stored, inputs) if stored.upgraded_from else [stored]:
+        experiment, selection = decisions.experiment, decisions.selection
+        if (inputs.test is None) != (decisions.test_selection is None):
+            return
+        recorded = select(inputs.train.windows, selection, experiment)
+        if inputs.test and decisions.test_selection:
+            recorded = joined(recorded, select(inputs.test.windows, decisions.test_selection, experiment, selection))
+        if not decisions.data.fingerprint:  # The caller has its own way to tell.
+            yield decisions, settled(decisions, recorded)
+        elif same_data(decisions, data := data_record(recorded, experiment, inputs)):
+            yield decisions, settled(decisions, recorded)
+            return
+        elif data.channel_fingerprints != decisions.data.channel_fingerprints:
+            return  # No other reading of the labels mends the signals.
+
+
+def same_data(stored: Decisions, data: DataRecord) -> bool:
+    # Only the channels' fingerprints cover the windows that were set aside for calibration.
+    same_baseline = not stored.experiment.baseline or stored.data.channel_fingerprints == data.channel_fingerprints
+    return stored.data.fingerprint == data.fingerprint and same_baseline
+
+
+def settled(stored: Decisions, recorded: Windows) -> Windows:
+    """With the sensors, the units and the start that the run took them to have."""
+    for problem in (stored.recorded, *([stored.preprocessed] if isinstance(stored, Record) else [])):
+        recorded = problem.settled_on(recorded)
+    return recorded.replace(start=stored.recorded.start)
+
+
+def recorded_windows(run: Run, data: Data | None) -> Windows:
+    """The task's windows as the run had them. `data` is needed if it was made from arrays, or its file has moved."""
+    record = run.record
+    source = record.data.source if data is None else data
+    if source is None:
+        raise PainjaxError(f"{run.path} was run on arrays, which it does not keep. Pass the same ones as `data`.")
+    try:
+        train = Input(load_windows(source, record.recorded.fs))
+    except PainjaxError as error:
+        raise PainjaxError(f"{error} If the data of {run.path} has moved, name it with --data.") from None
+    test = Input(load_windows(record.data.test_source)) if record.data.test_source else None
+    for _, recorded in replays(record, Inputs(train, test)):
+        return recorded
+    raise PainjaxError(f"{train.windows.name} is not the data that {run.path} was run on. Name that with --data.")
