@@ -8,6 +8,7 @@ from time import process_time
 import numpy as np
 
 from painjax import Windows
+from painjax.data.checks.columns import foreign_channels
 from painjax.runs.arguments import Arguments
 from painjax.runs.findings import check_plan
 
@@ -16,12 +17,11 @@ def seconds(subjects: int, channels: tuple[str, ...], split: str) -> float:
     count = 100 * subjects
     X = 5 + np.random.default_rng(0).standard_normal((count, 2816, len(channels)), np.float32) / 50
     windows = Windows(X, np.arange(count) % 5, np.arange(count) // 100, 512, channels)
-    command = Command.of(Arguments(method="forest", data=windows, split=split))
     began = process_time()
-    _ = command.foreign
-    taken, plan = process_time() - began, command.plan()
-    folds, began = folds_of(plan.recorded, plan.experiment), process_time()
-    assert not check_plan(plan, folds)
+    foreign_channels(windows)
+    taken, plan = process_time() - began, decide(Arguments(method="forest", data=windows, split=split))
+    began = process_time()
+    assert not check_plan(plan)
     return taken + process_time() - began
 
 

@@ -21,13 +21,17 @@ _LEVELS = (
     (r"recovery", 0.5),
     (r"pain(ful)?|noxious|patients?|cases?|chronic|stress|yes|true|pos(itive)?|present|schmerz|douleur|dolor", 3.5),
 )
+# Beside a number, "min" is a unit and no level; and a duration's number is no rank.
+_DURATION = re.compile(
+    r"\d+([.,]\d+)?[ _-]*(m?s|secs?|seconds?|mins?|minutes?|h)(?![a-z])|(?<![a-z])min[ _-]*\d+", re.I
+)
 _UNKNOWN = 1.0
 _VERY = 0.4
 
 
 def level_of(name: str) -> float | None:
     """Where a class lies from 0, for rest or a control, upwards; None if its name does not tell."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _DURATION.sub(" ", name)).casefold())
     for known, level in _LEVELS:
         if any(re.fullmatch(known, word) for word in words):
             return level + ("very" in words and level > 0) * (_VERY if level > 3 else -_VERY)
@@ -37,7 +41,7 @@ def level_of(name: str) -> float | None:
 def by_meaning(names: Iterable[str]) -> tuple[str, ...]:
     """Names that tell nothing, or the same, stay in the order given. So do names that are numbered."""
     given = tuple(names)
-    numbers = [match and match[1] for match in (re.match(r"(\d+)", name) for name in given)]
+    numbers = [match and match[1] for match in (re.match(r"(\d+)", _DURATION.sub(" ", name)) for name in given)]
     if all(numbers) and len(set(numbers)) == len(given):
         return given
     return tuple(sorted(given, key=lambda name: _UNKNOWN if (level := level_of(name)) is None else level))

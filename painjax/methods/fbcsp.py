@@ -20,7 +20,7 @@ from sklearn.preprocessing import StandardScaler, label_binarize
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing, require
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.methods.common.published import PUBLISHED
@@ -145,7 +145,6 @@ def _preset(preset: Preset, problem: Problem) -> FBCSPConfig:
 
 def _stages(config: FBCSPConfig, problem: Problem) -> list[EstimatorStage]:
     require("mne", "eeg")
-    require_classes("fbcsp", problem)
     bands_at(problem.fs)
     if len(problem.channels) < 2:
         raise PainjaxError(
@@ -161,5 +160,6 @@ METHOD = Method(
     preset=_preset,
     stages=_stages,
     channels=eeg_channels,
+    supports_regression=False,
     published=PUBLISHED["fbcsp"],
 )

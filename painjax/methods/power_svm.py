@@ -19,7 +19,7 @@ from sklearn.svm import SVC
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.eeg import eeg_channels, eeg_steps, require_classes
+from painjax.methods.common.eeg import eeg_channels, eeg_steps
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.methods.common.published import PUBLISHED
@@ -98,7 +98,6 @@ def _preset(preset: Preset, problem: Problem) -> PowerSVMConfig:
 
 
 def _stages(config: PowerSVMConfig, problem: Problem) -> list[EstimatorStage]:
-    require_classes("power-svm", problem)
     bands_at(problem.fs)
     if problem.length < _SHORTEST_SECONDS * problem.fs:
         raise PainjaxError(
@@ -114,6 +113,7 @@ METHOD = Method(
     preset=_preset,
     stages=_stages,
     channels=eeg_channels,
+    supports_regression=False,
     notes=lambda config, problem: ("Probabilities are a softmax of the SVM's decision values and are not calibrated.",),
     published=PUBLISHED["power-svm"],
 )

@@ -39,6 +39,11 @@ def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence
         lost += _lost_subjects(test, test_selection)
     if experiment.balance and recorded.classes is None:
         raise PainjaxError("--balance weights classes, and this task is a regression. Leave it out.")
+    if recorded.classes is None and not choice.method.supports_regression:
+        raise PainjaxError(
+            f"{choice.name} tells classes apart, and this task on {recorded.name} is a regression. "
+            "Give it classes, or use another method."
+        )
     stratified = experiment.split.startswith("kfold") and compares_people(recorded)
     experiment = replace(experiment, channels=recorded.channels, stratified=stratified, baseline=selection.baseline)
     problem = Problem.of(recorded)

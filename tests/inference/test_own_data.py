@@ -66,7 +66,7 @@ def test_reuse_refuses_models_that_were_fitted_with_another_baseline(tmp_path):
     task = {"classes": "low,high", "missing": "drop"} | OPTIONS
     first = painjax.run("rocket", study(), calibration="baseline:2", out=tmp_path / "two", **task)
     for other in ("all", "baseline:3"):
-        with pytest.raises(painjax.PainjaxError, match="Cannot reuse .* calibration"):
+        with pytest.raises(painjax.PainjaxError, match=r"Cannot reuse .* calibration"):
             painjax.run("rocket", study(), calibration=other, reuse=first, out=tmp_path / "other", **task)
     same = painjax.run("rocket", study(), calibration="baseline:2", reuse=first, out=tmp_path / "same", **task)
     assert same.predictions.equals(first.predictions)

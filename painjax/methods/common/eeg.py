@@ -58,14 +58,6 @@ def network_steps(preset: Preset, problem: Problem) -> tuple[Step, ...]:
     return (*eeg_steps(preset, problem), *unit_free)
 
 
-def require_classes(method: str, problem: Problem) -> None:
-    if problem.regression:
-        raise PainjaxError(
-            f"{method} tells classes apart, and this task on {problem.dataset} is a regression. "
-            "Give it classes, or use kcs-fcnet or eegnet."
-        )
-
-
 @dataclass(frozen=True, kw_only=True)
 class Grid:
     """The temporal filters to try: every count with every length."""

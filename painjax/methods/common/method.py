@@ -25,6 +25,7 @@ class Method:
         name: for folders and reports, where the method is not chosen by name.
         first_preset: accepted and unused: a stored run keeps its own settings.
         first_channels: likewise.
+        supports_regression: false if it only tells classes apart. A regression is then refused.
 
     Examples:
         >>> @dataclass(frozen=True)
@@ -58,3 +59,4 @@ class Method:
     name: str = ""
     first_preset: Callable[[Preset, Problem], Any] | None = None
     first_channels: Callable[[Problem], tuple[str, ...]] | None = None
+    supports_regression: bool = True
