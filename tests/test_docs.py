@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import accuracy_score, roc_auc_score
 
 import painjax
 from experiments import open_data, tutorials
@@ -31,6 +32,7 @@ def wording(page):
 
 
 @pytest.mark.parametrize("path", tutorials.PAGES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_tutorial_prints_what_its_page_shows(path):
     page = path.read_text()
     assert wording(tutorials.rerun(page)) == wording(page) != [], "Run python -m experiments.tutorials"
@@ -58,6 +60,7 @@ def test_the_readmes_commands_lead_from_a_csv_to_a_report():
     assert len(list(Path("runs").glob("*/report.html"))) == 2 and len(pd.read_csv("predictions.csv")) == 96
 
 
+@pytest.mark.slow
 def test_the_readmes_heat_result_is_on_the_subjects_of_the_heat_file(tmp_path, monkeypatch):
     monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
     rng = np.random.default_rng(0)
@@ -76,14 +79,57 @@ def test_the_readmes_heat_result_is_on_the_subjects_of_the_heat_file(tmp_path, m
     assert len(subjects) == 26 and set(painjax.Run("runs/heat").predictions["subject"]) == set(subjects)
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/cli.md", "docs/prediction.md", "docs/own-models.md", "docs/recordings.md"]
-)
-def test_python_examples(page, capsys):
+def printed_by_examples(page, capsys):
     names = {"__name__": "__main__"}
     for code in blocks((ROOT / page).read_text(), "python"):
         exec(code, names)
-    assert re.search(r"0\.\d+", capsys.readouterr().out)
+    return capsys.readouterr().out, names
+
+
+@pytest.mark.parametrize(
+    ("page", "metric"), [("README.md", "accuracy"), ("docs/cli.md", "auc"), ("docs/own-models.md", "accuracy")]
+)
+def test_an_example_that_trains_prints_a_true_score_above_chance(page, metric, capsys):
+    printed, names = printed_by_examples(page, capsys)
+    positive = names["run"].classes[1]
+    score = np.mean(
+        [
+            roc_auc_score(own["label"] == positive, own[f"p_{positive}"])
+            if metric == "auc"
+            else accuracy_score(own["label"], own["prediction"])
+            for _, own in names["run"].predictions.groupby("subject")
+        ]
+    )
+    assert float(re.search(r"0\.\d+", printed)[0]) == pytest.approx(score, abs=1e-6) and score > 0.6
+    for comment in re.findall(r"^print\(.*\)  # (\(.*\))$", (ROOT / page).read_text(), re.MULTILINE):
+        assert comment in printed.splitlines()
+
+
+@pytest.mark.slow
+def test_the_prediction_examples_predict_and_cross_validate(capsys):
+    *table, last = printed_by_examples("docs/prediction.md", capsys)[0].splitlines()
+    assert table[0].startswith("the mean of 2 folds' models") and table[0].split()[-2:] == ["p_T0", "p_T4"]
+    assert [sum(map(float, row.split()[-2:])) for row in table[1:]] == pytest.approx([1] * 5, abs=1e-4)
+    scores = [float(word) for word in last.strip("[]").split()]
+    assert len(scores) == 2 and min(scores) > 0.6  # Always answering "no" gives 0.6.
+
+
+def test_the_recording_example_cuts_at_its_triggers(capsys):
+    printed_by_examples("docs/recordings.md", capsys)
+    windows = painjax.load_windows("windows.npz")
+    pain = windows.X[windows.y == windows.classes.index("pain"), :, 0]
+    np.testing.assert_allclose(pain, 2 + np.sin(np.array([[10], [30], [50]]) + np.arange(500) / 100), atol=1e-5)
+    assert windows.classes == ("rest", "pain") and len(windows) == 6
+
+
+def test_every_page_with_python_has_a_test_of_it():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    with_code = {
+        page.relative_to(ROOT).as_posix()
+        for page in set(pages) - set(tutorials.PAGES)
+        if blocks(page.read_text(), "python")
+    }
+    assert not [page for page in with_code if f'"{page}"' not in Path(__file__).read_text()]
 
 
 def test_the_api_reference_has_every_public_name():

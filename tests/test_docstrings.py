@@ -43,7 +43,16 @@ def test_arguments_and_methods_are_documented(name):
             assert own.__doc__, member
 
 
-@pytest.mark.parametrize("name", [name for name, value in PUBLIC.items() if not SLOW.search(value.__doc__)])
-def test_quick_examples_are_true(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """One for all, since several examples begin with the same run."""
+    return tmp_path_factory.mktemp("examples")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * bool(SLOW.search(value.__doc__))) for name, value in PUBLIC.items()],
+)
+def test_examples_are_true(name, folder, monkeypatch):
+    monkeypatch.chdir(folder)
     assert not failures_of_example(name)

@@ -33,7 +33,8 @@ def completions(stored: Decisions, inputs: Inputs) -> Iterator[Decisions]:
             continue
         names = classes or with_task_labels(train.windows, selection.task, selection.class_order).classes
         for tested in _readings(decide_test_selection(test, experiment.channels, names, experiment), stored):
-            yield replace(stored, selection=selection, test_selection=tested)
+            for label in dict.fromkeys((tested.baseline, *(tested.class_order if experiment.baseline else ()))):
+                yield replace(stored, selection=selection, test_selection=replace(tested, baseline=label))
 
 
 def _readings(today: Selection, stored: Decisions) -> list[Selection]:

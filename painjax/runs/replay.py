@@ -15,19 +15,29 @@ from painjax.runs.selection import data_record, joined, select
 def replays(stored: Decisions, inputs: Inputs) -> Iterator[tuple[Decisions, Windows]]:
     """The stored decisions with the task's windows, if these inputs give the very windows that they were made on."""
     for decisions in completions(stored, inputs) if stored.upgraded_from else [stored]:
-        experiment, selection = decisions.experiment, decisions.selection
         if (inputs.test is None) != (decisions.test_selection is None):
             return
-        recorded = select(inputs.train.windows, selection, experiment)
-        if inputs.test and decisions.test_selection:
-            recorded = joined(recorded, select(inputs.test.windows, decisions.test_selection, experiment, selection))
+        try:
+            recorded = _selected(decisions, inputs)
+        except PainjaxError:
+            if decisions is stored:
+                raise
+            continue
         if not decisions.data.fingerprint:  # The caller has its own way to tell.
             yield decisions, settled(decisions, recorded)
-        elif same_data(decisions, data := data_record(recorded, experiment, inputs)):
+        elif same_data(decisions, data := data_record(recorded, decisions.experiment, inputs)):
             yield decisions, settled(decisions, recorded)
             return
-        elif data.channel_fingerprints != decisions.data.channel_fingerprints:
+        elif data.channel_fingerprints != decisions.data.channel_fingerprints and not decisions.experiment.baseline:
             return  # No other reading of the labels mends the signals.
+
+
+def _selected(decisions: Decisions, inputs: Inputs) -> Windows:
+    experiment, selection = decisions.experiment, decisions.selection
+    recorded = select(inputs.train.windows, selection, experiment)
+    if inputs.test and decisions.test_selection:
+        return joined(recorded, select(inputs.test.windows, decisions.test_selection, experiment, like=selection))
+    return recorded
 
 
 def same_data(stored: Decisions, data: DataRecord) -> bool:

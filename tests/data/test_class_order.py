@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from painjax import PainjaxError, Windows, load_windows
 from painjax.data.tasks import Task, apply_task
+from painjax.data.windows import natural_order
 
 
 def labelled(y, subject=None):
@@ -85,3 +86,20 @@ def test_a_missing_value_is_neither_a_class_nor_a_person(values, dtype):
     assert labelled(column).y.tolist() == [0, -1, 1] and len(labelled(column).classes) == 2
     with pytest.raises(PainjaxError, match="Window 1 has no subject"):
         labelled([0, 1, 0], subject=column)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("rest 5 min", "cold pressor"),
+        ("rest_5min", "heat"),
+        ("Baseline (2.5 Min)", "CPT"),
+        ("baseline min 1", "ischaemia"),
+        ("10 min rest", "3 min pain"),
+        ("120s rest", "60s pain"),
+        ("rest", "min pain", "max pain"),
+        ("5 min", "10 min"),
+    ],
+)
+def test_a_duration_is_neither_a_level_nor_a_rank(names):
+    assert by_meaning(natural_order(names)) == names

@@ -62,3 +62,12 @@ def test_fingerprint_follows_the_contents_alone():
 def test_names():
     assert natural_order(["s10", "S2", "s1", "s1"]) == ["s1", "S2", "s10"]
     assert [sensor_of(name) for name in ("Eda_RB", "gsr", "emg_trapezius", "pedal")] == ["eda", "eda", "emg", None]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"labels": 1}, "no attribute labels"), ({"y": np.zeros(3)}, "y has 3 values"), ({"channels": ("a",)}, "1 names")],
+)
+def test_replace_refuses_what_does_not_fit(change, cause):
+    with pytest.raises(PainjaxError, match=cause):
+        Windows(np.zeros((4, 5, 2)), None, [1] * 4, 1).replace(**change)

@@ -18,6 +18,8 @@ from painjax.runs.decide import decide
 from painjax.signal.steps import preprocess
 from tests.support import planted, windows_for
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["--preset", "quick", "--epochs", "1", "--split", "kfold:2"]
 
 
@@ -90,7 +92,7 @@ def test_resp_encoder_draws_accuracy_by_epoch(monkeypatch):
 
 def test_resp_encoders_padding_ablation_changes_what_the_model_sees():
     study = common.Study(resp_encoder.parser().parse_args(["--data", "slow.npz"]))
-    study.windows = planted((2,), length=1150, fs=100.0, channels=("resp",)).replace(name=resp_encoder.PADDED)
+    study.windows = planted((2, 2), length=1150, fs=100.0, channels=("resp",)).replace(name=resp_encoder.PADDED)
     study.run = lambda name, method, settings, **_: decide(
         Arguments(method=method, data=study.windows, settings=settings)
     )

@@ -28,6 +28,7 @@ def test_three_classes_and_their_regression(method, tmp_path):
     assert mean(train(windows, tmp_path / "levels", method, regression=True), "mae") < 0.35
 
 
+@pytest.mark.slow
 def test_folds_that_share_their_work_do_not_share_a_test_subject_and_resume_alike(tmp_path):
     windows = planted((8,) * 7)
     options = {"split": "loso", "settings": {"measures": None, "spectrum": None}, "balance": True}
@@ -70,6 +71,7 @@ def test_where_people_are_compared_their_level_is_kept(tmp_path):
 
 
 @pytest.mark.parametrize("method", SMALL)
+@pytest.mark.slow
 def test_balance_finds_the_rare_class(method, tmp_path):
     windows = planted((120,) * 4, effect=0.5)
     windows = windows.take((windows.y == 0) | (np.arange(len(windows)) % 6 == 0))

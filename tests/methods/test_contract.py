@@ -28,6 +28,10 @@ def train(method, windows, out):
     return painjax.run(method, windows, preset="quick", epochs=1, split="kfold:2", out=out, progress=False)
 
 
+_QUICK_TO_COMPILE = ("fcn", "rocket", "forest", "fbcsp", "power-svm")
+TRAINED = [pytest.param(name, marks=[pytest.mark.slow] * (name not in _QUICK_TO_COMPILE)) for name in METHODS]
+
+
 @pytest.fixture(scope="module")
 def folder_of(tmp_path_factory):
     """Each method's run, trained on first use and then moved."""
@@ -50,7 +54,7 @@ def test_both_presets_can_be_stored_and_the_method_has_a_page(method):
     assert any(f"`{method}`" in page.read_text() for page in (Path(__file__).parents[2] / "docs/methods").iterdir())
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", TRAINED)
 def test_a_test_subjects_labels_reach_no_stage(method, folder_of, tmp_path):
     run, other = (
         painjax.Run(folder_of(method) / "moved"),
@@ -62,12 +66,13 @@ def test_a_test_subjects_labels_reach_no_stage(method, folder_of, tmp_path):
     assert not run.results["diverged"] and not run.config["leaks"] and run.results["parameters"] > 0
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", TRAINED)
 def test_explain_draws_something(method, folder_of):
     written = painjax.explain(folder_of(method) / "moved")
     assert {".png", ".csv"} <= {path.suffix for path in written} and all(path.stat().st_size for path in written)
 
 
+@pytest.mark.slow
 def test_a_folds_model_reproduces_its_probabilities_in_a_new_process_after_a_move(folder_of):
     python("-c", PREDICT, json.dumps([str(folder_of(method)) for method in METHODS]))
     for method in METHODS:

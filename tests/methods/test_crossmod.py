@@ -12,6 +12,8 @@ from painjax.settings import override
 from painjax.training.checkpoints import Checkpoints
 from tests.support import planted, probabilities, relabelled
 
+pytestmark = pytest.mark.slow
+
 STAGES = ["fcn-eda", "alstm-eda", "fat-eda", "fcn-ecg", "alstm-ecg", "fat-ecg", "crossmod"]
 # Every sequence is 8 wide, so the three fusion blocks share their compiled programs.
 TINY = {"filters": [8], "kernels": [3], "hidden": 4, "width": 8, "feed_forward": 8, "dense": [8], "steps": 4}

@@ -13,6 +13,8 @@ from painjax.runs.reopen import open_evidence
 from painjax.settings import override
 from painjax.signal.steps import preprocess
 
+pytestmark = pytest.mark.slow
+
 # One layer and one signal keep compilation short.
 TINY = {"filters": [8], "attention": False}
 

@@ -42,6 +42,7 @@ def test_it_learns_and_no_test_label_reaches_its_fold(finished, tmp_path):
     assert not np.array_equal(probabilities(run), probabilities(other))
 
 
+@pytest.mark.slow
 def test_from_a_file_it_resumes_after_a_kill_and_predicts_when_passed_again(finished, tmp_path, monkeypatch):
     name, unbroken = finished
     monkeypatch.chdir(tmp_path)

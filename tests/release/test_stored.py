@@ -62,6 +62,7 @@ def test_each_options_run(release, case, released, pinned):
     check_run(lambda: painjax.run(**arguments), Path(pinned["options"]["runs"][case]), data, model)
 
 
+@pytest.mark.slow
 def test_reports_comparisons_and_explanations(released, pinned):
     runs = [painjax.Run(pinned["runs"][method]) for method in ("fcn", "forest")]
     assert f"{runs[0].metrics['accuracy']['mean']:.3f}" in painjax.report(runs[0]).read_text(encoding="utf-8")

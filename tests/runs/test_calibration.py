@@ -96,7 +96,7 @@ def test_a_change_to_the_baseline_alone_is_other_data(run):
 
 def test_the_scale_is_the_baselines():
     windows = study()
-    scaled = preprocess(set_baseline_aside(windows, windows, Task(), 3), [Scale(statistic="standard")])
+    scaled = preprocess(set_baseline_aside(windows, windows, Task(), 3, "rest"), [Scale(statistic="standard")])
     rest = windows.X[first_at_rest(windows, 3)[:3]]
     expected = (windows.X[scaled.window[:13]] - rest.mean(axis=(0, 1))) / rest.std(axis=(0, 1))
     np.testing.assert_allclose(scaled.X[:13], expected, atol=1e-5)
@@ -140,6 +140,7 @@ def test_the_command_line_refuses_an_unknown_calibration():
     assert result.exit_code == 2 and "all, none or baseline:N" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_results_script_scores_auto_under_each_calibration(monkeypatch, tmp_path):
     write_windows_file(tmp_path / "two.npz", planted((14, 14), length=4, channels=("Cz",)))
     monkeypatch.setitem(results.CALIBRATIONS, "all", (1, {}))

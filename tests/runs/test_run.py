@@ -30,7 +30,7 @@ def test_the_run_folder_keeps_the_contract(run):
     by_subject = [accuracy_score(rows["label"], rows["prediction"]) for _, rows in table.groupby("subject")]
     assert metrics["metrics"]["accuracy"]["mean"] == pytest.approx(np.mean(by_subject))
     assert np.mean(by_subject) > 0.7
-    assert (metrics["format"], config["format"], metrics["parameters"]) == (1, 1, 3 * 4 * 4 + 2 * 4 + 4 * 2 + 2)
+    assert (metrics["format"], config["format"], metrics["parameters"]) == (2, 2, 3 * 4 * 4 + 2 * 4 + 4 * 2 + 2)
     assert config["settings"]["fcn"]["filters"] == [4] and "jax" in config["versions"]
     assert (run.path / "report.html").is_file()
     assert sorted(path.name for path in (run.path / "checkpoints/fcn").iterdir()) == [f"fold-00{n}" for n in range(4)]

@@ -48,6 +48,7 @@ def test_blocks_give_what_the_steps_give_on_the_whole_set(chain, monkeypatch):
     assert (done.fs, done.channels, done.start) == (whole.fs, whole.channels, whole.start)
 
 
+@pytest.mark.slow
 def test_shortening_holds_no_copy_of_the_set():
     windows = noise(600)
     preprocess(noise(3), SHORTENING)  # Imports.

@@ -22,6 +22,8 @@ from painjax.signal.bands import BANDS
 from painjax.training.pipeline import run_stage
 from painjax.training.stage import Resources
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = (*PLANTED_CHANNELS, "Fp1", "F7", "F8", "T7", "T8", "P4", "O1", "mystery")
 # Three training subjects make few steps an epoch.
 OPTIONS = {"channels": CHANNELS, "preset": "quick", "split": "kfold:2", "epochs": 30}

@@ -11,6 +11,7 @@ from painjax.analysis.explain import occlusion
 from painjax.analysis.explain.common import swaps
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.signal.scaling import Scaling, no_scaling
+from painjax.training.stage import as_stage
 
 
 def evidence_for(X, y, subjects, predict, repeats=1, scaling=None):
@@ -18,7 +19,9 @@ def evidence_for(X, y, subjects, predict, repeats=1, scaling=None):
     windows = painjax.Windows(X, y, np.arange(len(X)) % subjects, 1, ["a", "b"])
     model = SimpleNamespace(model={})
     job = SimpleNamespace(windows=windows, scaling=lambda fold: scaling or no_scaling(2), trained=lambda *_: model)
-    stage = SimpleNamespace(name="fixed", predict=lambda models, inputs: predict(inputs))
+    stage = as_stage(
+        SimpleNamespace(name="fixed", reads=(), settings=None, predict=lambda models, inputs: predict(inputs))
+    )
     folds = [SimpleNamespace(index=0, test=np.arange(len(X)))] * repeats
     return Evidence("fixed", None, windows, job, [stage], folds, None, None)
 

@@ -51,6 +51,7 @@ def assert_same(folder, unbroken):
     assert sorted(path.name for path in (folder / "checkpoints/fcn").iterdir()) == [f"fold-00{n}" for n in range(4)]
 
 
+@pytest.mark.slow
 def test_killed_during_a_save_on_4_devices_resumes_on_1(command, unbroken, tmp_path):
     with start(7, *command, "--devices", 4, "--checkpoint-seconds", 0) as process:
         assert process.wait(150) == -signal.SIGKILL
@@ -80,6 +81,7 @@ def test_resuming_reads_the_saved_epoch(command, tmp_path, monkeypatch):
     assert set(epochs) == {2, 3}
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_single_result_even_after_one_is_killed(command, unbroken, tmp_path):
     def pair(second_dies_at):
         with socket.socket() as probe:
@@ -107,6 +109,7 @@ def test_two_processes_give_the_single_result_even_after_one_is_killed(command, 
 
 
 @pytest.mark.parametrize("processes", [1, 2])
+@pytest.mark.slow
 def test_sigterm_saves_within_an_epoch_and_stops(processes, command, unbroken, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
