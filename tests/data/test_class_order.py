@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from painjax import PainjaxError, Windows, load_windows
+from painjax.data.class_order import by_meaning
 from painjax.data.tasks import Task, apply_task
 from painjax.data.windows import natural_order
 
