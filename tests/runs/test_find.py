@@ -169,7 +169,17 @@ def test_spelling_out_a_default_gives_the_same_run(tmp_path, monkeypatch):
 @given(st.lists(st.sampled_from("abcd"), min_size=1, max_size=30), st.randoms())
 def test_any_folds_are_read_as_they_were_written(subjects, random):
     windows = painjax.Windows(np.zeros((len(subjects), 1)), None, subjects, 1)
-    part = np.array([random.randrange(3) for _ in subjects])
+    part = np.array([0, *(random.randrange(3) for _ in subjects[1:])])
     fold = Fold(0, "one", np.flatnonzero(part == 0), np.flatnonzero(part == 1))
     [read] = read_folds(write_folds([fold], windows), windows)
     assert (read.name, read.train.tolist(), read.test.tolist()) == ("one", fold.train.tolist(), fold.test.tolist())
+
+
+@pytest.mark.parametrize("rows", ["0-95", "", "0-9,a"])
+def test_edited_folds_are_refused_and_never_trained_on(rows, tmp_path):
+    run = train(settings=FEW, out=tmp_path)
+    run.config["fold_rows"][0]["train"] = rows
+    (tmp_path / "config.json").write_text(json.dumps(run.config))
+    (tmp_path / "metrics.json").unlink()
+    with pytest.raises(painjax.PainjaxError, match="damaged"):
+        train(settings=FEW, out=tmp_path)
