@@ -1,8 +1,8 @@
 """Programs and commands written against each release mean what they meant."""
 
 import pytest
-from painjax.legacy.presets import first_preset
 
+from painjax.legacy.presets import first_preset
 from painjax.methods import get_method
 from painjax.settings import from_json
 from tests.release import commands, surface
