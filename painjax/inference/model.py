@@ -28,6 +28,7 @@ from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.completeness import has_fit_on_all
 from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.prediction import predictor_of
 from painjax.training.stage import Models, Output, Stage, from_checkpoint
 
 FEWEST_CALIBRATION_WINDOWS = 10
@@ -143,7 +144,7 @@ class Model:
                     part = windows if rows.all() else windows.take(rows)
                     ready = preprocess(part.replace(baseline=baseline), self._config.preprocess)
                     tell(unfamiliar(ready, self.record.ranges))
-                    predict = self._last_stage.predictor(ready)
+                    predict = predictor_of(self._last_stage, ready)
                     output[rows] = np.mean([predict(models, scaling) for models, scaling in self._members], axis=0)
         return output
 

@@ -1,12 +1,21 @@
-"""Applying a stage that adapts to each person to bare signals."""
+"""Applying a stage to new windows, where it may need to know whose they are."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from painjax.console import warn
 from painjax.data.windows import Windows
-from painjax.training.stage import Signals
+from painjax.signal.scaling import Scaling
+from painjax.training.stage import Models, Output, Signals, Stage
+
+
+def predictor_of(stage: Stage, windows: Windows) -> Callable[[Models, Scaling], Output]:
+    """From a fold's models and scaling to its outputs for these preprocessed windows."""
+    if predict := stage.predictor(windows):
+        return lambda models, scaling: predict(models)
+    return lambda models, scaling: stage.predict(models, scaling.apply(windows.X))
 
 
 def as_one_person(X: Signals, fs: float = 1.0, channels: tuple[str, ...] | None = None) -> Windows:

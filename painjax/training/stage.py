@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 Signals = Float[np.ndarray, "window time channel"]
 Models = Mapping[str, Arrays]  # One fold's trained stages, by name.
-Predictor = Callable[[Models, Scaling], Output]
+Predictor = Callable[[Models], Output]
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,12 @@ class Stage(ABC):
     def predict(self, models: Models, X: Signals) -> Output:
         """Apply one fold's models (this stage's and those it reads) to preprocessed, scaled windows."""
 
-    def predictor(self, windows: Windows) -> Predictor:
-        """From a fold's models and scaling to its outputs for these preprocessed windows, whose subjects are known."""
-        return lambda models, scaling: self.predict(models, scaling.apply(windows.X))
+    def predictor(self, windows: Windows) -> Predictor | None:
+        """For a stage that adapts to each person: from a fold's models to its outputs for these preprocessed windows.
+
+        It is used in place of `predict`, and does any scaling over the training set itself.
+        """
+        return None
 
     def typical_network(self) -> "Network | None":
         """The network that it trains, if any, from which its time and memory are forecast."""
@@ -113,7 +116,7 @@ class Stage(ABC):
 
 
 class _OwnStage(Stage):
-    """A user's object that has a stage's name, reads, settings, fit and predict."""
+    """A user's object that has a stage's name, reads, settings, fit and predict, and perhaps its other members."""
 
     def __init__(self, own: Any) -> None:
         self.own, self.name, self.reads, self.settings = own, own.name, own.reads, own.settings
@@ -123,6 +126,12 @@ class _OwnStage(Stage):
 
     def predict(self, models: Models, X: Signals) -> Output:
         return self.own.predict(models, X)
+
+    def predictor(self, windows: Windows) -> Predictor | None:
+        return self.own.predictor(windows) if hasattr(self.own, "predictor") else None
+
+    def seconds(self, job: Job, sizes: Sequence[int]) -> float | None:
+        return self.own.seconds(job, sizes) if hasattr(self.own, "seconds") else None
 
 
 def as_stage(stage: Any) -> Stage:

@@ -9,7 +9,6 @@ import numpy as np
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold
 from painjax.data.windows import Windows
-from painjax.signal.scaling import Scaling, no_scaling
 from painjax.signal.steps import Step, preprocess, train_scaling
 from painjax.training.classical.blending import WEIGHTS, blend, fit_blend
 from painjax.training.classical.ridge_stage import HELD_OUT, RidgeStage
@@ -44,7 +43,7 @@ class Member(Stage):
         return stage.predictor(ready)
 
     def predict(self, models: Models, X: Signals) -> Output:
-        return self.predictor(as_one_person(X, self.problem.fs, self.problem.channels))(models, no_scaling(X.shape[2]))
+        return self.predictor(as_one_person(X, self.problem.fs, self.problem.channels))(models)
 
     def seconds(self, job: Job, sizes: Sequence[int]) -> float:
         ready, stage = self._prepared(job.windows.take(np.arange(len(job.windows)) < _ROWS_TO_TIME))
@@ -77,17 +76,15 @@ class Pool(Stage):
     def predictor(self, windows: Windows) -> Predictor:
         predictors = {member.name: member.predictor(windows) for member in self.members}
 
-        def predict(models: Models, scaling: Scaling) -> Output:
+        def predict(models: Models) -> Output:
             model = models[self.name]
-            return blend(
-                model, {name: own(models, scaling) for name, own in predictors.items() if name in model[WEIGHTS]}
-            )
+            return blend(model, {name: own(models) for name, own in predictors.items() if name in model[WEIGHTS]})
 
         return predict
 
     def predict(self, models: Models, X: Signals) -> Output:
         problem = self.members[0].problem
-        return self.predictor(as_one_person(X, problem.fs, problem.channels))(models, no_scaling(X.shape[2]))
+        return self.predictor(as_one_person(X, problem.fs, problem.channels))(models)
 
     def seconds(self, job: Job, sizes: Sequence[int]) -> float:
         return 0.0

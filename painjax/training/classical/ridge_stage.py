@@ -154,7 +154,7 @@ class RidgeStage(Stage):
         """It scales as its group of folds did, and not by the one fold's scaling."""
         kept: dict[bytes, Features] = {}
 
-        def predict(models: Models, fold_scaling: Scaling) -> Output:
+        def predict(models: Models) -> Output:
             model = models[self.name]
             # A group's folds come one after another, and have the same features.
             if (key := model["middle"].tobytes() + model["spread"].tobytes()) not in kept:
@@ -167,7 +167,7 @@ class RidgeStage(Stage):
 
     def predict(self, models: Models, X: Signals) -> Output:
         scaling = Scaling(**models[self.name]["fold_scaling"])
-        return self.predictor(as_one_person(X * scaling.spread + scaling.centre))(models, scaling)
+        return self.predictor(as_one_person(X * scaling.spread + scaling.centre))(models)
 
     def seconds(self, job: Job, sizes: Sequence[int], few: Signals | None = None) -> float:
         """From the features of a few windows, and the size of the Gram matrices."""

@@ -12,6 +12,7 @@ from painjax.analysis.explain.common.evidence import Evidence
 from painjax.console import progress_bar
 from painjax.data.splits import Fold
 from painjax.data.targets import Target
+from painjax.training.prediction import predictor_of
 from painjax.training.stage import Output, Signals
 
 # From test windows and a donor for each, to those windows with one part after another taken from the donors.
@@ -79,7 +80,7 @@ def _losses(evidence: Evidence, fold: Fold, rows: np.ndarray, swaps: Swaps, most
     X = tested.X
 
     def loss(inputs: Signals) -> np.ndarray:
-        output = evidence.stages[-1].predictor(tested.replace(X=inputs))(models, scaling)
+        output = predictor_of(evidence.stages[-1], tested.replace(X=inputs))(models, scaling)
         return loss_beyond_chance(output, tested.y, windows.y[rows], windows.target)
 
     return pd.DataFrame(np.transpose([loss(X), *map(loss, swaps(X, np.roll(X, 1, axis=0)))]), chosen)
