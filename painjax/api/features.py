@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from painjax.console import warn
 from painjax.data.tasks import handle_missing
-from painjax.data.windows import Windows
+from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, choose
 from painjax.files import write_csv
@@ -76,7 +76,7 @@ def features(
     windows = windows.pick(names_in(channels) or windows.channels)
     if policy == "interpolate":
         windows = handle_missing(windows, policy)
-    elif damaged := np.count_nonzero(~np.isfinite(windows.X).all(axis=(1, 2))):
+    elif damaged := np.count_nonzero(~has_all_samples(windows)):
         warn(
             f"{windows.name}: {damaged} of {len(windows)} windows lack samples in a channel, whose features are "
             "marked missing there. --missing interpolate bridges the gaps."

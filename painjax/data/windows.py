@@ -213,6 +213,10 @@ def fingerprint(windows: Windows, with_holdout: bool = False) -> str:
     return digest.hexdigest()
 
 
+def has_all_samples(windows: Windows) -> Bool[np.ndarray, " window"]:
+    return np.isfinite(windows.X).all(axis=(1, 2))
+
+
 def content_hash(windows: Windows) -> str:
     """A hash of what the source states, and of nothing guessed. Metadata may be corrected, so it does not count."""
     labels = as_text(windows.target.decoded(windows.y)).tolist()

@@ -13,7 +13,7 @@ from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import tell
 from painjax.data.checks.signals import failed_sensors
 from painjax.data.tasks import Task, handle_missing
-from painjax.data.windows import Windows
+from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.inference.reference import Mask, apart, eligible, in_task, of_the_same_people, selection_for, too_short
@@ -129,7 +129,7 @@ class Model:
             windows = as_channels(windows.pick(selection.channels), selection.units, own.channels, own.units)
         else:
             windows = with_channels(windows, recorded.channels)
-        complete = windows.window[np.isfinite(windows.X).all(axis=(1, 2))]
+        complete = windows.window[has_all_samples(windows)]
         windows = recorded.settled_on(handle_missing(windows, missing))
         return as_recorded(windows, recorded.fs, recorded.length, recorded.start), np.isin(windows.window, complete)
 

@@ -12,7 +12,7 @@ from painjax.data.checks.columns import foreign_channels
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold, has_a_class_a_subject
 from painjax.data.tasks import Task, levels_of, with_task_labels
-from painjax.data.windows import Windows, natural_order
+from painjax.data.windows import Windows, has_all_samples, natural_order
 from painjax.errors import PainjaxError
 from painjax.files import source_digest
 from painjax.records.experiment import Experiment
@@ -112,7 +112,7 @@ def _lost_subjects(given: Input, selection: Selection) -> tuple[str, ...]:
     if selection.task.missing != "drop":
         return ()
     windows = with_task_labels(given.windows.pick(selection.channels), selection.task)
-    kept = windows.labelled & np.isfinite(windows.X).all(axis=(1, 2))
+    kept = windows.labelled & has_all_samples(windows)
     return tuple(natural_order(np.setdiff1d(windows.subject[windows.labelled], windows.subject[kept])))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,10 @@ class StudyRecord(Decisions):
     search: list[dict[str, str]]  # Each phase's ranges.
     tuning: Tuning
 
+    def searches_like(self, other: Self) -> bool:
+        """Over the same ranges, on the same windows."""
+        return (self.tuning.fingerprint, self.search) == (other.tuning.fingerprint, other.search)
+
 
 @dataclass(frozen=True, eq=False)
 class TuningStudy:
@@ -75,9 +80,7 @@ def find_study(arguments: Arguments, share: float, search: Mapping[str, str], ou
             return TuningStudy(plan, _phases(plan, search, stored), stored)
         # Another wording may come to the same subjects and ranges.
         study = _new_study(whole, share, search, stored.tuning.stratified)
-        if (study.record.tuning.fingerprint, study.record.search) == (stored.tuning.fingerprint, stored.search):
-            return replace(study, record=stored)
-        return None
+        return replace(study, record=stored) if stored.searches_like(study.record) else None
 
     for found in find(arguments, [out] if out else sorted(RUNS.glob(f"{stem}*")), read_study):
         if study := resumed(found, read_study(found.folder)):
@@ -91,10 +94,7 @@ def find_study(arguments: Arguments, share: float, search: Mapping[str, str], ou
         return study
     stored = read_study(whole.folder)
     # Only the tuning subjects' windows must be the same.
-    if difference(replace(stored, data=whole.decisions.data), whole) or (stored.tuning.fingerprint, stored.search) != (
-        study.record.tuning.fingerprint,
-        study.record.search,
-    ):
+    if difference(replace(stored, data=whole.decisions.data), whole) or not stored.searches_like(study.record):
         raise PainjaxError(f"{whole.folder} holds a study with other settings or data. Give another --out.")
     return replace(study, record=stored)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from painjax.data.class_order import level_of
 from painjax.data.tasks import Task, class_members, handle_missing, with_task_labels
-from painjax.data.windows import Windows, as_text, rows_by_subject
+from painjax.data.windows import Windows, as_text, has_all_samples, rows_by_subject
 from painjax.errors import PainjaxError, listing
 from painjax.signal.steps import Arcsinh, MatchSubject, Scale, Step, adapts_to_subject
 
@@ -100,7 +100,7 @@ def with_label(windows: Windows, label: str, task: Task) -> Windows:
 def first_of_each(windows: Windows, subjects: Sequence[str], count: int, missing: str, label: str) -> Windows:
     """Each of these subjects' first `count` windows."""
     if missing == "drop":
-        windows = windows.take(np.isfinite(windows.X).all(axis=(1, 2)))
+        windows = windows.take(has_all_samples(windows))
     rows = rows_by_subject(windows) if len(windows) else {}
     if short := {name: len(rows.get(name, ())) for name in subjects if len(rows.get(name, ())) < count}:
         raise PainjaxError(

@@ -74,10 +74,6 @@ def _test(evidence: Evidence, problem: Problem, windows: int) -> _Tested:
     return _Tested(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _labels(problem: Problem, y: np.ndarray) -> np.ndarray:
-    return problem.target.decoded(y)
-
-
 def _seconds(evidence: Evidence, problem: Problem) -> np.ndarray:
     cuts = cuts_of(evidence.config.segment, problem)
     return (problem.start or 0) + (cuts.first + np.arange(cuts.length)) / problem.fs
@@ -115,7 +111,7 @@ def _reconstructions(evidence: Evidence, problem: Problem, tested: _Tested, opti
     by_label = np.argsort(windows.y[tested.rows], kind="stable")
     shown = by_label[np.linspace(0, len(by_label) - 1, count).round().astype(int)]
     rows, seconds = tested.rows[shown], _seconds(evidence, problem)
-    labels = _labels(problem, windows.y[rows])
+    labels = problem.target.decoded(windows.y[rows])
     each = {"subject": windows.subject[rows], "window": windows.window[rows], "label": labels}
     traces = {name: getattr(tested, name)[shown] for name in ("noisy", "clean", "reconstruction")}
     write_csv(out / "reconstructions.csv", _traces(problem, seconds, each, **traces))
@@ -138,7 +134,7 @@ def _reconstructions(evidence: Evidence, problem: Problem, tested: _Tested, opti
 def _gate(evidence: Evidence, problem: Problem, tested: _Tested, out: Path) -> None:
     windows, signals = evidence.job.windows, list(problem.signals)
     groups = problem.classes if problem.classes and len(problem.classes) <= _MOST_CLASSES else ("all",)
-    label = _labels(problem, windows.y[tested.rows]) if len(groups) > 1 else np.full(len(tested.rows), "all")
+    label = problem.target.decoded(windows.y[tested.rows]) if len(groups) > 1 else np.full(len(tested.rows), "all")
     index = pd.MultiIndex.from_arrays([windows.subject[tested.rows], label], names=["subject", "label"])
     shares = pd.DataFrame(tested.gate_share, index, pd.Index(signals, name="signal"))
     shares = shares.groupby(level=["subject", "label"]).mean()
@@ -169,7 +165,7 @@ def _generated(evidence: Evidence, problem: Problem, tested: _Tested, options: O
     if problem.regression:
         centre, spread = variables[TARGET_SCALING]["centre_and_spread"]
         y = y * spread + centre
-    seconds, each = _seconds(evidence, problem), {"sample": np.arange(len(y)), "model_label": _labels(problem, y)}
+    seconds, each = _seconds(evidence, problem), {"sample": np.arange(len(y)), "model_label": problem.target.decoded(y)}
     write_csv(out / "generated.csv", _traces(problem, seconds, each, value=segments))
 
     real = np.random.default_rng(0).permutation(len(tested.rows))[: options.generated]
