@@ -17,6 +17,7 @@ _LATEX = {
     "[": "{[}",  # After a row's \\, a bare bracket would be read as a length.
     "*": "{*}",
     "–": "--",
+    "²": "$^2$",
     "±": r"$\pm$",
 } | {character: "\\" + character for character in "&%$#_{}"}
 # pdfLaTeX has Greek letters only as mathematics.
@@ -26,12 +27,17 @@ _HEADERS = {
     "auc": "AUC",
     "cohens_dz": "Cohen's dz",
     "f1": "F1",
+    "icc": "ICC",
     "mae": "MAE",
+    "mae_in_levels": "MAE in levels",
+    "neighbour_auc": "AUC between neighbours",
     "p": "p",
     "p_holm": "p (Holm)",
+    "r2": "R²",
     "rank_biserial": "Rank-biserial r",
     "rmse": "RMSE",
     "sd": "SD",
+    "within_r": "Within-person r",
 }
 
 

@@ -45,11 +45,13 @@ def compare(
 ) -> Comparison:
     """Paired Wilcoxon tests over subjects between runs on the same test windows, with Holm's correction.
 
-    Where each subject has one class, scores other than accuracy get a paired permutation test instead.
+    Where each subject has one class, scores other than accuracy get a paired permutation test instead, as do R² and
+    the ICC.
 
     Args:
         *runs: two or more finished runs, or their folders.
-        metric: by default accuracy; balanced accuracy with unequal classes; MAE for regression.
+        metric: by default accuracy; balanced accuracy with unequal classes; weighted kappa for ordered ones; MAE
+            for regression.
         out: a folder for the tables (CSV, Markdown, LaTeX) and the plot (PNG, SVG, PDF).
 
     Returns:
@@ -71,7 +73,11 @@ def compare(
     named = dict(zip(_names(opened), opened, strict=True))
     results = {name: results_of(run) for name, run in named.items()}
     first = next(iter(results.values()))
-    metric = choose("metric", metric or first["headline"], first["metrics"])
+    shared = [name for name in first["metrics"] if all(name in own["metrics"] for own in results.values())]
+    if not shared:
+        raise PainjaxError("Some of these runs predict classes and some a number. Compare runs of one task.")
+    leads = (own["headline"] for own in results.values() if own["headline"] in shared)
+    metric = choose("metric", metric or next(leads), shared)
     if (
         metric not in _SYMMETRIC
         and len({run.record.recorded.classes for run in opened}) > 1
@@ -89,7 +95,9 @@ def compare(
         }
         for name, run in named.items()
     )
-    shown = "accuracy" if first["across_subjects"] else metric
+    # A score that no subject has of their own cannot be drawn, or tested by ranks.
+    each_has = any(own[metric] is not None for own in first["subjects"].values())
+    shown = metric if each_has else opened[0].record.recorded.target.metric
     by_subject = {name: pd.DataFrame(own["subjects"], dtype=float).loc[shown] for name, own in results.items()}
     comparison = Comparison(scores, paired_tests(by_subject) if shown == metric else _cohort_tests(named, metric))
     if out is not None:
@@ -108,10 +116,10 @@ def compare(
 
 
 def _cohort_tests(runs: Mapping[str, Run], metric: str) -> pd.DataFrame:
-    classes = next(iter(runs.values())).classes or ()
+    target = next(iter(runs.values())).record.recorded.target
     return corrected_table(
         {
-            (first, second): paired_cohort_test(runs[first].predictions, runs[second].predictions, classes, metric)
+            (first, second): paired_cohort_test(runs[first].predictions, runs[second].predictions, target, metric)
             for first, second in combinations(runs, 2)
         }
     )

@@ -23,7 +23,6 @@ from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
 from painjax.runs.describe import describe
 from painjax.runs.plan import make_job
-from painjax.signal.calibration import baseline_count
 from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.pipeline import run_stage
 
@@ -70,10 +69,10 @@ class _Estimator(BaseEstimator):
             balance=self.balance,
             calibration=self.calibration,
         )
-        if baseline_count(arguments.experiment.calibration):
+        if arguments.experiment.knows_the_person:
             raise PainjaxError(
-                "An estimator's predict gets no labels to find baseline windows by. Give calibration='all' or 'none', "
-                "or use painjax.run and then painjax.load(run).predict(data, calibration=rest)."
+                "An estimator's predict gets no labels to find baseline windows by, or to fit a person with. "
+                "Give calibration='all' or 'none', or use painjax.run and then painjax.load(run).predict."
             )
         plan = decide(arguments, split=lambda recorded, experiment: [fold_of_all(recorded, 0)])
         with TemporaryDirectory(prefix="painjax-") as folder:

@@ -48,6 +48,8 @@ def run(
     checkpoint_seconds: float = 60.0,
     wandb: Mode = "off",
     progress: bool = True,
+    ordinal: bool = False,
+    covariates: str | Sequence[str] | None = None,
 ) -> Run:
     """Train and score a method on every fold of a split. The same call again resumes, or returns at once.
 
@@ -68,17 +70,18 @@ def run(
         fs: the sampling rate, where the data does not state one.
         target: a metadata column to predict instead of the label.
         regression: predict the classes' levels as a number.
-        where: conditions on the windows to use, such as "sex=f" or "subject!=3,7".
+        where: conditions on the windows to use, such as "sex=f", "subject!=3,7" or "age<40".
         missing: "refuse", "interpolate" or "drop" windows with missing samples.
         test_data: a second dataset to test on, after training on all of `data`.
         test_classes: its classes, matched in order with `classes`.
         train_only: subjects that are never tested, such as those `tune` used.
         optimism: also report the score with the best epoch picked on the test subjects.
-        permutations: also train this many times on shuffled labels, for a p-value.
+        permutations: also train this many times on shuffled labels, for a p-value. A finished run can be given more.
         balance: weight the classes in training, so that a rare one counts as much as a common one.
         calibration: "all" scales each person by all their windows, where the method does; "baseline:N" by
             their first N baseline windows, which are then neither trained on nor scored; "none" uses one scale
-            from the training subjects.
+            from the training subjects. "rated:N" is as "all", and also fits the outputs to a tested person with
+            the labels of their first N windows, which are not scored.
         fit_all: also fit a model on all subjects, for `predict`. A finished run can be given one later.
         reuse: another run, whose stages are copied where their settings agree.
         devices: how many to use. By default all; on a CPU, one a core.
@@ -86,6 +89,8 @@ def run(
         checkpoint_seconds: time between saves of unfinished folds.
         wandb: "off", "offline" or "online".
         progress: say what the run will do, and show progress bars. Findings are printed all the same.
+        ordinal: the classes are levels in order, so that a near miss costs less than a far one.
+        covariates: metadata columns for a control model, such as "age,sex". A finished run can be given them later.
 
     Returns:
         The finished run, with its `metrics`, its `predictions` and the `path` of its folder.
@@ -130,6 +135,8 @@ def run(
         checkpoint_seconds=checkpoint_seconds,
         wandb=wandb,
         progress=progress,
+        ordinal=ordinal,
+        covariates=covariates,
     )
     plan = plan_run(arguments)
     if not (result := already_finished(plan)):

@@ -33,6 +33,7 @@ _SHARED_WITH_RUN = (
     "fs",
     "target",
     "regression",
+    "ordinal",
     "where",
     "missing",
     "balance",

@@ -43,14 +43,18 @@ def experiment(command: Callable[..., Any]) -> Callable[..., Any]:
         fs,
         click.option("--target", metavar="COLUMN", help="Predict this metadata column instead of the label."),
         click.option("--regression", is_flag=True, help="Predict the classes' levels as a number."),
-        click.option("--where", multiple=True, metavar="COLUMN=A,B", help="Use matching windows only; != excludes."),
+        click.option("--ordinal", is_flag=True, help="The classes are levels in order."),
+        click.option(
+            "--where", multiple=True, metavar="COLUMN=A,B", help="Use matching windows only; also !=, < and >."
+        ),
         missing,
         click.option("--balance", is_flag=True, help="Weight the classes, so that each counts the same in training."),
         click.option(
             "--calibration",
             default="all",
-            metavar="all|baseline:N|none",
-            help="The windows that set a person's scale: all theirs (the default), their first N at rest, or none.",
+            metavar="all|baseline:N|none|rated:N",
+            help="The windows that set a person's scale: all theirs (the default), their first N at rest, or none. "
+            "rated:N also fits the model to them with their first N labels.",
         ),
         click.option("--devices", type=click.IntRange(min=1), help="Devices to use; on a CPU, host devices to make."),
         click.option("--folds-at-once", type=click.IntRange(min=1), help="Default: by back end, model and memory."),

@@ -2,7 +2,15 @@
 
 import click
 
-from painjax.analysis.report.wording import checks, interval, number, task_sentence, title
+from painjax.analysis.report.wording import (
+    CONTROL_COLUMNS,
+    checks,
+    control_rows,
+    interval,
+    number,
+    task_sentence,
+    title,
+)
 from painjax.analysis.scores.stored import results_of, verdict_of
 from painjax.console import print_table, warn
 from painjax.records.folder import REPORT, Run
@@ -24,6 +32,11 @@ def print_summary(run: Run) -> None:
             for name, one in scores.items()
         ],
     )
+    if "neighbours" in results:
+        rows_of_pairs = [(pair, number(one["mean"]), interval(one)) for pair, one in results["neighbours"].items()]
+        print_table("Neighbouring levels", ("levels", "auc", "95% interval"), rows_of_pairs)
+    if controls := control_rows(results):
+        print_table("Controls", CONTROL_COLUMNS, controls)
     for note in filter(None, (task_sentence(record), *checks(results), *record.notes)):
         click.echo(note)
     for leak in record.leaks:

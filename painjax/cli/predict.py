@@ -11,7 +11,7 @@ from painjax.cli import _options
 @click.argument("data", metavar="PATH")
 @click.option("--out", required=True, metavar="FILE", help="The CSV file to write.")
 @click.option("--fold", metavar="N|ensemble|all", help="Default: all if the run used --fit-all, otherwise ensemble.")
-@click.option("--calibration", metavar="PATH", help="The same people's signals, for per-subject scaling.")
+@click.option("--calibration", metavar="PATH", help="The same people's signals, for per-subject scaling or rated:N.")
 @_options.fs
 @click.option("--step", type=float, default=1.0, show_default=True, help="Seconds between a recording's windows.")
 @_options.missing

@@ -16,6 +16,7 @@ from painjax.cli import _options
 @click.option("--train-only", metavar="S1,S2", help="Subjects that are never tested.")
 @click.option("--optimism", is_flag=True, help="Also report the best epoch as picked on the test subjects.")
 @click.option("--permutations", type=click.IntRange(min=0), default=0, help="Shuffled-label runs for a p-value.")
+@click.option("--covariates", metavar="A,B", help="Metadata that a control model sees in place of the signals.")
 @click.option("--fit-all", is_flag=True, help="Also fit a model on all subjects, for predict.")
 @click.option("--reuse", metavar="RUN", help="Copy the stages of this run whose settings agree.")
 @click.option("--checkpoint-seconds", type=float, default=60.0, show_default=True, help="Time between saves.")

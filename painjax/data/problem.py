@@ -26,6 +26,7 @@ class Problem:
         sensors: a sensor a channel. Stored, so that a run's model stays the same when painjax learns more names.
         one_label_each: whether the study compares people, not states: most subjects have one class or value alone.
         units: the unit of each channel, by its name. Stored like the sensors.
+        ordinal: whether the classes are levels in order.
 
     Examples:
         >>> problem = blocks.Problem("mine", fs=32, length=64, channels=("eda", "ecg"), classes=("rest", "pain"))
@@ -42,6 +43,7 @@ class Problem:
     sensors: tuple[str | None, ...] | None = None
     one_label_each: bool = field(default=False, compare=False)
     units: dict[str, str | None] = field(default_factory=dict, compare=False)
+    ordinal: bool = False
 
     @classmethod
     def of(cls, windows: Windows) -> Self:
@@ -50,7 +52,7 @@ class Problem:
         sensors = tuple(map(windows.sensor_of, windows.channels))
         shape = windows.fs, windows.length, windows.channels, windows.classes, windows.start
         units = {name: windows.unit_of(name) for name in windows.channels}
-        return cls(dataset, *shape, sensors, has_a_class_a_subject(windows.subject, windows.y), units)
+        return cls(dataset, *shape, sensors, has_a_class_a_subject(windows.subject, windows.y), units, windows.ordinal)
 
     def pick(self, channels: tuple[str, ...]) -> Self:
         """The same problem in some of its channels."""
@@ -82,7 +84,7 @@ class Problem:
     @property
     def target(self) -> Target:
         """What is predicted, classes or a number, with the outputs, the loss and the scores that go with that."""
-        return target_of(self.classes)
+        return target_of(self.classes, self.ordinal)
 
     @property
     def signals(self) -> dict[str, tuple[int, ...]]:

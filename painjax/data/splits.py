@@ -1,11 +1,14 @@
 """Splits: who trains, who validates and who is tested."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Int
+import pandas as pd
+from jaxtyping import Bool, Int
 
+from painjax.data.design import Groups
 from painjax.data.windows import Windows, as_text, natural_order, rows_by_subject
 from painjax.errors import PainjaxError, choose, listing
 
@@ -26,20 +29,42 @@ class Fold:
 
 
 def make_folds(
-    windows: Windows, split: str, seed: int, train_only: Sequence[str] = (), stratified: bool = False
+    windows: Windows,
+    split: str,
+    seed: int,
+    train_only: Sequence[str] = (),
+    stratified: bool = False,
+    block: Groups | None = None,
+    rated: int = 0,
 ) -> list[Fold]:
+    """A split within subjects keeps each `block` on one side, and never trains on a person's `rated` windows."""
     kind, count = parse_split(split)
     untested = {choose("subject", name, windows.subjects) for name in train_only}
     if untested and kind in ("within", "holdout"):
         raise PainjaxError("--train-only goes with --split loso or kfold:K. Leave it out, or use --where.")
     if kind == "within":
-        parts = _within(windows, count, seed)
+        parts = _within(windows, count, seed, block, rated)
     elif kind == "holdout":
         parts = _holdout(windows)
     else:
         tested = [name for name in windows.subjects if name not in untested]
         parts = _across_subjects(windows, tested, count, seed, stratified)
+    tested_windows = Counter(windows.subject[np.unique(np.concatenate([part[2] for part in parts]))].tolist())
+    _check_some_left(windows, tested_windows, rated)
     return [Fold(index, *part) for index, part in enumerate(parts)]
+
+
+def rated_windows(subject: np.ndarray, count: int) -> Bool[np.ndarray, " window"]:
+    """Each subject's first `count`, in the data's order."""
+    return pd.Series(subject).groupby(subject).cumcount().to_numpy() < count
+
+
+def _check_some_left(windows: Windows, counts: Mapping[str, int], rated: int) -> None:
+    if short := [f"subject {name} has {count}" for name, count in counts.items() if count <= rated]:
+        raise PainjaxError(
+            f"Calibration rated:{rated} needs more than {rated} windows of each tested person, but in {windows.name} "
+            f"{listing(short)}. Give a smaller number, or leave them out with --where."
+        )
 
 
 def fold_of_all(windows: Windows, index: int) -> Fold:
@@ -117,19 +142,22 @@ def _holdout(windows: Windows) -> list[tuple[str, Rows, Rows]]:
     return [(f"the {tested} subjects", train, test)]
 
 
-def _within(windows: Windows, repeats: int, seed: int) -> list[tuple[str, Rows, Rows]]:
+def _within(
+    windows: Windows, repeats: int, seed: int, block: Groups | None, rated: int
+) -> list[tuple[str, Rows, Rows]]:
     parts = []
+    _check_some_left(windows, Counter(windows.subject.tolist()), rated)
     for position, subject in enumerate(windows.subjects):
-        rows = np.flatnonzero(windows.subject == subject)
+        unscored, rows = np.split(np.flatnonzero(windows.subject == subject), [rated])
         for repeat in range(repeats):
             rng = np.random.default_rng([seed, position, repeat])
-            train, test = _stratified(windows, rows, _WITHIN_TEST_SHARE, rng)
+            train, test = _stratified(windows, rows, _WITHIN_TEST_SHARE, rng, block)
             if not len(test):
                 raise PainjaxError(
                     f"{windows.name}: subject {subject} has no class with two windows, so nothing can be "
                     f"held out. Leave the subject out with --where 'subject!={subject}'."
                 )
-            parts.append((f"subject {subject}, repeat {repeat + 1}", train, test))
+            parts.append((f"subject {subject}, repeat {repeat + 1}", train, np.union1d(unscored, test)))
     return parts
 
 
@@ -137,12 +165,19 @@ def _held_count(total: int, share: float) -> int:
     return min(max(round(total * share), 1), total - 1)
 
 
-def _stratified(windows: Windows, rows: Rows, share: float, rng: np.random.Generator) -> tuple[Rows, Rows]:
-    # scikit-learn's splitter refuses a class with one window; here that window just trains.
+def _stratified(
+    windows: Windows, rows: Rows, share: float, rng: np.random.Generator, block: Groups | None = None
+) -> tuple[Rows, Rows]:
+    """By whole blocks, unless a class has but one: it could then not be both trained on and tested."""
     strata = np.zeros(len(rows)) if windows.classes is None else windows.y[rows]
-    groups = [rng.permutation(rows[strata == stratum]) for stratum in np.unique(strata)]
-    held = np.sort(np.concatenate([group[: _held_count(len(group), share)] for group in groups]))
-    return np.setdiff1d(rows, held), held
+    members = [strata == stratum for stratum in np.unique(strata)]
+    units = rows if block is None else block[rows]
+    if any(own.sum() > len(np.unique(units[own])) == 1 for own in members):
+        units = rows
+    # scikit-learn's splitter refuses a class with one window; here that window just trains.
+    groups = [rng.permutation(np.unique(units[own])) for own in members]
+    held = np.isin(units, np.concatenate([group[: _held_count(len(group), share)] for group in groups]))
+    return rows[~held], rows[held]
 
 
 def carve_validation(windows: Windows, fold: Fold, share: float, seed: int) -> tuple[Rows, Rows]:

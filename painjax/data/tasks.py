@@ -1,5 +1,7 @@
 """A task: which windows are used, and what is predicted from them."""
 
+import operator
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
@@ -12,6 +14,8 @@ from painjax.data.windows import UNLABELLED, Windows, as_text, encode_labels, na
 from painjax.errors import PainjaxError, choose, listing
 from painjax.settings import names_in
 
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
 
 @dataclass(frozen=True)
 class Task:
@@ -20,9 +24,10 @@ class Task:
     # A metadata column to predict instead of the label.
     target: str | None = None
     regression: bool = False
-    # Conditions such as "sex=f" or "subject!=3,7".
+    # Conditions such as "sex=f", "subject!=3,7" or "age<40".
     where: tuple[str, ...] = ()
     missing: Literal["refuse", "interpolate", "drop"] = "refuse"
+    ordinal: bool = False
 
 
 def apply_task(
@@ -33,6 +38,10 @@ def apply_task(
     if not windows.labelled.any():
         remedy = "Loosen --where or --classes." if task.where or task.classes else "Give it labels (y)."
         raise PainjaxError(f"{windows.name} has no labelled window for this task. {remedy}")
+    if task.ordinal and windows.classes is None:
+        cause = "--regression makes numbers of them" if task.regression else f"{windows.name} has a continuous target"
+        raise PainjaxError(f"--ordinal is for classes in order, and {cause}. Leave out --ordinal.")
+    windows = windows.replace(ordinal=task.ordinal)
     labelled = windows if windows.labelled.all() else windows.take(windows.labelled)
     return _without_empty_classes(handle_missing(labelled, task.missing), asked_for=bool(task.classes))
 
@@ -67,10 +76,14 @@ def with_task_labels(
 
 def matching(windows: Windows, condition: str, strict: bool = True) -> np.ndarray:
     """Which windows meet it. Unless `strict`, it may name values that none of them has."""
-    key, equals, wanted = condition.partition("=")
-    if not equals:
-        raise PainjaxError(f"Cannot read the condition {condition!r}. Write it as sex=f or subject!=3,7.")
     columns = windows.meta | {"subject": windows.subject}
+    key, equals, wanted = condition.partition("=")
+    # A column's own name may hold "<" or ">".
+    is_column = bool(equals) and key.removesuffix("!").strip().casefold() in map(str.casefold, columns)
+    if not is_column and (parts := re.fullmatch(r"([^=]*)([<>]=?)(.*)", condition)):
+        return _compared(columns[choose("column", parts[1], columns)], parts[2], parts[3], condition)
+    if not equals:
+        raise PainjaxError(f"Cannot read the condition {condition!r}. Write it as sex=f, subject!=3,7 or age<40.")
     name = choose("column", key.removesuffix("!"), columns)
     values = as_text(columns[name])
     known, matches = natural_order(values), np.zeros(len(windows), bool)
@@ -78,6 +91,16 @@ def matching(windows: Windows, condition: str, strict: bool = True) -> np.ndarra
         with nullcontext() if strict else suppress(PainjaxError):
             matches |= values == choose(name, value, known)
     return ~matches if key.endswith("!") else matches
+
+
+def _compared(values: np.ndarray, sign: str, limit: str, condition: str) -> np.ndarray:
+    """A window without a value meets no comparison."""
+    text, limit = as_text(values), limit.replace(",", ".")
+    if strays := [value for value in (limit, *np.unique(text[text != ""]).tolist()) if not is_number(value)]:
+        raise PainjaxError(f"The condition {condition!r} compares numbers, and {strays[0]!r} is none. Use = or !=.")
+    # In the column's own precision, so that a stored 0.8 is not above 0.8.
+    numbers = values if values.dtype.kind == "f" else np.where(text == "", "nan", text).astype(float)
+    return _COMPARISONS[sign](numbers, float(limit))
 
 
 def _regroup(windows: Windows, groups: tuple[str, ...]) -> Windows:

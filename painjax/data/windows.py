@@ -50,6 +50,7 @@ class Windows:
         units: likewise, each channel's unit. `unit_of` reads it.
         baseline: other windows of the same people. If given, whatever is fitted to a person is fitted on those.
         order_guessed: whether `classes` was ordered by the names' meaning, since the data gives no order.
+        ordinal: whether the task takes the classes as levels in order.
 
     Examples:
         >>> X = np.random.default_rng(0).normal(size=(8, 64, 2))
@@ -64,6 +65,7 @@ class Windows:
     units: Mapping[str, str | None] = MappingProxyType({})
     baseline: "Windows | None" = None
     order_guessed: bool = False
+    ordinal: bool = False
 
     def __init__(
         self,
@@ -125,7 +127,7 @@ class Windows:
     @property
     def target(self) -> Target:
         """What the labels are, classes or numbers, with the outputs, the loss and the scores that go with that."""
-        return target_of(self.classes)
+        return target_of(self.classes, self.ordinal)
 
     def sensor_of(self, channel: str) -> str | None:
         """`eda`, `ecg`, `emg`, `bvp` or `resp`; None for any other channel. Unless it is settled, the name tells."""

@@ -19,6 +19,7 @@ class Dataset(NamedTuple):
 
 DATASETS = {
     "simulated": Dataset("Simulated cohort: EDA, ECG, EMG, BVP and breathing at five levels", "simulated:Simulated"),
+    "simulated-ratings": Dataset("Simulated ratings on personal scales", "simulated_ratings:SimulatedRatings"),
     "simulated-eeg": Dataset("Simulated 62-channel EEG with a planted pain response", "simulated_eeg:SimulatedEeg"),
     "biovid": Dataset("BioVid Heat Pain, Parts A, B and C: EDA, ECG and EMG at five levels", "biovid:Biovid"),
     "ai4pain": Dataset("AI4Pain 2025: BVP, EDA, breathing and SpO2 at three levels", "ai4pain:Ai4pain"),

@@ -16,12 +16,13 @@ from painjax.data.tasks import Task, handle_missing
 from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
+from painjax.inference.rated import first_rated, fitted_to_people, with_model_labels
 from painjax.inference.reference import Mask, apart, eligible, in_task, of_the_same_people, selection_for, too_short
 from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.folder import CHECKPOINTS, Run
 from painjax.records.record import Record, Selection
 from painjax.settings import to_json
-from painjax.signal.calibration import baseline_count, first_of_each, is_personal, with_label
+from painjax.signal.calibration import baseline_count, first_of_each, is_personal, rated_count, with_label
 from painjax.signal.conform import as_channels, as_recorded, with_channels
 from painjax.signal.scaling import Scaling
 from painjax.signal.steps import preprocess
@@ -61,13 +62,14 @@ class Model:
     @property
     def adapts_to_subject(self) -> bool:
         """Whether a window's prediction depends on other windows of the same person, such as their baseline."""
-        return is_personal(self._config)
+        return is_personal(self._config) or bool(rated_count(self.record.experiment.calibration))
 
     def predict(self, data: Data, *, calibration: Data | None = None, missing: str = "refuse") -> pd.DataFrame:
         """Apply the model to windows, labelled or not.
 
         Per-subject scaling is fitted on `calibration`, or else on each subject's own windows in `data`.
         After a run with "baseline:N", only the first N baseline windows of either count, and get no row.
+        After one with "rated:N", the first N labelled windows of either also fit the outputs to each person.
 
         Args:
             data: windows as `painjax.run` takes them, with the run's channels.
@@ -81,6 +83,8 @@ class Model:
         selection = selection_for(self.record, given)
         windows, complete = self._conform(given, missing, selection)
         tell(failed_sensors(windows))
+        if rated_count(self.record.experiment.calibration):
+            return self._table(*self._rated(windows, complete, selection, calibration, missing))
         if calibration is not None and not self.adapts_to_subject:
             warn("This model does not scale per subject, so the calibration recording is not used.")
         others = None
@@ -97,7 +101,37 @@ class Model:
             windows, chosen = windows.take(kept), chosen[kept]
         elif self.adapts_to_subject:
             _warn_if_short(others or windows.take(chosen), windows)
-        output = self._output(windows, chosen, others)
+        return self._table(windows, self._output(windows, chosen, others))
+
+    def _rated(
+        self, windows: Windows, complete: Mask, selection: Selection, calibration: Data | None, missing: str
+    ) -> tuple[Windows, Output]:
+        """The windows that get a row, and their outputs. A person's scale comes from all their windows, as in a run."""
+        count, classes = rated_count(self.record.experiment.calibration), self.record.recorded.classes
+        chosen, source, own = in_task(windows, selection.task, complete), windows, selection
+        if calibration is not None:
+            source, complete = self._conform(load_windows(calibration), missing, own := self.record.selection)
+            source = of_the_same_people(source, windows)
+        labelled = with_model_labels(source, own, classes)
+        rated = first_rated(labelled, eligible(source, own.task, complete), windows.subjects, count)
+        shown = windows.take(~rated) if calibration is None else windows
+        if not len(shown):
+            raise PainjaxError(f"All windows of {windows.name} go to calibration. Add those to predict.")
+        if calibration is not None:
+            first, total = labelled.take(rated), rated.sum() + len(windows)
+            joined = {name: np.concatenate([getattr(first, name), getattr(windows, name)]) for name in ("X", "subject")}
+            labelled = first.replace(**joined, y=np.resize(first.y, total), window=np.arange(total), meta={})
+            rated, chosen = np.arange(total) < len(first), np.r_[np.ones(len(first), bool), chosen]
+        else:  # Where only the rated windows have labels, those that wait for one belong to the task too.
+            chosen |= eligible(windows, own.task, complete) & ~np.isin(
+                windows.subject, windows.subject[chosen & ~rated]
+            )
+        if is_personal(self._config):
+            _warn_if_short(labelled.take(chosen), shown)
+        output = fitted_to_people(self._output(labelled, chosen, None), labelled, rated, self.record.recorded.target)
+        return shown, output[~rated]
+
+    def _table(self, windows: Windows, output: Output) -> pd.DataFrame:
         ids: dict[str, np.ndarray] = {
             name: windows.meta[name] for name in ("window_id", "sample") if name in windows.meta
         }

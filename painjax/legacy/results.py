@@ -1,18 +1,35 @@
-"""metrics.json of d7c95cf, which has no headline score, no level of guessing and no verdict."""
+"""metrics.json from before scores were compared with guessing in pairs. It is scored again from its predictions."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from painjax.analysis.scores.scoring import guessing, score
+from painjax.analysis.scores.guessing import Guessing, Known, against_guessing
+from painjax.analysis.scores.scoring import Scored
 from painjax.analysis.scores.verdict import verdict
+from painjax.data.windows import encode_labels
 from painjax.records.folder import Run
 from painjax.settings import to_json
 
+_RESCORED: WeakKeyDictionary[Run, dict[str, Any]] = WeakKeyDictionary()
+
 
 def upgrade_results(run: Run) -> dict[str, Any]:
-    results = run.results
-    if "guessing" not in results:
-        predictions, target = run.predictions, run.record.recorded.target
-        results = results | score(predictions, target) | {"guessing": guessing(predictions, target)}
-    if "findings" not in results:
-        results = results | {"findings": to_json(verdict(run.record, results, run.predictions, run.curves))}
-    return results
+    if "over_guessing" in run.results:
+        return run.results
+    if run not in _RESCORED:
+        _RESCORED[run] = _rescored(run)
+    return _RESCORED[run]
+
+
+def _rescored(run: Run) -> dict[str, Any]:
+    table, record = run.predictions, run.record
+    model, known = Scored(table, record.recorded.target), {}
+    if record.experiment.split.startswith("within"):
+        # The training labels are not stored, so the person's tested ones stand in for them.
+        classes, labels = record.recorded.classes, table["label"].to_numpy()
+        y = encode_labels(labels, classes)[0] if classes else labels.astype(float)
+        own = {subject: y[rows] for subject, rows in table.groupby("subject").indices.items()}
+        known = {key: Known(own[key[1]], own[key[1]]) for key in zip(table["fold"], table["subject"], strict=True)}
+    results = run.results | model.results()
+    results |= against_guessing(model, Guessing(model, known), record.experiment.shares_training)
+    return results | {"findings": to_json(verdict(record, results, table, run.curves))}

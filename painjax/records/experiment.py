@@ -26,16 +26,36 @@ class Experiment:
     train_only: tuple[str, ...] = ()
     seed: Whole = 0
     optimism: bool = False
-    permutations: Whole = 0
+    permutations: Whole = 0  # As the run began. More may be added, and change no other result.
     # Every class counts the same in training.
     balance: bool = False
-    # Which of a person's windows their scale is fitted on.
-    calibration: Annotated[str, Field(pattern=r"^(all|none|baseline:[1-9][0-9]*)$")] = "all"
+    # Which of a person's windows their scale is fitted on; with "rated:N", also how many labels fit the model to them.
+    calibration: Annotated[str, Field(pattern=r"^(all|none|(baseline|rated):[1-9][0-9]*)$")] = "all"
     # Not asked for, but found: with "baseline:N", the label of the windows that count as baseline.
     baseline: str = ""
     # Not asked for, but found: subjects have a class each, so k folds share each class out evenly.
     stratified: bool = False
+    # Not asked for, but found: subjects have a class each, so the tested one's must not be the rarer in training.
+    balanced_subjects: bool = False
+
+    @property
+    def weights_classes(self) -> bool:
+        return self.balance or self.balanced_subjects
+
+    @property
+    def shares_training(self) -> bool:
+        """Whether the tested subjects train each other's models."""
+        return self.split.startswith(("loso", "kfold"))
+
+    @property
+    def knows_the_person(self) -> bool:
+        """Whether labels of the tested person reach the model: in training, as ratings, or to mark their baseline."""
+        return self.split.startswith("within") or ":" in self.calibration
+
+    def decisive(self) -> Self:
+        """Without what can be added to a finished run."""
+        return replace(self, permutations=0)
 
     def typed(self) -> Self:
         """Without what painjax may have filled in. `Asked` has the channels that were named."""
-        return replace(self, channels=(), baseline="", stratified=False)
+        return replace(self.decisive(), channels=(), baseline="", stratified=False, balanced_subjects=False)

@@ -54,6 +54,8 @@ class Arguments:
     checkpoint_seconds: float = 60.0
     wandb: str = "off"
     progress: bool = True
+    ordinal: bool = False
+    covariates: Names = None
     load: Loader = load_windows
 
     @cached_property
@@ -85,6 +87,7 @@ class Arguments:
             "regression": self.regression,
             "where": [self.where] if isinstance(self.where, str) else self.where,
             "missing": self.missing,
+            "ordinal": self.ordinal,
         }
         values = {
             "method": self.choice.name,

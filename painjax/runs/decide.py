@@ -44,8 +44,13 @@ def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence
             f"{choice.name} tells classes apart, and this task on {recorded.name} is a regression. "
             "Give it classes, or use another method."
         )
-    stratified = experiment.split.startswith("kfold") and compares_people(recorded)
-    experiment = replace(experiment, channels=recorded.channels, stratified=stratified, baseline=selection.baseline)
+    experiment = replace(
+        experiment,
+        channels=recorded.channels,
+        baseline=selection.baseline,
+        stratified=experiment.split.startswith("kfold") and compares_people(recorded),
+        balanced_subjects=experiment.shares_training and compares_people(recorded),
+    )
     problem = Problem.of(recorded)
     config = arguments.configure(choice.method.preset, problem)
     decisions = Decisions(
@@ -104,7 +109,7 @@ def decide_test_selection(
     """Its classes are matched with the training set's by name where it has those names, and otherwise in order."""
     task, same_names = experiment.task, set(trained or ()) <= set(given.windows.classes or ())
     classes = experiment.test_classes or task.classes or (same_names and trained) or ()
-    own = Task(classes=classes, regression=task.regression, missing=task.missing)
+    own = Task(classes=classes, regression=task.regression, missing=task.missing, ordinal=task.ordinal)
     return decide_selection(given, corresponding_channels(given.windows, channels), own, experiment)
 
 

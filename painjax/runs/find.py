@@ -10,6 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, get_args
 
+from painjax.analysis.controls.inputs import checked_covariates
 from painjax.console import each_warning_once, say
 from painjax.errors import PainjaxError, choose, listing
 from painjax.legacy.commands import plans_of
@@ -20,7 +21,7 @@ from painjax.runs.decide import decide, own_code
 from painjax.runs.execute.tracking import Mode
 from painjax.runs.plan import Plan
 from painjax.runs.replay import replays, same_data, settled
-from painjax.settings import flatten, to_json
+from painjax.settings import flatten, names_in, to_json
 
 RUNS = Path("runs")
 
@@ -28,6 +29,12 @@ RUNS = Path("runs")
 @each_warning_once()
 def plan_run(arguments: Arguments, parent: Path = RUNS) -> Plan:
     """The run that this command began, replayed; or else a new one, by default in a folder under `parent`."""
+    plan = _found_or_new(arguments, parent)
+    covariates = checked_covariates(names_in(arguments.covariates), plan.recorded, plan.experiment.task.target)
+    return replace(plan, inputs=arguments.inputs, permutations=arguments.experiment.permutations, covariates=covariates)
+
+
+def _found_or_new(arguments: Arguments, parent: Path) -> Plan:
     options: dict[str, Any] = {
         "resources": arguments.resources(),
         "wandb": choose("wandb mode", str(arguments.wandb), get_args(Mode)),
@@ -73,7 +80,8 @@ def beside_todays(plan: Plan, arguments: Arguments) -> Plan:
             "classes": of.recorded.classes,
             "level": of.decisions.selection.levels,
         }
-        return task | {"stratified folds": of.experiment.stratified, "settings": of.config}
+        found = {"stratified folds": of.experiment.stratified, "class weights": of.experiment.weights_classes}
+        return task | found | {"settings": of.config}
 
     try:
         today = decide(arguments)
@@ -104,7 +112,7 @@ def difference(stored: Decisions, plan: Plan) -> str | None:
     ours = plan.decisions
     if stored.experiment.method == plan.choice.name and not plan.choice.made(stored):
         return f"with another version of the model {plan.choice.name}: its code or its values have changed"
-    changed = differences(stored.experiment, ours.experiment)
+    changed = differences(stored.experiment.decisive(), ours.experiment.decisive())
     if not changed and stored.settings != ours.settings:
         # Read as the method's config, so that a field added since the run was made takes its default.
         changed = differences(plan.choice.config_of(stored), plan.config)
@@ -133,7 +141,7 @@ def name_stem(arguments: Arguments) -> str:
 
 def name_digest(decisions: Decisions) -> str:
     """The end of a folder's default name, so that no other run collides with it."""
-    decisive = [decisions.experiment, decisions.settings, decisions.data.fingerprint]
+    decisive = [decisions.experiment.decisive(), decisions.settings, decisions.data.fingerprint]
     decisive += [decisions.data.channel_fingerprints] if decisions.experiment.baseline else []
     return digest(decisive + ([decisions.model.bytecode] if decisions.model else []))
 

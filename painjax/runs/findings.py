@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from painjax.data.checks import labels
+from painjax.data.checks import labels, order
 from painjax.data.checks.copies import overlaps
 from painjax.data.checks.finding import Finding
 from painjax.data.checks.study import about_columns, check_windows
@@ -11,6 +11,7 @@ from painjax.data.tasks import is_number
 from painjax.errors import listing
 from painjax.runs.plan import Plan
 from painjax.settings import flatten
+from painjax.signal.calibration import rated_count
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.steps import adapts_to_subject, scales_over
 
@@ -19,15 +20,20 @@ def check_plan(plan: Plan) -> tuple[Finding, ...]:
     windows, experiment, steps = plan.recorded, plan.experiment, plan.config.preprocess
     unit_free = adapts_to_subject(steps) or scales_over(steps, "window")
     assumes_microsiemens = flatten(plan.config).get("features.min_response") == FeatureSettings().min_response
-    folds, asked = plan.folds, plan.decisions.asked
+    folds, asked, rated = plan.folds, plan.decisions.asked, rated_count(experiment.calibration)
     named = asked is not None and asked.channels
     foreign = {
         name: why for name, why in plan.decisions.foreign_channels.items() if name in windows.channels or not named
     }
     found = about_columns(foreign, windows.channels) + check_windows(windows, foreign, not unit_free)
     found = [finding for finding in found if finding.kind != "EDA unit" or assumes_microsiemens]
-    found += [] if experiment.task.classes else labels.unclear_order(windows, named_levels(plan))
-    found += overlaps(windows, folds) if experiment.split.startswith("within") else []
+    levels = [name for name in windows.classes or () if not is_number(name)] if windows.ordinal else named_levels(plan)
+    found += [] if experiment.task.classes else labels.unclear_order(windows, levels)
+    if experiment.split.startswith("within"):
+        found += [*overlaps(windows, folds), *order.divided_blocks(windows, plan.design, folds, rated)]
+    if experiment.knows_the_person:
+        found += order.calibration_in_blocks(windows, plan.design, rated)
+        found += order.unknown_order(windows, plan.design)
     return (*found, *labels.untrained_classes(windows, folds), *_lost_subjects(plan), *_scaled_away(plan))
 
 

@@ -6,6 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from painjax.data.design import Design, design_of
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold, make_folds
 from painjax.data.windows import Windows
@@ -16,6 +19,8 @@ from painjax.records.fold_rows import read_folds
 from painjax.records.folder import CHECKPOINTS, Run
 from painjax.records.record import Decisions, Record
 from painjax.runs.execute.tracking import Mode
+from painjax.runs.inputs import Inputs
+from painjax.signal.calibration import rated_count
 from painjax.signal.steps import preprocess, train_scaling
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.stage import Job, Resources, Stage
@@ -29,6 +34,10 @@ class Plan:
     folder: Path = Path()
     # The config that `decisions.settings` was written from, if at hand. A user's own may hold more than JSON does.
     live_config: Any = None
+    inputs: Inputs | None = None  # As they were read, with the channels that the task leaves out.
+    # Analyses that change no model, and so can be added to a finished run.
+    permutations: int = 0
+    covariates: tuple[str, ...] = ()
     # How to carry it out. None of these changes a result.
     resources: Resources = field(default_factory=Resources)
     reuse: Run | None = None
@@ -45,18 +54,26 @@ class Plan:
         return self.choice.config_of(self.decisions) if self.live_config is None else self.live_config
 
     @cached_property
+    def design(self) -> Design:
+        return design_of(self.recorded)
+
+    @cached_property
     def folds(self) -> list[Fold]:
         return stored_folds(self.decisions, self.recorded)
 
 
-def folds_of(windows: Windows, experiment: Experiment) -> list[Fold]:
-    return make_folds(windows, experiment.split, experiment.seed, experiment.train_only, experiment.stratified)
+def folds_of(windows: Windows, experiment: Experiment, block: np.ndarray | None = None) -> list[Fold]:
+    """`block` is by default the design's."""
+    if block is None and experiment.split.startswith("within"):
+        block = design_of(windows).block
+    split, rated = experiment.split, rated_count(experiment.calibration)
+    return make_folds(windows, split, experiment.seed, experiment.train_only, experiment.stratified, block, rated)
 
 
 def stored_folds(decisions: Decisions, recorded: Windows) -> list[Fold]:
     if decisions.fold_rows:
         return read_folds(decisions.fold_rows, recorded)
-    folds = folds_of(recorded, decisions.experiment)
+    folds = folds_of(recorded, decisions.experiment, block=np.arange(len(recorded)))
     if isinstance(decisions, Record) and tuple(fold.name for fold in folds) != decisions.folds:
         raise PainjaxError("This run records only its folds' names, and they are not today's. Give a new --out.")
     return folds
@@ -68,5 +85,5 @@ def make_job(plan: Plan, preprocessed: Windows | None = None) -> tuple[Job, Sequ
     windows = preprocess(plan.recorded, steps) if preprocessed is None else preprocessed
     checkpoints = Checkpoints(plan.folder / CHECKPOINTS)
     job = Job(windows, plan.folds, experiment.seed, checkpoints, train_scaling(steps), plan.resources)
-    job.balance = experiment.balance
+    job.balance, job.rated = experiment.weights_classes, rated_count(experiment.calibration)
     return job, plan.choice.stages(plan.config, Problem.of(windows))

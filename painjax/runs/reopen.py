@@ -12,7 +12,7 @@ def open_evidence(run: Run, data: Data | None = None, model: MethodLike | None =
     """`data` is needed where the run was made from arrays, or its file has moved; `model` for a user's own."""
     record, diverged = run.record, {entry["fold"] for entry in run.results["diverged"]}
     choice = choice_of(record, model, run.path)
-    plan = Plan(choice, record, recorded_windows(run, data), run.path)
+    plan = Plan(choice, record, recorded_windows(run, data)[0], run.path)
     job, stages = make_job(plan)
     folds = [fold for fold in job.folds if len(fold.test) and fold.index not in diverged]
     return Evidence(choice.name, plan.config, plan.recorded, job, stages, folds, run.predictions, run.subjects)

@@ -53,8 +53,8 @@ def settled(stored: Decisions, recorded: Windows) -> Windows:
     return recorded.replace(start=stored.recorded.start)
 
 
-def recorded_windows(run: Run, data: Data | None) -> Windows:
-    """The task's windows as the run had them. `data` is needed if it was made from arrays, or its file has moved."""
+def recorded_windows(run: Run, data: Data | None) -> tuple[Windows, Inputs]:
+    """The task's windows as the run had them, and their source. `data` is needed after arrays, or if a file moved."""
     record = run.record
     source = record.data.source if data is None else data
     if source is None:
@@ -65,5 +65,5 @@ def recorded_windows(run: Run, data: Data | None) -> Windows:
         raise PainjaxError(f"{error} If the data of {run.path} has moved, name it with --data.") from None
     test = Input(load_windows(record.data.test_source)) if record.data.test_source else None
     for _, recorded in replays(record, Inputs(train, test)):
-        return recorded
+        return recorded, Inputs(train, test)
     raise PainjaxError(f"{train.windows.name} is not the data that {run.path} was run on. Name that with --data.")

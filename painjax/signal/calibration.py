@@ -26,19 +26,24 @@ def parse_calibration(text: str) -> str:
     kind, colon, count = (part.strip() for part in text.lower().partition(":"))
     if kind in ("all", "none") and not colon:
         return kind
-    if kind == "baseline" and count.isdecimal() and int(count):
-        return f"baseline:{int(count)}"
-    raise PainjaxError(f"Unknown calibration {text!r}. Use all, none or baseline:N (N of 1 or more).")
+    if kind in ("baseline", "rated") and count.isdecimal() and int(count):
+        return f"{kind}:{int(count)}"
+    raise PainjaxError(f"Unknown calibration {text!r}. Use all, none, baseline:N or rated:N (N of 1 or more).")
 
 
 def baseline_count(calibration: str) -> int:
     """The N of "baseline:N", and 0 for the others."""
-    return int(calibration.partition(":")[2] or 0)
+    return int(calibration.partition("baseline:")[2] or 0)
+
+
+def rated_count(calibration: str) -> int:
+    """The N of "rated:N", and 0 for the others."""
+    return int(calibration.partition("rated:")[2] or 0)
 
 
 def calibrated(config: Any, calibration: str) -> Any:
     """A method's config, with its own steps and its members' fit for this calibration."""
-    if calibration == "all":
+    if calibration == "all" or rated_count(calibration):
         return config
     changes = {name: calibrated(member, calibration) for name, member in _members(config).items()}
     changes |= {"centre": False} if calibration == "none" and isinstance(config, Centred) else {}

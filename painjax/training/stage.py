@@ -61,6 +61,7 @@ class Job:
     advance: Callable[[float, Mapping[str, float]], None] = lambda folds, values: None
     watched_stage: str | None = None
     balance: bool = False
+    rated: int = 0  # How many of a tested person's first windows fit their outputs to them, and are not scored.
     _scalings: dict[int, Scaling] = field(default_factory=dict, init=False)
 
     def scaling(self, fold: Fold) -> Scaling:

@@ -20,7 +20,9 @@ def test_losses_are_cross_entropy_and_squared_error():
 @pytest.mark.parametrize(("target", "output"), [(CLASSES, softmax(RAW, axis=1)), (VALUES, RAW[:, :1])])
 def test_a_targets_outputs_and_scores_agree(target, output):
     def score(given):
-        return target.scores(pd.DataFrame({"label": target.decoded(Y), **target.columns(given)}))[target.metric]
+        return target.scores(*target.read(pd.DataFrame({"label": target.decoded(Y), **target.columns(given)})))[
+            target.metric
+        ]
 
     assert output.shape[1] == target.outputs == len(target.guess(Y))
     assert target.window_scores(output, Y).mean() == pytest.approx(score(output))

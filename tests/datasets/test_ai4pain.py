@@ -8,7 +8,7 @@ import pytest
 import painjax
 from painjax.data.problem import Problem
 from painjax.data.splits import make_folds
-from painjax.data.targets.class_scores import classification_scores
+from painjax.data.targets.class_scores import classification_scorer
 from painjax.data.tasks import Task, apply_task
 from painjax.methods import get_method
 from painjax.signal.steps import preprocess
@@ -79,7 +79,7 @@ def whole_session(download):
 def test_pieces_give_the_collapsed_row_of_the_resp_encoder_paper(whole_session, prepared):
     windows, _ = prepared("ai4pain/pieces")
     assert np.bincount(windows.y).tolist() == [98, 12, 12]
-    scores = classification_scores(windows.y, np.tile([1, 0, 0], (122, 1)))
+    scores = classification_scorer(windows.y, np.tile([1, 0, 0], (122, 1)))(np.ones(122))
     assert [round(100 * scores[name], 2) for name in ("balanced_accuracy", "precision", "f1")] == [33.33, 26.78, 29.70]
     assert windows.X[:6, 0, 0].tolist() == [0, 1022, 2044, 3066, 4088, 5950 - 990]
 

@@ -137,7 +137,7 @@ def test_a_baseline_that_cannot_be_had_is_refused(calibration, message, tmp_path
 
 def test_the_command_line_refuses_an_unknown_calibration():
     result = cli("run", "auto", "--calibration", "rest")
-    assert result.exit_code == 2 and "all, none or baseline:N" in result.stderr
+    assert result.exit_code == 2 and "all, none, baseline:N or rated:N" in result.stderr
 
 
 @pytest.mark.slow

@@ -9,6 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from painjax.analysis.figures.style import COLOURS
 from painjax.analysis.scores.metrics import summarise
+from painjax.analysis.tables import header
+from painjax.data.targets import range_of
 from painjax.data.targets.class_scores import class_indices, confusion
 
 
@@ -73,8 +75,10 @@ def draw_confusion(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]
     axes.spines[:].set_visible(False)
 
 
-def draw_subjects(axes: Axes, scores: pd.Series, label: str, guess: float | None) -> None:
-    ranked, summary = scores.sort_values(), summarise(scores)
+def draw_subjects(axes: Axes, scores: pd.Series, metric: str, guess: float | None) -> None:
+    ranked, summary = scores.dropna().sort_values(), summarise(scores.dropna(), range_of(metric))
+    if not len(ranked):
+        return
     if summary["ci95"]:
         axes.axhspan(*summary["ci95"], color=COLOURS[0], alpha=0.12, linewidth=0)
     axes.axhline(summary["mean"], color=COLOURS[0], linewidth=1)
@@ -82,7 +86,7 @@ def draw_subjects(axes: Axes, scores: pd.Series, label: str, guess: float | None
     axes.plot(ranked.to_numpy(), "o", color=COLOURS[0], markersize=4)
     names = [_short(name) for name in ranked.index] if len(ranked) <= 40 else []
     axes.set_xticks(range(len(names)), names, rotation=90, fontsize=7)
-    axes.set(xlabel="Subjects, ranked", ylabel=label)
+    axes.set(xlabel="Subjects, ranked", ylabel=header(metric))
     # Scores that hardly differ must not fill the axis.
     axes.update_datalim([(0, summary["mean"] * share) for share in (0.9, 1.1)], updatex=False)
     axes.autoscale_view()
@@ -103,6 +107,26 @@ def draw_regression(axes: Axes, predictions: pd.DataFrame) -> None:
     ends = [predictions["label"].min(), predictions["label"].max()]
     axes.plot(ends, ends, ":", color="grey")
     axes.scatter(predictions["label"], predictions["prediction"], s=8, alpha=0.25, linewidths=0, rasterized=True)
+    axes.set(xlabel="True", ylabel="Predicted")
+
+
+def draw_bland_altman(axes: Axes, predictions: pd.DataFrame) -> None:
+    error = predictions["prediction"] - predictions["label"]
+    axes.scatter(predictions["label"] + error / 2, error, s=8, alpha=0.25, linewidths=0, rasterized=True)
+    for deviations, style in ((0, "-"), (-1.96, "--"), (1.96, "--")):
+        level = error.mean() + deviations * error.std(ddof=int(len(error) > 1))
+        axes.axhline(level, color="black", linestyle=style, linewidth=1)
+        axes.annotate(f"{level:.3g}", (1, level), (3, 0), axes.get_yaxis_transform(), "offset points", va="center")
+    axes.set(xlabel="Mean of predicted and true", ylabel="Predicted minus true")
+
+
+def draw_slopes(axes: Axes, predictions: pd.DataFrame) -> None:
+    """Each subject's least-squares line. One whose labels never change is a dot."""
+    for _, own in predictions.groupby("subject"):
+        ends, spread = np.array([own["label"].min(), own["label"].max()]), own["label"].var(ddof=0)
+        slope = own["label"].cov(own["prediction"], ddof=0) / spread if ends[1] > ends[0] else 0
+        line = own["prediction"].mean() + slope * (ends - own["label"].mean())
+        axes.plot(ends, line, "-" if ends[1] > ends[0] else ".", color=COLOURS[int(slope < 0)], alpha=0.6, linewidth=1)
     axes.set(xlabel="True", ylabel="Predicted")
 
 

@@ -11,7 +11,6 @@ from painjax.analysis.figures.style import rendered, styled
 from painjax.analysis.report import wording
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.scores.metrics import calibration
-from painjax.analysis.tables import header
 from painjax.files import replacing
 
 
@@ -35,7 +34,7 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
     own, scores = contents.subject_scores()
     label, guess = wording.metric_name(own), contents.results["guessing"][own]
     caption = f"Each subject's {label}, with the mean, its 95% interval, and what guessing gives."
-    yield "subjects", caption, partial(plots.draw_subjects, scores=scores, label=header(own), guess=guess)
+    yield "subjects", caption, partial(plots.draw_subjects, scores=scores, metric=own, guess=guess)
     if classes:
         bins, error = calibration(predictions, classes)
         table = {"predictions": predictions, "classes": classes}
@@ -48,6 +47,10 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
     else:
         caption = "Prediction against truth, over all test windows."
         yield "regression", caption, partial(plots.draw_regression, predictions=predictions)
+        caption = "Bland-Altman plot over all test windows: the mean error, and its 95% limits of agreement."
+        yield "bland-altman", caption, partial(plots.draw_bland_altman, predictions=predictions)
+        caption = "Each person's own slope, over the range of their labels. A rising line follows their changes."
+        yield "slopes", caption, partial(plots.draw_slopes, predictions=predictions)
     if "loss" in contents.curves:
         caption = "Learning curves: the median over folds, and their middle half."
         yield "curves", caption, partial(plots.draw_curves, curves=contents.curves)

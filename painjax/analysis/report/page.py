@@ -14,6 +14,7 @@ from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.published import published_for
 from painjax.analysis.scores.metrics import summarise
 from painjax.analysis.scores.verdict import verdict
+from painjax.data.targets import range_of
 from painjax.files import write_text
 from painjax.records.folder import FIGURES, REPORT
 from painjax.settings import to_json
@@ -53,15 +54,18 @@ def _render(contents: Contents, figures: list[tuple[str, str]]) -> str:
         protocol=wording.protocol(record, results),
         reference=wording.reference(record),
         checks=wording.checks(results),
+        guessing_sentence=wording.guessing_sentence(record),
+        controls=wording.control_rows(results),
+        control_columns=wording.CONTROL_COLUMNS,
         figures=figures,
         own=own,
-        groups=_groups(scores, contents.subject_facts),
+        groups=_groups(scores, own, contents.subject_facts),
         published=published_for(record),
         settings=json.dumps(to_json(record.summary()), indent=2),
     )
 
 
-def _groups(scores: pd.Series, facts: pd.DataFrame) -> dict[str, dict[str, Any]]:
+def _groups(scores: pd.Series, metric: str, facts: pd.DataFrame) -> dict[str, dict[str, Any]]:
     known = facts.set_index("subject").reindex(scores.index).rename(columns=str.casefold)
     groups: dict[str, dict[str, Any]] = {}
     for column in ("sex", "gender", "age"):
@@ -70,5 +74,8 @@ def _groups(scores: pd.Series, facts: pd.DataFrame) -> dict[str, dict[str, Any]]
         values = known[column].where(known[column] != "")
         if column == "age":
             values = pd.cut(pd.to_numeric(values, errors="coerce"), _AGE_EDGES, labels=_AGE_GROUPS, right=False)
-        groups |= {f"{column} {name}": summarise(own) for name, own in scores.groupby(values, observed=True)}
+        groups |= {
+            f"{column} {name}": summarise(own.dropna(), range_of(metric))
+            for name, own in scores.groupby(values, observed=True)
+        }
     return groups

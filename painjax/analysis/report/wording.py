@@ -11,7 +11,7 @@ from painjax.errors import listing
 from painjax.methods import METHODS
 from painjax.records.record import Record
 from painjax.settings import flatten
-from painjax.signal.calibration import baseline_count
+from painjax.signal.calibration import baseline_count, rated_count
 
 _SPLITS = {
     "loso": "Leave one subject out: each of {folds} folds tests one subject on a model trained on the others.",
@@ -19,13 +19,15 @@ _SPLITS = {
     "holdout": "Hold-out: one model is trained on the training subjects and tested on {first}.",
     "within": (
         "Within subjects: {count} random 80/20 splits of each subject's own windows. "
-        "This says nothing about new people, and windows that are close in time flatter it."
+        "This says nothing about new people."
     ),
 }
 _POOLING = {
     False: "Scores are computed for each subject and then averaged; intervals are Student's t over subjects.",
     True: "Scores are computed across subjects, each counting the same; intervals resample subjects within classes.",
 }
+CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "guessing")
+CONTROL_FINDINGS = {"time": "order in the session", "movement": "movement", "covariates": "covariates"}
 _SCALINGS = {
     "train": "Scaling is fitted on each fold's training windows.",
     "window": "Each window is scaled with its own statistics.",
@@ -42,7 +44,7 @@ def interval(summary: dict[str, Any]) -> str:
 
 def metric_name(name: str) -> str:
     text = header(name)
-    return text if text.isupper() else text.lower()
+    return text if text.split()[0].isupper() else text[0].lower() + text[1:]
 
 
 def task_sentence(record: Record) -> str | None:
@@ -50,6 +52,8 @@ def task_sentence(record: Record) -> str | None:
     classes = record.recorded.classes
     if record.levels:
         return f"The levels are {', '.join(f'{name} = {level:g}' for name, level in record.levels.items())}."
+    if classes and record.recorded.ordinal:
+        return f"The levels are {' < '.join(classes)}."
     return f"The positive class is {classes[1]}." if classes and len(classes) == 2 else None
 
 
@@ -64,7 +68,7 @@ def data_name(record: Record) -> str:
 
 def title(record: Record) -> str:
     experiment, classes = record.experiment, record.recorded.classes
-    task = "regression" if classes is None else " vs ".join(classes)
+    task = "regression" if classes is None else (" < " if record.recorded.ordinal else " vs ").join(classes)
     preset: str = "your model" if record.model else experiment.preset
     if preset == "paper" and not reference(record):
         preset = "full size"
@@ -100,10 +104,14 @@ def protocol(record: Record, results: dict[str, Any]) -> list[str]:
         and "Each subject's mean window, taken without labels, serves as a template of their response.",
         *record.notes,
         *_schedules(record.settings),
-        experiment.balance and "In training, the classes are weighted so that each counts the same.",
+        experiment.weights_classes and "In training, the classes are weighted so that each counts the same.",
         task_sentence(record),
         _POOLING[results["across_subjects"]],
-        not record.leaks and "Within this run, no test label affects its own fold's model.",
+        "r2" in results["metrics"] and "R² and the ICC are taken over all windows; their intervals resample subjects.",
+        "The verdict compares the model with guessing subject by subject"
+        + ", with the variance doubled because the folds share training subjects" * experiment.shares_training
+        + ".",
+        not record.leaks and "Within this run, no scored label affects its own fold's model.",
         _sittings(record),
         f"Seed {experiment.seed}; {results['parameters']:,} parameters.",
     ]
@@ -138,6 +146,10 @@ def _calibration(record: Record) -> str:
             "A new person therefore needs a calibration recording with a like mix of classes; --calibration "
             "baseline:N gives the score with rest alone."
         )
+    if count := rated_count(experiment.calibration):
+        fitted = f"Each tested subject's first {count} windows in the data's order, with their labels, set an offset"
+        scaled = " Each subject is also scaled with the statistics of all their windows, without labels." * personal
+        text = f"{fitted} for that subject's outputs, and are not scored.{scaled}"
     return f"Calibration {experiment.calibration}: {text[0].lower()}{text[1:]}"
 
 
@@ -195,11 +207,37 @@ def checks(results: dict[str, Any]) -> list[str]:
         sentences.append("The last stage of this method has no epochs, so there is no best epoch to pick.")
     if test := results.get("permutation"):
         count = len(test["scores"])
+        unit = f" of whole {test['unit']}" if test.get("unit") in ("blocks", "subjects") else ""
+        mean = number(sum(test["scores"]) / count)
         sentences.append(
-            f"With shuffled labels, {count} runs had a mean {test['metric']} of {number(sum(test['scores']) / count)}: "
+            f"With shuffled labels{unit}, {count} runs had a mean {test['metric']} of {mean}: "
             f"p = {test['p']:.3g}, where {1 / (count + 1):.3g} is the least that so many can show."
         )
     return sentences
+
+
+def guessing_sentence(record: Record) -> str:
+    experiment, text = record.experiment, "Guessing is the best single answer given to every window"
+    if experiment.split.startswith("within"):
+        text = "Guessing is the best answer for each person from the labels of theirs that the model had"
+    elif count := rated_count(experiment.calibration):
+        text = f"Guessing is the best answer for each person from their {count} rated labels, or else for everyone"
+    return text + ", or an even draw for sensitivity and specificity" * (record.recorded.outputs == 2) + "."
+
+
+def control_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
+    """Under `CONTROL_COLUMNS`."""
+    return [
+        (
+            f"{name} ({listing(own['sees'], 3)})",
+            metric_name(own["metric"]),
+            number(own["alone"]["mean"]),
+            number(results["metrics"][own["metric"]]["mean"]),
+            number(own["with_model"]["mean"]),
+            number(results["guessing"][own["metric"]]),
+        )
+        for name, own in results.get("controls", {}).items()
+    ]
 
 
 def summary_columns(name: str, results: dict[str, Any]) -> dict[str, Any]:
@@ -218,5 +256,6 @@ def caveats(record: Record, results: dict[str, Any]) -> str:
         "within subjects": record.experiment.split.startswith("within"),
     }
     stored = (*record.findings, *(Finding(**finding) for finding in results.get("findings", ())))
-    warned = [finding.kind for finding in stored if finding.warning and finding.kind != "columns left out"]
+    told = [finding.kind for finding in stored if finding.warning or finding.kind in CONTROL_FINDINGS.values()]
+    warned = [kind for kind in told if kind != "columns left out"]
     return "; ".join(dict.fromkeys([*(caveat for caveat, present in applies.items() if present), *warned]))

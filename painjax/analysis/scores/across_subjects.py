@@ -1,14 +1,14 @@
-"""Scores where each subject has one class, so that they exist only for the cohort as a whole."""
+"""Scores that exist only for the cohort as a whole: R² and the ICC, and most where each subject has one class."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from painjax.data.targets import Scores
-from painjax.data.targets.class_scores import class_indices, probability_columns, scores_of_counts, weighted_auc
+from painjax.data.targets import Classes, Scores, Target
 
 Counts = Float[np.ndarray, " subject"]  # How often each subject counts.
 
@@ -18,36 +18,36 @@ _DRAWS = 1000
 class Cohort:
     """Test windows, weighted so that every subject counts the same however many they have."""
 
-    def __init__(self, predictions: pd.DataFrame, classes: Sequence[str]) -> None:
+    def __init__(self, predictions: pd.DataFrame, target: Target) -> None:
         names, self._subject = np.unique(predictions["subject"].to_numpy(str), return_inverse=True)
-        self.size, self._label = len(names), class_indices(predictions["label"], classes)
+        self.size, self._scorer = len(names), target.scorer(*target.read(predictions))
         self._weight = 1 / np.bincount(self._subject)[self._subject]
-        probability = predictions[probability_columns(classes)].to_numpy(float)
-        self._ranks = [np.unique(column, return_inverse=True)[1] for column in probability.T]
-        self._confusions = np.zeros((self.size, len(classes), len(classes)))
-        np.add.at(self._confusions, (self._subject, self._label, probability.argmax(axis=1)), self._weight)
+        self._group = np.zeros(self.size)
+        if isinstance(target, Classes):
+            self._group = pd.crosstab(self._subject, predictions["label"].to_numpy()).to_numpy().argmax(axis=1)
 
     def scores(self, counts: Counts | None = None) -> Scores:
-        counts = np.ones(self.size) if counts is None else counts
-        weights = self._weight * counts[self._subject]
-        confusion = np.tensordot(counts, self._confusions, 1)
-        return scores_of_counts(confusion, lambda k: weighted_auc(self._label == k, self._ranks[k], weights))
+        return self._scorer(self._weight if counts is None else self._weight * counts[self._subject])
 
     def draws(self) -> Iterator[Counts]:
         """Subjects drawn with replacement, each class keeping its number of them."""
-        rng, group = np.random.default_rng(0), self._confusions.sum(axis=2).argmax(axis=1)
-        groups = [np.flatnonzero(group == label) for label in np.unique(group)]
+        rng = np.random.default_rng(0)
+        groups = [np.flatnonzero(self._group == label) for label in np.unique(self._group)]
         for _ in range(_DRAWS):
             yield np.bincount(np.concatenate([rng.choice(own, len(own)) for own in groups]), minlength=self.size)
 
+    @cached_property
+    def drawn(self) -> pd.DataFrame:
+        """Each draw's scores. Tables of the same windows get the same draws."""
+        return pd.DataFrame([self.scores(counts) for counts in self.draws()], dtype=float)
+
     def summaries(self) -> dict[str, dict[str, Any]]:
         """There is no SD over subjects. The interval is the bootstrap's."""
-        drawn = pd.DataFrame([self.scores(counts) for counts in self.draws()], dtype=float)
         return {
             name: {
                 "mean": value,
                 "std": None,
-                "ci95": _interval(drawn[name]) if self.size > 2 else None,
+                "ci95": _interval(self.drawn[name]) if self.size > 2 else None,
                 "n": self.size,
             }
             for name, value in self.scores().items()
@@ -58,13 +58,11 @@ def _interval(values: pd.Series) -> list[float] | None:
     return None if values.isna().all() else values.quantile([0.025, 0.975]).tolist()
 
 
-def paired_cohort_test(
-    first: pd.DataFrame, second: pd.DataFrame, classes: Sequence[str], metric: str
-) -> dict[str, Any]:
+def paired_cohort_test(first: pd.DataFrame, second: pd.DataFrame, target: Target, metric: str) -> dict[str, Any]:
     """The difference in a cohort's score, with its bootstrap interval; p is from swapping subjects between runs."""
-    one = Cohort(first, classes)
+    one = Cohort(first, target)
     sides = [table.assign(subject=side + table["subject"]) for side, table in (("a", first), ("b", second))]
-    both = Cohort(pd.concat(sides), classes)
+    both = Cohort(pd.concat(sides), target)
 
     def difference(of_first: Counts, of_second: Counts) -> float:
         values = [both.scores(np.concatenate(pair))[metric] for pair in ((of_first, of_second), (of_second, of_first))]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from painjax.analysis.scores.results import Results, prediction_table
-from painjax.analysis.scores.scoring import score
+from painjax.analysis.scores.scoring import Scored
 from painjax.training.classical.blending import WEIGHTS, blend
 from painjax.training.stage import Job
 
@@ -23,7 +23,7 @@ def what_members_add(job: Job, results: Results) -> dict[str, Any]:
     def without(member: str) -> dict[str, Any]:
         others = [name for name in names if name != member]
         rest = [blend(model, {name: outputs[name][at] for name in others}) for at, model in enumerate(blends)]
-        return score(prediction_table(job, results.folds, rest), job.windows.target)["metrics"][lead]
+        return Scored(prediction_table(job, results.folds, rest), job.windows.target).summary(lead)
 
     return {
         name: {

@@ -13,18 +13,38 @@ from painjax.data.windows import natural_order
 
 
 def subject_scores(predictions: pd.DataFrame, target: Target) -> dict[str, Scores]:
-    scores = {str(subject): target.scores(rows) for subject, rows in predictions.groupby("subject")}
+    (output, y), own = target.read(predictions), predictions.groupby("subject").indices
+    scores = {str(subject): target.scores(output[rows], y[rows]) for subject, rows in own.items()}
     return {subject: scores[subject] for subject in natural_order(scores)}
 
 
-def summarise(values: Iterable[float | None]) -> dict[str, Any]:
-    """Mean, sample SD and Student's 95% interval of the mean, over the `n` values that are defined."""
+def t_interval(mean: float, error: float, count: int) -> list[float]:
+    reach = scipy.special.stdtrit(count - 1, 0.975) * error
+    return [float(mean - reach), float(mean + reach)]
+
+
+def _bounded_interval(mean: float, error: float, count: int, low: float, high: float) -> list[float]:
+    """Student's. Where that would leave the range, it is taken on a scale without ends: the logit, or else the log."""
+    plain = t_interval(mean, error, count)
+    if low <= plain[0] and plain[1] <= high:
+        return plain
+    if not low < mean < high:  # Every subject is at an end, but for rounding.
+        return [mean, mean]
+    if np.isinf(high):
+        return (low + np.exp(t_interval(np.log(mean - low), error / (mean - low), count))).tolist()
+    share, width = (mean - low) / (high - low), high - low
+    logits = t_interval(scipy.special.logit(share), error / width / (share * (1 - share)), count)
+    return (low + width * scipy.special.expit(logits)).tolist()
+
+
+def summarise(values: Iterable[float | None], limits: tuple[float, float] = (-np.inf, np.inf)) -> dict[str, Any]:
+    """Mean, sample SD and 95% interval of the mean, over the `n` values that are defined."""
     known = np.array([value for value in values if value is not None])
     if len(known) < 2:
         return {"mean": float(known[0]) if len(known) else None, "std": None, "ci95": None, "n": len(known)}
     mean, deviation = float(known.mean()), float(known.std(ddof=1))
-    reach = float(scipy.special.stdtrit(len(known) - 1, 0.975) * deviation / np.sqrt(len(known)))
-    return {"mean": mean, "std": deviation, "ci95": [mean - reach, mean + reach], "n": len(known)}
+    ci95 = _bounded_interval(mean, deviation / np.sqrt(len(known)), len(known), *limits)
+    return {"mean": mean, "std": deviation, "ci95": ci95, "n": len(known)}
 
 
 def calibration(predictions: pd.DataFrame, classes: Sequence[str], bins: int = 10) -> tuple[pd.DataFrame, float]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from painjax.analysis.scores.results import prediction_table
-from painjax.analysis.scores.scoring import score
+from painjax.analysis.scores.scoring import Scored
+from painjax.data.design import Design
 from painjax.data.targets import sign_of
 from painjax.data.windows import Windows
 from painjax.training.stage import Job
@@ -27,30 +28,24 @@ def best_epoch_claim(job: Job, stage: str, metric: str) -> dict[str, Any] | None
         subject = np.unique(job.windows.subject[fold.test], return_inverse=True)[1]
         group = subject * (y.max() + 1) + y if metric == "balanced_accuracy" else subject
         outputs.append(epochs[np.argmin(errors @ (1 / np.bincount(group)[group]))])
-    metrics = score(prediction_table(job, job.folds, outputs), job.windows.target)["metrics"]
-    return {"metric": metric, **metrics[metric]}
+    return {"metric": metric, **Scored(prediction_table(job, job.folds, outputs), job.windows.target).summary(metric)}
 
 
-def permuted(windows: Windows, seed: int, number: int) -> Windows:
-    """Labels shuffled within each subject; or between subjects, where each has just one."""
+def permuted(windows: Windows, design: Design, seed: int, number: int) -> Windows:
+    """With the labels shuffled as the design could have given them: block by block, within each stratum."""
     rng = np.random.default_rng([seed, number, 0, _PERMUTATION_STREAM])
-    rows = [np.flatnonzero(windows.subject == subject) for subject in windows.subjects]
-    y = windows.y.copy()
-    if all(np.ptp(y[own]) == 0 for own in rows):
-        for own, label in zip(rows, rng.permutation([y[own[0]] for own in rows]), strict=True):
-            y[own] = label
-    else:
-        for own in rows:
-            y[own] = rng.permutation(y[own])
-    return windows.replace(y=y)
+    _, firsts, block = np.unique(design.block, return_index=True, return_inverse=True)
+    labels, stratum = windows.y[firsts], design.stratum[firsts]
+    labels[np.argsort(stratum, kind="stable")] = labels[np.lexsort((rng.random(len(firsts)), stratum))]
+    return windows.replace(y=labels[block])
 
 
-def permutation_test(metrics: dict[str, Any], shuffled: Sequence[dict[str, Any]], name: str) -> dict[str, Any]:
+def shuffled_unit(design: Design) -> str:
+    """In words, what `permuted` keeps whole."""
+    return "subjects" if design.block_columns == ("subject",) else "blocks" if design.in_blocks else "windows"
+
+
+def permutation_test(found: float, scores: Sequence[float], name: str, unit: str) -> dict[str, Any]:
     """The share of runs, the real one included, that score at least as well as the real one."""
-    scores = np.array([other[name]["mean"] for other in shuffled])
-    advantage = (scores - metrics[name]["mean"]) * sign_of(name)
-    return {
-        "metric": name,
-        "p": float((1 + (advantage >= -1e-12).sum()) / (1 + len(scores))),
-        "scores": scores.tolist(),
-    }
+    as_good = (np.array(scores) - found) * sign_of(name) >= -1e-12
+    return {"metric": name, "p": float((1 + as_good.sum()) / (1 + len(scores))), "scores": list(scores), "unit": unit}

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from painjax.analysis.scores.guessing import Known
 from painjax.analysis.scores.metrics import summarise
-from painjax.analysis.scores.scoring import score
-from painjax.data.splits import Fold
+from painjax.analysis.scores.scoring import Scored
+from painjax.data.splits import Fold, rated_windows
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.blending import WEIGHTS
 from painjax.training.stage import Job, Output, Trained
@@ -17,7 +18,7 @@ from painjax.training.stage import Job, Output, Trained
 
 @dataclass
 class Results:
-    predictions: pd.DataFrame  # Of the last stage.
+    scored: Scored  # Of the last stage.
     curves: pd.DataFrame
     metrics: dict[str, Any]
     folds: list[Fold]  # Those that test. The lists below have an entry for each.
@@ -26,16 +27,34 @@ class Results:
 
 
 def prediction_table(job: Job, folds: Sequence[Fold], outputs: Sequence[Output]) -> pd.DataFrame:
+    """`outputs` are for each fold's test windows. Rated ones fit the others to their person, and get no row."""
     windows, rows = job.windows, np.concatenate([fold.test for fold in folds])
+    fold, output = np.concatenate([np.full(len(fold.test), fold.index) for fold in folds]), np.concatenate(outputs)
+    if job.rated:
+        rated = rated_windows(windows.subject, job.rated)[rows]
+        for own in pd.Series(rows).groupby([fold, windows.subject[rows]]).indices.values():
+            first = own[rated[own]]
+            output[own] = windows.target.fitted_to_person(output[own], output[first], windows.y[rows[first]])
+        rows, fold, output = rows[~rated], fold[~rated], output[~rated]
     return pd.DataFrame(
         {
             "subject": windows.subject[rows],
             "window": windows.window[rows],
-            "fold": np.concatenate([np.full(len(fold.test), fold.index) for fold in folds]),
+            "fold": fold,
             "label": windows.target.decoded(windows.y[rows]),
-            **windows.target.columns(np.concatenate(outputs)),
+            **windows.target.columns(output),
         }
     )
+
+
+def known_labels(job: Job, folds: Sequence[Fold]) -> dict[tuple[int, str], Known]:
+    """Of each tested person whose own labels a fold's model has: in its training set, or as their rated windows."""
+    windows, rated, known = job.windows, rated_windows(job.windows.subject, job.rated), {}
+    for fold in folds:
+        rows = np.concatenate([fold.train, fold.test[rated[fold.test]]])
+        for name in np.intersect1d(windows.subject[fold.test], windows.subject[rows]).tolist():
+            known[fold.index, name] = Known(windows.y[rows[windows.subject[rows] == name]], windows.y[fold.train])
+    return known
 
 
 def collect(job: Job, stages: Sequence[str]) -> Results:
@@ -44,10 +63,10 @@ def collect(job: Job, stages: Sequence[str]) -> Results:
     for stage in stages:
         trained = [_without_weights(job.trained(stage, fold)) for fold in folds]
         outputs[stage] = [one.output for one in trained]
-        predictions = prediction_table(job, folds, outputs[stage])
+        scored = Scored(prediction_table(job, folds, outputs[stage]), job.windows.target)
         by_stage[stage] = {
             "parameters": max(one.parameters for one in trained),
-            **score(predictions, job.windows.target),
+            **scored.results(),
             "measures": _measures(job, folds, trained),
         }
         for fold, one in zip(folds, trained, strict=True):
@@ -58,7 +77,7 @@ def collect(job: Job, stages: Sequence[str]) -> Results:
     last = {key: value for key, value in by_stage[stages[-1]].items() if key != "measures"}
     all_curves = pd.concat(curves, ignore_index=True).set_index(["stage", "fold", "epoch"]).reset_index()
     blends = [one.model for one in trained if one.model]
-    return Results(predictions, all_curves, {**last, "diverged": diverged, "stages": by_stage}, folds, outputs, blends)
+    return Results(scored, all_curves, {**last, "diverged": diverged, "stages": by_stage}, folds, outputs, blends)
 
 
 def _without_weights(trained: Trained) -> Trained:

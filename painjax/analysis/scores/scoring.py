@@ -1,49 +1,95 @@
-"""A run's scores from its predictions: how they are pooled, which one leads, and what guessing gives."""
+"""A table of predictions with its scores: how they are pooled, which one leads, and how two tables differ."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from painjax.analysis.scores.across_subjects import Cohort
-from painjax.analysis.scores.metrics import subject_scores, summarise
+from painjax.analysis.scores.metrics import subject_scores, summarise, t_interval
 from painjax.data.splits import has_a_class_a_subject
-from painjax.data.targets import Classes, Target, sign_of
+from painjax.data.targets import Classes, Ordinal, Scores, Target, range_of, sign_of
+
+_OF_ONE_CLASS = ("accuracy", "mae_in_levels")  # All that means anything for one person with one class.
+
+
+class Scored:
+    def __init__(self, predictions: pd.DataFrame, target: Target) -> None:
+        self.predictions, self.target = predictions, target
+        subject, label = (predictions[name].to_numpy(str) for name in ("subject", "label"))
+        self.one_class_each = isinstance(target, Classes) and has_a_class_a_subject(subject, label)
+        self._cohort = Cohort(predictions, target) if self.one_class_each or not isinstance(target, Classes) else None
+
+    @cached_property
+    def _pooled(self) -> Scores:
+        scores = self._cohort.scores() if self._cohort else {}
+        return {name: value for name, value in scores.items() if name not in _OF_ONE_CLASS}
+
+    @cached_property
+    def subjects(self) -> dict[str, Scores]:
+        each = subject_scores(self.predictions, self.target)
+        return {subject: own | dict.fromkeys(self._pooled) for subject, own in each.items()}
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.subjects.values(), dtype=float)
+
+    @cached_property
+    def means(self) -> Scores:
+        return {str(name): None if np.isnan(mean) else mean for name, mean in self._table.mean().items()} | self._pooled
+
+    def summary(self, metric: str) -> dict[str, Any]:
+        if self._cohort and metric in self._pooled:
+            return self._cohort.summaries()[metric]
+        return summarise(self._table[metric].dropna(), range_of(metric))
+
+    def results(self) -> dict[str, Any]:
+        """`metrics`, each subject's scores, the `headline` score's name, and whether scores are `across_subjects`."""
+        return {
+            "metrics": {name: self.summary(name) for name in self.means},
+            "subjects": self.subjects,
+            "headline": self.target.leading_metric(self.predictions),
+            "across_subjects": self.one_class_each,
+        }
+
+    def neighbours(self) -> dict[str, dict[str, Any]]:
+        """For ordered classes, the AUC between each two neighbouring levels."""
+        if not isinstance(self.target, Ordinal):
+            return {}
+        tables = [self.predictions] if self.one_class_each else [own for _, own in self.predictions.groupby("subject")]
+        weights = (1 / own.groupby("subject")["label"].transform("size").to_numpy() for own in tables)
+        aucs = [
+            self.target.neighbour_scorer(*self.target.read(own))(weight)
+            for own, weight in zip(tables, weights, strict=True)
+        ]
+        return {pair: summarise((own[pair] for own in aucs), range_of("auc")) for pair in aucs[0]}
+
+    def gain_over(self, other: "Scored", metric: str, shared_training: bool) -> dict[str, Any]:
+        """By how much this scores better on the same windows, subject by subject, with a 95% interval.
+
+        Where the tested subjects train each other's models, their scores rise and fall together. That about doubles
+        the variance of the mean (Nadeau and Bengio 2003).
+        """
+        # With a class each, subjects are drawn within classes: a constant guess suits one class and no other.
+        if self._cohort and other._cohort and (self.one_class_each or metric in self._pooled):
+            count, pair = self._cohort.size, np.array([self.means[metric], other.means[metric]], float)
+            gain = pair[0] - pair[1]
+            error = (self._cohort.drawn[metric] - other._cohort.drawn[metric]).std() if count > 2 else np.nan
+        else:
+            theirs = other._table[metric].fillna(0) if metric == "within_r" else other._table[metric]
+            gains = (self._table[metric] - theirs).dropna()
+            gain, error, count = gains.mean(), gains.sem(), len(gains)
+        gain, error = float(sign_of(metric) * gain), error * np.sqrt(1 + shared_training)
+        return {
+            "gain": None if np.isnan(gain) else gain,
+            "ci95": None if np.isnan(error) else t_interval(gain, error, count),
+        }
 
 
 def score(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:
-    """`metrics`, each subject's scores, the `headline` score's name, and whether scores are `across_subjects`."""
-    cohort, subjects = _cohort(predictions, target), subject_scores(predictions, target)
-    if cohort:
-        # Of one person with one class, only the share of right answers means anything.
-        subjects = {name: dict.fromkeys(own) | {"accuracy": own["accuracy"]} for name, own in subjects.items()}
-    metrics = {name: summarise(own[name] for own in subjects.values()) for name in next(iter(subjects.values()))}
-    if cohort:
-        metrics = cohort.summaries() | {"accuracy": metrics["accuracy"]}
-    lead = target.leading_metric(predictions)
-    return {"metrics": metrics, "subjects": subjects, "headline": lead, "across_subjects": cohort is not None}
+    return Scored(predictions, target).results()
 
 
-def _cohort(predictions: pd.DataFrame, target: Target) -> Cohort | None:
-    """Where each subject has one class, scores are taken across subjects."""
-    subject, label = (predictions[name].to_numpy(str) for name in ("subject", "label"))
-    if isinstance(target, Classes) and has_a_class_a_subject(subject, label):
-        return Cohort(predictions, target.names)
-    return None
-
-
-def guessing(predictions: pd.DataFrame, target: Target) -> dict[str, float | None]:
-    """Each score for the best answer that ignores the signals and is the same for every window."""
-    ids = predictions[["subject", "label"]]
-    tables = [ids.join(pd.DataFrame(answer, ids.index)) for answer in target.constant_answers(predictions)]
-    means = pd.DataFrame([_means(table, target) for table in tables], dtype=float)
-    found = {str(name): sign_of(str(name)) * (sign_of(str(name)) * values).max() for name, values in means.items()}
-    best = {name: None if np.isnan(value) else float(value) for name, value in found.items()}
-    # One fixed answer makes either of these perfect, so theirs is the level of an even draw.
-    return best | ({"sensitivity": 0.5, "specificity": 0.5} if target.outputs == 2 else {})
-
-
-def _means(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:
-    if cohort := _cohort(predictions, target):
-        return cohort.scores()
-    return pd.DataFrame(subject_scores(predictions, target).values(), dtype=float).mean().to_dict()
+def is_clear(gain: dict[str, Any]) -> bool:
+    return gain["ci95"] is not None and gain["ci95"][0] > 1e-9

@@ -9,7 +9,7 @@ from painjax.records.folder import Run
 
 def results_of(run: Run) -> dict[str, Any]:
     """metrics.json, with every key that it has today."""
-    return upgrade_results(run) if run.record.upgraded_from else run.results
+    return upgrade_results(run)
 
 
 def verdict_of(run: Run) -> list[Finding]:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from painjax.analysis.controls.findings import control_findings
 from painjax.analysis.report.wording import interval, metric_name, number
+from painjax.analysis.scores.scoring import is_clear
 from painjax.data.checks.finding import Finding
-from painjax.data.targets import sign_of
 from painjax.data.targets.class_scores import class_shares
 from painjax.records.record import Record
+from painjax.signal.calibration import rated_count
 
 # Findings that would explain a poor score, the likeliest first.
 _CAUSES = {
@@ -27,27 +29,78 @@ _CAUSES = {
 }
 _ALWAYS = 0.99
 _LEAST_FALL = 0.02
+_ALPHA = 0.05
 
 
 def verdict(record: Record, results: dict[str, Any], predictions: pd.DataFrame, curves: pd.DataFrame) -> list[Finding]:
-    return [*_poor(record, results, predictions, curves), *_how_to_read(record, results, predictions)]
+    return [
+        *_poor(record, results, predictions, curves),
+        *_changes_and_level(record, results),
+        *control_findings(record.experiment, results),
+        *_how_to_read(record, results, predictions),
+    ]
+
+
+def claims_an_effect(results: dict[str, Any]) -> bool:
+    return any(map(is_clear, results["over_guessing"].values()))
 
 
 def _poor(
     record: Record, results: dict[str, Any], predictions: pd.DataFrame, curves: pd.DataFrame
 ) -> Iterator[Finding]:
-    lead = results["headline"]
-    summary, guess, sign = results["metrics"][lead], results["guessing"][lead], sign_of(lead)
-    cause = _cause(record, results, curves)
-    if answer := _one_answer(record, predictions):
+    lead, gains, test = results["headline"], results["over_guessing"], results.get("permutation")
+    score = f"The {metric_name(lead)} of {number(results['metrics'][lead]['mean'])}"
+    guess, cause = number(results["guessing"][lead]), _cause(record, results, curves)
+    ahead, claimed = (gains[lead]["gain"] or 0) > 1e-9, claims_an_effect(results)
+    # Shuffles within people keep each one's level, so they do not test a model that knows it.
+    knows_level = "absolute_bias" in gains and is_clear(gains["absolute_bias"])
+    shuffles_bear_on_it = (is_clear(gains[lead]) or _alone(results)) and not knows_level
+    # A model that knows a person's level alone rightly gives their fold one answer.
+    if (answer := _one_answer(record, predictions)) and not claimed:
         yield Finding("one answer", f"The model {answer}, so it has learned nothing of use. {cause}")
-    elif min(sign * value for value in summary["ci95"] or [summary["mean"]]) <= sign * guess + 1e-9:
-        ahead = sign * summary["mean"] > sign * guess + 1e-9
-        yield Finding(
-            "no better than guessing",
-            f"The {metric_name(lead)} of {number(summary['mean'])} (95% interval {interval(summary)}) is "
-            f"{'not clearly' if ahead else 'no'} better than guessing, which gives {number(guess)}. {cause}",
+    elif test and test["p"] > _ALPHA >= 1 / (1 + len(test["scores"])) and shuffles_bear_on_it:
+        text = f"{score} is within what shuffled labels give (p = {test['p']:.3g}), so it may be luck."
+        yield Finding("no better than shuffled labels", text)
+    elif ahead and _alone(results):
+        remedy = "" if test else " Add --permutations 99 for a p-value."
+        text = f"{score} is better than guessing, which gives {guess}, but so few subjects give no interval.{remedy}"
+        yield Finding("no interval", text, warning=False)
+    elif not claimed:
+        paired = f" (the gain's 95% interval is {interval(gains[lead])})" * (gains[lead]["ci95"] is not None)
+        text = f"{score} is {'not clearly' if ahead else 'no'} better than guessing, which gives {guess}{paired}."
+        yield Finding("no better than guessing", f"{text} {cause}")
+
+
+def _alone(results: dict[str, Any]) -> bool:
+    return results["over_guessing"][results["headline"]]["ci95"] is None
+
+
+def _changes_and_level(record: Record, results: dict[str, Any]) -> Iterator[Finding]:
+    """A regression can get either right without the other."""
+    gains, metrics, guessing = results["over_guessing"], results["metrics"], results["guessing"]
+    if "within_r" not in gains or _alone(results):
+        return
+    follows, knows, r = is_clear(gains["within_r"]), is_clear(gains["absolute_bias"]), metrics["within_r"]
+    sentences = []
+    if r["mean"] is not None:
+        positive = sum((own["within_r"] or 0) > 0 for own in results["subjects"].values())
+        sentences.append(
+            f"The model {'follows' if follows else 'does not clearly follow'} a person's changes: the correlation "
+            f"within people is {number(r['mean'])}, and positive in {positive} of {r['n']}."
         )
+    own_labels = rated_count(record.experiment.calibration) or record.experiment.split.startswith("within")
+    if own_labels:
+        level = "It takes a person's level from their own labels, as guessing does"
+    else:
+        level = f"It {'knows' if knows else 'does not know'} a person's level{' better than guessing' * knows}"
+    sentences.append(
+        f"{level}: their mean is off by {number(metrics['absolute_bias']['mean'])}, and guessing's by "
+        f"{number(guessing['absolute_bias'])}."
+    )
+    if follows and not is_clear(gains["mae"]):
+        sentences.append("So far its MAE is not clearly lower than guessing's.")
+        sentences += [] if own_labels or knows else ["--calibration rated:4 takes the level from four ratings each."]
+    yield Finding("changes and level", " ".join(sentences), warning=False)
 
 
 def _one_answer(record: Record, predictions: pd.DataFrame) -> str | None:
@@ -65,7 +118,7 @@ def _cause(record: Record, results: dict[str, Any], curves: pd.DataFrame) -> str
     kinds = {finding.kind for finding in record.findings}
     if results["diverged"]:
         return "The likely cause is that training diverged. Lower learning_rate."
-    if results["headline"] == "balanced_accuracy" and not record.experiment.balance:
+    if results["headline"] == "balanced_accuracy" and not record.experiment.weights_classes:
         kinds.add("unequal classes")
     if known := [text for kind, text in _CAUSES.items() if kind in kinds]:
         return f"The likely cause is that {known[0]}; see the finding on that."
@@ -85,7 +138,7 @@ def _how_to_read(record: Record, results: dict[str, Any], predictions: pd.DataFr
             f"The classes are unequal: always answering the commonest, {shares.idxmax()}, gives an accuracy of "
             f"{number(results['guessing']['accuracy'])}. Balanced accuracy therefore leads."
         )
-        remedy = "" if record.experiment.balance else " --balance weights the classes in training."
+        remedy = "" if record.experiment.weights_classes else " --balance weights the classes in training."
         yield Finding("unequal classes", text + remedy, warning=False)
     if results["across_subjects"]:
         counts = predictions.groupby("label")["subject"].nunique()

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from jaxtyping import Float, UInt32
 
 from painjax.data.checks.finding import Finding
+from painjax.data.design import Groups, grouped, recording_columns
 from painjax.data.splits import Fold
 from painjax.data.windows import Windows, natural_order
 from painjax.errors import listing
@@ -58,7 +60,7 @@ def _groups_of_copies(windows: Windows) -> Iterator[list[int]]:
 
 def overlaps(windows: Windows, folds: Sequence[Fold]) -> Iterator[Finding]:
     """For a split within subjects: test windows that share samples with training windows."""
-    by_subject = defaultdict(list)
+    by_subject, recording = defaultdict(list), grouped(windows, recording_columns(windows))
     for fold in folds:
         by_subject[str(windows.subject[fold.test[0]])].append(fold)
     leaking = [
@@ -66,7 +68,8 @@ def overlaps(windows: Windows, folds: Sequence[Fold]) -> Iterator[Finding]:
         for subject, own in by_subject.items()
         if any(
             (first in fold.test) != (second in fold.test)
-            for first, second in _overlapping(windows, np.union1d(own[0].train, own[0].test))
+            for rows in [np.union1d(own[0].train, own[0].test)]
+            for first, second in chain(_overlapping_in_time(windows, rows, recording), _overlapping(windows, rows))
             for fold in own
         )
     ]
@@ -76,6 +79,22 @@ def overlaps(windows: Windows, folds: Sequence[Fold]) -> Iterator[Finding]:
             f"Windows of subject {listing(leaking)} overlap, and lie on both sides of the split. The model is tested "
             "on samples that it trained on, which flatters the score. Use --split loso, or cut them without overlap.",
         )
+
+
+def _overlapping_in_time(windows: Windows, rows: np.ndarray, recording: Groups) -> Iterator[tuple[int, int]]:
+    """By their onsets, which still tell after resampling or filtering has changed the samples."""
+    named = {name.casefold(): values for name, values in windows.meta.items()}
+    if "onset" not in named or named["onset"].dtype.kind not in "iuf":
+        return
+    onset = named["onset"].astype(float)
+    for number in np.unique(recording[rows]):
+        own = rows[recording[rows] == number]
+        # Times that start again belong to recordings that the data does not name.
+        if "recording" in named or np.all(np.diff(onset[own]) > 0):
+            own = own[np.argsort(onset[own])]
+            gaps = np.diff(onset[own])
+            close = (gaps > 0) & (gaps < (windows.length - 1) / windows.fs)
+            yield from zip(own[:-1][close], own[1:][close], strict=True)
 
 
 def _overlapping(windows: Windows, rows: np.ndarray) -> Iterator[tuple[int, int]]:

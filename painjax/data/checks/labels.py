@@ -16,12 +16,12 @@ _FEWEST_RATINGS = 8
 
 
 def ratings_as_classes(windows: Windows) -> Iterator[Finding]:
-    classes = windows.classes or ()
+    classes = () if windows.ordinal else windows.classes or ()
     if len(classes) >= _FEWEST_RATINGS and all(name.lstrip("-").replace(".", "", 1).isdecimal() for name in classes):
         yield Finding(
             "ratings as classes",
             f"The labels, from {classes[0]} to {classes[-1]}, are taken as {len(classes)} separate classes, so a near "
-            "miss counts as wholly wrong. If they are ratings, add --regression, or merge them with --classes.",
+            "miss counts as wholly wrong. If they are ratings, add --regression or --ordinal.",
         )
 
 
@@ -47,7 +47,7 @@ def unclear_order(windows: Windows, levels: Collection[str] = ()) -> Iterator[Fi
     if levels and not order_is_evident(levels):
         yield Finding(
             "order of levels",
-            f"The names {listing(levels)} do not tell their order, so the levels may be wrong, and the regression "
+            f"The names {listing(levels)} do not tell their order, so the levels may be wrong, and the scores "
             "with them. Give the order with --classes.",
         )
     if len(classes) == 2 and level_of(classes[1]) == 0 and level_of(classes[0]) != 0:

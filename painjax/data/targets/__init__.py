@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from painjax.data.targets.classes import Classes
-from painjax.data.targets.target import UNLABELLED, Scores, Target, sign_of
+from painjax.data.targets.ordinal import Ordinal
+from painjax.data.targets.target import UNLABELLED, Scores, Target, range_of, sign_of
 from painjax.data.targets.values import Values
 
-__all__ = ["UNLABELLED", "Classes", "Scores", "Target", "Values", "sign_of", "target_of"]
+__all__ = ["UNLABELLED", "Classes", "Ordinal", "Scores", "Target", "Values", "range_of", "sign_of", "target_of"]
 
 
-def target_of(classes: Sequence[str] | None) -> Target:
+def target_of(classes: Sequence[str] | None, ordinal: bool = False) -> Target:
     """From the form that windows and run folders hold it in."""
-    return Values() if classes is None else Classes(tuple(classes))
+    return Values() if classes is None else (Ordinal if ordinal else Classes)(tuple(classes))

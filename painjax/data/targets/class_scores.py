@@ -6,26 +6,31 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from painjax.data.targets.target import Scores
+from painjax.data.targets.target import Scorer, Scores
 
 
 def probability_columns(classes: Sequence[str]) -> list[str]:
     return [f"p_{name}" for name in classes]
 
 
-def confusion(label: Int[np.ndarray, " window"], prediction: Int[np.ndarray, " window"], classes: int) -> np.ndarray:
+def confusion(
+    label: Int[np.ndarray, " window"],
+    prediction: Int[np.ndarray, " window"],
+    classes: int,
+    weights: np.ndarray | None = None,
+) -> np.ndarray:
     """Counts with a row for each true class."""
-    return np.bincount(label * classes + prediction, minlength=classes**2).reshape(classes, classes)
+    return np.bincount(label * classes + prediction, weights, minlength=classes**2).reshape(classes, classes)
 
 
-def classification_scores(label: Int[np.ndarray, " window"], probability: Float[np.ndarray, "window class"]) -> Scores:
-    def auc(k: int) -> float:
-        return weighted_auc(label == k, np.unique(probability[:, k], return_inverse=True)[1], np.ones(len(label)))
+def classification_scorer(label: Int[np.ndarray, " window"], probability: Float[np.ndarray, "window class"]) -> Scorer:
+    answer, ranks = probability.argmax(axis=1), [np.unique(column, return_inverse=True)[1] for column in probability.T]
+    return lambda weights: _scores_of_counts(
+        confusion(label, answer, len(ranks), weights), lambda k: weighted_auc(label == k, ranks[k], weights)
+    )
 
-    return scores_of_counts(confusion(label, probability.argmax(axis=1), probability.shape[1]), auc)
 
-
-def scores_of_counts(counts: Float[np.ndarray, "true predicted"], auc: Callable[[int], float]) -> Scores:
+def _scores_of_counts(counts: Float[np.ndarray, "true predicted"], auc: Callable[[int], float]) -> Scores:
     """With two classes the second is positive; with more, each class that occurs counts equally."""
     hits, actual, claimed = counts.diagonal(), counts.sum(axis=1), counts.sum(axis=0)
     present, total = np.flatnonzero(actual), actual.sum()
@@ -52,7 +57,7 @@ def weighted_auc(positive: np.ndarray, rank: Int[np.ndarray, " window"], weight:
 
 def _mean(values: Iterable[float]) -> float | None:
     known = list(values)
-    return float(np.mean(known)) if known else None
+    return float(sum(known) / len(known)) if known else None
 
 
 def class_indices(names: pd.Series, classes: Sequence[str]) -> Int[np.ndarray, " window"]:

@@ -1,6 +1,7 @@
 """What every kind of target provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -14,12 +15,19 @@ UNLABELLED = -1
 Labels = Shaped[np.ndarray, " window"]  # As `Windows.y` holds them.
 Output = Float[np.ndarray, "*epoch window output"]  # Class probabilities, or one column with the predicted value.
 Scores = dict[str, float | None]  # None where a subject's labels leave a score undefined.
-_ERRORS = ("mae", "rmse")
+Scorer = Callable[[Float[np.ndarray, " window"]], Scores]  # From a weight for each window.
+_ERRORS = ("mae", "rmse", "absolute_bias", "mae_in_levels")
+_CORRELATIONS = ("kappa", "weighted_kappa", "within_r")
 
 
 def sign_of(metric: str) -> int:
     """1 if a higher score is better, and -1 if a lower one is."""
     return -1 if metric in _ERRORS else 1
+
+
+def range_of(metric: str) -> tuple[float, float]:
+    """Of a score that each subject has."""
+    return (0, np.inf) if metric in _ERRORS else (-1 if metric in _CORRELATIONS else 0, 1)
 
 
 class Target(ABC):
@@ -54,6 +62,14 @@ class Target(ABC):
         """Those of predictions.csv, from `prediction` on."""
 
     @abstractmethod
+    def read(self, predictions: pd.DataFrame) -> tuple[Output, Labels]:
+        """From rows of predictions.csv."""
+
+    @abstractmethod
+    def fitted_to_person(self, output: Output, rated: Output, y: Labels) -> Output:
+        """One person's outputs, shifted by how far the outputs for their `rated` windows missed the labels `y`."""
+
+    @abstractmethod
     def errors(self, output: Output, y: Labels) -> Shaped[np.ndarray, "*epoch window"]:
         """0 for a window that is predicted perfectly."""
 
@@ -65,15 +81,23 @@ class Target(ABC):
         """How far each window's output is from each of these labels. Unlike `errors`, it moves with any change."""
 
     @abstractmethod
-    def scores(self, predictions: pd.DataFrame) -> Scores:
-        """Of one subject's rows of predictions.csv."""
+    def scores(self, output: Output, y: Labels) -> Scores:
+        """Of one subject."""
+
+    @abstractmethod
+    def scorer(self, output: Output, y: Labels) -> Scorer:
+        """For the scores that are taken over several subjects' windows together."""
 
     @abstractmethod
     def leading_metric(self, predictions: pd.DataFrame) -> str: ...
 
     @abstractmethod
-    def constant_answers(self, predictions: pd.DataFrame) -> list[dict[str, float]]:
-        """Values for the predicted columns, among which is each score's best answer that ignores the signals."""
+    def constant_answers(self, predictions: pd.DataFrame) -> Output:
+        """Among these is each score's best answer that ignores the signals and is the same for everyone."""
+
+    @abstractmethod
+    def own_answers(self, y: Labels, others: Labels) -> Output:
+        """Likewise for one person, from some labels of theirs and those of the training set."""
 
     @abstractmethod
     def loss(self, output: "Float[Array, 'batch output']", y: "Array", smoothing: "Array | float") -> "Array":

@@ -1,12 +1,16 @@
 """Making a stored run whole again: damaged files are set aside, and what follows from the rest is written anew."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from painjax.analysis.controls.inputs import COVARIATES
+from painjax.analysis.evaluation import Study
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.page import write_report
+from painjax.analysis.scores.optimism import shuffled_unit
 from painjax.console import say, warn
 from painjax.data.checks.finding import tell
 from painjax.data.windows import Windows
@@ -15,20 +19,44 @@ from painjax.files import checksum, set_aside, write_csv, write_json
 from painjax.records.folder import CHECKPOINTS, METRICS, REPORT, SUBJECTS, Run, writing
 from painjax.runs.execute.outputs import subject_facts, write_outputs
 from painjax.runs.find import stored_run
+from painjax.runs.inputs import Inputs
 from painjax.runs.plan import Plan, stored_folds
 from painjax.runs.replay import recorded_windows
+from painjax.signal.calibration import rated_count
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.completeness import is_complete
 from painjax.training.machine import hosts
 from painjax.training.stage import Job
 
 
-def lasting_results(run: Run) -> dict[str, Any]:
-    """Those that the checkpoints cannot give again: the shuffled runs' are removed once they are scored."""
+def earlier_results(run: Run | None) -> dict[str, Any]:
+    """metrics.json, if it can be read."""
     try:
-        return {key: value for key, value in run.results.items() if key == "permutation"}
+        return run.results if run else {}
     except PainjaxError:
         return {}
+
+
+def study_of(windows: Windows, inputs: Inputs | None, covariates: Sequence[str], earlier: dict[str, Any]) -> Study:
+    """Covariates that a run was once given stay, until it is given others."""
+    before = earlier.get("controls", {}).get(COVARIATES, {}).get("sees", ())
+    source = inputs.train.windows if inputs and not inputs.test else windows
+    return Study(windows, source, tuple(covariates or (name for name in before if name in windows.meta)))
+
+
+def lacks_analyses(run: Run | None, plan: Plan) -> bool:
+    """Whether the plan asks for more shuffles than the run has, or for controls from other metadata."""
+    earlier = earlier_results(run)
+    metadata = study_of(plan.recorded, None, plan.covariates, earlier).metadata_hash
+    other_controls = earlier.get("metadata_hash", "" if plan.covariates else metadata) != metadata
+    return other_controls or bool(plan.permutations and plan.permutations > len(shuffled_scores(earlier, plan)))
+
+
+def shuffled_scores(earlier: dict[str, Any], plan: Plan) -> list[float]:
+    """Those that the run has and that still count: shuffles of single windows say nothing of a study in blocks."""
+    test = earlier.get("permutation", {"scores": []})
+    in_blocks = bool(test["scores"]) and shuffled_unit(plan.design) == "blocks"
+    return test["scores"] if in_blocks == (test.get("unit") == "blocks") else []
 
 
 def set_damage_aside(run: Run, damaged: list[Path]) -> None:
@@ -46,13 +74,14 @@ def set_damage_aside(run: Run, damaged: list[Path]) -> None:
 def rebuild_tables(run: Run) -> None:
     """From the checkpoints and the run's data, without training."""
     with writing(run.path):
-        windows, experiment = recorded_windows(run, None), run.record.experiment
+        (windows, inputs), experiment = recorded_windows(run, None), run.record.experiment
         job = Job(windows, stored_folds(run.record, windows), experiment.seed, Checkpoints(run.path / CHECKPOINTS))
+        job.balance, job.rated = experiment.weights_classes, rated_count(experiment.calibration)
         job.watched_stage = run.record.last_stage if experiment.optimism else None
         job.trained(run.record.last_stage, job.folds[0])  # Without checkpoints, fail before anything is moved.
-        kept = lasting_results(run)
+        earlier = earlier_results(run)
         set_damage_aside(run, run.damaged_files())
-        write_outputs(run, job, [], list(run.record.stages), kept)
+        write_outputs(run, job, study_of(windows, inputs, (), earlier), [], earlier.get("permutation"))
 
 
 def corrected_facts(run: Run, windows: Windows) -> pd.DataFrame | None:
@@ -82,6 +111,7 @@ def already_finished(plan: Plan) -> Run | None:
         or hosts.place()[1] > 1
         or not (run := stored_run(plan))
         or not is_complete(run, plan.fit_all)
+        or lacks_analyses(run, plan)
     ):
         return None
     tell(run.record.findings)

@@ -45,6 +45,7 @@ def _basis(record: Record, choice: Choice, with_folds: bool) -> dict[str, Any]:
         "data": data.fingerprint[:12],
         "sensors": [problem.sensor_of(name) for name in problem.channels],
         "units": [problem.unit_of(name) for name in problem.channels],
+        "ordinal": problem.ordinal,
         "start": problem.start,
         "folds": digest(record.fold_rows) if with_folds else None,
     }

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
-from painjax.analysis.scores.optimism import permuted
+from painjax.analysis.scores.optimism import permuted, shuffled_unit
 from painjax.console import progress_bar
 from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all
@@ -17,7 +17,14 @@ from painjax.runs.describe import describe
 from painjax.runs.execute.forecast import Forecast
 from painjax.runs.execute.opening import announce, note_attempt, this_attempt
 from painjax.runs.execute.outputs import write_outputs
-from painjax.runs.execute.repair import lasting_results, refresh, set_damage_aside
+from painjax.runs.execute.repair import (
+    earlier_results,
+    lacks_analyses,
+    refresh,
+    set_damage_aside,
+    shuffled_scores,
+    study_of,
+)
 from painjax.runs.execute.reuse import reusable_stages
 from painjax.runs.execute.tracking import Tracker, tracking
 from painjax.runs.find import stored_run
@@ -44,14 +51,16 @@ def batch_key(plan: Plan) -> str:
     fixed = {path: value for path, value in settings.items() if not is_hyperparameter(path)}
     decisions, experiment = plan.decisions, plan.experiment
     shared = [experiment.method, decisions.model, decisions.data, decisions.recorded, fixed, plan.resources]
-    return json.dumps(to_json([*shared, experiment.balance]))
+    return json.dumps(to_json([*shared, experiment.weights_classes]))
 
 
 @own_jax_settings()
 def execute(plans: Sequence[Plan], progress: bool) -> list[Run]:
     """Finish plans of one `batch_key`, together."""
     claim_devices(plans[0].resources.devices)
-    pending = [plan for plan in plans if not is_complete(stored_run(plan), plan.fit_all)]
+    pending = [
+        plan for plan in plans if not is_complete(run := stored_run(plan), plan.fit_all) or lacks_analyses(run, plan)
+    ]
     hosts.meet()  # All processes have seen the folders before the first one changes them.
     progress &= hosts.is_first()
     with ExitStack() as held:
@@ -62,7 +71,7 @@ def execute(plans: Sequence[Plan], progress: bool) -> list[Run]:
             _train(begun, progress)
         for one in begun:
             if one.scored and hosts.is_first():
-                write_outputs(one.run, one.scored, one.shuffled, [stage.name for stage in one.stages], one.kept)
+                write_outputs(one.run, one.scored, one.study, one.shuffled, one.kept)
                 one.tracker.log_results(Run(one.run.path))
     lost_touch = [one.run.path for one in begun if one.tracker.failed]
     for plan in plans if hosts.is_first() else ():
@@ -86,8 +95,11 @@ class _OpenRun:
         record = describe(plan, job, self.stages)
         reusable = reusable_stages(plan.reuse, record, plan.choice) if plan.reuse else []
         damaged = damaged_parts(stored) if stored else []
-        has_scores = stored is not None and stored.finished and not damaged
-        self.kept = lasting_results(stored) if stored else {}  # Of its earlier results, if it is being repaired.
+        has_scores = stored is not None and stored.finished and not damaged and not lacks_analyses(stored, plan)
+        earlier = earlier_results(stored)
+        self.study = study_of(plan.recorded, plan.inputs, plan.covariates, earlier)
+        done = len(shuffled_scores(earlier, plan))
+        self.kept = earlier["permutation"] if done else None
         hosts.meet()
         if hosts.is_first():
             held.enter_context(writing(path))
@@ -108,7 +120,7 @@ class _OpenRun:
         refit = plan.fit_all or any(part.name == f"fold-{len(job.folds):03d}" for part in damaged)
         on_all = [replace(job, folds=[fold_of_all(job.windows, len(job.folds))])] if refit else []
         self.scored = None if has_scores else job
-        self.shuffled = [] if has_scores or self.kept else list(_with_shuffled_labels(plan, job))
+        self.shuffled = list(_with_shuffled_labels(plan, job, range(done, plan.permutations)))
         self.jobs = [*([job] if self.scored else []), *on_all, *self.shuffled]
         if self.scored:
             job.watched_stage = self.stages[-1].name if experiment.optimism else None
@@ -116,11 +128,12 @@ class _OpenRun:
             self.tracker = held.enter_context(tracking(self.run, mode, plan.wandb_group))
 
 
-def _with_shuffled_labels(plan: Plan, job: Job) -> Iterator[Job]:
-    for number in range(plan.experiment.permutations):
-        windows = permuted(job.windows, job.seed, number)
-        checkpoints = Checkpoints(plan.folder / PERMUTATIONS / str(number))
-        yield replace(job, windows=windows, folds=folds_of(windows, plan.experiment), checkpoints=checkpoints)
+def _with_shuffled_labels(plan: Plan, job: Job, numbers: range) -> Iterator[Job]:
+    for number in numbers:
+        windows = permuted(job.windows, plan.design, job.seed, number)
+        checkpoints = Checkpoints(plan.folder / PERMUTATIONS / f"{shuffled_unit(plan.design)}-{number}")
+        folds = folds_of(windows, plan.experiment, plan.design.block)
+        yield replace(job, windows=windows, folds=folds, checkpoints=checkpoints)
 
 
 def _train(begun: Sequence[_OpenRun], progress: bool) -> None:

@@ -32,7 +32,7 @@ class Member(Stage):
     def _prepared(self, windows: Windows) -> tuple[Windows, RidgeStage]:
         ready = preprocess(self.problem.pick(self.channels).settled_on(windows.pick(self.channels)), self.steps)
         # Windows to predict may have other labels than the task, or none.
-        return ready, self.build(replace(Problem.of(ready), classes=self.problem.classes))
+        return ready, self.build(replace(Problem.of(ready), classes=self.problem.classes, ordinal=self.problem.ordinal))
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         ready, stage = self._prepared(job.windows)

@@ -6,15 +6,14 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax, softmax
 from threadpoolctl import threadpool_limits
 
 from painjax.data.splits import Fold
-from painjax.data.targets import Classes, Target
+from painjax.data.targets import Target
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.signal.scaling import Scaling, fit_scaling, no_scaling
 from painjax.training.checkpoints import Arrays
+from painjax.training.classical.links import Link, link_of
 from painjax.training.classical.ridge import PENALTIES, Features, Rows, SharedRidge, Targets, held_out_outputs
 from painjax.training.prediction import as_one_person
 from painjax.training.stage import Job, Models, Output, Predictor, Signals, Stage, Trained
@@ -24,8 +23,6 @@ HELD_OUT = "held_out"  # In a model: outputs for training windows from heads tha
 _COMMON_SHARE, _COMMON_SUBJECTS = 0.4, 5
 _ROWS_TO_CHOOSE_ON, _INNER_FOLDS = 2048, 5
 _CENTRINGS = (1.0, 0.5, 0.0)  # Shares of a person's mean features to take away.
-_SHARPNESS = (0.5, 30.0)
-_NEVER = -1e3  # The output for a class that training did not see.
 _FLOPS_A_SECOND = 5e10
 
 
@@ -59,8 +56,8 @@ class RidgeStage(Stage):
     reads: tuple[str, ...] = ()
 
     @property
-    def _of_classes(self) -> bool:
-        return isinstance(self.target, Classes)
+    def _link(self) -> Link:
+        return link_of(self.target)
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         wanted = {fold.index for fold in folds}
@@ -84,15 +81,17 @@ class RidgeStage(Stage):
 
         at, targets = rows.searchsorted(few), self._targets(job, replace(group[0], train=few))
         with threadpool_limits(1):  # Its many small solves leave further threads waiting on each other.
-            centring, penalty, held_out = self._choose(features[at], means[at], targets, windows.take(at))
-        sharpness = _sharpness(held_out, targets) if self._of_classes else 1.0
+            centring, penalty, held_out = self._choose(
+                features[at], means[at], self._link.regressed(targets), windows.take(at)
+            )
+        link = self._link.fit(held_out, targets)
         means.take_from(features, centring)
         middle, spread = _standard(features[rows.searchsorted(common)])
         features -= middle
         features /= spread
         shared = {"scaling": scaling._asdict(), "centring": np.float32(centring), "middle": middle, "spread": spread}
-        shared |= {"penalty": np.float32(penalty), "sharpness": np.float32(sharpness)}
-        shared |= {"drawn": drawn, HELD_OUT: {"outputs": self._output(held_out, sharpness), "targets": targets}}
+        shared |= {"penalty": np.float32(penalty), **link}
+        shared |= {"drawn": drawn, HELD_OUT: {"outputs": self._link.output(link, held_out), "targets": targets}}
 
         ridge = SharedRidge(
             features if len(rows) == len(trained_on) else features[rows.searchsorted(trained_on)], penalty
@@ -100,10 +99,9 @@ class RidgeStage(Stage):
         for fold in group:
             if fold.index in wanted:
                 targets = self._targets(job, fold)
-                weights, offsets = ridge.fit(trained_on.searchsorted(fold.train), targets)
-                if self._of_classes:
-                    offsets[~targets.any(axis=0)] = _NEVER
+                weights, offsets = ridge.fit(trained_on.searchsorted(fold.train), self._link.regressed(targets))
                 model = shared | {"weights": weights, "offsets": offsets, "fold_scaling": job.scaling(fold)._asdict()}
+                model |= self._link.without_unseen(model, targets)
                 output = self._apply(model, features[rows.searchsorted(fold.test)])
                 job.advance(1, {})
                 yield fold, Trained(model, output, weights.size + offsets.size)
@@ -145,10 +143,7 @@ class RidgeStage(Stage):
         return centrings[best], float(PENALTIES[penalty]), outputs[best][penalty]
 
     def _apply(self, model: Arrays, standardised: Features) -> Output:
-        return self._output(standardised.astype(float) @ model["weights"] + model["offsets"], model["sharpness"])
-
-    def _output(self, scores: Targets, sharpness: float) -> Output:
-        return (softmax(sharpness * scores, axis=1) if self._of_classes else scores).astype(np.float32)
+        return self._link.output(model, standardised.astype(float) @ model["weights"] + model["offsets"])
 
     def predictor(self, windows: Windows) -> Predictor:
         """It scales as its group of folds did, and not by the one fold's scaling."""
@@ -204,13 +199,3 @@ def _standard(features: Features) -> tuple[np.ndarray, np.ndarray]:
     spread = features.std(axis=0)
     # A feature that hardly moves in these rows may move in others, and must not be magnified without bound.
     return features.mean(axis=0), np.maximum(spread, max(0.1 * spread.mean(), 1e-4)).astype(np.float32)
-
-
-def _sharpness(outputs: Targets, targets: Targets) -> float:
-    """The factor that makes the softmax of held-out outputs likeliest. The smoothing keeps it short of certainty."""
-    smoothed = targets + 1 / len(targets)
-
-    def loss(factor: float) -> float:
-        return -float((smoothed * log_softmax(factor * outputs, axis=1)).sum())
-
-    return float(minimize_scalar(loss, bounds=_SHARPNESS, method="bounded").x)

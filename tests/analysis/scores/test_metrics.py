@@ -11,9 +11,10 @@ from painjax.analysis.scores.metrics import calibration, summarise
 from painjax.analysis.scores.optimism import permutation_test, permuted
 from painjax.analysis.scores.scoring import score
 from painjax.analysis.scores.statistics import holm, paired_tests
+from painjax.data.design import design_of
 from painjax.data.targets import Classes
-from painjax.data.targets.class_scores import classification_scores
-from painjax.data.targets.values import regression_scores
+from painjax.data.targets.class_scores import classification_scorer
+from painjax.data.targets.value_scores import regression_scores
 from tests.support import planted
 
 seeds = st.integers(0, 2**32)
@@ -27,7 +28,7 @@ def test_classification_scores_are_scikit_learns(seed, classes):
     p = votes / votes.sum(axis=1, keepdims=True)
     guess, averaged = p.argmax(axis=1), {"average": "binary" if classes == 2 else "macro", "zero_division": 0}
     rejected = [sk.recall_score(y != k, guess != k) for k in ([1] if classes == 2 else range(classes))]
-    assert classification_scores(y, p) == pytest.approx(
+    assert classification_scorer(y, p)(np.ones(len(y))) == pytest.approx(
         {
             "accuracy": sk.accuracy_score(y, guess),
             "balanced_accuracy": sk.balanced_accuracy_score(y, guess),
@@ -44,6 +45,7 @@ def test_classification_scores_are_scikit_learns(seed, classes):
 def test_regression_scores_and_intervals():
     truth, guess = np.random.default_rng(0).normal(size=(2, 12))
     expected = {"mae": sk.mean_absolute_error(truth, guess), "rmse": sk.root_mean_squared_error(truth, guess)}
+    expected |= {"within_r": stats.pearsonr(truth, guess).statistic, "absolute_bias": abs(truth.mean() - guess.mean())}
     assert regression_scores(truth, guess) == pytest.approx(expected)
     assert summarise(truth)["ci95"] == pytest.approx(stats.ttest_1samp(truth, 0).confidence_interval())
 
@@ -83,11 +85,10 @@ def test_holm_and_equal_runs():
 
 def test_permutations_respect_the_design():
     windows = planted((6,) * 8, length=2)
-    shuffled = permuted(windows, 0, 0).y
+    shuffled = permuted(windows, design_of(windows), 0, 0).y
     assert (shuffled != windows.y).any() and (shuffled.reshape(8, 6).sum(axis=1) == 3).all()
     patients = windows.replace(y=np.repeat([0, 1], 24))
-    shuffled = permuted(patients, 0, 0).y
+    shuffled = permuted(patients, design_of(patients), 0, 0).y
     assert (shuffled != patients.y).any() and not np.ptp(shuffled.reshape(8, 6), axis=1).any()
     for name, p in (("accuracy", 4 / 5), ("mae", 3 / 5)):
-        null = [{name: {"mean": value}} for value in (0.4, 0.5, 0.6, 0.7)]
-        assert permutation_test({name: {"mean": 0.5}}, null, name)["p"] == p
+        assert permutation_test(0.5, [0.4, 0.5, 0.6, 0.7], name, "windows")["p"] == p

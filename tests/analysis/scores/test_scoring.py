@@ -5,13 +5,18 @@ from scipy import stats
 from sklearn import metrics
 
 from painjax.analysis.scores.across_subjects import paired_cohort_test
-from painjax.analysis.scores.scoring import guessing, score
+from painjax.analysis.scores.guessing import Guessing
+from painjax.analysis.scores.scoring import Scored, score
 from painjax.analysis.scores.statistics import paired_test
 from painjax.analysis.tables import latex
 from painjax.data.targets import Classes, Values
 
 CLASSES = ["control", "patient"]
 TARGET = Classes(tuple(CLASSES))
+
+
+def guessing(predictions, target):
+    return Guessing(Scored(predictions, target)).scores()
 
 
 def table(subject, y, p):
@@ -67,8 +72,8 @@ def test_always_answering_the_commoner_class_scores_a_half():
 
 def test_two_cohort_runs_differ_only_if_they_do():
     good, poor = table(*cohort(6)), table(*cohort(-6))
-    assert paired_cohort_test(good, poor, CLASSES, "balanced_accuracy")["p"] < 0.01
-    assert paired_cohort_test(good, good, CLASSES, "auc")["p"] == 1
+    assert paired_cohort_test(good, poor, TARGET, "balanced_accuracy")["p"] < 0.01
+    assert paired_cohort_test(good, good, TARGET, "auc")["p"] == 1
 
 
 @pytest.mark.parametrize(("every", "lead"), [(10, "balanced_accuracy"), (2, "accuracy")])
@@ -85,7 +90,8 @@ def test_guessing_is_what_one_answer_gives(every, lead):
 def test_guessing_a_number_is_the_median_or_the_mean():
     y = np.random.default_rng(0).exponential(size=51)
     found = guessing(pd.DataFrame({"subject": "a", "label": y, "prediction": 0.0}), Values())
-    assert found == pytest.approx({"mae": np.abs(y - np.median(y)).mean(), "rmse": y.std()})
+    nothing = dict.fromkeys(("within_r", "absolute_bias", "r2", "icc"), 0)
+    assert found == pytest.approx({"mae": np.abs(y - np.median(y)).mean(), "rmse": y.std(), **nothing})
 
 
 def test_accuracies_tie_as_their_whole_counts_do():

@@ -23,7 +23,10 @@ def test_a_clean_study_has_no_finding(method, split):
 @pytest.mark.parametrize("name", ["heat/windows.npz", "beam/windows.npz", "eeg/eeg-windows.npz", "eeg/ecg-windows.npz"])
 def test_real_recordings_have_no_finding(name, real_data):
     windows = painjax.load_windows(real_data / name)
-    assert not found(windows, "forest") and not found(windows, "fcn", preset="paper", split="within:1")
+    assert not found(windows, "forest")
+    # The others have one block of each class a subject.
+    within = found(windows, "fcn", preset="paper", split="within:1")
+    assert list(within) == ([] if name.startswith("heat") else ["blocks divided"])
 
 
 @pytest.mark.parametrize(("name", "method"), [("simulated", "forest"), ("simulated-eeg", "eegnet")])

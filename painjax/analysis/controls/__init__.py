@@ -1,0 +1,1 @@
+"""What else could explain a score: small models that see no signal of the body but movement."""

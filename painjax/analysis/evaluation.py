@@ -1,0 +1,79 @@
+"""From a trained job to all of metrics.json: its scores beside guessing, controls and shuffles, and the verdict."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from painjax.analysis.controls.inputs import TIME, controls_of
+from painjax.analysis.controls.scores import score_control
+from painjax.analysis.scores.guessing import Guessing, against_guessing
+from painjax.analysis.scores.members import what_members_add
+from painjax.analysis.scores.optimism import best_epoch_claim, permutation_test, shuffled_unit
+from painjax.analysis.scores.results import Results, collect, known_labels, prediction_table
+from painjax.analysis.scores.scoring import Scored
+from painjax.analysis.scores.verdict import verdict
+from painjax.data.design import Design, design_columns, design_of
+from painjax.data.windows import Windows, as_text
+from painjax.records.record import Record
+from painjax.settings import to_json
+from painjax.training.stage import Job
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What the controls are made from."""
+
+    windows: Windows  # The task's, before preprocessing.
+    source: Windows  # Their rows, with the channels that the task leaves out too.
+    covariates: tuple[str, ...] = ()
+
+    @cached_property
+    def design(self) -> Design:
+        return design_of(self.windows)
+
+    @property
+    def metadata_hash(self) -> str:
+        """Metadata may be corrected after a run, which then needs new controls."""
+        names = *sorted(design_columns(self.windows)), *self.covariates
+        read = [[name, as_text(self.windows.meta[name]).tolist()] for name in names]
+        return hashlib.sha256(json.dumps(read).encode()).hexdigest()[:16]
+
+
+def evaluate(
+    record: Record, job: Job, study: Study, shuffled: Sequence[Job] = (), kept: Mapping[str, Any] | None = None
+) -> Results:
+    """`kept` is an earlier permutation test, which `shuffled` extends."""
+    results, experiment, classes = collect(job, list(record.stages)), record.experiment, job.windows.classes
+    metrics, model, lead = results.metrics, results.scored, results.metrics["headline"]
+    guessing = Guessing(model, known_labels(job, results.folds))
+    metrics |= against_guessing(model, guessing, experiment.shares_training)
+    metrics["positive_class"] = classes[1] if classes and len(classes) == 2 else None
+    controls = {
+        control.name: score_control(control, job, results, guessing, experiment.shares_training)
+        for control in controls_of(
+            study.windows, study.design, study.source, study.covariates, experiment.calibration != "none"
+        )
+    }
+    if TIME in controls:
+        controls[TIME]["alternates"] = study.design.alternates
+    optional = {"controls": controls, "neighbours": model.neighbours(), "members": what_members_add(job, results)}
+    metrics |= {name: found for name, found in optional.items() if found} | {"metadata_hash": study.metadata_hash}
+    if job.watched_stage:
+        metrics["best_epoch_on_test"] = best_epoch_claim(job, job.watched_stage, lead)
+    if shuffled:
+        scores = [*(kept["scores"] if kept else ()), *(_score(other, record.last_stage, lead) for other in shuffled)]
+        found = metrics["metrics"][lead]["mean"]
+        metrics["permutation"] = permutation_test(found, scores, lead, shuffled_unit(study.design))
+    elif kept:
+        metrics["permutation"] = dict(kept)
+    metrics["findings"] = to_json(verdict(record, metrics, model.predictions, results.curves))
+    return results
+
+
+def _score(job: Job, stage: str, metric: str) -> float:
+    outputs = [job.trained(stage, fold).output for fold in job.folds]
+    # A kappa is undefined only where there is nothing to agree on.
+    return Scored(prediction_table(job, job.folds, outputs), job.windows.target).means[metric] or 0.0
