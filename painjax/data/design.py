@@ -38,11 +38,11 @@ def design_of(windows: Windows) -> Design:
     named = {name.casefold(): name for name in windows.meta}
     stratum, block, block_columns = _groups(windows, [named[name] for name in _RECORDINGS + _PARTS if name in named])
     clock_name, clock = _clock(windows, [named[name] for name in _CLOCKS if name in named])
-    alternates = False
+    recordings, alternates = recording_columns(windows), False
     if clock is not None and not block_columns:
-        runs, alternates = runs_of_one_label(windows, stratum, clock)
+        runs = runs_of_one_label(windows, stratum, clock)[0]
         block = block if runs is None else runs
-    recordings = recording_columns(windows)
+        alternates = runs_of_one_label(windows, grouped(windows, recordings), clock)[1]
     ordered = [name for name in recordings if _numbers(windows.meta[name]) is not None]
     keys = {name: _numbers(windows.meta[name]) for name in ordered}
     if clock is None and "block" in named:

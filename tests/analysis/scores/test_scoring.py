@@ -1,12 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics
 
 from painjax.analysis.scores.across_subjects import paired_cohort_test
 from painjax.analysis.scores.guessing import Guessing
-from painjax.analysis.scores.scoring import Scored, score
+from painjax.analysis.scores.metrics import summarise
+from painjax.analysis.scores.scoring import Scored, is_clear, score
 from painjax.analysis.scores.statistics import paired_test
 from painjax.analysis.tables import latex
 from painjax.data.targets import Classes, Values
@@ -109,3 +112,30 @@ def test_latex_has_readable_headers_and_joins_mean_and_sd():
     lines = latex(pd.DataFrame([row])).splitlines()
     assert lines[2] == r"Run & Balanced accuracy (mean $\pm$ SD) & 95\% interval \\"
     assert lines[4] == r"a\_1 \& 5\% & 0.750 $\pm$ 0.100 & 0.700 to 0.800 \\"
+
+
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=12), st.sampled_from([(0, 1), (-1, 1), (0, np.inf)]))
+def test_an_interval_stays_in_range_and_is_students_where_that_does(values, limits):
+    summary = summarise(values, limits)
+    low, high = summary["ci95"]
+    assert limits[0] <= low <= summary["mean"] + 1e-9 and summary["mean"] - 1e-9 <= high <= limits[1]
+    plain = summarise(values)["ci95"]
+    assert summary["ci95"] == plain or plain[0] < limits[0] or plain[1] > limits[1]
+
+
+def test_an_interval_near_the_end_still_covers():
+    samples = np.random.default_rng(0).binomial(20, 0.95, (400, 6)) / 20
+    intervals = np.array([summarise(own, (0, 1))["ci95"] for own in samples])
+    assert np.mean((intervals[:, 0] <= 0.95) & (intervals[:, 1] >= 0.95)) > 0.92
+
+
+def test_the_gain_over_guessing_is_a_paired_t_interval():
+    rng, subject = np.random.default_rng(0), np.arange(200) // 20
+    label = rng.normal(size=200) * (1 + subject)  # People differ far more than the model and the guess do.
+    model = Scored(pd.DataFrame({"subject": subject.astype(str), "label": label, "prediction": label / 10}), Values())
+    guess = Guessing(model).best("mae")
+    errors = [[own["mae"] for own in one.subjects.values()] for one in (guess, model)]
+    paired = model.gain_over(guess, "mae", shared_training=False)
+    assert paired["ci95"] == pytest.approx(stats.ttest_rel(*errors).confidence_interval()) and is_clear(paired)
+    assert model.summary("mae")["ci95"][1] > guess.means["mae"]
+    assert np.ptp(model.gain_over(guess, "mae", True)["ci95"]) == pytest.approx(np.ptp(paired["ci95"]) * 2**0.5)
