@@ -69,6 +69,7 @@ nav:
       - Datasets:
           - Preparing a dataset: docs/datasets.md
           - docs/datasets/simulated.md
+          - docs/datasets/simulated-ratings.md
           - docs/datasets/simulated-eeg.md
           - docs/datasets/openneuro-heat.md
           - docs/datasets/biovid.md
@@ -94,6 +95,8 @@ nav:
       - docs/cli.md
       - docs/settings.md
       - docs/evaluation.md
+      - docs/ratings.md
+      - docs/controls.md
       - docs/calibration.md
       - docs/run-folder.md
       - docs/prediction.md

@@ -14,7 +14,7 @@ from painjax.records.experiment import Experiment
 
 # A control matters once it has this share of the model's gain over guessing, and of the gain that is possible.
 _OF_THE_MODELS, _OF_THE_POSSIBLE = 0.5, 0.1
-_ALL_BUT_PERFECT = 0.9
+_NEARLY_ALL = 0.9
 _MEANINGS = {
     TIME: "The labels follow the order of the session, so drift or habituation could stand in for them. Only a "
     "randomised or counterbalanced order tells these apart.",
@@ -35,10 +35,12 @@ def control_findings(experiment: Experiment, results: dict[str, Any]) -> Iterato
         if not counts or gain < max(_OF_THE_MODELS * models, _OF_THE_POSSIBLE * possible):
             continue
         as_well = not is_clear(control["model_over_it"])
+        close = "does as well as" if gain >= _NEARLY_ALL * models else "is not clearly worse than"
+        does = close if as_well else "gives much of the score of"
         text = (
-            f"{_seen(name, control['sees'])} alone {'does as well as' if as_well else 'gives much of the score of'} "
+            f"{_seen(name, control['sees'])} alone {does} "
             f"the model: {metric_name(metric)} {number(control['alone']['mean'])}, where the model has {number(model)} "
-            f"and guessing {number(guess)}. {_added(control, gain >= _ALL_BUT_PERFECT * possible)} {_MEANINGS[name]}"
+            f"and guessing {number(guess)}. {_added(control, gain >= _NEARLY_ALL * possible)} {_MEANINGS[name]}"
         )
         # A fixed order is many a sound study's design. It is a fault once the protocol learns a person's own drift.
         yield Finding(CONTROL_FINDINGS[name], text, warning=experiment.knows_the_person if name == TIME else as_well)

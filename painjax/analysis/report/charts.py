@@ -49,7 +49,7 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
         yield "regression", caption, partial(plots.draw_regression, predictions=predictions)
         caption = "Bland-Altman plot over all test windows: the mean error, and its 95% limits of agreement."
         yield "bland-altman", caption, partial(plots.draw_bland_altman, predictions=predictions)
-        caption = "Each person's own slope, over the range of their labels. A rising line follows their changes."
+        caption = "Each person's own slope, over the range of their labels. Falling lines are orange."
         yield "slopes", caption, partial(plots.draw_slopes, predictions=predictions)
     if "loss" in contents.curves:
         caption = "Learning curves: the median over folds, and their middle half."
