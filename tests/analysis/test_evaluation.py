@@ -47,6 +47,16 @@ def test_the_verdict_tells_changes_from_level(changes, level, words):
     assert all(word in findings["changes and level"]["text"] for word in words)
 
 
+def test_levels_that_everyone_gets_leave_no_level_to_know():
+    text = found(study(RANDOM, 2 * RANDOM), regression=True)[1]["changes and level"]["text"]
+    assert "none to know" in text and "rated" not in text
+
+
+def test_one_subject_or_one_label_each_is_not_claimed():
+    assert "no interval" in found(study(RANDOM, 2 * RANDOM).take(SUBJECT == 0), split="within:2")[1]
+    assert "label given away" in found(study(SUBJECT % 2, SUBJECT % 2), calibration="rated:2")[0]["kinds"]
+
+
 def test_regression_runs_are_reported_and_compared(tmp_path):
     windows = study(NOISE[0], 2 * NOISE[0], NOISE[1])
     runs = [painjax.run("rocket", windows, channels=name, out=tmp_path / name, **ROCKET) for name in windows.channels]

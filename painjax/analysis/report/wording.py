@@ -35,7 +35,7 @@ _SCALINGS = {
 
 
 def number(value: float | None) -> str:
-    return "–" if value is None else f"{value:.3f}"
+    return "–" if value is None else f"{value:z.3f}"
 
 
 def interval(summary: dict[str, Any]) -> str:

@@ -16,6 +16,7 @@ from painjax.signal.calibration import rated_count
 
 # Findings that would explain a poor score, the likeliest first.
 _CAUSES = {
+    "label given away": "guessing is told each person's label",
     "swapped axes": "the array's axes look swapped",
     "scaled away": "scaling each person removed the difference between them",
     "ratings as classes": "ratings were taken as classes",
@@ -30,6 +31,7 @@ _CAUSES = {
 _ALWAYS = 0.99
 _LEAST_FALL = 0.02
 _ALPHA = 0.05
+_SAME_LEVEL = 0.25  # Of guessing's error, the share that is due to people's levels.
 
 
 def verdict(record: Record, results: dict[str, Any], predictions: pd.DataFrame, curves: pd.DataFrame) -> list[Finding]:
@@ -63,7 +65,7 @@ def _poor(
         yield Finding("no better than shuffled labels", text)
     elif ahead and _alone(results):
         remedy = "" if test else " Add --permutations 99 for a p-value."
-        text = f"{score} is better than guessing, which gives {guess}, but so few subjects give no interval.{remedy}"
+        text = f"{score} may be luck: guessing gives {guess}, and so few subjects give no interval.{remedy}"
         yield Finding("no interval", text, warning=False)
     elif not claimed:
         paired = f" (the gain's 95% interval is {interval(gains[lead])})" * (gains[lead]["ci95"] is not None)
@@ -89,17 +91,21 @@ def _changes_and_level(record: Record, results: dict[str, Any]) -> Iterator[Find
             f"within people is {number(r['mean'])}, and positive in {positive} of {r['n']}."
         )
     own_labels = rated_count(record.experiment.calibration) or record.experiment.split.startswith("within")
+    alike, it = guessing["absolute_bias"] < _SAME_LEVEL * guessing["mae"], "It" if sentences else "The model"
     if own_labels:
-        level = "It takes a person's level from their own labels, as guessing does"
+        level = f"{it} takes a person's level from their own labels, as guessing does"
+    elif alike and not knows:
+        level = "People hardly differ in level, so there is none to know"
     else:
-        level = f"It {'knows' if knows else 'does not know'} a person's level{' better than guessing' * knows}"
+        level = f"{it} {'knows' if knows else 'does not know'} a person's level{' better than guessing' * knows}"
     sentences.append(
         f"{level}: their mean is off by {number(metrics['absolute_bias']['mean'])}, and guessing's by "
         f"{number(guessing['absolute_bias'])}."
     )
     if follows and not is_clear(gains["mae"]):
         sentences.append("So far its MAE is not clearly lower than guessing's.")
-        sentences += [] if own_labels or knows else ["--calibration rated:4 takes the level from four ratings each."]
+        if not (own_labels or knows or alike):
+            sentences.append("--calibration rated:4 takes the level from four ratings each.")
     yield Finding("changes and level", " ".join(sentences), warning=False)
 
 

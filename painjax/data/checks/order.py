@@ -28,7 +28,10 @@ def divided_blocks(windows: Windows, design: Design, folds: Sequence[Fold], rate
 def calibration_in_blocks(windows: Windows, design: Design, rated: int) -> Iterator[Finding]:
     """Scored windows that share a block with those that calibrate their person."""
     shared = False
-    if rated:
+    if rated and design.block_columns == ("subject",):
+        text = "Subjects have one label each, so their rated windows give the answer away. Use --calibration none."
+        yield Finding("label given away", text)
+    elif rated:
         first = rated_windows(windows.subject, rated)
         shared = bool(np.isin(design.block[~first], design.block[first]).any())
     elif (baseline := windows.baseline) is not None and design.in_blocks and design.block_columns != ("subject",):
