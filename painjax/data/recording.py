@@ -41,6 +41,17 @@ class Marker(NamedTuple):
     code: str = ""  # That channel's value.
 
 
+class LeftOut(NamedTuple):
+    """A file, column, stream or set of markers that a recording was read without."""
+
+    what: str
+    why: str
+    place: str = ""  # The file.
+
+    def __str__(self) -> str:
+        return f"{self.place}: " * bool(self.place) + f"left out {self.what}, as {self.why}."
+
+
 class Epochs(NamedTuple):
     """How a recording that is already cut was cut. Its epochs lie one after another, with breaks between them."""
 
@@ -58,8 +69,10 @@ class Signal:
         values: (time,), in the file's own unit.
         fs: samples a second.
         unit: as the file states it, if it does.
-        sensor: what the channel's name or unit says that it measures, such as "eda" or "trigger".
+        sensor: what it measures, such as "eda" or "trigger": as the file states, or else by its name or unit.
         start: its first sample's time on the recording's clock.
+        stated: the sensor, if the file itself gives the channel's type.
+        bad: why the file marks it as bad, if it does.
     """
 
     values: Float[np.ndarray, " time"] = field(repr=False)
@@ -71,6 +84,8 @@ class Signal:
     nominal_fs: float | None = field(default=None, repr=False)  # The rate aimed at, where `fs` is a measured one.
     clock_error: float = field(default=0.0, repr=False)  # The furthest a time stamp lies from the fitted clock.
     codes: Int[np.ndarray, " time"] | None = field(default=None, repr=False)  # Where `values` hide a trigger's codes.
+    stated: str | None = field(default=None, repr=False)
+    bad: str = field(default="", repr=False)
 
     @property
     def stretches(self) -> tuple[Stretch, ...]:
@@ -101,7 +116,8 @@ class Recording:
             and lies in 1900 where the file gives only times of day.
         subject: who was recorded, if the file says.
         epochs: how the file was cut, if it holds epochs.
-        notes: what the reader left out or had to fit.
+        notes: what the reader had to fit or assume.
+        left_out: each file, column or stream that was not read, with `what`, `why` and `place`.
     """
 
     signals: dict[str, Signal]
@@ -112,6 +128,7 @@ class Recording:
     subject: str | None = None
     epochs: Epochs | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = field(default=(), repr=False)
 
     @cached_property
     def markers(self) -> pd.DataFrame:
@@ -163,7 +180,8 @@ def named_signals(signals: Iterable[tuple[str, Signal]]) -> dict[str, Signal]:
         while name.casefold() in taken:
             name = f"{base} {(copy := copy + 1)}"
         taken.add(name.casefold())
-        found[name] = replace(signal, unit=_tidy(signal.unit), sensor=signal.sensor or _sensor(base, signal.unit))
+        sensor = signal.sensor or signal.stated or _sensor(base, signal.unit)
+        found[name] = replace(signal, unit=_tidy(signal.unit), sensor=sensor)
     return _with_lone_resistance_as_eda(found)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import tzinfo
 from fractions import Fraction
 from importlib import import_module
 from math import isclose
@@ -25,13 +26,16 @@ from painjax.readers.formats import FORMATS, format_of, header_of, mne_objects, 
 from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.sources import Source, find_sources, is_windows_table, names_windows, source_at
 from painjax.readers.study.events import on_clock, read_events
+from painjax.readers.tables.dates import in_zone, zone_named
 from painjax.readers.tables.typed import table_from_frame
 
 Samples = Float[np.ndarray, "time channel"]
 _WITHOUT_A_RATE = ("table", "shimmer", "bids")  # Their readers take the user's.
 
 
-def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None = None) -> Recording:
+def read_recording(
+    path: Any, fs: float | None = None, *, rename: Pairs | None = None, timezone: str | tzinfo | None = None
+) -> Recording:
     """A recording's signals, each at its own rate and in its own unit, and its markers, on one clock.
 
     Args:
@@ -39,6 +43,8 @@ def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None =
             `DataFrame` with a row a sample, or MNE's `Raw` or `Epochs`.
         fs: the sampling rate of a table that does not give one.
         rename: new names for channels, as a dict or as "CH1=eda,CH2=trigger". A new name tells the sensor.
+        timezone: where it was recorded, as "Europe/Berlin" or "+01:00". It places files that give local time beside
+            those that give UTC, and `started` is then in this zone.
 
     Returns:
         A `Recording`. Its `signals` map names to objects with `values`, `fs`, `unit`, `sensor` and `start`. Its
@@ -52,7 +58,8 @@ def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None =
     """
     if fs is not None and not 0 < fs < np.inf:
         raise PainjaxError(f"--fs is {fs:g}. Give a positive number.")
-    recording, names = _checked(_read(path, fs), fs), pairs_in("--rename", rename)
+    zone = zone_named(timezone)
+    recording, names = _checked(_local(_read(path, fs, zone), zone), fs), pairs_in("--rename", rename)
     check_renamed(names, list(recording.signals))
     return renamed(recording, names)
 
@@ -72,7 +79,11 @@ def is_recording(data: Any) -> bool:
     return bool(kind) and not (kind == "table" and is_windows_table(path))
 
 
-def _read(data: Any, fs: float | None) -> Recording:
+def _local(recording: Recording, zone: tzinfo | None) -> Recording:
+    return replace(recording, started=in_zone(recording.started, zone)) if zone else recording
+
+
+def _read(data: Any, fs: float | None, zone: tzinfo | None) -> Recording:
     if isinstance(data, Recording):
         return data
     if isinstance(data, pd.DataFrame):
@@ -83,10 +94,10 @@ def _read(data: Any, fs: float | None) -> Recording:
         sources = list(dict.fromkeys(map(_source, data)))
         files = tuple(dict.fromkeys(file for one in sources for file in one.files))
         name = " and ".join(one.name for one in sources[:2]) + " and others" * (len(sources) > 2)
-        return read_source(Source(sources[0].path, name, files), fs)
+        return read_source(Source(sources[0].path, name, files), fs, timezone=zone)
     if not isinstance(data, str | PathLike):
         raise PainjaxError("A recording is a path, a list of paths, a pandas DataFrame, or MNE's Raw or Epochs.")
-    return read_source(_source(data), fs)
+    return read_source(_source(data), fs, timezone=zone)
 
 
 def _source(place: str | PathLike[str]) -> Source:
@@ -106,9 +117,11 @@ def _source(place: str | PathLike[str]) -> Source:
     return sources[0]
 
 
-def read_source(source: Source, fs: float | None, with_events: bool = True) -> Recording:
+def read_source(
+    source: Source, fs: float | None, with_events: bool = True, timezone: str | tzinfo | None = None
+) -> Recording:
     """`with_events` takes the markers of a BIDS recording from its events table."""
-    parts = [_read_file(path, fs) for path in source.files]
+    parts = [_local(_read_file(path, fs), zone_named(timezone)) for path in source.files]
     in_bids = all(map(sidecars.run_of, source.files))
     # BIDS puts the files of a run on one clock itself.
     recording = parts[0] if len(parts) == 1 else (combined if in_bids else on_one_clock)(parts, str(source.path))
@@ -157,7 +170,7 @@ def renamed(recording: Recording, names: Mapping[str, str]) -> Recording:
     if twice := [name for name in new.values() if result.count(name.casefold()) > 1]:
         raise PainjaxError(f"{recording.name} would have two channels named {twice[0]}. Give --rename another name.")
     signals = [
-        (new[name], replace(one, sensor=None)) if name in new else (name, one)
+        (new[name], replace(one, sensor=None, stated=None)) if name in new else (name, one)
         for name, one in recording.signals.items()
     ]
     return replace(recording, signals=named_signals(signals))

@@ -1,8 +1,9 @@
 """Columns of dates and times of day, and Unix times in any unit."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Float
 
+from painjax.errors import PainjaxError
 from painjax.readers.tables.columns import Table
 
 DAY = 86_400
@@ -117,6 +119,31 @@ def _days(parts: pa.StructArray) -> np.ndarray:
         dates = pd.to_datetime(dict(zip(("year", "month", "day"), order, strict=True)), errors="coerce")
         readings.append((dates - pd.Timestamp(0)).dt.days.to_numpy(dtype=float))
     return min(readings, key=lambda days: np.nan_to_num(np.ptp(days), nan=np.inf))[which]
+
+
+def zone_named(name: str | tzinfo | None) -> tzinfo | None:
+    """The zone of a name such as `Europe/Berlin`, in any letter case, or of an offset such as `+01:00` or `UTC-5`."""
+    if name is None or isinstance(name, tzinfo):
+        return name
+    text = str(name).strip().replace("−", "-")
+    if text.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if match := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", text, re.IGNORECASE):
+        return timezone(timedelta(hours=int(match[1] + match[2]), minutes=int(match[1] + (match[3] or "0"))))
+    known = {one.casefold(): one for one in available_timezones()}
+    if (found := known.get(text.casefold().replace(" ", "_"))) is None:
+        raise PainjaxError(f"--timezone {text} is no time zone. Give one like Europe/Berlin, UTC or +01:00.")
+    return ZoneInfo(found)
+
+
+def in_zone(moment: datetime | None, zone: tzinfo | None) -> datetime | None:
+    """The moment as a clock in that zone shows it. One that has no zone was read from such a clock."""
+    if moment is None or zone is None or moment.year == UNDATED.year:
+        return moment
+    plain = pd.Timestamp(moment).to_pydatetime(warn=False)
+    local = plain.astimezone(zone) if plain.tzinfo else plain.replace(tzinfo=zone)
+    # A fixed offset, since Python subtracts two times of one zone as if summer time did not change between them.
+    return local.replace(tzinfo=timezone(local.utcoffset() or timedelta()))
 
 
 def seconds_between(earlier: datetime, later: datetime) -> float:
