@@ -1,72 +1,146 @@
-"""Which kind of sensor a channel comes from, told by its name."""
+"""What a column's name says that it is: a sensor on the body, or a part of the experiment.
+
+A name is the weakest evidence. What a file states about a channel comes before it, and so does its behaviour.
+"""
 
 import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 SENSORS = ("eda", "ecg", "emg", "bvp", "resp")
-_ONE_OF_A_KIND = (*SENSORS, "temperature", "heart rate", "spo2")  # Two devices' channels of these correspond.
+NOT_BODILY = ("trigger", "housekeeping")
+STEPWISE = ("heart rate", "beat intervals", "spo2", "nociception", "temperature", "acceleration", "rotation")
+_ONE_OF_A_KIND = (*SENSORS, "temperature", "heart rate", "spo2", "pupil")  # Two devices' channels of these correspond.
 
-# Patterns for whole words, tried in order. BITalino appends BIT and BITREV to its sensors' names.
-_WORDS = {
-    "eda": r"eda(bit(rev)?)?|gsr|scr|scl|(skin)?conductance|electrodermal|galvanic|skin cond|hautleit\w+",
-    "ecg": r"ecg(bit(rev)?)?|ekg|electrocardiogram",
-    "emg": r"[sf]?emg(bit(rev)?)?|electromyogram",
-    "bvp": r"bvp|ppg|pleth?|(photo)?plethysmogra(m|ph|phy)",
-    "resp": r"resp(bit(rev)?)?|rsp|respiration|respiratory|breath|breathing|pzt|rip|airflow|atmung",
+
+class _Words(NamedTuple):
+    """Patterns for whole words."""
+
+    clear: str
+    ambiguous: str = ""  # These lose to a word of the experiment: `pain_resp` is a response.
+    alone: str = ""  # Plain words, which as a whole name leave no doubt.
+
+
+# Tried in order. BITalino appends BIT and BITREV to its sensors' names, and BIDS calls the finger pulse `cardiac`.
+_KINDS = {
+    "eda": _Words(r"eda(bit(rev)?)?|gsr|scr|scl|(skin)?conductance|electrodermal|galvanic|skin cond|hautleit\w+"),
+    "ecg": _Words(r"ecg(bit(rev)?)?|ekg|electrocardiogram"),
+    "emg": _Words(r"[sf]?emg(bit(rev)?)?|electromyogram"),
+    "bvp": _Words(r"bvp|ppg|pleth?|(photo)?plethysmogra(m|ph|phy)|digital (volume )?pulse", r"pulse?|cardiac"),
+    "resp": _Words(r"respbit(rev)?|respiration|respiratory|breath|breathing|pzt|airflow|atmung", r"resp|rsp|rip"),
+    "housekeeping": _Words(
+        r"range|quality|battery|batt|rssi|nseq|counter|packet|(ecg|emg|exg).* status|sample (index|number)|not used|"
+        r"data (length|reliability)|protocol version|head ?band on|hsi|ambient(?! temp)"
+    ),
+    "trigger": _Words(
+        r"mark(er)?s?|mrk|trg|d?trig(ger)?s?|sti|stim|status|events?|ttl|dig|digital|di|din|dio|sync|button|"
+        r"photo ?(sensor|diode|cell)",
+        alone="trigger marker event status stim",
+    ),
+    "resistance": _Words(r"(skin|gsr|eda) resistance"),
+    "heart rate": _Words(r"(heart|pulse|ecg|ppg) ?rate", r"hr"),
+    "beat intervals": _Words(r"ibi|ppi|(rr|pp|beat) intervals?", r"rr"),
+    "eog": _Words(r"[hvlr]?eog[hvlr]?"),
+    "eeg": _Words(r"eeg(bit(rev)?)?"),
+    "meg": _Words(r"meg"),
+    "temperature": _Words(r"skt|skin temp(erature)?", r"temp|tmp|temperature"),
+    "acceleration": _Words(r"acc[xyz]|accel|accelerometer|acceleration", r"acc"),
+    "rotation": _Words(r"gyro?|gyroscope"),
+    "magnetism": _Words(r"magn|magnetometer", r"mag"),
+    "spo2": _Words(r"spo|sao"),
+    "pupil": _Words(r"pupil"),
+    "blood pressure": _Words(r"abp|nibp|blood pressure", r"bp"),
+    "perfusion": _Words(r"perfusion|doppler|speckle|ldf|flowmetry|(blood|laser) ?(flow|flux)"),
+    "nociception": _Words(r"nol|nociception|bispectral|surgical pleth|(ani|spi|bis) index"),
 }
-_PULSE = r"pulse?|cardiac"  # BIDS calls the finger pulse `cardiac`.
-_NOT_THE_BODYS_PULSE = r"laser|ttl|trig(ger)?|stim(ulus)?|sync|scanner|heat|shock|tms|marker|width|time|pressure"
-_LEAD = r"(lead ?)?(ii|iii|av[rlf])|lead ?(i|v[1-6])|ml(i|ii|iii)|mcl[1-6]"
+# What a column of the experiment may be. The ambiguous words also occur in the names of signals, as `index` does.
+_ROLES = {
+    "marker": _KINDS["trigger"]._replace(ambiguous=r"annotations?|tags?|labels?|condition|class|phase|cue|code|onset"),
+    "stimulus": _Words(
+        r"stimul(us|i|ator|ation)|heater|thermode|tec|peltier|laser|shock|medoc|tsa|setpoint|destination",
+        alone="stimulus heater heater[c] heatercleaned",
+    ),
+    "rating": _Words(
+        r"ratings?|(co)?vas|nrs|likert|pain|intensity|unpleasantness|schmerz|slider|keys?|keypress",
+        r"rt|corr|correct",
+        "rating vas nrs covas pain painrates painlabels",
+    ),
+    "clock": _Words(
+        r"timestamps?|unixtime|datetime", r"time|zeit|stamps?|clock|unix|date|elapsed|ticks?|(milli)?seconds"
+    ),
+    "counter": _Words(
+        r"nseq|counter|packet|unnamed",
+        r"seq|sequence|index|idx|frame|row|trial|block|samples?|epoch",
+        "index sample row trial session run split sex age",
+    ),
+}
+_FILLERS = r"id|n[or]?|num(ber)?|count|[mun]?s|sec|ch(annel)?|in(put)?|raw|value|type|utc|local|of"
 # Named for a sensor, but about it or computed from it.
 _ABOUT = (
     r"range|quality|status\w*|battery|rate|bpm|hr|ibi|rr|hrv|peaks|onsets|differentiated|derivative|resistance|"
-    r"transit|trig(ger)?|markers?"
+    r"transit|trig(ger)?|markers?|timestamps?|ambient|surgical|pulse( \w+)? (width|time|pressure)|"
+    r"(scanner|heat|tms) pulse"
 )
-_OTHER_WORDS = {
-    "housekeeping": r"range|quality|battery|batt|rssi|nseq|counter|packet|(ecg|emg|exg).* status",
-    "trigger": r"mark(er)?s?|mrk|trg|d?trig(ger)?s?|sti|stim|status|events?|ttl|dig|digital|di|din|dio|sync|button",
-    "resistance": r"(skin|gsr|eda) resistance",
-    "heart rate": r"hr|(heart|pulse|ecg|ppg) ?rate",
-    "eog": r"[hvlr]?eog[hvlr]?",
-    "eeg": r"eeg(bit(rev)?)?",
-    "temperature": r"temp|tmp|temperature|skt",
-    "acceleration": r"acc[xyz]?|accel|accelerometer|acceleration",
-    "rotation": r"gyro?|gyroscope",
-    "spo2": r"spo|sao",
-    "pupil": r"pupil",
-    "blood pressure": r"abp|nibp|bp|blood pressure",
-}
+_LEAD = r"(lead ?)?(ii|iii|av[rlf])|lead ?(i|v[1-6])|ml(i|ii|iii)|mcl[1-6]"
 _SITE = r"(?:fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|aff|ffc|fft|fcc|ftt|ccp|ttp|cpp|tpp|ppo|poo|oi)(?:z|10|[1-9])h?|nz"
-_ELECTRODE = re.compile(rf"(?:{_SITE})\.*(?:\s*[-:_]\s*(?:{_SITE}|ref|le|avg?|[am][12]))?")
+_ELECTRODE = re.compile(rf"(?:raw[ _])?(?:{_SITE})\.*(?:\s*[-:_]\s*(?:{_SITE}|ref|le|avg?|[am][12]))?")
 
 
-def _has(pattern: str, channel: str) -> bool:
-    """Whether the name holds one of these words, however its words are joined."""
-    spellings = (channel, re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", channel))
-    return any(re.search(rf"\b(?:{pattern})\b", re.sub("[^a-z]+", " ", name.casefold())) for name in spellings)
+class Meaning(NamedTuple):
+    kind: str | None  # A sensor, or one of `NOT_BODILY`.
+    role: str | None  # What it is in the experiment, if it is no signal of the body.
+    sure: bool  # Whether the name allows no other reading.
+
+
+def _spellings(name: str) -> list[str]:
+    """Its words in lower case, with and without a space where the case changes."""
+    split = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    return [re.sub("[^a-z]+", " ", one.casefold()).strip() for one in (name, split)]
+
+
+def _has(pattern: str, spellings: list[str]) -> bool:
+    return bool(pattern) and any(re.search(rf"\b(?:{pattern})\b", words) for words in spellings)
 
 
 @lru_cache(maxsize=4096)
+def meaning_of(name: str) -> Meaning:
+    plain = name.strip().casefold()
+    if re.fullmatch(_LEAD, plain) or _ELECTRODE.fullmatch(plain):
+        return Meaning("ecg" if re.fullmatch(_LEAD, plain) else "eeg", None, True)
+    words, unitless = _spellings(name), _spellings(re.sub(r"[(\[].*?[)\]]", " ", name))
+    clear = next((role for role, known in _ROLES.items() if _has(known.clear, unitless)), None)
+    hinted = next((role for role, known in _ROLES.items() if _has(known.ambiguous, unitless)), None)
+    kinds = {kind: known for kind, known in _KINDS.items() if kind not in SENSORS or not _has(_ABOUT, words)}
+    named = [kind for kind, known in kinds.items() if _has(known.clear, words)]
+    possible = [] if clear else [kind for kind, known in kinds.items() if _has(known.ambiguous, words)]
+    kind = min((*named, *possible), key=lambda kind: _rank(kind, kind in named), default=None)
+    if kind and kind not in NOT_BODILY:
+        return Meaning(kind, None, kind in named and not (clear or hinted))
+    # `Sample number` is a counter, and `NOL index` need not be one.
+    others = "|".join([_FILLERS, *(known.ambiguous for known in _ROLES.values() if known.ambiguous)])
+    only_hints = any(all(re.fullmatch(others, word) for word in one.split()) for one in unitless)
+    return Meaning(kind, clear or (hinted if only_hints else None), bool(kind or clear))
+
+
+def _rank(kind: str, clear: bool) -> tuple[bool, bool, int]:
+    """The usual sensors first, and of those, one that is clearly named: `cardiac ECG` is no pulse."""
+    return kind not in SENSORS, kind in SENSORS and not clear, list(_KINDS).index(kind)
+
+
+def kind_of(channel: str) -> str | None:
+    """One of `SENSORS`, or `eeg`, `temperature`, `acceleration`, `trigger` or another."""
+    return meaning_of(channel).kind
+
+
 def sensor_of(channel: str) -> str | None:
     """`eda`, `ecg`, `emg`, `bvp` or `resp`; None for any other channel."""
-    if _has(_ABOUT, channel):
-        return None
-    if sensor := next((sensor for sensor, words in _WORDS.items() if _has(words, channel)), None):
-        return sensor
-    if re.fullmatch(_LEAD, channel.strip().casefold()):
-        return "ecg"
-    return "bvp" if _has(_PULSE, channel) and not _has(_NOT_THE_BODYS_PULSE, channel) else None
+    return kind if (kind := kind_of(channel)) in SENSORS else None
 
 
-@lru_cache(maxsize=4096)
-def kind_of(channel: str) -> str | None:
-    """As `sensor_of`, but it also knows `eeg`, `temperature`, `acceleration`, `trigger` and others."""
-    if sensor := sensor_of(channel):
-        return sensor
-    if _ELECTRODE.fullmatch(channel.strip().casefold()):
-        return "eeg"
-    return next((kind for kind, words in _OTHER_WORDS.items() if _has(words, channel)), None)
+def is_never_a_signal(folded: str) -> bool:
+    """Whether a whole name, in lower case and without spaces, only ever counts rows or describes the experiment."""
+    return any(folded in known.alone.split() for known in _ROLES.values())
 
 
 def site_of(channel: str) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtyping import Int
 
 from painjax.console import warn
+from painjax.data.sensors import meaning_of
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError, listing
 from painjax.readers.tables import samples
@@ -88,9 +89,10 @@ def _channels_and_metadata(
         if table.holds_numbers(name) and not samples.is_descriptive(name):
             values = table.signals([name])[rows, 0]
             varies = (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)).any()
-            if varies or samples.is_known_signal(name):
+            if varies or samples.keeps_its_place(name):
                 channels[name] = values
-                continue
+                if varies or not meaning_of(name).role:  # A rating such as `pain_resp` is metadata too.
+                    continue
         per_window, others = _one_a_window(table.categories(name), rows)
         if not len(others):
             meta[name.casefold()] = per_window

@@ -8,14 +8,17 @@ NAMES = {
     "emg": "EMG (30 - 500 Hz)|emg_trapezius|sEMG",
     "bvp": "cardiac|Pulse|PPG100C|Pleth|Plet|Finger pulse",
     "resp": "respiratory|RESP - RSP100C|Resp chest|RESPBIT",
-    "eeg": "Cz|EEG Fp1-Ref|FP1|Fp1-F7|C3-A2|Fc5.|EEG 001",
-    "trigger": "Status|DIG DTRIG|Digital input|Event marker|STI 014|TRG|trigger|ECG trigger",
-    "housekeeping": "Shimmer_40AC_GSR_Range_CAL|Battery|ECG_EMG_Status1",
+    "eeg": "Cz|EEG Fp1-Ref|FP1|Fp1-F7|C3-A2|Fc5.|EEG 001|RAW_TP9",
+    "trigger": "Status|DIG DTRIG|Digital input|Event marker|STI 014|TRG|trigger|ECG trigger|Photosensor|Stim.RESP",
+    "housekeeping": "Shimmer_40AC_GSR_Range_CAL|Battery|ECG_EMG_Status1|Sample Index|PacketNumber|ambient",
     "resistance": "GSR_Skin_Resistance",
     "heart rate": "HR|Pulse rate|PPGtoHR",
     "temperature": "TEMP|Tmp|Skin temperature",
     "acceleration": "ACC x|Accel_LN_X",
-    None: "response|Laser pulse|Pulse transit time|EDA filtered, differentiated|Respiration rate|CH4 Input|A3|V1",
+    "perfusion": "Laser Doppler|LDF100C|laser speckle|Perfusion index",
+    "nociception": "NOL index|Surgical pleth index",
+    None: "response|Laser pulse|Pulse transit time|EDA filtered, differentiated|Respiration rate|CH4 Input|A3|V1|"
+    "pain_resp|key_resp.rt|pulse arrival time|heater_temp|EDA timestamp",
 }
 
 

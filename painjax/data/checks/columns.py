@@ -5,17 +5,15 @@ import re
 import numpy as np
 from jaxtyping import Float
 
-from painjax.data.roles import role_of
-from painjax.data.sensors import kind_of, sensor_of
+from painjax.data.sensors import NOT_BODILY, SENSORS, STEPWISE, meaning_of
 from painjax.data.windows import Windows
 
 Traces = Float[np.ndarray, "window time"]
 
 _WINDOWS, _SAMPLES = 300, 2048  # Of a channel, enough to judge its behaviour by.
+_FEW_WINDOWS = 64  # Enough where the name leaves little doubt, as for each of many electrodes.
 _NEARLY_ALL = 0.9
 _FEWEST_SAMPLES = 8
-# Slow readings in whole numbers, which look like steps.
-_STEPWISE = re.compile(r"spo2|sao2|oxy|\b(hr|bpm|ibi|rr)\b|heart|rate|temp|pupil|acc|gyr", re.IGNORECASE)
 # With a class a subject, a few people can differ cleanly by chance.
 _FEWEST_WITH_BOTH, _FEWEST_WITH_ONE = 3, 16
 _INHUMAN = 15  # Standard deviations.
@@ -26,17 +24,25 @@ def foreign_channels(windows: Windows) -> dict[str, str]:
     if axes_look_swapped(windows):
         return {}
     rows = np.random.default_rng(0).permutation(len(windows))[:_WINDOWS]
-    found = {}
-    for column, name in enumerate(windows.channels):
-        if sensor_of(name) or kind_of(name) == "eeg" or "pupil" in name.casefold():
-            continue
-        if role := role_of(name):
-            found[name] = f"is named like a {role}"
-        elif behaviour := _behaviour(windows.X[rows, :_SAMPLES, column].astype(float), bool(_STEPWISE.search(name))):
-            found[name] = behaviour
-        elif not has_no_names(windows) and _gives_the_label_away(windows, column):
-            found[name] = "gives the label away by itself"
-    return found
+    reasons = {name: _reason(windows, column, rows) for column, name in enumerate(windows.channels)}
+    return {name: reason for name, reason in reasons.items() if reason}
+
+
+def _reason(windows: Windows, column: int, rows: np.ndarray) -> str | None:
+    """A column that behaves like a marker or a rating is one, whatever sensor it is named for."""
+    name = windows.channels[column]
+    kind, role, sure = meaning_of(name)
+    if role:
+        return f"is named like a {role}"
+    bodily = sure and kind not in NOT_BODILY
+    # Whatever is computed from a sensor, such as a breathing rate, is renewed only now and then.
+    may_step = kind in STEPWISE or bool(re.search(r"rate|bpm|oxy|heart", name, re.IGNORECASE))
+    traces = windows.X[rows[: _FEW_WINDOWS if bodily else None], :_SAMPLES, column].astype(float)
+    if behaviour := _behaviour(traces, may_step, bodily):
+        return behaviour
+    # A muscle may well tell the classes apart without fault.
+    exempt = has_no_names(windows) or (bodily and kind in (*SENSORS, "eeg", "pupil"))
+    return "gives the label away by itself" if not exempt and _gives_the_label_away(windows, column) else None
 
 
 def has_no_names(windows: Windows) -> bool:
@@ -47,7 +53,8 @@ def axes_look_swapped(windows: Windows) -> bool:
     return has_no_names(windows) and len(windows.channels) > windows.length
 
 
-def _behaviour(traces: Traces, may_step: bool) -> str | None:
+def _behaviour(traces: Traces, may_step: bool, bodily: bool) -> str | None:
+    """Of a `bodily` one, a steady drift or a repeated course is no evidence: other findings cover those."""
     if traces.shape[1] < _FEWEST_SAMPLES or np.isnan(traces).all():
         return None
     if np.isnan(traces).mean() > _NEARLY_ALL:
@@ -55,7 +62,7 @@ def _behaviour(traces: Traces, may_step: bool) -> str | None:
     traces = traces[np.isfinite(traces).all(axis=1)]
     if len(traces) < 2 or not np.ptp(traces):
         return None  # Flat, which is another finding.
-    if _counts_up(traces):
+    if not bodily and _counts_up(traces):
         return "rises evenly, like a clock or a counter"
     if may_step:
         return None
@@ -66,7 +73,7 @@ def _behaviour(traces: Traces, may_step: bool) -> str | None:
     few = len(values) <= 4 or (len(values) <= 256 and counts.max() > 0.75 * traces.size)
     if (changes.mean() < 0.25 and few) or _has_two_levels(traces):
         return "switches between a few values, like a marker"
-    if len(traces) > 20 and len(np.unique(traces, axis=0)) <= len(traces) / 5:
+    if not bodily and len(traces) > 20 and len(np.unique(traces, axis=0)) <= len(traces) / 5:
         return "repeats the same few courses exactly, like a stimulus program"
     return None
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from painjax.data.montage import SCALP_CHANNELS
-from painjax.data.sensors import SENSORS
+from painjax.data.sensors import SENSORS, is_never_a_signal, meaning_of
 from painjax.data.windows import natural_order
 from painjax.legacy.sensors import first_sensor_of
 from painjax.readers.tables.text import fold
@@ -16,21 +16,23 @@ TIME = (
     *(form.format(unit) for unit in ("s", "sec", "ms", "us", "µs") for form in ("time_{}", "time ({})", "time [{}]")),
 )
 
-# Columns that count rows or describe the experiment. As inputs they would give the label away.
-_NEVER_SIGNALS = """
-index sample row trial session run split sex age stimulus stim trigger marker event status
-rating vas nrs covas pain painrates painlabels heater heater[c] heatercleaned
-"""
-_DESCRIPTIVE = {*_NEVER_SIGNALS.split(), *map(fold, (*SUBJECT, *WINDOW, *LABEL, *TIME))}
+_STRUCTURE = set(map(fold, (*SUBJECT, *WINDOW, *LABEL, *TIME)))
 _OTHER_SIGNALS = ("spo2", "pupil", *map(fold, SCALP_CHANNELS))
 
 
 def is_descriptive(name: str) -> bool:
-    return fold(name) in _DESCRIPTIVE
+    """Whether it counts rows or describes the experiment. As an input it would give the label away."""
+    return fold(name) in _STRUCTURE or is_never_a_signal(fold(name))
+
+
+def keeps_its_place(name: str) -> bool:
+    """Whether a column of numbers is a channel even when flat. Stored runs name these, so the rule is frozen."""
+    return first_sensor_of(name) is not None or fold(name) in _OTHER_SIGNALS
 
 
 def is_known_signal(name: str) -> bool:
-    return first_sensor_of(name) is not None or fold(name) in _OTHER_SIGNALS
+    """Whether text in this column is a slip. In `key_resp.keys` it is not."""
+    return keeps_its_place(name) and (meaning_of(name).sure or fold(name) in SENSORS) and not meaning_of(name).role
 
 
 def in_standard_order(channels: Iterable[str]) -> list[str]:

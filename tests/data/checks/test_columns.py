@@ -42,12 +42,33 @@ def test_a_column_is_left_out_by_its_behaviour(kind):
 
 
 @pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("pain_resp", "noisy thermode"),
+        ("key_resp.rt", "rating"),
+        ("resp", "rating"),
+        ("Slide1.RESP", "noisy thermode"),
+        ("ecg", "pulse train"),
+        ("Cz", "sparse codes"),
+        ("eda_rating", "noisy burst"),
+        ("screen index", "ramp"),
+    ],
+)
+def test_a_sensors_name_does_not_shield_a_column(name, kind):
+    assert plan_of(study(**{name: BEHAVIOURS[kind][0]})).recorded.channels == ("eda", "pupil")
+
+
+@pytest.mark.parametrize(
     ("name", "values"),
     [
         ("A3", signals(3)[:, :, 0] + 0.2 * Y[:, None]),
         ("SpO2", RNG.integers(95, 99, (COUNT, 1))),
         ("skin temp", np.round(33 + signals(4)[:, :, 0] / 20, 2)),
         ("pulse transit time", NOISE),
+        ("Laser Doppler", signals(5)[:, :, 0]),
+        ("NOL index", np.round(20 * signals(6)[:, :, 0])),
+        ("phase angle", signals(7)[:, :, 0]),
+        ("resp", np.sin(SAMPLE / 9) + NOISE / 10),
         ("EMG", NOISE * (0.01 + Y[:, None])),
     ],
 )
