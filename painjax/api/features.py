@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from painjax.console import warn
+from painjax.data.checks.finding import tell
 from painjax.data.tasks import handle_missing
 from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
@@ -22,6 +23,9 @@ from painjax.settings import from_json, names_in, override
 from painjax.signal.features.conductance import doubt
 from painjax.signal.features.extractor import Extractor, Table
 from painjax.signal.features.settings import LATEST, FeatureSettings
+from painjax.signal.quality.findings import inverted_pulses
+from painjax.signal.quality.index import column_of, quality_of
+from painjax.signal.steps.upright import UprightPulse
 
 _IDENTITY = ("subject", "window", "label")
 
@@ -30,6 +34,11 @@ def _warn_of_units(extractor: Extractor, windows: Windows) -> None:
     for column in extractor.units:
         if message := doubt(windows.channels[column], windows.X[:, :, column], extractor.settings.min_response):
             warn(message)
+
+
+def _with_sensors(extractor: Extractor, windows: Windows) -> Windows:
+    """The windows with the sensors that the extractor takes them to have."""
+    return windows.replace(sensors=dict(zip(windows.channels, extractor.sensors, strict=True)))
 
 
 def features(
@@ -41,6 +50,7 @@ def features(
     missing: str = "mark",
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
+    quality: bool = False,
 ) -> pd.DataFrame:
     """Hand-crafted features of each window's EDA, ECG, EMG, BVP and breathing, as `forest` uses them.
 
@@ -52,6 +62,7 @@ def features(
         missing: where a window's channel lacks samples, "mark" its features as missing or "interpolate" the samples.
         out: a .csv file to write the table to.
         overwrite: replace that file if it exists.
+        quality: add the quality index of EDA, ECG and pulse, as the last columns, such as `quality_ecg`.
 
     Returns:
         A row a window: `subject`, `window`, `label`, then the features as `<channel>.<name>`. Undefined ones are NaN.
@@ -85,7 +96,13 @@ def features(
     _warn_of_units(extractor, windows)
     label = windows.y if windows.classes is None else np.array([*windows.classes, None], object)[windows.y]
     identity = pd.DataFrame(dict(zip(_IDENTITY, (windows.subject, windows.window, label), strict=True)))
+    windows = _with_sensors(extractor, windows)
+    if chosen.revision > 1:
+        tell(inverted_pulses(windows))
+        windows = UprightPulse()(windows)
     table = identity.join(pd.DataFrame(extractor(windows.X, cached=True), columns=extractor.names))
+    if quality:
+        table = table.assign(**{column_of(sensor): index for sensor, index in quality_of(windows).items()})
     if path:
         write_csv(path, table)
     return table
@@ -94,7 +111,7 @@ def features(
 class FeatureExtractor(TransformerMixin, BaseEstimator):
     """A scikit-learn transformer from (window, time, channel) to (window, feature). Undefined values are NaN.
 
-    `fit` learns only the windows' length, so the transformer cannot leak.
+    `fit` reads no label. It learns the windows' length, and whether most of them have the pulse upside down.
 
     Args:
         fs: samples a second.
@@ -115,6 +132,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         Recognition, Scientific Data.
     """
 
+    _inverted: np.ndarray | bool = False  # By channel. A pickle may lack it.
+
     def __init__(
         self,
         fs: float,
@@ -128,7 +147,7 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         self.min_response, self.n_jobs = min_response, n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
-        """Note the windows' length, and give this extractor back.
+        """Note the windows' length and the pulse's direction, and give this extractor back.
 
         Args:
             X: (window, time, channel).
@@ -141,6 +160,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         self.length_ = windows.length
         self.extractor_ = Extractor(windows.channels, windows.fs, windows.length, settings)
         _warn_of_units(self.extractor_, windows)
+        (state,) = UprightPulse().fit(_with_sensors(self.extractor_, windows)).values()
+        self._inverted = state["inverted"]
         return self
 
     def transform(self, X: ArrayLike) -> Table:
@@ -159,7 +180,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
                 f"X has windows of {windows.length} samples, but the extractor was fitted on {self.length_}, "
                 "and some features go by the second. Crop the windows to one length."
             )
-        return self.extractor_(windows.X, threads=self.n_jobs)
+        X = np.where(self._inverted, -windows.X, windows.X) if np.any(self._inverted) else windows.X
+        return self.extractor_(X, threads=self.n_jobs)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """The name of each column that `transform` gives, as `<channel>.<name>`.

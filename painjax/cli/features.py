@@ -12,6 +12,7 @@ from painjax.cli import _options
 @click.option("--out", default="features.csv", metavar="FILE", show_default=True, help="The table to write.")
 @click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
 @click.option("--channels", metavar="a,b", help="Channels to use. Default: all.")
+@click.option("--quality", is_flag=True, help="Add each window's quality index for EDA, ECG and pulse.")
 @_options.settings
 @_options.fs
 @click.option(
@@ -25,7 +26,7 @@ def command(source: str | None, data: str | None, **options: Any) -> None:
     """Write hand-crafted features as a table, with a row a window."""
     if source and data:
         raise click.UsageError("Name the data once, as the argument or with --data.")
-    table = painjax.features(source or data or "simulated", **options).drop(columns=["subject", "window", "label"])
+    table = painjax.features(source or data or "simulated", **options).filter(like=".")
     click.echo(
         f"{options['out']}: {table.shape[1]} features of {len(table)} windows; "
         f"{table.isna().to_numpy().mean():.1%} of the values are undefined and left empty."

@@ -1,0 +1,54 @@
+"""The step that turns a person's pulse the right way up."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Bool
+
+from painjax.data.windows import Windows, rows_by_subject
+from painjax.errors import PainjaxError
+from painjax.signal.quality.polarity import is_inverted
+from painjax.signal.steps.relative import PersonalStep, States
+
+
+@dataclass(frozen=True, kw_only=True)
+class UprightPulse(PersonalStep):
+    """Negate the pulse of each person in whom it falls at systole, as the light that a wearable receives does.
+
+    Attributes:
+        channels: the pulses. By default those of the sensor `bvp`.
+    """
+
+    step: Literal["upright-pulse"] = "upright-pulse"
+    channels: tuple[str, ...] = ()
+
+    def fit(self, windows: Windows) -> States:
+        """Each subject's `inverted`, a truth value a channel."""
+        pulses = self.channels or [name for name in windows.channels if windows.sensor_of(name) == "bvp"]
+
+        def inverted(rows: np.ndarray) -> Bool[np.ndarray, " channel"]:
+            columns = enumerate(windows.channels)
+            return np.array(
+                [name in pulses and is_inverted(windows.X[rows, :, at], windows.fs) for at, name in columns]
+            )
+
+        return {subject: {"inverted": inverted(rows)} for subject, rows in rows_by_subject(windows).items()}
+
+    def apply(self, windows: Windows, states: States) -> Windows:
+        """Turn windows over by what `fit` gave for the same people."""
+        inverted = np.zeros((len(windows), 1, len(windows.channels)), bool)
+        for subject, rows in rows_by_subject(windows).items():
+            if subject not in states:
+                raise PainjaxError(f"Subject {subject} has no windows to tell their pulse's direction by. Add some.")
+            inverted[rows] = states[subject]["inverted"]
+        return windows.replace(X=np.where(inverted, -windows.X, windows.X)) if inverted.any() else windows
+
+
+def inverted_subjects(windows: Windows, states: States) -> dict[str, list[str]]:
+    """For each channel that `UprightPulse` turns over in anyone, in whom."""
+    found = {
+        name: [subject for subject, state in states.items() if state["inverted"][at]]
+        for at, name in enumerate(windows.channels)
+    }
+    return {name: subjects for name, subjects in found.items() if subjects}
