@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -13,11 +14,20 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from painjax.data.sensors import kind_of
-from painjax.data.triggers import find_pulses
+from painjax.data.triggers import Pulse, find_pulses, is_line, port_codes, ports_among, switched_together
 from painjax.data.units import parse_unit, to_microsiemens
 
 _SHORTEST_HELD_SECONDS = 1.0  # A trigger that is held for less marks a moment, not a block.
 _NUMBERED_INPUT = re.compile(r"((ch(an(nel)?)?|analog|input|aux|ai|a)[ _\d]*)+", re.IGNORECASE)
+# Types in BIDS, MNE and XDF that are not a sensor's usual name.
+_TYPES = {
+    "mag|grad|refmeg|meg.*": "meg",
+    "ecog|seeg|dbs|csd": "eeg",
+    "sysclock|syst|chpi|ias|exci|hlu": "housekeeping",
+    "magn": "magnetism",
+    "resp": "resp",
+    "stim|trig|.*markers?": "trigger",
+}
 
 
 class Stretch(NamedTuple):
@@ -92,6 +102,11 @@ class Signal:
         """Its runs of samples with no break among them, in order."""
         return self.parts or (Stretch(0, len(self.values), self.start, self.fs),)
 
+    @cached_property
+    def pulses(self) -> list[Pulse] | None:
+        """Its pulses as a trigger; None if it does not behave as one."""
+        return find_pulses(self.values if self.codes is None else self.codes)
+
     def times(self, indices: Int[np.ndarray, " sample"] | None = None) -> Float[np.ndarray, " sample"]:
         """The time of each sample, or of these."""
         indices = np.arange(len(self.values)) if indices is None else np.asarray(indices)
@@ -134,8 +149,8 @@ class Recording:
     def markers(self) -> pd.DataFrame:
         """A row a marker, in order of time: `onset`, `label`, `duration`, and a trigger's `channel` and `code`."""
         triggers = {name: signal for name, signal in self.signals.items() if signal.sensor == "trigger"}
-        edges = [marker for name, signal in triggers.items() for marker in _edges(name, signal, len(triggers) > 1)]
-        table = pd.DataFrame(sorted([*self.annotations, *edges], key=lambda one: one.onset), columns=Marker._fields)
+        found = sorted([*self.annotations, *_trigger_markers(triggers)], key=lambda one: one.onset)
+        table = pd.DataFrame(found, columns=Marker._fields)
         return table.astype({"onset": float, "duration": float})
 
     @property
@@ -185,6 +200,13 @@ def named_signals(signals: Iterable[tuple[str, Signal]]) -> dict[str, Signal]:
     return _with_lone_resistance_as_eda(found)
 
 
+def stated_sensor(kind: str, name: str) -> str | None:
+    """The sensor that a channel's type in a file gives. Many files call every channel EEG, so there a name says more."""
+    word = re.sub("[^a-z0-9]", "", kind.casefold())
+    sensor = next((sensor for types, sensor in _TYPES.items() if re.fullmatch(types, word)), None) or kind_of(kind)
+    return None if sensor == "eeg" and kind_of(name) not in (None, "eeg") else sensor
+
+
 def _tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).split())
 
@@ -207,15 +229,43 @@ def _with_lone_resistance_as_eda(signals: Mapping[str, Signal]) -> dict[str, Sig
     }
 
 
-def _edges(name: str, signal: Signal, one_of_several: bool) -> list[Marker]:
-    pulses = find_pulses(signal.values if signal.codes is None else signal.codes)
-    if not pulses:
-        return []
-    # A line that is only off or on, at 1 or at 5 V, is known by its name.
-    is_line = {pulse.code for pulse in pulses} in ({""}, {"1"}, {"5"})
-    markers = []
-    for onset, pulse in zip(signal.times(np.array([pulse.first for pulse in pulses])).tolist(), pulses, strict=True):
-        label = name if is_line else f"{name}/{pulse.code}" if one_of_several else pulse.code
-        held = pulse.samples / signal.fs
-        markers.append(Marker(onset, label, held if held > _SHORTEST_HELD_SECONDS else 0.0, name, pulse.code))
+def _trigger_markers(triggers: Mapping[str, Signal]) -> list[Marker]:
+    layouts = defaultdict(list)
+    for name, signal in triggers.items():
+        if is_line(signal.pulses or ()):
+            layouts[signal.stretches].append(name)
+    ports = [port for names in layouts.values() for port in ports_among(names)]
+    alone = [name for name in triggers if not any(name in port for port in ports)]
+    several = len(alone) + len(ports) > 1
+    markers = [marker for port in ports for marker in _port_markers(triggers, port, several)]
+    for name in alone:
+        pulses = triggers[name].pulses or []
+        prefix = f"{name}/" * several
+        # A line that is only off or on is known by its name.
+        labels = [name] * len(pulses) if is_line(pulses) else [prefix + pulse.code for pulse in pulses]
+        markers += _markers(triggers[name], pulses, labels, [name] * len(pulses))
     return markers
+
+
+def _port_markers(triggers: Mapping[str, Signal], bits: Mapping[str, int], several: bool) -> list[Marker]:
+    """A marker a code. Its channel is the lines that are on, so that a line's name finds only that line's own code."""
+    lines = {name: triggers[name].pulses or [] for name in bits}
+    signal, together = triggers[first := next(iter(bits))], switched_together(lines)
+    pulses = port_codes({bits[name]: lines[name] for name in together}, len(signal.values))
+    channels = [" + ".join(name for name in bits if int(pulse.code) >> bits[name] & 1) for pulse in pulses]
+    # Two inputs that are never on together are more likely two buttons than a port.
+    buttons = len(bits) == 2 and set(channels) <= set(bits)
+    prefix = several * f"{re.sub(r'[ _]*[0-9].*', '', first) or 'port'} code/"
+    markers = _markers(signal, pulses, channels if buttons else [prefix + pulse.code for pulse in pulses], channels)
+    for name in (name for name in bits if name not in together):
+        own = [pulse._replace(code=str(2 ** bits[name])) for pulse in lines[name]]
+        markers += _markers(signal, own, [name] * len(own), [name] * len(own))
+    return markers
+
+
+def _markers(signal: Signal, pulses: list[Pulse], labels: list[str], channels: list[str]) -> list[Marker]:
+    onsets = signal.times(np.array([pulse.first for pulse in pulses], dtype=int)).tolist()
+    return [
+        Marker(onset, label, held if (held := pulse.samples / signal.fs) > _SHORTEST_HELD_SECONDS else 0.0, own, pulse.code)
+        for onset, pulse, label, own in zip(onsets, pulses, labels, channels, strict=True)
+    ]

@@ -1,11 +1,15 @@
-"""The pulses on a trigger channel, whether it holds exact codes or a noisy voltage."""
+"""The pulses on a trigger channel, whether it holds exact codes or a noisy voltage, and the codes of several lines."""
 
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 _MOST_CHANGES = 0.5  # The share of samples at which a channel of codes may change.
 _MOST_LEVELS = 32
+_PORT_LINES = 8
 
 
 class Pulse(NamedTuple):
@@ -49,27 +53,43 @@ def _held_levels(x: np.ndarray) -> int:
     return len(np.unique(x[firsts[lengths >= 3]]))
 
 
-def _codes(x: np.ndarray) -> list[Pulse]:
-    firsts, lengths = _runs(x)
-    levels = x[firsts]
+def _rests_high(high: np.ndarray) -> bool:
+    """A line that is on for long blocks is mostly high too, but it is low before the first."""
+    return bool(high[0] and high.mean() > (0.5 if high[-1] else 0.75))
+
+
+def _idle(x: np.ndarray, levels: np.ndarray, lengths: np.ndarray) -> float:
     distinct, which = np.unique(levels, return_inverse=True)
     shares = np.bincount(which, lengths) / len(x)
-    idle = distinct[shares.argmax()] if shares.max() > 0.75 and 0 not in distinct else 0
-    idle = -1 if distinct[0] == -1 and 0 not in distinct else idle
-    active = levels != idle
+    usual = distinct[shares.argmax()]
+    if 0 not in distinct:
+        return -1 if distinct[0] == -1 else usual if shares.max() > 0.75 or _rests_high(x == usual) else 0
+    if _held_levels(x) <= 2 and usual == distinct[-1] and _rests_high(x == usual):
+        return usual
+    # A port that is cleared once, and then goes back to another level after each code.
+    return usual if shares.max() > 0.75 and np.sum(levels == usual) > 2 * np.sum(levels == 0) else 0
+
+
+def _codes(x: np.ndarray, idle: float | None = None) -> list[Pulse]:
+    firsts, lengths = _runs(x)
+    levels = x[firsts]
+    active = levels != (_idle(x, levels, lengths) if idle is None else idle)
     if (~active).any():
         active[0] = False  # It rose before the recording began.
-    # A port's lines do not all switch within one sample, so a code can pass through another on its way up or down.
+    # Neither a voltage nor a port's lines switch within one sample, so a code can pass through others on its way.
     if active.any() and np.percentile(lengths[active], 90) >= 3:
         passing = active & (lengths == 1)
-        rising = np.flatnonzero(passing[:-1] & active[1:] & ~passing[1:])
-        falling = np.flatnonzero(passing[1:] & active[:-1] & ~passing[:-1]) + 1
-        firsts[rising + 1] -= 1
-        lengths[rising + 1] += 1
-        active[rising] = active[falling] = False
+        for first, stop in np.flatnonzero(np.diff(passing, prepend=False, append=False)).reshape(-1, 2).tolist():
+            if stop < len(active) and active[stop]:
+                firsts[stop] -= stop - first
+                lengths[stop] += stop - first
+                active[first:stop] = False
+            elif first and active[first - 1]:
+                active[first:stop] = False
     found = zip(firsts[active].tolist(), lengths[active].tolist(), levels[active].tolist(), strict=True)
     return [
-        Pulse(first, length, f"{level:.0f}" if level.is_integer() else f"{level:.4g}") for first, length, level in found
+        Pulse(first, length, f"{level + 0:.0f}" if level.is_integer() else f"{level:.4g}")
+        for first, length, level in found
     ]
 
 
@@ -81,6 +101,7 @@ def _two_levels(x: np.ndarray) -> list[Pulse] | None:
     level = (x - low) / (high - low)
     if np.mean((np.abs(level) < 0.15) | (np.abs(level - 1) < 0.15)) < 0.9 or np.mean(np.diff(upper)) > 0.25:
         return None
+    level = 1 - level if _rests_high(upper) else level
     # Two thresholds, so that noise on a slow edge does not count twice.
     decided = np.where((level > 0.5) | (level < 0.25), np.arange(len(x)), 0)
     state = level[np.maximum.accumulate(decided)] > 0.5
@@ -88,3 +109,56 @@ def _two_levels(x: np.ndarray) -> list[Pulse] | None:
     return [
         Pulse(int(first), int(size), "") for first, size in zip(firsts, lengths, strict=True) if first and state[first]
     ]
+
+
+def is_line(pulses: Sequence[Pulse]) -> bool:
+    """Whether the channel is only off or on: at 1 or 5 V, or at 0 if it rests high."""
+    return {pulse.code for pulse in pulses} in (set(), {""}, {"0"}, {"1"}, {"5"})
+
+
+def ports_among(lines: Iterable[str]) -> list[dict[str, int]]:
+    """The sets of lines whose names differ only in a number, with the bit that each line stands for."""
+    families = defaultdict(list)
+    for name in lines:
+        families[re.sub(r"[\d\s]", "", name).casefold()].append(name)
+    ports = []
+    for names in families.values():
+        # Of several lines with one name, the first has no number.
+        numbers = [[*map(int, re.findall(r"\d+", name)), 1] for name in names]
+        own = next((own for own in zip(*numbers, strict=False) if len(set(own)) == len(names)), ())
+        bits = {name: number - min(own) for name, number in zip(names, own, strict=False)}
+        # One with a far number, as `STI 014` beside `STI 001`, is a channel of its own.
+        port = {name: bit for name, bit in bits.items() if bit < min(max(_PORT_LINES, len(bits) - 1), 32)}
+        port = bits if max(bits.values(), default=0) == len(bits) - 1 < 32 else port
+        ports += [port] * (len(port) > 1)
+    return ports
+
+
+def switched_together(lines: Mapping[str, Sequence[Pulse]]) -> list[str]:
+    """The lines that carry one code. Another source's, such as a scanner's, overlaps them without sharing edges."""
+    spans = {
+        name: np.array([(pulse.first, pulse.first + pulse.samples) for pulse in pulses])
+        for name, pulses in lines.items()
+        if pulses
+    }
+    while len(spans) > 1:
+        strays = {}
+        for name, own in spans.items():
+            rises, falls = np.sort(np.concatenate([spans[other] for other in spans if other != name]), axis=0).T
+            shared = np.isin(own, np.concatenate([rises, falls])[:, None] + [-1, 0, 1]).any(axis=1)
+            overlapping = np.searchsorted(rises, own[:, 1]) > np.searchsorted(falls, own[:, 0], side="right")
+            if (stray := np.sum(overlapping & ~shared)) > shared.sum():
+                strays[name] = stray / (stray + shared.sum()), len(own)
+        if not strays:
+            break
+        del spans[max(strays, key=strays.__getitem__)]
+    return list(spans)
+
+
+def port_codes(lines: Mapping[int, Sequence[Pulse]], samples: int) -> list[Pulse]:
+    """The codes that these lines spell. Each is given by its bit."""
+    codes = np.zeros(samples)
+    for bit, pulses in lines.items():
+        for first, length, _ in pulses:
+            codes[first : first + length] += 2**bit
+    return _codes(codes, idle=0)

@@ -18,6 +18,9 @@ _WATCH_CRYSTAL_RATES = (10.24, 25.6, 51.2, 102.4, 204.8)  # Wearables divide 32,
 _LONG_WAITS = 3.5  # A pause of this many ordinary waits is no accident of polling.
 _NEAR = 200  # Samples on each side of a gap that show its size.
 _SPREAD_PACKETS = 6  # Jitter can spread one gap's delay over this many.
+_FEWEST_TEETH = 4
+_LONGEST_TURN_SECONDS = 0.13  # A radio link's turns come at least this often.
+_HARMLESS_SECONDS = 0.01  # A drift from the stated rate that puts no sample further off than this contradicts nothing.
 
 
 class Fit(NamedTuple):
@@ -71,8 +74,9 @@ def fit_clock(
         period = _slope(stamps, ends, firsts).period or period
         if np.array_equal(firsts, before):
             break
-    firsts = _without_wander(stamps, _without_beats(stamps, ends, firsts, wait, stated_fs), period, wait)
-    firsts = np.union1d(firsts, breaks).astype(int)
+    firsts = _without_beats(stamps, ends, firsts, wait, stated_fs)
+    period = _slope(stamps, ends, firsts).period or period
+    firsts = np.union1d(_without_wander(stamps, firsts, period, wait), breaks).astype(int)
     return _lines(stamps, ends, firsts, period, stated_fs) if period > 0 else None
 
 
@@ -139,8 +143,10 @@ def _without_beats(
     Each looks like a lost packet. They are told by the rate, which is a usual one only without them, or by their
     being so many that they explain little.
     """
+    if 2 * len(ends) > len(stamps):
+        return _without_teeth(stamps, ends, firsts, stated)
     long = np.append(True, stamps[firsts[1:]] - stamps[firsts[1:] - 1] > _LONG_WAITS * wait)
-    if long.all() or 2 * len(ends) > len(stamps):
+    if long.all():
         return firsts
     apart, whole = _slope(stamps, ends, firsts), _slope(stamps, ends, firsts[long])
     if whole.scatter > wait or not apart.period > 0 < whole.period:
@@ -150,13 +156,46 @@ def _without_beats(
     return firsts[long] if many or (off_whole < 2e-3 and off_apart > 3 * off_whole + 1e-3) else firsts
 
 
+def _without_teeth(stamps: Stamps, ends: np.ndarray, firsts: np.ndarray, stated: float | None) -> np.ndarray:
+    """The same where each sample has a stamp, counted back from its packet's arrival, so that the delay is a sawtooth.
+
+    Its teeth are alike and evenly spaced. Losses seldom are, and then the rate between them is a usual one.
+    """
+    if len(firsts) <= _FEWEST_TEETH or not (apart := _slope(stamps, ends, firsts)).period > 0:
+        return firsts
+    steps = stamps[firsts[1:]] - stamps[firsts[1:] - 1] - apart.period
+    tooth = float(np.median(steps))
+    low, usual, high = np.quantile(np.diff(firsts), [0.25, 0.5, 0.75])
+    if not 0 < tooth < _LONGEST_TURN_SECONDS or high - low > 0.6 * usual:
+        return firsts
+    # A packet that is only late makes a high step too, but the delay then falls back.
+    kept = firsts[np.append(True, steps > 1.4 * tooth)]
+    for _ in range(2):
+        jumps = _jumps(stamps, kept, _slope(stamps, ends, kept).period, 4 * int(usual))
+        kept = kept[np.append(True, jumps > 0.9 * tooth)]
+    whole = _slope(stamps, ends, kept)
+    if whole.scatter > 0.8 * tooth or not whole.period > 0:
+        return firsts
+    off_apart, off_whole = (_oddness(1 / fit.period, stated) for fit in (apart, whole))
+    exact = apart.scatter < 0.02 * tooth  # No radio is that punctual.
+    if stated or exact or len(firsts) < 5 * _FEWEST_TEETH:
+        return kept if off_whole < off_apart - 1e-4 else firsts
+    return firsts if off_whole > 3 * off_apart + 1e-3 else kept
+
+
+def _jumps(stamps: Stamps, firsts: np.ndarray, period: float, reach: int) -> Float[np.ndarray, " gap"]:
+    """How much later the samples after each gap are than those before it."""
+    delay = stamps - np.arange(len(stamps)) * period
+    edges = zip(firsts[:-1], firsts[1:], [*firsts[2:], len(stamps)], strict=False)
+    return np.array([delay[at:stop][:reach].mean() - delay[first:at][-reach:].mean() for first, at, stop in edges])
+
+
 def _without_wander(stamps: Stamps, firsts: np.ndarray, period: float, wait: float) -> np.ndarray:
     """Drop the small gaps of a clock that wanders, as a loop that sleeps between samples does.
 
     It shows in gaps that are shorter than a sample, which no loss can be.
     """
-    delay = stamps - np.arange(len(stamps)) * period
-    jumps = np.array([delay[at : at + _NEAR].mean() - delay[max(at - _NEAR, 0) : at].mean() for at in firsts[1:]])
+    jumps = _jumps(stamps, firsts, period, _NEAR)
     if np.sum(jumps < 0.7 * period) < max(3, 0.1 * len(jumps)):
         return firsts
     return firsts[np.append(True, jumps > _LONG_WAITS * wait)]
@@ -174,11 +213,12 @@ def _lines(stamps: Stamps, ends: np.ndarray, firsts: np.ndarray, period: float, 
     measured, tolerance = 1 / (slope or period), 3 * uncertainty / period + 1e-6
     likely = (stated or round(measured), round(measured), *_WATCH_CRYSTAL_RATES)
     fs = next((float(rate) for rate in likely if isclose(rate, measured, rel_tol=tolerance)), 0.0)
-    fs = fs or roundest(measured, tolerance)
+    believed = stated is not None and _bears_out(stamps, ends, firsts, measured, stated)
+    fs = float(stated) if stated and believed else fs or roundest(measured, tolerance)
     stretches, error = [], 0.0
     for first, stop in pairwise([*firsts.tolist(), len(stamps)]):
         rate, own = fs, ends[np.searchsorted(ends, first) : np.searchsorted(ends, stop)]
-        if len(firsts) > 1 and len(own) > 1000:  # Enough to show a rate of its own.
+        if len(firsts) > 1 and len(own) > 1000 and not believed:  # Enough to show a rate of its own.
             slope, uncertainty, _ = _slope(stamps, own, firsts[:1])
             rate = 1 / slope if abs(slope - 1 / fs) > max(3 * uncertainty, 1 / fs / (stop - first)) else fs
         offsets = stamps[first:stop] - np.arange(stop - first) / rate
@@ -187,6 +227,23 @@ def _lines(stamps: Stamps, ends: np.ndarray, firsts: np.ndarray, period: float, 
         stretches.append(Stretch(first, stop - first, start, rate))
     nominal = stated if stated and isclose(stated, fs, rel_tol=0.02) else roundest(fs, 1e-3)
     return Clock(tuple(stretches), fs, error, nominal)
+
+
+def _bears_out(stamps: Stamps, ends: np.ndarray, firsts: np.ndarray, measured: float, stated: float) -> bool:
+    """Whether the stated rate drifts from the stamps by no more than they jitter, or than is harmless."""
+    drift = np.diff(firsts, append=len(stamps)).max() / 2 * abs(1 / stated - 1 / measured)
+    jitter = 3 * _slope(stamps, ends, firsts).scatter
+    return isclose(stated, measured, rel_tol=0.1) and drift <= max(jitter, _HARMLESS_SECONDS)
+
+
+def counted(counter: np.ndarray, fs: float, wrap: float) -> Clock:
+    """A clock from a sample counter. Where it skips, samples were lost; at least that many, since it wraps round."""
+    lost = (np.diff(counter) - 1) % wrap
+    after = np.flatnonzero(lost) + 1
+    if 2 * len(after) > len(counter):  # It does not count samples.
+        return steady(len(counter), fs)
+    resumes = (after + np.cumsum(lost[after - 1])) / fs
+    return steady(len(counter), fs, dict(zip(after.tolist(), resumes.tolist(), strict=True)))
 
 
 def roundest(rate: float, tolerance: float) -> float:

@@ -43,7 +43,7 @@ def combined(parts: Sequence[Recording], name: str, seamless: bool = True) -> Re
         started=next((part.started for part in parts if part.started), None),
         subject=next((part.subject for part in parts if part.subject), None),
         notes=tuple(note for part in parts for note in part.notes),
-        left_out=tuple(one for part in parts for one in part.left_out),
+        left_out=tuple(dict.fromkeys(one for part in parts for one in part.left_out)),
     )
 
 

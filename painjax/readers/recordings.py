@@ -22,7 +22,7 @@ from painjax.errors import PainjaxError, listing, unknown
 from painjax.readers import sidecars
 from painjax.readers.combine import combined, on_one_clock
 from painjax.readers.folders import files_under
-from painjax.readers.formats import FORMATS, format_of, header_of, mne_objects, table, unknown_format
+from painjax.readers.formats import FORMATS, bids, format_of, header_of, mne_objects, table, unknown_format
 from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.sources import Source, find_sources, is_windows_table, names_windows, source_at
 from painjax.readers.study.events import on_clock, read_events
@@ -137,7 +137,8 @@ def _read_file(path: Path, fs: float | None) -> Recording:
     if kind is None:
         raise PainjaxError(unknown_format(path))
     read = import_module(f"painjax.readers.formats.{kind}").read
-    return replace(read(path, fs) if kind in _WITHOUT_A_RATE else read(path), format=FORMATS[kind].title)
+    recording = read(path, fs) if kind in _WITHOUT_A_RATE else read(path)
+    return bids.with_channels_table(replace(recording, format=FORMATS[kind].title), path)
 
 
 def _checked(recording: Recording, fs: float | None) -> Recording:

@@ -5,7 +5,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from painjax.data.recording import Marker, Recording, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, named_signals
 from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.clock import steady
@@ -40,7 +40,16 @@ def _recording(path: Path, file: Any) -> Recording:
     markers = tuple(Marker(at / fs, marker.text.strip() or marker.type) for at, marker in placed)
     # Segments lie end to end, as AcqKnowledge shows them, so a date holds only for a file that has one.
     began = [marker.date_created_utc for at, marker in placed if _begins_a_segment(marker) and not at and not joins]
-    return Recording(named_signals(signals), markers, started=next(iter(began), None), notes=notes)
+    left_out = [(f"the channel {one.name}", "it has no samples") for one in file.channels if not one.point_count]
+    if outside := len(file.event_markers) - len(placed):
+        left_out.append((f"{outside} markers", "they lie outside the recording"))
+    return Recording(
+        named_signals(signals),
+        markers,
+        started=next(iter(began), None),
+        notes=notes,
+        left_out=tuple(LeftOut(*one, str(path)) for one in left_out),
+    )
 
 
 def _begins_a_segment(marker: Any) -> bool:
@@ -57,6 +66,4 @@ def _placed(path: Path, markers: list[Any], length: int) -> tuple[list[tuple[int
         notes.append(f"{path}: its first segment's marker lay {-samples[0]} samples early, so all were moved by that.")
         samples = [at - samples[0] for at in samples]
     placed = [(at, marker) for at, marker in zip(samples, markers, strict=True) if 0 <= at <= length]
-    if len(placed) < len(markers):
-        notes.append(f"{path}: left out {len(markers) - len(placed)} markers that lie outside the recording.")
     return placed, tuple(notes)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from painjax.data.recording import Recording, Signal, named_signals
+from painjax.data.recording import LeftOut, Recording, Signal, named_signals
 from painjax.readers.clock import roundest, steady
 from painjax.readers.damage import damaged
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
@@ -56,7 +56,9 @@ def read(path: Path) -> Recording:
         )
         if own
     ]
-    return Recording(named_signals(signals), started=_started(lines[:at]))
+    empty = [name for name, own in zip(described[::2], counts, strict=False) if not own]
+    left_out = tuple(LeftOut(f"the channel {name}", "it has no samples", str(path)) for name in empty)
+    return Recording(named_signals(signals), started=_started(lines[:at]), left_out=left_out)
 
 
 def _counts(cells: list[str], width: int, channels: int) -> list[int]:

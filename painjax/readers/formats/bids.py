@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from painjax.data.recording import Recording, Signal, named_signals
-from painjax.errors import PainjaxError
+from painjax.data.recording import LeftOut, Recording, Signal, named_signals, stated_sensor
+from painjax.errors import PainjaxError, listing
 from painjax.readers import sidecars
 from painjax.readers.damage import reading
 from painjax.readers.formats import table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
-from painjax.readers.tables.text import read_utf8
+from painjax.readers.tables.table import read_table
+from painjax.readers.tables.text import fold, read_utf8
 from painjax.readers.tables.timing import is_clock
 
 SIDE_TABLES = ".*_(channels|electrodes|scans|sessions|stim|physioevents).tsv.*"
@@ -32,7 +34,7 @@ def read(path: Path, fs: float | None = None) -> Recording:
         raise PainjaxError(f"{path} needs its _physio.json, which names its columns and rate. Put that beside it.")
     names = cells if has_header else described["Columns"]
     if not has_header and len(cells) != len(names):
-        raise PainjaxError(f"{path} has {len(cells)} columns, and its JSON file names {len(names)}. Correct `Columns`.")
+        raise PainjaxError(f"{path} has {len(cells)} columns, and its JSON file names {len(names)}. Check that the two belong together.")
     columns = [f"column {number}" for number in range(1, len(names) + 1)]
     rows = rows_after(path, data, at + has_header, columns, separator)
     rate, start = described["SamplingFrequency"], described["StartTime"]
@@ -41,7 +43,43 @@ def read(path: Path, fs: float | None = None) -> Recording:
         for name, column in zip(names, columns, strict=True)
         if not is_clock(name)
     ]
-    return Recording(named_signals(signals))
+    clocks = [LeftOut(f"the column {name}", "the JSON file gives the rate", str(path)) for name in names if is_clock(name)]
+    return Recording(named_signals(signals), left_out=tuple(clocks))
+
+
+def with_channels_table(recording: Recording, path: Path) -> Recording:
+    """With the types, the bad channels and any missing units that the `channels.tsv` of this file gives."""
+    tables = sidecars.inherited(path, "channels.tsv") if sidecars.run_of(path) else []
+    if not tables or sidecars.is_physio(path):
+        return recording
+    try:
+        rows = read_table(tables[-1], ("name", "type", "units", "status"))
+        names = rows.coded("name").by_row()
+    except PainjaxError as error:
+        why = f"it cannot be read ({str(error).rstrip('.')})"
+        return replace(recording, left_out=(*recording.left_out, LeftOut(tables[-1].name, why, str(path))))
+    columns = [
+        ["" if cell.casefold() == "n/a" else cell for cell in rows.coded(key).by_row()]
+        if rows.find(key)
+        else [""] * len(rows)
+        for key in ("type", "units", "status", "status_description")
+    ]
+    described = dict(zip(map(fold, names), zip(*columns, strict=True), strict=True))
+    signals = {}
+    for name, signal in recording.signals.items():
+        kind, unit, status, reason = described.pop(fold(name), ("", "", "", ""))
+        stated = stated_sensor(kind, name) or signal.stated
+        bad = f"{tables[-1].name} marks it as bad" + f" ({reason})" * bool(reason)
+        signals[name] = replace(
+            signal,
+            sensor=stated or signal.sensor,
+            stated=stated,
+            unit=signal.unit or unit,
+            bad=bad if status.casefold() == "bad" else signal.bad,
+        )
+    unmatched = [name for name in names if fold(name) in described]
+    note = f"{tables[-1]} describes {listing(unmatched)}, which {path.name} does not have."
+    return replace(recording, signals=signals, notes=(*recording.notes, *[note] * bool(unmatched)))
 
 
 def _described(path: Path) -> dict[str, Any]:

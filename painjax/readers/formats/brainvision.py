@@ -12,12 +12,13 @@ import numpy as np
 from jaxtyping import Float
 
 from painjax.data.recording import Epochs, Marker, Recording, named_signals
-from painjax.errors import require
+from painjax.errors import PainjaxError, require
 from painjax.readers import limits
 from painjax.readers.clock import Clock, steady
 from painjax.readers.damage import damaged, logged_errors, reading
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_PADDING = ("DataOffset", "SegmentHeaderSize", "TrailerSize")  # Bytes that MNE would take for samples.
 _OVERHANG_SECONDS = 0.1  # A last marker may be written just after the last sample.
 
 
@@ -37,12 +38,16 @@ class File(NamedTuple):
     raw: Any  # MNE's, with the samples still on disk.
     header: dict[str, str]
     entries: list[Entry]
+    stored: np.ndarray | None  # (channel, time) on disk, where MNE would misread it.
 
     def samples(
         self, channels: list[str], start: int = 0, stop: int | None = None
     ) -> Float[np.ndarray, "channel time"]:
         """In the file's own units. MNE keeps the factor by which it made them volts as a channel's range."""
         picks = [self.raw.ch_names.index(name) for name in channels]
+        if self.stored is not None:
+            resolutions = np.array([self.raw.info["chs"][pick]["cal"] for pick in picks])
+            return (self.stored[picks, start:stop] * resolutions[:, None]).astype(np.float32)
         factors = np.array([self.raw.info["chs"][pick]["range"] for pick in picks])
         return (self.raw.get_data(picks, start, stop, verbose="error") / factors[:, None]).astype(np.float32)
 
@@ -63,11 +68,30 @@ def open_file(path: Path) -> File:
         entries = _entries(markers) if header.get("markerfile") else []
         frame = _SAMPLE_BYTES.get(header.get("binaryformat", ""), 0) * int(header["numberofchannels"])
         stated, fs = int(header.get("datapoints") or 0), raw.info["sfreq"]
+        if frame and (key := next((key for key in _PADDING if int(header.get(key.lower()) or 0)), None)):
+            raise PainjaxError(f"{path} has {key}, which painjax does not read. Export it again without, or as EDF.")
+        stored = _big_endian(samples, header, int(raw.n_times)) if frame and raw.n_times else None
     last = max((entry.sample for entry in entries), default=0)
     partial = frame and path.suffix.lower() == ".vhdr" and samples.stat().st_size % frame
     if not raw.n_times or partial or raw.n_times < stated or last > raw.n_times + _OVERHANG_SECONDS * fs:
         raise damaged(path, f"the samples end at {raw.n_times / fs:g} s, which disagrees with its header or markers")
-    return File(raw, header, entries)
+    return File(raw, header, entries, stored)
+
+
+def _big_endian(path: Path, header: dict[str, str], count: int) -> np.ndarray | None:
+    """The samples, if their most significant byte comes first. MNE ignores that setting."""
+    if header.get("usebigendianorder", "").upper() != "YES":
+        return None
+    kind = header["binaryformat"]
+    flat = np.memmap(path, f">{'i' if kind.startswith('INT') else 'f'}{_SAMPLE_BYTES[kind]}", "r")
+    if flat.dtype.kind == "f":
+        # Not all writers apply the setting to floats. The byte with the exponent takes the fewest values.
+        first, *_, last = np.array(flat[:: max(1, len(flat) // 10_000)]).view(np.uint8).reshape(-1, 4).T
+        if len(np.unique(first)) > len(np.unique(last)) > 1 or not first.any():
+            return None
+    flat = flat[: len(flat) // count * count]
+    vectorized = header.get("dataorientation", "").upper() == "VECTORIZED"
+    return flat.reshape(-1, count) if vectorized else flat.reshape(count, -1).T
 
 
 def read(path: Path) -> Recording:

@@ -3,13 +3,14 @@
 import re
 import zipfile
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from painjax.data.recording import Marker, Recording, Signal, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import PainjaxError, listing
 from painjax.readers import limits
 from painjax.readers.combine import on_one_clock
@@ -34,8 +35,19 @@ def files_of(path: Path) -> list[Path]:
     """The files of the session that this one belongs to."""
     if (session := session_of(path.name)) is None:
         return [path]
-    beside = sorted(path.parent.iterdir())
-    return [one for one in beside if session_of(one.name) == session and not one.name.startswith(".")]
+    beside = [one for one in sorted(path.parent.iterdir()) if not one.name.startswith(".")]
+    sessions = _sessions([one.name for one in beside])
+    return [one for one in beside if sessions.get(one.name) == sessions.get(path.name, session)]
+
+
+def _sessions(names: Iterable[str]) -> dict[str, str]:
+    """Each file's session. Tags that were renamed, as `tags_S02.csv`, go with the only session if it has no others."""
+    sessions = {name: session for name in names if (session := session_of(name)) is not None}
+    tags = [name for name in sessions if (match := _NAME.fullmatch(name)) and match[2].lower() == "tags"]
+    recorded = {session for name, session in sessions.items() if name not in tags}
+    # Where both have names, and those differ, they are two people's.
+    alone = len(tags) == len(recorded) == 1 and "" in (*recorded, sessions[tags[0]])
+    return sessions | {tags[0]: min(recorded)} if alone else sessions
 
 
 def recording_of(path: Path, kind: str) -> str | None:
@@ -44,9 +56,8 @@ def recording_of(path: Path, kind: str) -> str | None:
 
 def parts_among(kinds: Mapping[Path, str]) -> set[Path]:
     """A session's tags and beats, which look like plain tables."""
-    sessions = {(path.parent, session_of(path.name)) for path, kind in kinds.items() if kind == "e4"}
-    named = {path: session_of(path.name) for path, kind in kinds.items() if kind == "table"}
-    return {path for path, session in named.items() if session is not None and (path.parent, session) in sessions}
+    sessions = {(path.parent, session_of(path.name)): path for path, kind in kinds.items() if kind == "e4"}
+    return {one for path in sessions.values() for one in files_of(path) if kinds.get(one) == "table"}
 
 
 def read(path: Path) -> Recording:
@@ -62,7 +73,8 @@ def _unzipped(path: Path) -> list[tuple[Path, bytes]]:
         members = {
             name: one for name, one in members.items() if _NAME.fullmatch(one.name) and not one.name.startswith(".")
         }
-        if len(sessions := {one.parent / (session_of(one.name) or "") for one in members.values()}) > 1:
+        own = _sessions(one.name for one in members.values())
+        if len(sessions := {one.parent / own[one.name] for one in members.values()}) > 1:
             raise PainjaxError(
                 f"{path} holds several sessions ({listing(sorted(sessions))}). Unpack it, and give the folder."
             )
@@ -70,14 +82,19 @@ def _unzipped(path: Path) -> list[tuple[Path, bytes]]:
 
 
 def _session(path: Path, files: Iterable[tuple[Path, bytes]]) -> Recording:
-    parts = {}
+    parts, left_out = {}, []
     for file, data in files:
         match = _NAME.fullmatch(file.name)
         kind = match[2].upper() if match else ""
-        if kind != "IBI":  # Intervals between beats, which have no rate.
+        if kind == "IBI":
+            left_out.append(LeftOut(file.name, "it has a row a heartbeat, and so no rate", str(file.parent)))
+        else:
             parts[kind] = _tags(file, data) if kind == "TAGS" else _signals(file, data, kind)
     order = [*_UNITS, "", "TAGS"]
-    return on_one_clock([parts[kind] for kind in order if parts.get(kind) and parts[kind].started], str(path))
+    whole = on_one_clock([parts[kind] for kind in order if parts.get(kind) and parts[kind].started], str(path))
+    empty = [kind for kind, part in parts.items() if kind != "TAGS" and not part.signals]
+    left_out += [LeftOut(f"the signal {kind}", "it has no samples", str(path)) for kind in empty]
+    return replace(whole, left_out=tuple(left_out))
 
 
 def _rows(path: Path, data: bytes, kind: str) -> tuple[Table | None, list[str]]:

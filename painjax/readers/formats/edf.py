@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import UInt8
 
-from painjax.data.recording import Marker, Recording, Signal, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.clock import steady
@@ -19,6 +19,7 @@ from painjax.readers.tables.packed import GZIP, read_bytes
 
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _TRIGGER_BITS = 0xFFFF  # BioSemi uses the bits above for the amplifier's state.
+_NEW_EPOCH = 1 << 16  # Set when recording starts, or resumes after a pause.
 _NUMBERS_AS_EDFIO_READS_THEM = bytes.maketrans(b",\0", b". ")
 
 
@@ -34,13 +35,18 @@ def read(path: Path) -> Recording:
         file = (edfio.read_bdf if is_bdf else edfio.read_edf)(data, header_encoding="latin-1")
         zero = starts[0] if starts else 0.0
         resumes = _resumes(path, file, starts)
-        signals = [
-            (_text(one.label), _signal(one, resumes, is_bdf)) for one in file.signals if one.samples_per_data_record
-        ]
+        channels = [one for one in file.signals if one.samples_per_data_record]
+        status = next((one for one in channels if one.label.strip().casefold() == "status"), None)
+        word = None if status is None else _status_word(status, is_bdf)
+        pauses = _pauses(word) / status.sampling_frequency if status and word is not None and is_bdf else np.zeros(0)
+        signals = [(_text(one.label), _signal(one, resumes, pauses, word if one is status else None)) for one in channels]
+        empty = [_text(one.label) for one in file.signals if not one.samples_per_data_record]
     return Recording(
         named_signals(signals),
         tuple(marker._replace(onset=round(marker.onset - zero, 9)) for marker in markers),
-        started=_started(bytes(data[168:184]), zero),
+        # The file does not say how long a pause was, so what follows one has no time of day.
+        started=None if len(pauses) else _started(bytes(data[168:184]), zero),
+        left_out=tuple(LeftOut(f"the channel {name}", "it has no samples", str(path)) for name in empty),
     )
 
 
@@ -110,19 +116,40 @@ def _resumes(path: Path, file: Any, starts: list[float]) -> dict[int, float]:
     return resumes
 
 
-def _signal(channel: Any, resumes: dict[int, float], is_bdf: bool) -> Signal:
-    digital, size = channel.digital, channel.samples_per_data_record
+def _physical(channel: Any) -> np.ndarray:
     gain = ((channel.physical_max - channel.physical_min) or 1) / ((channel.digital_max - channel.digital_min) or 1)
-    values = digital * gain + (channel.physical_min - channel.digital_min * gain)
-    if not 0 < channel.sampling_frequency < np.inf:
-        raise ValueError(f"the rate of {channel.label} is {channel.sampling_frequency}")
-    clock = steady(len(values), channel.sampling_frequency, {size * at: start for at, start in resumes.items()})
+    return channel.digital * gain + (channel.physical_min - channel.digital_min * gain)
+
+
+def _status_word(channel: Any, is_bdf: bool) -> np.ndarray | None:
+    """The physical values, unless the channel was given the scaling of a voltage, which makes fractions of its codes."""
+    values = _physical(channel)
+    whole = values.round()
+    if np.abs(values - whole).max() > 0.02 or np.count_nonzero(np.diff(whole)) < np.count_nonzero(np.diff(values)):
+        return channel.digital.astype(np.int32)
+    return whole.astype(np.int64) if is_bdf else None
+
+
+def _pauses(word: np.ndarray) -> np.ndarray:
+    """The samples at which BioSemi resumes. A code that changes its sign flips all the upper bits, not this one."""
+    flipped = word[1:] ^ word[:-1]
+    return np.flatnonzero((flipped & word[1:] & _NEW_EPOCH > 0) & (flipped >> 16 & 0xF != 0xF)) + 1
+
+
+def _signal(channel: Any, resumes: dict[int, float], pauses: np.ndarray, word: np.ndarray | None) -> Signal:
+    values, size, fs = _physical(channel), channel.samples_per_data_record, channel.sampling_frequency
+    if not 0 < fs < np.inf:
+        raise ValueError(f"the rate of {channel.label} is {fs}")
+    starts = {size * at: start for at, start in resumes.items()}
+    paused = np.ceil(pauses * fs - 1e-6).astype(int)
+    times = steady(len(values), fs, starts).signal(values).times(paused)
+    clock = steady(len(values), fs, dict(zip(paused.tolist(), times.tolist(), strict=True)) | starts)
     signal = clock.signal(values, _text(channel.physical_dimension))
-    if channel.label.strip().casefold() == "status" and (is_bdf or np.abs(values - values.round()).max() > 0.02):
-        codes = digital.astype(np.int32) & _TRIGGER_BITS
-        # Lines that nothing is plugged into stay high.
-        return replace(signal, codes=codes & ~(np.bitwise_and.reduce(codes) & 0xFF00))
-    return signal
+    if word is None:
+        return signal
+    codes = word & _TRIGGER_BITS
+    # Lines that nothing is plugged into stay high.
+    return replace(signal, codes=codes & ~(np.bitwise_and.reduce(codes) & 0xFF00))
 
 
 def _started(field: bytes, seconds: float) -> datetime | None:

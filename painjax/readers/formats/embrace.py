@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from painjax.data.recording import Marker, Recording, Signal, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import PainjaxError, require
 from painjax.readers import limits
 from painjax.readers.clock import roundest
@@ -41,7 +41,14 @@ def _recording(path: Path, record: dict[str, Any]) -> Recording:
     signals = named_signals(one for name, sensor in sensors.items() for one in _signals(name, sensor, zero))
     tags = tuple(Marker((at - zero) / 1e6, "tag") for at in (raw.get("tags") or {}).get("tagsTimeMicros", ()))
     started = datetime.fromtimestamp(zero / 1e6, timezone(timedelta(seconds=record.get("timezone") or 0)))
-    return Recording(signals, tags, started=started, subject=(record.get("enrollment") or {}).get("participantID"))
+    others = [name for name, own in raw.items() if name not in (*_UNITS, "tags") and isinstance(own, dict)]
+    left_out = tuple(
+        LeftOut(f"the stream {name}", "the device has derived it from the signals", str(path.parent))
+        for name in others
+        if any(isinstance(values, list) and values for values in raw[name].values())
+    )
+    subject = (record.get("enrollment") or {}).get("participantID")
+    return Recording(signals, tags, started=started, subject=subject, left_out=left_out)
 
 
 def _signals(name: str, sensor: dict[str, Any], zero: int) -> Iterator[tuple[str, Signal]]:

@@ -47,13 +47,17 @@ def first_part(path: Path) -> Path | None:
 
 def _blocks(path: Path, data: bytes) -> set[int]:
     """The kinds of block in the file. MNE reads what there is of one that never ends."""
-    kinds, depth, at = set(), 0, 0
-    while 0 <= at <= len(data) - 16:
+    kinds, depth, at, seen = set(), 0, 0, set()
+    # A tag may lead to any other, as it does where a block was added to a finished file.
+    while 0 <= at <= len(data) - 16 and at not in seen:
+        seen.add(at)
         kind, _, size, following = struct.unpack_from(">iiii", data, at)
         if kind == _BLOCK_START:
             kinds.add(int.from_bytes(data[at + 16 : at + 20]))
         depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
-        at = following if following > at else at + 16 + size if size >= 0 else -1
+        at = following or (at + 16 + size if size >= 0 else -1)
+    if at in seen:
+        raise damaged(path, "its tags lead round in a circle")
     if depth or not kinds:
         raise damaged(path, "it ends in the middle of a block")
     return kinds

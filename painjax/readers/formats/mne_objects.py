@@ -1,18 +1,18 @@
 """MNE's `Raw` and `Epochs`, whether the user's own or read from FIF and EEGLAB files."""
 
 import re
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from painjax.data.recording import Epochs, Marker, Recording, Signal, named_signals
-from painjax.data.sensors import kind_of
+from painjax.data.recording import Epochs, LeftOut, Marker, Recording, Signal, named_signals, stated_sensor
 from painjax.readers import limits
 from painjax.readers.clock import Clock, steady
 
 _UNITS = {107: "V", 110: "S", 112: "T", 114: "°C", 201: "T/m"}  # By FIF's codes.
-_SENSORS = {"gsr": "eda", "stim": "trigger"} | {kind: kind for kind in ("ecg", "emg", "eog", "resp", "temperature")}
 _JOIN = re.compile(r"((bad|edge)[ _])?boundary", re.IGNORECASE)
 _NOBODY = ("", "x", "0", "n/a", "none", "unknown", "anonymous")  # What anonymising leaves in every file.
 _SKIP = "bad_acq_skip"  # Stretches that FIF fills with zeros.
@@ -41,13 +41,13 @@ def _signals(data: Any, values: np.ndarray, clock: Clock, microvolts: bool) -> d
     signals = []
     for channel, kind, row in zip(data.info["chs"], data.get_channel_types(), values, strict=True):
         name, unit = channel["ch_name"], "" if kind == "stim" else _UNITS.get(channel["unit"], "")
-        # Many files call every channel EEG, so there the name says more.
-        sensor = _SENSORS.get(kind) or kind_of(name) or ("eeg" if kind == "eeg" else None)
-        signals.append((name, clock.signal(row * 1e6, "µV", sensor) if microvolts else clock.signal(row, unit, sensor)))
+        signal = clock.signal(row * 1e6, "µV") if microvolts and kind != "stim" else clock.signal(row, unit)
+        bad = "the file lists it among its bad channels" * (name in data.info["bads"])
+        signals.append((name, replace(signal, stated=stated_sensor(kind, name), bad=bad)))
     return named_signals(signals)
 
 
-def _label(text: str) -> str:
+def plain_label(text: str) -> str:
     """MATLAB's 4 comes back as 4.0."""
     return re.sub(r"(?<![^/])(\d+)\.0(?![^/])", r"\1", str(text).strip())
 
@@ -56,7 +56,7 @@ def _from_raw(raw: Any, microvolts: bool, subject: str | None) -> Recording:
     fs, values = raw.info["sfreq"], raw.get_data(verbose="error")
     markers, joins = [], set()
     for note in raw.annotations:
-        marker = Marker(round(note["onset"] - raw.first_time, 9), _label(note["description"]), float(note["duration"]))
+        marker = Marker(round(note["onset"] - raw.first_time, 9), plain_label(note["description"]), float(note["duration"]))
         first = int(np.ceil(marker.onset * fs - 0.01))
         if _JOIN.fullmatch(marker.label):
             joins.add(first)
@@ -74,12 +74,19 @@ def _from_raw(raw: Any, microvolts: bool, subject: str | None) -> Recording:
 
 def _from_epochs(epochs: Any, microvolts: bool, subject: str | None) -> Recording:
     """The epochs lie end to end, with a break between each two and a marker at each one's time zero."""
-    values = epochs.get_data(picks="all", verbose="error")  # This drops the bad ones, so it comes first.
+    # This drops the bad epochs, so it comes first. Channels that are picked by number include the bad ones.
+    values = epochs.get_data(picks=np.arange(len(epochs.ch_names)), verbose="error")
     (count, _, length), fs, offset = values.shape, epochs.info["sfreq"], float(epochs.times[0])
     clock = steady(count * length, fs, {first: first / fs for first in range(0, count * length, length)})
     names = {code: name for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2].tolist()
-    markers = tuple(Marker(at * length / fs - offset, _label(names.get(code, code))) for at, code in enumerate(codes))
+    markers = tuple(Marker(at * length / fs - offset, plain_label(names.get(code, code))) for at, code in enumerate(codes))
     signals = _signals(epochs, np.concatenate(values, axis=1), clock, microvolts)
     facts = () if epochs.metadata is None else tuple(epochs.metadata.to_dict("records"))
-    return Recording(signals, markers, subject=subject, epochs=Epochs(offset, length / fs, markers, facts))
+    dropped = Counter(reasons[0] for reasons in epochs.drop_log if reasons and reasons[0] != "IGNORED")
+    left_out = tuple(
+        LeftOut(f"{number} of its epochs", f"MNE has dropped them for {reason}", name_of(epochs))
+        for reason, number in dropped.items()
+    )
+    cut = Epochs(offset, length / fs, markers, facts)
+    return Recording(signals, markers, subject=subject, epochs=cut, left_out=left_out)

@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from painjax.data.recording import Recording, Signal, named_signals
 from painjax.data.sensors import kind_of
-from painjax.readers.clock import steady
+from painjax.readers.clock import counted
 from painjax.readers.damage import damaged, reading
 from painjax.readers.tables.headless import head_lines, rows_after, separator_in
 from painjax.readers.tables.text import read_utf8
@@ -41,7 +42,10 @@ def _signals(device: dict[str, Any], columns: dict[str, np.ndarray]) -> list[tup
     fs, count = float(device["sampling rate"]), len(next(iter(columns.values())))
     if not 0 < fs < np.inf:
         raise ValueError(f"its sampling rate is {fs:g}")
-    clock = steady(count, fs, _resumes(columns.pop("nSeq", np.arange(count)), fs))
+    counter = columns.pop("nSeq", np.arange(count))
+    if (counter % 1).any():
+        raise ValueError("its sample counter has fractions")
+    clock = counted(counter, fs, wrap=2 ** np.ceil(np.log2(max(counter.max() + 1, 16))))  # A BITalino's is 16.
     labels, sensors = device.get("label", []), device.get("sensor", [])
     lines = [name for name in columns if re.fullmatch(r"[IO]\d|D[IO]\d?", name) and name not in labels]
     analog = [name for name in columns if name not in lines]
@@ -50,20 +54,8 @@ def _signals(device: dict[str, Any], columns: dict[str, np.ndarray]) -> list[tup
     for at, column in enumerate(analog):
         label = labels[at] if len(labels) == len(analog) else column
         sensor = kind_of(sensors[at]) if len(sensors) == len(analog) else None
-        signals.append((label, clock.signal(columns[column], unit, sensor)))
+        signals.append((label, replace(clock.signal(columns[column], unit), stated=sensor)))
     return signals + [(name, clock.signal(columns[name], "", "trigger")) for name in lines]
-
-
-def _resumes(counter: np.ndarray, fs: float) -> dict[int, float]:
-    """Where the counter skips, samples were lost. It wraps round, on a BITalino at 16, so at least that many were."""
-    if (counter % 1).any():
-        raise ValueError("its sample counter has fractions")
-    wrap = 2 ** np.ceil(np.log2(max(counter.max() + 1, 16)))
-    lost = (np.diff(counter) - 1) % wrap
-    after = np.flatnonzero(lost) + 1
-    if 2 * len(after) > len(counter):  # It does not count samples.
-        return {}
-    return dict(zip(after.tolist(), ((after + np.cumsum(lost[after - 1])) / fs).tolist(), strict=True))
 
 
 def _started(device: dict[str, Any]) -> datetime | None:

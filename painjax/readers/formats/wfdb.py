@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from painjax.data.recording import Marker, Recording, Signal, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.damage import damaged, logged_errors, reading
@@ -52,14 +52,14 @@ def _read(path: Path, name: str) -> Recording:
         limits.check_memory(path, 24 * frame * (header.sig_len or 0), "Split it into shorter records.")
         record = wfdb.rdrecord(name, smooth_frames=False)
         signals = [
-            (label or "", Signal(values, float(record.fs * each), unit or "", _lead(label, unit)))
-            for label, values, each, unit in zip(
-                record.sig_name, record.e_p_signal, record.samps_per_frame, record.units, strict=True
+            (label, Signal(values, float(record.fs * each), unit, _lead(label, unit)))
+            for (label, unit), values, each in zip(
+                _as_written(path, record), record.e_p_signal, record.samps_per_frame, strict=True
             )
         ]
     if not record.fs > 0:
         raise damaged(path, "its header gives no rate")
-    markers, notes = [], []
+    markers, left_out = [], []
     for other in sorted(path.parent.glob(f"{glob.escape(path.stem)}.*")):
         named_otherwise = _NEVER_ANNOTATIONS.fullmatch(other.suffix) or other.name in (record.file_name or ())
         if other.stem != path.stem or named_otherwise or not other.is_file() or format_of(other):
@@ -70,11 +70,27 @@ def _read(path: Path, name: str) -> Recording:
             with reading(other, "WFDB annotations"):
                 markers += _markers(wfdb.rdann(name, other.suffix[1:]), record.fs, other.suffix[1:])
         else:
-            notes.append(
-                f"{other} does not end as annotations do, so it is left out. If it holds some, it is cut short."
-            )
+            why = "it does not end as annotations do; if it holds some, it is cut short"
+            left_out.append(LeftOut(other.name, why, str(path)))
     started = record.base_date and record.base_time and datetime.combine(record.base_date, record.base_time)
-    return Recording(named_signals(signals), tuple(markers), started=started or None, notes=tuple(notes))
+    return Recording(named_signals(signals), tuple(markers), started=started or None, left_out=tuple(left_out))
+
+
+def _as_written(path: Path, record: Any) -> list[tuple[str, str]]:
+    """Each signal's name and unit. wfdb drops all that is not ASCII from a header, and so makes V of µV."""
+    written = []
+    for header in filter(Path.is_file, segments_of(path) or [path]):
+        data = header.read_bytes()
+        text = data.decode(errors="replace")
+        text = data.decode("latin-1") if "\ufffd" in text else text.removeprefix("\ufeff")
+        lines = [line.split(None, _SIGNAL_FIELDS - 1) for line in text.splitlines() if line.strip()[:1] not in "#"]
+        written += [("".join(own[8:]).strip(), "".join(own[2:3]).partition("/")[2]) for own in lines[1:]]
+    found = []
+    for label, unit in zip(record.sig_name, record.units, strict=True):
+        alike = [own for own in written if own[0].encode("ascii", "ignore").decode().strip() == (label or "").strip()]
+        own_label, own_unit = written.pop(written.index(alike[0])) if alike else ("", "")
+        found.append((own_label or label or "", unit or "" if own_unit.isascii() else own_unit))
+    return found
 
 
 def _lead(label: str | None, unit: str | None) -> str | None:
