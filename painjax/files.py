@@ -44,6 +44,16 @@ def replacing(path: Path) -> Iterator[Path]:
             partial.unlink(missing_ok=True)
 
 
+def remove_abandoned(path: Path) -> None:
+    """What `replacing` left of this file in a process that was killed. Only one machine may be writing it."""
+    import psutil
+
+    for other in path.parent.glob(f"{PARTIAL}*"):
+        match = re.fullmatch(rf"{re.escape(PARTIAL)}(\d{{1,9}})-{re.escape(path.name)}", other.name)
+        if match and not psutil.pid_exists(int(match[1])):
+            other.unlink(missing_ok=True)
+
+
 @contextmanager
 def naming_failures(path: Path) -> Iterator[None]:
     """Word a full disk, whose error names no file."""

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from painjax.console import warn
 from painjax.data.checks.finding import tell
+from painjax.data.sensors import by_name_or_sensor
 from painjax.data.tasks import handle_missing
 from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
@@ -84,7 +85,7 @@ def features(
     policy = choose("way to treat missing samples", missing, ("mark", "interpolate"))
     chosen = override(LATEST, settings or {})
     windows = load_windows(data, fs)
-    windows = windows.pick(names_in(channels) or windows.channels)
+    windows = windows.pick(by_name_or_sensor(names_in(channels), windows.channels) or windows.channels)
     if policy == "interpolate":
         windows = handle_missing(windows, policy)
     elif damaged := np.count_nonzero(~has_all_samples(windows)):

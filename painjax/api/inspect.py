@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Container, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -9,27 +10,34 @@ from typing import Any
 
 import numpy as np
 
-from painjax.console import progress_bar
+from painjax.console import progress_bar, warn
 from painjax.data.checks import labels
 from painjax.data.checks.columns import foreign_channels
 from painjax.data.checks.finding import tell
 from painjax.data.checks.study import about_columns, check_windows
 from painjax.data.quality import find_faults
-from painjax.data.recording import Recording
+from painjax.data.recording import LeftOut, Marker, Recording
+from painjax.data.sensors import by_name_or_sensor
 from painjax.data.splits import make_folds
-from painjax.data.windows import Windows
+from painjax.data.windows import Windows, rows_by_subject
 from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
-from painjax.readers.channels import chosen_channels
+from painjax.readers.channels import lacks_all
 from painjax.readers.folders import files_under
 from painjax.readers.options import CuttingOptions, Pairs, UnclearCutting, pairs_in
-from painjax.readers.recordings import is_recording, read_recording, renamed
-from painjax.readers.study.contents import study_in
+from painjax.readers.recordings import check_renamed, is_recording, renamed
+from painjax.readers.study.contents import Study, study_in, study_of
 from painjax.readers.study.cutting import rate_of
+from painjax.readers.study.design import label_of
 from painjax.readers.study.events import events_tables
-from painjax.readers.study.survey import command_for, describe
+from painjax.readers.study.subjects import UnclearSubjects
+from painjax.readers.study.suggestion import Flags, Seen, suggest
+from painjax.readers.study.survey import describe, look_at
+from painjax.readers.study.windows import load_study
 from painjax.settings import names_in
+from painjax.signal.quality.findings import check_quality
+from painjax.signal.quality.index import GOOD_ABOVE, column_of, quality_of
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 _FIRST_FOLDER = "^[^/]+"
@@ -42,6 +50,8 @@ def inspect(
     channels: str | Sequence[str] | None = None,
     figure: str | PathLike[str] | None = None,
     rename: Pairs | None = None,
+    events: str | PathLike[str] | None = None,
+    timezone: str | None = None,
 ) -> dict[str, Any]:
     """What a dataset holds: its shape, its windows by subject and class, and the quality of its signals.
 
@@ -51,14 +61,19 @@ def inspect(
         channels: those to look at. By default all.
         figure: a .png, .pdf or .svg file in which to draw each class's mean response, or a recording.
         rename: new names for recordings' channels, as in "CH1=eda,CH2=trigger".
+        events: an events table, to list and to draw on the recordings' signals.
+        timezone: the zone of the recordings' and events' times that name none, as "Europe/Berlin" or "+01:00".
 
     Returns:
         A dict that can be saved as JSON. `quality` counts each channel's flat, clipped and missing windows;
         `by_subject` gives each subject's windows by class, and how many are `faulty` in any channel.
+        `quality_index` has, for EDA, ECG and pulse, the `median` index and the `bad` windows by class and subject.
         `findings` are the warnings that `run` gives on this data, which are printed too, and `left_out` has the
         columns that it would not use, with the reasons.
         One recording counts as one window, and also has `signals`, `markers`, `breaks`, `notes` and the `command`
-        that would cut it. A folder whose recordings do not say how to cut them has `recordings` and that `command`.
+        that would cut it. A folder whose recordings do not say how to cut them has `recordings` and that `command`,
+        which is None if a note says why none would work. For recordings, `unused` lists each file, channel or marker
+        that is left out, with `what`, `why` and `place`, and `lost_subjects` those who would get no window.
 
     Examples:
         >>> facts = painjax.inspect("simulated", channels="eda")
@@ -68,30 +83,57 @@ def inspect(
     drawing = None if figure is None else _figure_path(figure)
     wanted, names = names_in(channels), pairs_in("--rename", rename)
     path = Path(data).expanduser() if isinstance(data, str | PathLike) and not is_dataset(data) else None
-    options = [
-        *["--fs", f"{fs}"] * (fs is not None),
-        *["--rename", ",".join(map("=".join, names.items()))] * bool(names),
-    ]
-    single = not is_dataset(data) and is_recording(data)
-    is_study = path is not None and path.is_dir() and (not single or bool(events_tables(files_under(path))))
-    if single and not is_study:
-        recording = read_recording(data, fs, rename=names)
-        facts = _of_recording(recording, wanted, drawing)
-        return facts | {"command": path and command_for(path, [facts], options)}
-    if names and not is_study:
-        raise PainjaxError("--rename is for a recording's channels, and these are windows. Leave it out.")
+    table = None if events is None else Path(events).expanduser()
+    if table and not table.is_file():
+        raise PainjaxError(f"{table} is not a file. Check the path.")
+    flags = {"fs": fs, "rename": ",".join(map("=".join, names.items())), "events": table and str(table)}
+    given: Flags = {name: value for name, value in (flags | {"timezone": timezone}).items() if value}
+    options = CuttingOptions(fs=fs, rename=names, timezone=timezone)
+    single, is_folder = not is_dataset(data) and is_recording(data), path is not None and path.is_dir()
+    if not single and not is_folder:
+        if others := sorted(given.keys() - {"fs"}):
+            raise PainjaxError(f"--{others[0]} is for recordings, and these are windows. Leave it out.")
+        return _of_task(load_windows(data, fs), wanted, drawing)
+    if path is None:
+        if table:
+            raise PainjaxError("An events table names its recordings by their files. Give a path.")
+        return _of_study(None, study_of([data], options), wanted, drawing, given, single)
+    single = single and not (is_folder and events_tables(files_under(path)))
+    if is_folder and not single and not table:
+        with suppress(UnclearCutting):
+            study = study_in(path, options)
+            # Whether it can be cut as it stands shows late, and then its warnings must not come twice.
+            windows = load_study(study, quiet=True)
+            for note in study.notes:
+                warn(note)
+            return _of_task(windows, wanted, drawing) | study.account.summary(windows.subjects)
     try:
-        windows = None if names else load_windows(data, fs)
-    except UnclearCutting:
-        if not is_study:
-            raise
-        windows = None
-    if windows is None:
-        assert path
-        return _of_study(path, CuttingOptions(fs=fs, rename=names), wanted, drawing, options)
-    windows = windows.pick(wanted) if wanted else windows
+        study = study_in(path, options, table)
+    except UnclearSubjects as error:
+        study = study_in(path, replace(options, subject=_FIRST_FOLDER), table)
+        study.notes.append(str(error))
+        given["subject"] = _FIRST_FOLDER
+    return _of_study(path, study, wanted, drawing, given, single and len(study.recordings) == 1)
+
+
+def _of_task(windows: Windows, wanted: Sequence[str], figure: Path | None) -> dict[str, Any]:
+    windows = windows.pick(by_name_or_sensor(wanted, windows.channels)) if wanted else windows
     checked = _checked(windows, bool(wanted))
-    return _of_windows(windows, drawing, checked["left_out"]) | checked
+    return _of_windows(windows, figure, checked["left_out"]) | {"quality_index": _indices(windows)} | checked
+
+
+def _indices(windows: Windows) -> dict[str, Any]:
+    found = {}
+    for sensor, index in quality_of(windows).items():
+        bad = index <= GOOD_ABOVE[sensor]
+        found[sensor] = {
+            "keep": f"{column_of(sensor)}>{GOOD_ABOVE[sensor]}",
+            "median": float(np.median(index)),
+            "bad": int(bad.sum()),
+            "by_class": _class_counts(windows, bad),
+            "by_subject": {name: int(bad[rows].sum()) for name, rows in rows_by_subject(windows).items()},
+        }
+    return found
 
 
 def _figure_path(figure: str | PathLike[str]) -> Path:
@@ -114,14 +156,13 @@ def _checked(windows: Windows, channels_named: bool) -> dict[str, Any]:
     found = [*about_columns(foreign, used.channels), *check_windows(used, foreign), *labels.unclear_order(used)]
     if len(used.subjects) > 1 and used.labelled.all() and len(np.unique(used.y)) > 1:
         found += labels.untrained_classes(used, make_folds(used, "loso", 0))
+    found += check_quality(used)
     tell(found)
     left_out = {name: reason for name, reason in foreign.items() if name not in used.channels}
     return {"findings": [asdict(finding) for finding in found], "left_out": left_out}
 
 
-def _of_recording(recording: Recording, wanted: Sequence[str], figure: Path | None) -> dict[str, Any]:
-    channels = chosen_channels(recording, wanted)
-    _draw(figure, recording, channels)
+def _of_recording(recording: Recording, channels: Sequence[str]) -> dict[str, Any]:
     signals, subject = [recording.signals[name] for name in channels], recording.subject or Path(recording.name).stem
     # Each signal is judged at its own rate, as one window.
     each = [
@@ -131,45 +172,54 @@ def _of_recording(recording: Recording, wanted: Sequence[str], figure: Path | No
     whole = max(each, key=lambda facts: (facts["fs"], facts["length"]))
     whole["by_subject"][subject]["faulty"] = max(facts["by_subject"][subject]["faulty"] for facts in each)
     quality = {name: counts for facts in each for name, counts in facts["quality"].items()}
-    shape = {"fs": float(rate_of(signals)), "channels": channels, "quality": quality}
-    return whole | describe(recording) | shape | {"findings": [], "left_out": {}}
+    return whole | {
+        "fs": float(rate_of(signals)),
+        "quality": quality,
+        "quality_index": {},
+        "findings": [],
+        "left_out": {},
+    }
 
 
-def _draw(figure: Path | None, recording: Recording, channels: Sequence[str]) -> None:
-    if figure is not None:
-        from painjax.analysis.figures.timeline import draw_recording
+def _draw(figure: Path, recording: Recording, seen: Seen) -> None:
+    """A table's events go beside the file's own markers, which shows whether the two agree."""
+    from painjax.analysis.figures.timeline import draw_recording
 
-        draw_recording(figure, recording, channels)
+    listed = [Marker(event.onset, label_of(event) or "event") for event in seen.events if seen.entry.events]
+    draw_recording(figure, replace(recording, annotations=(*recording.annotations, *listed)), seen.channels)
 
 
 def _of_study(
-    folder: Path, options: CuttingOptions, wanted: Sequence[str], figure: Path | None, flags: list[str]
+    path: Path | None, study: Study, wanted: Sequence[str], figure: Path | None, given: Flags, single: bool
 ) -> dict[str, Any]:
     """Each recording's contents. The first is drawn."""
-    try:
-        study = study_in(folder, options)
-    except UnclearCutting as error:
-        study = study_in(folder, replace(options, subject=_FIRST_FOLDER))
-        study.notes.append(str(error))
-        flags = [*flags, "--subject", _FIRST_FOLDER]
-    found: list[dict[str, Any]] = []
-    with progress_bar(f"Reading {study.name}", len(study.recordings), sys.stderr.isatty()) as advance:
+    seen: list[Seen] = []
+    whole: dict[str, Any] = {}
+    names, lacking = set(), None
+    with progress_bar(f"Reading {study.name}", len(study.recordings), sys.stderr.isatty() and not single) as advance:
         for entry in study.recordings:
-            recording = renamed(entry.read(), options.rename)
-            channels = chosen_channels(recording, wanted)
-            _draw(None if found else figure, recording, channels)
-            facts = describe(recording, entry.events) | {"channels": channels}
-            found.append(facts | {"subject": listing(entry.subjects_in(recording))})
+            recording = entry.read()
+            names |= set(recording.signals)
+            recording = renamed(recording, study.options.rename)
+            if lacking := lacks_all(recording, wanted) if wanted else None:
+                study.account.unused.append(LeftOut(recording.name, "it has none of these channels"))
+            else:
+                seen.append(look_at(entry, recording, wanted, study))
+                whole = _of_recording(recording, seen[0].channels) if single else {}
+                if figure is not None and len(seen) == 1:
+                    _draw(figure, recording, seen[0])
             advance(1)
             del recording
-    tables = any(entry.events for entry in study.recordings)
-    notes = [*study.notes, *(note for facts in found for note in facts["notes"])]
-    return {
-        "name": study.name,
-        "recordings": found,
-        "notes": notes,
-        "command": command_for(folder, found, flags, tables),
-    }
+    check_renamed(study.options.rename, sorted(names))
+    if lacking and not seen:
+        raise lacking
+    found = [describe(one) | {"subject": listing(one.entry.subjects_in(one.outline))} for one in seen]
+    command, lost = None, {}
+    if path:
+        command, lost, problem = suggest(path, study, seen, given)
+        study.notes += [f"As they stand, these recordings cannot be cut. {problem}"] * bool(problem)
+    common = study.account.summary(()) | {"lost_subjects": lost, "notes": list(dict.fromkeys(study.notes))}
+    return (whole | found[0] if single else {"name": study.name, "recordings": found}) | common | {"command": command}
 
 
 def _of_windows(windows: Windows, figure: Path | None, left_out: Container[str] = ()) -> dict[str, Any]:

@@ -1,14 +1,17 @@
-from collections import Counter
+from collections import Counter, defaultdict
+from pathlib import PurePath
 from typing import Any
 
 import click
 
 import painjax
 from painjax.cli import _options
+from painjax.errors import listing
 
 _MOST_CLASS_COLUMNS = 6
 _MOST_ROWS = 60
 _LONGEST_LABEL = 60
+_MOST_NAMED = 8
 
 
 @click.command("inspect")
@@ -17,6 +20,8 @@ _LONGEST_LABEL = 60
 @click.option("--channels", metavar="a,b", help="Channels to look at. Default: all.")
 @click.option("--figure", metavar="FILE", help="Draw the mean responses, or a recording, in this .png, .pdf or .svg.")
 @click.option("--rename", metavar="OLD=NEW,...", help="New names for recordings' channels, as in CH1=eda.")
+@click.option("--events", metavar="FILE", help="An events table, to list and to draw on the recordings.")
+@click.option("--timezone", metavar="ZONE", help="The zone of times that name none, as in Europe/Berlin.")
 def command(**options: Any) -> None:
     """Show a dataset's subjects, classes and signal quality, or a recording's signals and markers."""
     facts, figure = painjax.inspect(**options), options["figure"]
@@ -41,15 +46,33 @@ def command(**options: Any) -> None:
         print_table(title, ("marker", "count", "recordings")[: len(rows[0])], rows)
     else:
         click.echo("No markers. Name a trigger channel, as in --rename CH4=trigger, or write an events table.\n")
+    print_account(facts)
     for note in facts["notes"]:
         warn(note)
     click.echo(f"Signals and markers: {figure}" if figure else "To draw the signals and markers, add --figure FILE.png")
-    click.echo(f"To cut windows, start from this, with your own classes and length:\n{facts['command']}")
+    if facts["command"]:
+        click.echo(f"To cut windows, start from this, with your own classes and length:\n{facts['command']}")
+
+
+def print_account(facts: dict[str, Any]) -> None:
+    """What was left out of a study. A line a reason, so that a large study's list stays short."""
+    reasons = defaultdict(list)
+    for one in facts.get("unused", ()):
+        reasons[one["why"]].append(one)
+    if reasons:
+        click.secho("Left out", bold=True)
+    for why, own in reasons.items():
+        places = dict.fromkeys(PurePath(one["place"]).name for one in own if one["place"])
+        where = f" ({listing(places, 2)})" * bool(places)
+        click.echo(f"- {listing(dict.fromkeys(one['what'] for one in own), _MOST_NAMED)}{where}: {why}.")
+    if lost := facts.get("lost_subjects"):
+        click.secho(f"Subjects with no window: {', '.join(lost)}.", bold=True)
+    if reasons or lost:
+        click.echo()
 
 
 def _print_recording(facts: dict[str, Any]) -> None:
     from painjax.console import print_table
-    from painjax.errors import listing
 
     epochs = f", {facts['epochs']} epochs" * bool(facts["epochs"])
     began = f", from {facts['started']}" * bool(facts["started"])
@@ -102,6 +125,28 @@ def _print_study(facts: dict[str, Any]) -> None:
     click.echo("If one person is listed as several subjects, give `prepare` a --subject pattern.\n")
 
 
+def _print_indices(facts: dict[str, Any], classes: list[str]) -> None:
+    from painjax.console import print_table
+
+    indices = facts["quality_index"]
+    if not (spoiled := {sensor: own for sensor, own in indices.items() if own["bad"]}):
+        if indices:
+            medians = ", ".join(f"{sensor} {own['median']:.2f}" for sensor, own in indices.items())
+            click.echo(f"No window has a bad quality index. The medians are: {medians}.")
+        return
+    groups = [("all", facts["windows"], [own["bad"] for own in indices.values()])]
+    for kind, key, sizes in (
+        ("class", "by_class", {name: facts["classes"][name] for name in classes}),
+        ("subject", "by_subject", facts["subjects"]),
+    ):
+        counts = {name: [own[key][name] for own in indices.values()] for name in sizes}
+        groups += [(f"{kind} {name}", sizes[name], bad) for name, bad in counts.items() if kind == "class" or any(bad)]
+    rows = [(name, size, *(f"{count} ({count / max(size, 1):.0%})" for count in bad)) for name, size, bad in groups]
+    print_table("\nWindows with a bad quality index", ("", "windows", *indices), rows)
+    conditions = " ".join(f"--where '{own['keep']}'" for own in spoiled.values())
+    click.echo(f"To leave them out of a run, add {conditions}")
+
+
 def _print_windows(facts: dict[str, Any], figure: str | None) -> None:
     from painjax.console import data_title, print_table
     from painjax.data.quality import FAULTS
@@ -129,6 +174,8 @@ def _print_windows(facts: dict[str, Any], figure: str | None) -> None:
         print_table("Windows with faults", ("channel", *FAULTS), faulty)
     else:
         click.echo("No window is flat, clipped or missing samples.")
+    _print_indices(facts, shown)
+    print_account(facts)
     if kinds := [finding["kind"] for finding in facts["findings"] if finding["warning"]]:
         click.echo(f"Before you run, read the warnings above: {'; '.join(kinds)}.")
     click.echo(f"Mean responses: {figure}" if figure else "To draw each class's mean response, add --figure FILE.png")

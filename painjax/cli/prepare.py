@@ -6,6 +6,7 @@ import click
 
 import painjax
 from painjax.cli import _options
+from painjax.cli.inspect import print_account
 
 
 @click.command("prepare")
@@ -25,6 +26,8 @@ from painjax.cli import _options
 @click.option("--baseline-offset", type=float, metavar="SECONDS", help="recordings: from an onset to its baseline.")
 @click.option("--blocks", is_flag=True, help="recordings: cut consecutive windows from each event to the next marker.")
 @click.option("--until", metavar="MARKER,...", help="recordings: with --blocks, the only markers that end a block.")
+@click.option("--step", type=float, metavar="SECONDS", help="recordings: with --blocks, from a window to the next.")
+@click.option("--timezone", metavar="ZONE", help="recordings: the zone of times that name none, as in Europe/Berlin.")
 @click.option("--rename", metavar="OLD=NEW,...", help="recordings: new names for channels, as in CH1=eda.")
 @click.option("--subject", metavar="PATTERN", help="recordings: a regular expression for the subject in each path.")
 @click.option("--force", is_flag=True, help="Prepare again though nothing has changed, and replace --out.")
@@ -47,6 +50,7 @@ def command(**options: Any) -> None:
     # Notes on recordings have been printed as they came.
     for note in result["notes"] if options["dataset"].strip().casefold() != "recordings" else ():
         click.echo(note)
+    print_account(result)
     if differ := [name for name, count in published.items() if counts.get(name, 0) != count]:
         warn(f"The counts of {', '.join(differ)} differ from the published ones. Check the notes and the download.")
     click.echo(f"Next: painjax inspect {shlex.quote(result['data'])}")

@@ -4,7 +4,7 @@ A name is the weakest evidence. What a file states about a channel comes before 
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -141,6 +141,13 @@ def sensor_of(channel: str) -> str | None:
 def is_never_a_signal(folded: str) -> bool:
     """Whether a whole name, in lower case and without spaces, only ever counts rows or describes the experiment."""
     return any(folded in known.alone.split() for known in _ROLES.values())
+
+
+def by_name_or_sensor(wanted: Sequence[str], channels: Sequence[str]) -> list[str]:
+    """The same names, with a sensor that no channel is called by replaced by all of its channels."""
+    called = {name.casefold() for name in channels}
+    of_sensor = ([one for one in channels if kind_of(one) == name.casefold() not in called] for name in wanted)
+    return [one for name, own in zip(wanted, of_sensor, strict=True) for one in own or [name]]
 
 
 def site_of(channel: str) -> str:

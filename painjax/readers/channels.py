@@ -1,20 +1,26 @@
 """Which of a recording's signals go into windows, under what names and in what units."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from painjax.data.recording import Recording, Signal
-from painjax.data.sensors import SENSORS, counterparts, kind_of, sensor_of, site_of
+from painjax.data.recording import LeftOut, Recording, Signal
+from painjax.data.sensors import NOT_BODILY, SENSORS, counterparts, kind_of, meaning_of, sensor_of, site_of
 from painjax.data.units import MICROSIEMENS, converted, factor_between, in_microsiemens, unit_in, without_unit
 from painjax.errors import PainjaxError, listing
 from painjax.readers.options import UnclearCutting
 from painjax.readers.tables import samples
+from painjax.readers.tables.text import fold
 
-_NOT_BY_DEFAULT = ("trigger", "housekeeping", "resistance")
+_NOT_BY_DEFAULT = {
+    "trigger": "it is a trigger",
+    "housekeeping": "it is about the device, and not the body",
+    "resistance": "the conductance stands for it",
+}
 _MOST_MICROSIEMENS = 10_000
 _UNCALIBRATED = ("bvp", "resp")  # Their size depends on the sensor and its fit, in whatever unit.
 
@@ -34,12 +40,25 @@ class NoSuchChannel(UnclearCutting):
         self.name = name
 
 
+def _why_not_by_default(name: str, signal: Signal) -> str | None:
+    if signal.sensor in _NOT_BY_DEFAULT:
+        return _NOT_BY_DEFAULT[signal.sensor]
+    return "it describes the experiment" if samples.is_descriptive(name) and not signal.stated else None
+
+
+def unused_channels(recording: Recording, used: Sequence[str]) -> Iterator[LeftOut]:
+    """A trigger that gave markers is of use."""
+    marking = set(recording.markers["channel"].unique())
+    for name, signal in recording.signals.items():
+        if name in used or any(name in lines.split(" + ") for lines in marking):
+            continue
+        why = "it is a trigger without a pulse" if signal.sensor == "trigger" else _why_not_by_default(name, signal)
+        yield LeftOut(f"the channel {name}", why or signal.bad or "it is not among the --channels", recording.name)
+
+
 def default_channels(recording: Recording) -> list[str]:
-    names = [
-        name
-        for name, one in recording.signals.items()
-        if one.sensor not in _NOT_BY_DEFAULT and not samples.is_descriptive(name)
-    ]
+    """Those that the file marks as bad are among them: a study decides on those when it has seen every file."""
+    names = [name for name, signal in recording.signals.items() if not _why_not_by_default(name, signal)]
     if not names:
         raise PainjaxError(
             f"{recording.name} has no signal, only {listing(recording.signals)}. Add a column of samples a channel."
@@ -72,11 +91,31 @@ def chosen_channels(recording: Recording, wanted: Sequence[str]) -> list[str]:
             (at for at, name in enumerate(joined, 1) if counterparts(name, None, dict.fromkeys(recording.signals))),
             default=1,
         )
-        names.append(find_channel(recording, joined[count - 1], joined[count - 1].casefold()))
+        names += _named_or_of_sensor(recording, joined[count - 1])
         del rest[:count]
     if len(set(names)) < len(names):
         raise PainjaxError(f"--channels names a channel of {recording.name} twice. Name each once.")
     return names or default_channels(recording)
+
+
+def lacks_all(recording: Recording, wanted: Sequence[str]) -> NoSuchChannel | None:
+    """The error for a file that has none of these, as the log of another device has not."""
+    if any(", " in name and name.split(", ")[0] in wanted for name in recording.signals):
+        return None
+    lacking = []
+    for name in wanted:
+        try:
+            _named_or_of_sensor(recording, name)
+        except NoSuchChannel as error:
+            lacking.append(error)
+    return lacking[0] if len(lacking) == len(wanted) else None
+
+
+def _named_or_of_sensor(recording: Recording, name: str) -> list[str]:
+    own = [one for one, signal in recording.signals.items() if signal.sensor and fold(signal.sensor) == fold(name)]
+    if own and not counterparts(name, None, dict.fromkeys(recording.signals)):
+        return samples.in_standard_order(own)
+    return [find_channel(recording, name, None)]
 
 
 def for_windows(recording: Recording, names: Sequence[str], notes: list[str]) -> list[Channel]:
@@ -101,6 +140,8 @@ def for_windows(recording: Recording, names: Sequence[str], notes: list[str]) ->
             name = str(signal.sensor) if sensors.count(signal.sensor) == 1 else tagged
         elif signal.sensor not in SENSORS and sensor_of(name) and signal.unit:
             name = f"{name} ({signal.unit})"
+        elif signal.stated not in (None, *NOT_BODILY) and meaning_of(name).role:
+            name = f"{signal.stated} {name}"  # Or a run would go by the name, and leave it out.
         channels.append(Channel(name, signal, source))
     return channels
 
@@ -114,10 +155,34 @@ class SharedChannels:
         self._sources = [(channel.source, channel.signal.sensor) for channel in channels]
         self.names = [channel.name for channel in channels]
         self.units = [channel.signal.unit for channel in channels]
+        self._recordings = 0
+        self._bad: dict[int, dict[str, str]] = defaultdict(dict)  # By column: the recordings that say so, and why.
+
+    def sources_in(self, recording: Recording) -> list[str]:
+        return [find_channel(recording, name, sensor) for name, sensor in self._sources]
+
+    def sound(self, notes: list[str], unused: list[LeftOut]) -> list[int]:
+        """The columns to keep: all but those that half of the recordings mark as bad, unless they are asked for."""
+        asked = [
+            at for at, (name, _) in enumerate(self._sources) if counterparts(name, None, dict.fromkeys(self._wanted))
+        ]
+        gone = [at for at, bad in self._bad.items() if 2 * len(bad) >= self._recordings and at not in asked]
+        gone = gone if len(gone) < len(self.names) else []
+        for at in gone:
+            unused += [LeftOut(f"the channel {self.names[at]}", why, place) for place, why in self._bad[at].items()]
+        if gone:
+            names = listing(self.names[at] for at in gone)
+            notes.append(f"Left out {names}, as the files mark them as bad. To keep one, name it in --channels.")
+        if kept := [f"{self.names[at]} in {listing(bad, 3)}" for at, bad in self._bad.items() if at not in gone]:
+            notes.append(
+                f"These are used, although their files mark them as bad: {'; '.join(kept[:8])}"
+                f"{'; and more' * (len(kept) > 8)}. Leave them out with --channels, or their subjects with --where."
+            )
+        return [at for at in range(len(self.names)) if at not in gone]
 
     def of(self, recording: Recording, notes: list[str]) -> list[Signal]:
         """A recording's signals in the study's order and units."""
-        names = [find_channel(recording, name, sensor) for name, sensor in self._sources]
+        names = self.sources_in(recording)
         spare = [] if self._wanted else [name for name in default_channels(recording) if name not in names]
         if spare or len(set(names)) < len(names):
             lacking = f"{self._first} has no channel {listing(spare)}, which {recording.name} has"
@@ -125,6 +190,10 @@ class SharedChannels:
                 f"{lacking if spare else f'{recording.name} has fewer channels than {self._first}'}. "
                 "Name the channels that all recordings share with `painjax prepare recordings --channels`."
             )
+        self._recordings += 1
+        for at, name in enumerate(names):
+            if why := recording.signals[name].bad:
+                self._bad[at][recording.name] = why
         return [
             self._matched(at, one, recording.name, notes) for at, one in enumerate(for_windows(recording, names, notes))
         ]

@@ -7,6 +7,7 @@ from math import isfinite
 from typing import Any
 
 from painjax.errors import PainjaxError
+from painjax.readers.tables.dates import zone_named
 
 Pairs = str | Sequence[str] | Mapping[Any, Any]
 
@@ -49,9 +50,11 @@ class CuttingOptions:
     blocks: bool = False
     until: Sequence[str] = ()
     subject: str | None = None
+    step: float | None = None
+    timezone: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("length", "offset", "fs", "resample", "baseline_offset"):
+        for name in ("length", "offset", "fs", "resample", "baseline_offset", "step"):
             value, signed = getattr(self, name), name.endswith("offset")
             if value is not None and not (isfinite(value) and (value > 0 or signed)):
                 flag = name.replace("_", "-")
@@ -62,6 +65,9 @@ class CuttingOptions:
             raise PainjaxError("--baseline takes the name of the baseline's class, as in --baseline rest.")
         if self.until and not self.blocks:
             raise PainjaxError("--until goes with --blocks. Give that too.")
+        if self.step is not None and not self.blocks:
+            raise PainjaxError("--step goes with --blocks. Give that too.")
+        zone_named(self.timezone)
         try:
             re.compile(self.subject or "")
         except re.error as error:

@@ -2,23 +2,26 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from painjax.data.sensors import kind_of
-from painjax.errors import PainjaxError
+from painjax.data.sensors import SENSORS, counterparts, kind_of
 from painjax.readers import sidecars
 from painjax.readers.formats import bids, e4, embrace, fif, format_of, header_of, table, wfdb
+from painjax.readers.side_tables import header_in, names_a_signal, why_no_markers, with_samples
 from painjax.readers.study.events import EVENTS
 from painjax.readers.study.participants import PARTICIPANTS
 from painjax.readers.tables import samples
 from painjax.readers.tables.table import read_header
 from painjax.readers.tables.text import fold
 
-_PART = re.compile(r"(?:(.+)[ _.-])?([a-z]+\d?)", re.IGNORECASE)
-_MARKER_FILES = ("state", "states", "markers", "tags")
-_SENSOR_FILES = ("eda", "gsr", "ecg", "ekg", "emg", "ppg", "bvp", "resp", "eeg")
+_PART = re.compile(r"(?:(.+)[ _.-])?([a-z]+[\d%]?)", re.IGNORECASE)
+_MARKERS = re.compile("states?|markers?|tags|triggers")
+_READ_WITH_A_RECORDING = re.compile(r".*physio\.json|.*channels\.tsv")
+COPY = "it is taken for a copy of"
+NO_FORMAT = "it is in no format that painjax reads"
+NO_SENSOR = "it holds samples, but no column is named for a sensor; name one, as in --rename CH1=eda"
 # The formats whose modules say how their files lie.
 _WITH_SIDE_FOLDERS = (bids, embrace)
 _IN_SEVERAL_FILES = {"e4": e4, "embrace": embrace, "bids": bids}
@@ -63,82 +66,129 @@ def _together(files: Sequence[Path], shared: str) -> Source:
     return Source(files[0] if shared else folder, shared or folder.resolve().name, tuple(files))
 
 
-def find_sources(files: Sequence[Path], notes: list[str] | None = None) -> list[Source]:
-    """The recordings among a folder's files. Tables count if they name a signal, or if there is nothing else."""
-    notes = [] if notes is None else notes
-    kinds = {path: kind for path in _candidates(files) if (kind := format_of(path))}
-    parts = {part for module in _READ_FROM_ONE_FILE for part in module.parts_among(kinds)}
-    kinds = {path: kind for path, kind in kinds.items() if path not in parts}
+def find_sources(files: Sequence[Path]) -> list[Source]:
+    """The recordings among a folder's files."""
+    return sort_files(files)[0]
+
+
+def sort_files(files: Sequence[Path], channels: Collection[str] = ()) -> tuple[list[Source], dict[Path, str]]:
+    """The recordings among a folder's files, and why each other file is none, apart from events and participants.
+
+    A table counts if it holds samples and names a sensor or one of `channels`, or if there is nothing better.
+    """
+    kinds, left = _kinds(files)
+    tables = [path for path, kind in kinds.items() if kind == "table"]
+    named = {path for path in tables if names_a_signal(path) or _names_one_of(path, channels)}
+    sampled = with_samples(tables)
+    others = [path for path in kinds if kinds[path] != "table"]
+    best = {*others, *(named & sampled)} or sampled or named or set(filter(header_in, tables))
     groups: dict[tuple[Path, str, str], list[Path]] = defaultdict(list)
-    doubtful = []
+    layouts = {(path.parent, _layout(path)) for path in named}
     for path, kind in kinds.items():
-        if kind == "table" and not _names_a_signal(path) and not _is_part(path):
-            doubtful.append(path)
+        key = _group(path, kind, layouts)
+        groups[key if path in best or key[1] != "alone" else (path.parent, "", "")].append(path)
+    sources = []
+    for (_, how, shared), own in groups.items():
+        if how == "parts":
+            own = [one.path for one in _without_exports(list(map(alone, own)), kinds, left)]
+        if best.isdisjoint(own):
+            continue
+        lone = how == "alone" or (how == "parts" and len(own) == 1 and (shared or kinds[own[0]] != "table"))
+        sources.append(alone(own[0]) if lone else _together(own[: 1 if how == "e4" else None], shared))
+    sources = _without_exports(sources, kinds, left)
+    taken = {file for source in sources for file in source.files}
+    for path in (path for path in tables if path not in taken and path not in left):
+        if any(map(_MARKERS.fullmatch, _words(path.name))) and path not in sampled:
+            left[path] = why_no_markers(path) or _attach(path, sources)
         else:
-            groups[_group(path, kind)].append(path)
-    for key in [key for key in groups if key[1] == "parts"]:
-        groups[key] = [one.path for one in _without_exports(list(map(alone, groups[key])), kinds, notes)]
-    sources = [
-        alone(own[0])
-        if how == "alone" or (how == "parts" and len(own) == 1 and (shared or kinds[own[0]] != "table"))
-        else _together(own[: 1 if how == "e4" else None], shared)
-        for (_, how, shared), own in groups.items()
-        if how != "parts" or any(kinds[path] != "table" or _names_a_signal(path) for path in own)
-    ]
-    sources = sources or [alone(path) for path in doubtful if _header(path) and not names_windows(_header(path))]
-    return _without_exports(sources, kinds, notes)
+            left[path] = NO_SENSOR if path in sampled else "it is a table without a row for each sample, such as a log"
+    # WFDB's reader finds a record's annotations itself.
+    records = {source.path.with_suffix("") for source in sources if kinds.get(source.path) == "wfdb"}
+    return sources, {path: why for path, why in left.items() if why and path.with_suffix("") not in records}
 
 
-def _candidates(files: Sequence[Path]) -> list[Path]:
+def _kinds(files: Sequence[Path]) -> tuple[dict[Path, str], dict[Path, str]]:
+    """The format of each file that may be a recording, and why the others are none. Companions are in neither."""
     aside = {folder for module in _WITH_SIDE_FOLDERS for folder in module.side_folders(files)}
-    side_table = re.compile(f"{EVENTS}|{PARTICIPANTS}|{bids.SIDE_TABLES}")
-    return [
-        path
-        for path in files
-        if path.is_file()
-        and not side_table.fullmatch(path.name.lower())
-        and not header_of(path)
-        and aside.isdisjoint(path.parents)
-    ]
+    kinds, left = {}, {}
+    for path in files:
+        name = path.name.lower()
+        if not path.is_file():
+            left[path] = "it is a link to nothing, or no ordinary file"
+        elif not aside.isdisjoint(path.parents):
+            left[path] = "its folder is for other things than raw recordings"
+        elif (
+            re.fullmatch(f"{EVENTS}|{PARTICIPANTS}", name) or _READ_WITH_A_RECORDING.fullmatch(name) or header_of(path)
+        ):
+            continue
+        elif re.fullmatch(bids.SIDE_TABLES, name) or name.endswith(".json"):
+            left[path] = "it describes the study, and holds no recording"
+        elif not (kind := format_of(path)):
+            left[path] = NO_FORMAT
+        elif kind == "table" and names_windows(header_in(path)):
+            left[path] = "it holds windows that are already cut; give it alone as the data"
+        else:
+            kinds[path] = kind
+    parts = {part for module in _READ_FROM_ONE_FILE for part in module.parts_among(kinds)}
+    return {path: kind for path, kind in kinds.items() if path not in parts}, left
 
 
-def _header(path: Path) -> list[str]:
-    try:
-        return read_header(path, table.EXPECTED)
-    except PainjaxError:
-        return []
+def _names_one_of(path: Path, channels: Collection[str]) -> bool:
+    return any(counterparts(name, None, dict.fromkeys(header_in(path))) for name in channels)
 
 
-def _names_a_signal(path: Path) -> bool:
-    names = _header(path)
-    return not names_windows(names) and any(kind_of(name) not in (None, "trigger", "housekeeping") for name in names)
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", sidecars.stem_of(Path(name)).casefold()))
 
 
-def _is_part(path: Path) -> bool:
-    """Whether a table is named for one sensor of a recording, as `s01_ECG.csv` is, or for its markers."""
-    match = _PART.fullmatch(sidecars.stem_of(path))
-    return bool(match and (kind_of(match[2]) not in (None, "eeg") or match[2].lower() in _MARKER_FILES))
+def _layout(path: Path) -> tuple[str, ...] | None:
+    """Of a table that is named for one of its columns, the other columns."""
+    match, names = _PART.fullmatch(sidecars.stem_of(path)), list(map(fold, header_in(path)))
+    others = tuple(name for name in names if match and name != fold(match[2]))
+    return others if match and 1 < len(others) < len(names) else None
 
 
-def _group(path: Path, kind: str) -> tuple[Path, str, str]:
-    stem = sidecars.stem_of(path)
+def _group(path: Path, kind: str, layouts: Collection[tuple[Path, tuple[str, ...] | None]]) -> tuple[Path, str, str]:
+    """Files are parts of one recording if they are named for its sensors, as `s01_ECG.csv` is, or for its markers."""
     for name, module in _IN_SEVERAL_FILES.items():
         if (shared := module.recording_of(path, kind)) is not None:
             return path.parent, name, shared
-    if (match := _PART.fullmatch(stem)) and (_is_part(path) if kind == "table" else match[2].lower() in _SENSOR_FILES):
-        return path.parent, "parts", match[1] or ""
+    if match := _PART.fullmatch(sidecars.stem_of(path)):
+        sensor, marks = kind_of(match[2]), _MARKERS.fullmatch(match[2].lower())
+        if kind != "table":
+            is_part = sensor in (*SENSORS, "eeg")
+        else:
+            # A device that has its own names for its sensors still writes all their files alike.
+            alike = (layout := _layout(path)) is not None and (path.parent, layout) in layouts
+            is_part = bool(sensor not in (None, "eeg") or alike or marks)
+        if is_part:
+            return path.parent, "parts", match[1] or ""
     return path.parent, "alone", path.name
 
 
-def _without_exports(sources: list[Source], kinds: dict[Path, str], notes: list[str]) -> list[Source]:
-    """One of each name in a folder: a file rather than its export as text, and a session rather than its zip."""
+def _attach(markers: Path, sources: list[Source]) -> str:
+    """Add a file of markers to the recording beside it that it is named for, or to the only one; or say why not."""
+    words = {word for word in _words(markers.name) if not _MARKERS.fullmatch(word)}
+    beside = [source for source in sources if source.files[0].parent == markers.parent]
+    beside = [source for source in beside if not sidecars.run_of(source.files[0])]
+    own = {source: _words(f"{source.name}.x") for source in beside}
+    fitting = [one for one in beside if own[one] == words] or [one for one in beside if words <= own[one]]
+    if len(fitting) != 1:
+        return "its name does not tell which recording these markers belong to"
+    sources[sources.index(fitting[0])] = fitting[0]._replace(files=(*fitting[0].files, markers))
+    return ""
+
+
+def _without_exports(sources: list[Source], kinds: dict[Path, str], left: dict[Path, str]) -> list[Source]:
+    """One of each name in a folder: a file rather than its export, and a session rather than its zip."""
 
     def rank(source: Source) -> int:
-        return 2 * (kinds[source.files[0]] in ("table", "acq_text")) + (source.path.suffix.lower() == ".zip")
+        suffix = source.path.suffix.lower()
+        return 2 * (kinds[source.files[0]] in ("table", "acq_text")) + (suffix in (".zip", ".mat"))
 
     kept: dict[tuple[Path, str], Source] = {}
     for source in sorted(sources, key=rank):
         if (other := kept.setdefault((source.path.parent, source.name.casefold()), source)) != source:
-            notes.append(f"Left out {source.path}, which is taken for a copy of {other.path}.")
+            left |= dict.fromkeys(source.files, f"{COPY} {other.path.name}")
     chosen = set(kept.values())
     return [source for source in sources if source in chosen]

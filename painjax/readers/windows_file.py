@@ -1,11 +1,10 @@
 """The windows file: an `.npz` with X, y, subject, fs and channels."""
 
-import shutil
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -91,23 +90,24 @@ def is_own_windows_file(path: Path) -> bool:
 
 
 def _arrays_of(windows: Windows) -> dict[str, Any]:
-    return windows.meta | {field: getattr(windows, field) for field in _FIELDS if getattr(windows, field) is not None}
+    """Metadata that is named like one of the file's own arrays, as an events table's `start` may be, is kept apart."""
+    meta = {f"meta_{key}" if key in (*_FIELDS, "units") else key: values for key, values in windows.meta.items()}
+    return meta | {field: getattr(windows, field) for field in _FIELDS if getattr(windows, field) is not None}
 
 
 def write_windows_file(path: Path, windows: Windows) -> None:
-    with replacing(path) as partial, partial.open("wb") as stream:
-        np.savez(stream, allow_pickle=False, **_arrays_of(windows))
+    write_spooled(path, windows, [windows.X])
 
 
-def write_spooled(path: Path, windows: Windows, samples: IO[bytes], units: list[str]) -> None:
-    """As `write_windows_file`, with X copied from the float32 in `samples`, so that it is never all in memory."""
+def write_spooled(path: Path, windows: Windows, parts: Iterable[np.ndarray], units: list[str] | None = None) -> None:
+    """X is written from these consecutive parts of it, so that it need never be all in memory."""
     header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": windows.X.shape}
     with replacing(path) as partial, zipfile.ZipFile(partial, "w") as archive:
-        for name, values in (_arrays_of(windows) | {"units": units}).items():
+        for name, values in (_arrays_of(windows) | ({} if units is None else {"units": units})).items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 if name == "X":
                     np.lib.format.write_array_header_1_0(member, header)
-                    samples.seek(0)
-                    shutil.copyfileobj(samples, member)
+                    for part in parts:
+                        member.write(np.ascontiguousarray(part, np.float32).data.cast("B"))
                 else:
                     np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)

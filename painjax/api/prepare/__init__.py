@@ -9,6 +9,7 @@ from painjax.api.prepare.dataset import prepare_dataset
 from painjax.api.prepare.recordings import cut_recordings
 from painjax.datasets import DATASETS
 from painjax.errors import PainjaxError, choose
+from painjax.files import remove_abandoned
 from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.windows_file import is_own_windows_file
 from painjax.settings import names_in
@@ -37,6 +38,8 @@ def prepare(
     until: str | Sequence[str] | None = None,
     rename: Pairs | None = None,
     subject: str | None = None,
+    step: float | None = None,
+    timezone: str | None = None,
     force: bool = False,
     progress: bool = True,
 ) -> dict[str, Any]:
@@ -62,12 +65,15 @@ def prepare(
         until: with `blocks`, the only markers that end a block, besides those that begin one.
         rename: for "recordings", new names for channels, as in "CH1=eda,CH2=trigger".
         subject: for "recordings", a regular expression that finds the subject in each recording's path.
+        step: with `blocks`, the seconds from one window's start to the next. By default `length`.
+        timezone: for "recordings", the zone of the times that name none, as "Europe/Berlin" or "+01:00".
         force: prepare again though nothing has changed, and replace an `out` that painjax wrote.
         progress: show a progress bar.
 
     Returns:
         `data` (what to give `run`), `path`, `counts`, the `published` counts, `notes` on what was left out
-        or looks wrong, and whether it was `reused` as it stood.
+        or looks wrong, and whether it was `reused` as it stood. For "recordings", also `unused`, with `what`, `why`
+        and `place` for each file, channel or marker that gave no window, and `lost_subjects` with the reasons.
 
     Examples:
         Cut two seconds from each event of a recording:
@@ -99,9 +105,12 @@ def prepare(
         "until": names_in(until) or None,
         "rename": pairs_in("--rename", rename) or None,
         "subject": subject,
+        "step": step,
+        "timezone": timezone,
     }
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     if target is not None:
+        remove_abandoned(target)
         _check_target(target, force)
     if dataset != RECORDINGS:
         return prepare_dataset(dataset, folder, target, given, force, progress)

@@ -24,4 +24,5 @@ def cut_recordings(
     else:
         study = study_in(source, CuttingOptions(**given), **tables)
     windows = write_study(study, target, progress)
-    return summary_of(str(out), target, counts_of(windows)) | {"notes": study.notes}
+    summary = summary_of(str(out), target, counts_of(windows))
+    return summary | {"notes": study.notes} | study.account.summary(windows.subjects)

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from math import floor
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _SLACK = 1e-6
 class Planned(NamedTuple):
     start: float
     event: Event  # With the window's class as its label.
-    extra: bool = False  # A baseline, or one of a block's windows, rather than the event's own.
+    kind: Literal["event", "baseline", "block"] = "event"
 
 
 def events_in(recording: Recording) -> list[Event]:
@@ -30,12 +31,12 @@ def events_in(recording: Recording) -> list[Event]:
     rows = recording.epochs.markers if recording.epochs else recording.markers.itertuples(index=False)
     facts = iter(recording.epochs.facts if recording.epochs else ())
     events = []
-    for onset, label, duration, channel, code in rows:
+    for onset, label, duration, channel, code, *_ in rows:
         meta = {str(key).casefold(): value for key, value in next(facts, {}).items()}
         who = next((str(meta.pop(key)) for key in samples.SUBJECT if key in meta), None)
         aliases = tuple(filter(None, (channel, code, code and f"{channel}/{code}")))
         place = f"{recording.name}, marker {label!r} at {onset:g} s"
-        events.append(Event(onset, label, meta | {"duration": duration}, place, subject=who, aliases=aliases))
+        events.append(Event(onset, label, meta, place, None, who, None, aliases, recording.started, duration))
     return events
 
 
@@ -102,7 +103,7 @@ def classified(events: Sequence[Event], markers: Mapping[str, str]) -> list[Even
 def plan(
     events: Sequence[Event], options: CuttingOptions, length: float, offset: float, end: float, notes: list[str]
 ) -> list[Planned]:
-    """The windows to cut from one recording, which ends at `end`."""
+    """The windows to cut from one recording, which ends at `end`. A block beyond that keeps one, to be reported."""
     chosen = [event for event in (classified(events, options.markers) if options.markers else events) if event]
     stops = [event.onset + offset + length for event in chosen]
     if options.blocks:
@@ -118,16 +119,19 @@ def plan(
             if ((spans[0] < start + length - _SLACK) & (start < spans[1] - _SLACK)).any():
                 overlapping += 1
             else:
-                windows.append(Planned(start, event._replace(label=options.baseline.strip()), True))
+                windows.append(Planned(start, event._replace(label=options.baseline.strip()), "baseline"))
         if options.blocks:
-            count = int((min(stop, end) - event.onset - offset) / length + _SLACK)
+            first, step = event.onset + offset, options.step or length
+            count = floor((min(stop, end) - first - length) / step + _SLACK) + 1
             block = event._replace(meta=event.meta | {"block": float(number + 1)})
-            windows += [Planned(event.onset + offset + at * length, block, True) for at in range(count)]
-            if count < 1:
+            windows += [Planned(first + at * step, block, "block") for at in range(1 if first >= end else count)]
+            if count < 1 and first < end:
                 notes.append(
                     f"{event.place}: its block ends after {max(min(stop, end) - event.onset, 0):.3g} s, "
                     "before one window does. Left out."
                 )
+            elif first < end < stop - length:
+                notes.append(f"{event.place}: the recording ends {stop - end:.4g} s before this block does.")
         else:
             windows.append(Planned(event.onset + offset, event))
     if overlapping:
@@ -142,6 +146,6 @@ def _block_ends(events: Sequence[Event], blocks: Sequence[Event], until: Sequenc
     onsets = np.array([*sorted(event.onset for event in (*enders, *blocks)), np.inf])
     following = onsets[np.searchsorted(onsets, [block.onset + _SLACK for block in blocks])].tolist()
     return [
-        block.onset + block.duration if block.duration and not until else min(stop, end)
+        block.onset + block.duration if not until and block.checked_duration() else min(stop, end)
         for block, stop in zip(blocks, following, strict=True)
     ]

@@ -15,9 +15,12 @@ from painjax.readers.tables.text import tidy
 
 
 def with_their_events(
-    files: Sequence[Path], sources: list[Source], tables: Sequence[Path], notes: list[str]
+    files: Sequence[Path], sources: list[Source], tables: Sequence[Path], notes: list[str], others: bool = False
 ) -> dict[Source, list[Event]]:
-    """The recordings that these events tables refer to, in order of appearance, each with its events."""
+    """The recordings that these events tables refer to, in order of appearance, each with its events.
+
+    With `others`, the tables may also name recordings that are not among these files.
+    """
     names = _Names(files, sources)
     found: dict[Source, list[Event]] = defaultdict(list)
     sidecars_of = defaultdict(list)
@@ -32,7 +35,11 @@ def with_their_events(
         if in_bids and path.absolute() not in sidecars_of and not names.matching(stem or "", path):
             spare.append(path)  # A run of a scan, for which no signals were recorded.
             continue
-        for event in read_events(path, notes, may_be_empty=in_bids):
+        events = read_events(path, notes, may_be_empty=in_bids)
+        # Where one recording is given, a table of the whole study holds other people's rows too.
+        if others:
+            events = [one for one in events if names.matching(one.recording or one.subject or "", path)] or events
+        for event in events:
             beside = [source for source in sources if path.parent in (source.path, source.path.parent)]
             if event.recording is None and in_bids and path.absolute() in sidecars_of:
                 owners = sidecars_of[path.absolute()]

@@ -19,9 +19,11 @@ def sex_of(text: str) -> str:
     return _SEXES.get(text.casefold(), text)
 
 
-def find_participants(files: Iterable[Path]) -> list[Path]:
-    """The participants table nearest the top, if there is one."""
-    return sorted((path for _, path in named(PARTICIPANTS, files)), key=lambda path: len(path.parts))[:1]
+def find_participants(files: Iterable[Path], every: bool = False) -> list[Path]:
+    """The participants table nearest the top, if there is one; or `every` one."""
+    return sorted((path for _, path in named(PARTICIPANTS, files)), key=lambda path: len(path.parts))[
+        : None if every else 1
+    ]
 
 
 def read_participants(path: Path) -> dict[str, dict[str, Any]]:

@@ -2,17 +2,22 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from painjax.errors import PainjaxError, listing
 from painjax.readers import sidecars
 from painjax.readers.options import UnclearCutting
-from painjax.readers.sources import Source
+from painjax.readers.sources import Source, alone
+from painjax.readers.study.account import person_key
 from painjax.readers.study.events import Event
 from painjax.readers.tables.text import tidy
 
 _PERSON = re.compile(r"(?<![a-z\d])(?:sub(?:j|ject)?|participant|vp|pp|p|s|id)[-_ ]?\d+(?![a-z\d])", re.IGNORECASE)
+
+
+class UnclearSubjects(UnclearCutting):
+    """The paths do not tell whose recordings these are."""
 
 
 def subjects_by_pattern(sources: Sequence[Source], folder: Path, pattern: str) -> dict[Source, str]:
@@ -63,11 +68,30 @@ def likely_subjects(sources: Sequence[Source], folder: Path, notes: list[str]) -
         return subjects
     if len({source.path.parent.name for source in sources}) == len(sources):
         return {source: tidy(source.path.parent.name) for source in sources}
-    raise UnclearCutting(
+    raise UnclearSubjects(
         f"{folder}: it is not clear whose recordings these are "
         f"({listing([_place(one, folder) for one in sources], 4)}). "
         "Give --subject a pattern that finds the person in each path: '^[^/]+' takes the first folder."
     )
+
+
+def owners_of(paths: Iterable[Path], used: Sequence[Source], folder: Path, pattern: str | None) -> dict[Path, str]:
+    """For files that give no window, the people who are named in their paths and in none of the `used` ones."""
+
+    def person(source: Source) -> str:
+        match = re.search(pattern or _PERSON, _place(source, folder))
+        return (match and match[match.lastindex or 0]) or ""
+
+    known = {person_key(person(source)) for source in used}
+    # Beside P01 and P02, the s1 of `figure_s1.png` is no one.
+    styles = {re.sub(r"\d+", "", key) for key in known}
+    found = {path: person(alone(path)) for path in paths}
+    return {
+        path: name
+        for path, name in found.items()
+        if name and (key := person_key(name)) not in known and (re.sub(r"\d+", "", key) in styles or pattern)
+        if not pattern or path.parent != folder or name != alone(path).name
+    }
 
 
 def _vary_in_two_ways(names: list[str]) -> bool:

@@ -1,33 +1,30 @@
-"""What recordings hold, and the command that would cut them into windows."""
+"""What recordings hold, before they are cut."""
 
-import re
-import shlex
-from collections import Counter
 from collections.abc import Sequence
-from math import floor, isclose
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from painjax.data.recording import Recording
-from painjax.data.sensors import SENSORS, counterparts
-from painjax.readers.channels import default_channels
+from painjax.data.recording import LeftOut, Marker, Recording, Signal
+from painjax.readers.channels import chosen_channels, unused_channels
+from painjax.readers.study.contents import Study, StudyRecording
 from painjax.readers.study.design import events_in, label_of
-from painjax.readers.study.events import Event, on_clock
+from painjax.readers.study.events import on_clock
+from painjax.readers.study.outside import doubt_of_zone, likely_cause
+from painjax.readers.study.suggestion import Seen
 from painjax.readers.tables.dates import as_written
 
 Facts = dict[str, Any]
-_STRUCTURAL = re.compile(r"segment \d+|syncstatus.*|time 0/|bad.*|start|recording (starts|ends)", re.IGNORECASE)
-_USUAL_SECONDS = 5.0
-_MOST_CLASSES = 4
+_NEAR = 1.0  # Seconds. A device may mark its own start before its first sample.
 
 
-def describe(recording: Recording, events: Sequence[Event] | None = None) -> Facts:
-    """Plain values, which can be saved as JSON. `events` from a table stand in place of the file's markers."""
+def describe(seen: Seen) -> Facts:
+    """Plain values, which can be saved as JSON."""
+    recording = seen.outline
     first, last = recording.span
     onsets: dict[str, list[float]] = {}
-    for event in on_clock(events, recording, []) if events else events_in(recording):
+    for event in seen.events:
         onsets.setdefault(label_of(event), []).append(event.onset)
     return {
         "name": recording.name,
@@ -49,69 +46,38 @@ def describe(recording: Recording, events: Sequence[Event] | None = None) -> Fac
         "onsets": onsets,
         "breaks": [list(pair) for pair in recording.breaks],
         "epochs": len(recording.epochs.markers) if recording.epochs else 0,
-        "channels": default_channels(recording),
+        "channels": list(seen.channels),
         "notes": list(recording.notes),
     }
 
 
-def command_for(path: Path, recordings: Sequence[Facts], options: Sequence[str] = (), tables: bool = False) -> str:
-    """A command that works as it stands, with each marker as a class. `tables` says that events tables give them."""
-    words = ["painjax", "prepare", "recordings", "--from", str(path), *options]
-    if not all(facts["epochs"] for facts in recordings):
-        words += _design(recordings, tables)
-    channels = _shared(recordings)
-    if channels and any(len(facts["channels"]) != len(channels) for facts in recordings):
-        words += ["--channels", ",".join(channels)]
-    rates = [max((one["fs"] for one in _signals(facts, channels)), default=0) for facts in recordings]
-    if channels and not isclose(min(rates), max(rates), rel_tol=0.01):
-        words += ["--resample", f"{min(rates):.4g}"]
-    return shlex.join([*words, "--out", "windows.npz"])
+def look_at(entry: StudyRecording, recording: Recording, wanted: Sequence[str], study: Study) -> Seen:
+    """Add to the study's notes and account all that can be said of a recording before any design is chosen."""
+    notes, unused = study.notes, study.account.unused
+    channels = chosen_channels(recording, wanted)
+    events = on_clock(entry.events, recording, notes) if entry.events else events_in(recording)
+    notes += recording.notes
+    unused += [*recording.left_out, *unused_channels(recording, channels)]
+    if not wanted:
+        bad = {name: why for name in channels if (why := recording.signals[name].bad)}
+        unused += [LeftOut(f"the channel {name}", why, recording.name) for name, why in bad.items()]
+    first, last = recording.span
+    if strays := [event for event in events if not first - _NEAR <= event.onset <= last + _NEAR]:
+        cause, _ = likely_cause(strays, recording, 2 * len(strays) > len(events))
+        notes.append(f"{recording.name}: {len(strays)} of {len(events)} events lie outside its signals. {cause}")
+    notes += doubt_of_zone(events, recording) if entry.events and not study.options.timezone else []
+    return Seen(entry, _outline(recording), events, channels)
 
 
-def _design(recordings: Sequence[Facts], tables: bool) -> list[str]:
-    spread = Counter(label for facts in recordings for label in facts["markers"])
-    counts = sum((Counter(facts["markers"]) for facts in recordings), Counter[str]())
-    usable = [
-        label
-        for label in counts
-        if not _STRUCTURAL.fullmatch(label) and not set(label) & set("=\n") and len(label) < 60
-    ]
-    labels = sorted(usable, key=lambda label: (-spread[label], -counts[label]))[:_MOST_CLASSES]
-    if tables or not labels:
-        return [*["--events", "events.csv"] * (not tables), "--length", f"{_USUAL_SECONDS:g}"]
-    onsets = [np.unique([at for label in labels for at in facts["onsets"].get(label, ())]) for facts in recordings]
-    steps = np.concatenate([np.diff(own) for own in onsets])
-    room = min(np.median(steps) if len(steps) else np.inf, min(facts["seconds"] for facts in recordings) / 4)
-    length = min(_USUAL_SECONDS, max(floor(2 * room / (2 if len(labels) == 1 else 1)) / 2, 0.5))
-    if len(labels) == 1:
-        return ["--markers", f"{labels[0]}=stimulus", "--baseline", "baseline", "--length", f"{length:g}"]
-    classes = ",".join(
-        f"{label}={'_'.join(re.split('[ ,/+]+', label.rpartition('/')[2] or label))}" for label in sorted(labels)
+def _outline(recording: Recording) -> Recording:
+    """It cuts as the recording does, and takes no memory: each signal is one usual value."""
+
+    def level(signal: Signal) -> Signal:
+        some = signal.values[:: max(1, len(signal.values) // 1000)]
+        usual = np.median(some[np.isfinite(some)]) if signal.sensor == "eda" and np.isfinite(some).any() else 0
+        return replace(signal, values=np.broadcast_to(np.float32(usual), signal.values.shape), codes=None)
+
+    markers = tuple(Marker(*row) for row in recording.markers.itertuples(index=False))
+    return replace(
+        recording, signals={name: level(one) for name, one in recording.signals.items()}, annotations=markers
     )
-    return ["--markers", classes, "--length", f"{length:g}"]
-
-
-def _matches(facts: Facts, name: str, sensor: str | None) -> list[str]:
-    return counterparts(name, sensor, {own: signal["sensor"] for own, signal in facts["signals"].items()})
-
-
-def _signals(facts: Facts, channels: Sequence[str]) -> list[Facts]:
-    return [facts["signals"][own] for name in channels for own in _matches(facts, name, name)]
-
-
-def _shared(recordings: Sequence[Facts]) -> list[str]:
-    """The channels that all have. Where some come from the usual sensors, and none is EEG, only those."""
-    first = recordings[0]
-    sensors = {name: first["signals"][name]["sensor"] for name in first["channels"]}
-    shared = [name for name in sensors if all(len(_matches(facts, name, sensors[name])) == 1 for facts in recordings)]
-    usual = [name for name in shared if sensors[name] in SENSORS]
-    names = usual if usual and "eeg" not in sensors.values() else shared
-    return [
-        sensors[name]
-        if all(
-            _matches(facts, sensors[name] or "", sensors[name]) == _matches(facts, name, sensors[name])
-            for facts in recordings
-        )
-        else name
-        for name in names
-    ]

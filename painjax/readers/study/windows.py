@@ -2,60 +2,76 @@
 
 import shlex
 import tempfile
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from math import isclose
+from collections import Counter, deque
+from collections.abc import Iterator
+from math import isclose, prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from painjax.console import progress_bar, warn
-from painjax.data.recording import Recording
+from painjax.data.recording import LeftOut, Recording
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError, listing
-from painjax.readers.channels import SharedChannels
+from painjax.files import naming_failures
+from painjax.readers.channels import NoSuchChannel, SharedChannels, lacks_all, unused_channels
 from painjax.readers.options import UnclearCutting
 from painjax.readers.recordings import check_renamed, renamed
 from painjax.readers.study import design
 from painjax.readers.study.contents import Study, StudyRecording
-from painjax.readers.study.cutting import Cuts, cut, rate_of, window_size
-from painjax.readers.study.design import Planned
+from painjax.readers.study.cutting import cut, rate_of, window_size
 from painjax.readers.study.events import Event, on_clock
+from painjax.readers.study.outside import doubt_of_zone, left_out
 from painjax.readers.study.participants import read_participants
 from painjax.readers.tables.columns import one_spelling
-from painjax.readers.tables.dates import as_written
 from painjax.readers.tables.text import fold
 from painjax.readers.windows_file import write_spooled
 
 _SAME_RATE = 0.02  # Two devices of one kind differ by less, even where their clocks had to be fitted.
-_MOST_LISTED = 5
 
 
-def load_study(study: Study) -> Windows:
-    cutter = _Cutter(study)
-    return cutter.windows(np.concatenate(list(cutter.parts(progress=False))))
+def load_study(study: Study, quiet: bool = False) -> Windows:
+    cutter = _Cutter(study, quiet)
+    X = np.concatenate(list(cutter.parts(progress=False)))
+    return cutter.windows(X if len(cutter.columns) == X.shape[2] else X[:, :, cutter.columns])
 
 
 def write_study(study: Study, target: Path, progress: bool) -> Windows:
     """Write the windows file. What is returned has everything but the samples, which never all lie in memory."""
-    cutter, count = _Cutter(study), 0
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=target.parent) as spool:
-        for X in cutter.parts(progress):
-            spool.write(X.data)
-            count, shape = count + len(X), X.shape[1:]
-            del X
-        windows = cutter.windows(np.broadcast_to(np.float32(0), (count, *shape)))
-        write_spooled(target, windows, spool, cutter.units)
+    cutter, shapes = _Cutter(study), []
+    with naming_failures(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=target.parent) as spool:
+            for X in cutter.parts(progress):
+                spool.write(X.data)
+                shapes.append(X.shape)
+                del X
+            whole = (sum(shape[0] for shape in shapes), shapes[0][1], len(cutter.columns))
+            windows = cutter.windows(np.broadcast_to(np.float32(0), whole))
+            spool.seek(0)
+            rows = (shape[1:] for shape in shapes for _ in range(shape[0]))
+            kept = (
+                np.frombuffer(spool.read(4 * prod(row)), np.float32).reshape(row)[:, cutter.columns] for row in rows
+            )
+            write_spooled(target, windows, kept, cutter.units)
     return windows
+
+
+def try_cutting(study: Study) -> set[str]:
+    """The subjects who get a window. It raises what cutting would, and prints nothing."""
+    cutter = _Cutter(study, quiet=True)
+    deque(cutter.parts(progress=False), maxlen=0)
+    return cutter.subjects
 
 
 class _Cutter:
     """Cuts one recording after another. The first sets the channels, the rate and the length."""
 
-    def __init__(self, study: Study) -> None:
-        self._study, self._options = study, study.options
+    def __init__(self, study: Study, quiet: bool = False) -> None:
+        self._study, self._options, self._quiet = study, study.options, quiet
+        self.columns: list[int] = []  # Of the channels, those to keep. Known once all is cut.
+        self._lacking: NoSuchChannel | None = None
         self._channels: SharedChannels | None = None
         self._first, self._fs, self._length, self._offset = "", 0.0, study.options.length, study.options.offset
         self._events: list[Event] = []  # One a window.
@@ -66,10 +82,15 @@ class _Cutter:
 
     @property
     def units(self) -> list[str]:
-        return self._channels.units if self._channels else []
+        return [self._channels.units[at] for at in self.columns] if self._channels else []
+
+    @property
+    def subjects(self) -> set[str]:
+        return {str(event.subject) for event in self._events}
 
     def parts(self, progress: bool) -> Iterator[np.ndarray]:
         study = self._study
+        self._warn()
         with progress_bar(f"Cutting {study.name}", len(study.recordings), progress) as advance:
             for entry in study.recordings:
                 if (X := self._cut(entry)) is not None and len(X):
@@ -78,59 +99,84 @@ class _Cutter:
                 self._warn()
                 advance(1)
         self._check()
+        assert self._channels
+        self.columns = self._channels.sound(study.notes, study.account.unused)
 
     def _warn(self) -> None:
         notes = self._study.notes
         notes[:] = dict.fromkeys(notes)
-        for note in notes[self._warned :]:
+        for note in notes[self._warned :] if not self._quiet else ():
             warn(note)
         self._warned = len(notes)
 
     def _cut(self, entry: StudyRecording) -> np.ndarray | None:
-        options, notes = self._options, self._study.notes
+        options, notes, unused = self._options, self._study.notes, self._study.account.unused
         recording = entry.read()
         self._signals |= dict.fromkeys(recording.signals)
         recording = renamed(recording, options.rename)
         notes += recording.notes
+        unused += recording.left_out
         events, from_table = self._events_of(entry, recording)
         if options.markers and not any(design.keys_for(events, options.markers)):
-            if len(self._study.recordings) > 1:
-                notes.append(f"{recording.name} has none of these markers. Left out.")
-            return None
+            return self._pass_over(entry, recording, "it has none of these markers")
+        if not from_table and options.channels and (lacking := lacks_all(recording, options.channels)):
+            self._lacking = lacking
+            return self._pass_over(entry, recording, "it has none of these channels")
         if self._channels is None:
             self._channels = SharedChannels(recording, options.channels)
         signals = self._channels.of(recording, notes)
+        unused += unused_channels(recording, self._channels.sources_in(recording))
         length, offset = self._extent(recording)
         fs = self._rate(recording.name, rate_of(signals))
         size = window_size(recording.name, length, fs)
-        planned = design.plan(events, options, size / fs, offset, recording.span[1], notes)
+        first, end = max(signal.start for signal in signals), min(signal.stretches[-1].stop for signal in signals)
+        if not (from_table or options.markers or recording.epochs):
+            events = [Event(first, "", {}, recording.name, lasts=end - first)]  # One block, without a label.
+        planned = design.plan(events, options, size / fs, offset, end, notes)
         cuts = cut(recording.name, signals, [window.start for window in planned], size, fs)
         notes += left_out(recording, planned, cuts, size / fs, from_table)
-        for start, event, extra in (planned[at] for at in cuts.kept):
-            meta = {key: value for key, value in event.meta.items() if from_table or key != "duration"}
-            meta |= {"recording": entry.name, "onset": start - offset if extra else event.onset}
+        for why, which in (("they lie outside it", cuts.outside), ("they touch a break in time", cuts.broken)):
+            unused += [LeftOut(f"{len(which)} of {len(planned)} windows", why, recording.name)] * bool(which)
+        for start, event, kind in (planned[at] for at in cuts.kept):
+            meta = event.meta | {"recording": entry.name, "onset": event.onset if kind == "event" else start - offset}
             self._events.append(event._replace(subject=entry.subject_of(event, recording), meta=meta))
+        for subject in entry.subjects_in(recording) if not recording.epochs else ():
+            self._study.account.at_risk.setdefault(subject, f"no window could be cut from {recording.name}")
         return cuts.X
+
+    def _pass_over(self, entry: StudyRecording, recording: Recording, why: str) -> None:
+        study = self._study
+        study.account.unused.append(LeftOut(recording.name, why))
+        study.account.at_risk |= dict.fromkeys(entry.subjects_in(recording), f"{recording.name} is left out, as {why}")
+        if len(study.recordings) > 1:
+            study.notes.append(f"{recording.name} {why.removeprefix('it ')}. Left out.")
 
     def _events_of(self, entry: StudyRecording, recording: Recording) -> tuple[list[Event], bool]:
         """A table's events come first. The file's own markers are used if `markers` names none of those."""
-        keys = [*self._options.markers, *self._options.until]
-        events = on_clock(entry.events or [], recording, self._study.notes)
-        from_table = bool(events) and (
-            not keys or any(design.keys_for(events, self._options.markers or keys)) or not self._options.markers
-        )
-        if not from_table:
-            self._labels.update(map(design.label_of, events))
-            events = design.events_in(recording)
-        self._labels.update(map(design.label_of, events))
-        self._used_keys.update(*(design.keys_for(events, own) for own in (self._options.markers, self._options.until)))
-        if not (from_table or self._options.markers or recording.epochs):
+        options, study = self._options, self._study
+        listed, own = on_clock(entry.events or [], recording, study.notes), design.events_in(recording)
+        from_table = bool(listed) and (not options.markers or any(design.keys_for(listed, options.markers)))
+        events = listed if from_table else own
+        if from_table and not options.timezone:
+            study.notes += doubt_of_zone(listed, recording)
+        self._labels.update(map(design.label_of, listed if from_table else [*listed, *own]))
+        keys = [design.keys_for(events, names) for names in (options.markers, options.until)]
+        self._used_keys.update(*keys)
+        if not (from_table or options.markers or recording.epochs or options.blocks):
             raise UnclearCutting(
-                f"{self._study.place} has no events table. Add events.csv with the columns recording, subject, onset "
+                f"{study.place} has no events table. Add events.csv with the columns recording, subject, onset "
                 f"and label, or cut at the files' markers with --markers. {recording.name} has "
                 f"{self._listed_labels()}. For a command to start from, run: painjax inspect "
-                f"{shlex.quote(self._study.place)}"
+                f"{shlex.quote(study.place)}"
             )
+        choosing = options.markers or not (from_table or recording.epochs)
+        unnamed = [event for event, *named in zip(events, *keys, strict=True) if choosing and not any(named)]
+        for why, others in (
+            ("--markers does not name it", unnamed if from_table else [*listed, *unnamed]),
+            ("the events table takes its place", own if from_table else []),
+        ):
+            labels = dict.fromkeys(map(design.label_of, others))
+            study.account.unused += [LeftOut(f"the marker {label!r}", why, recording.name) for label in labels]
         return events, from_table
 
     def _listed_labels(self) -> str:
@@ -155,7 +201,7 @@ class _Cutter:
         if not events or self._options.blocks:
             raise UnclearCutting(f"{self._study.place}: say how long a window is, with --length SECONDS.")
         for event in events:
-            if not event.duration or event.duration != events[0].duration:
+            if not event.checked_duration() or event.duration != events[0].duration:
                 raise UnclearCutting(
                     f"{event.place}: the events do not give one window length. Add a `length` column in seconds, "
                     "or cut them with: painjax prepare recordings --from DIR --length SECONDS --out windows.npz"
@@ -179,6 +225,8 @@ class _Cutter:
             raise PainjaxError(
                 f"{place} has no marker {listing(absent)}. It has {self._listed_labels()}. Correct the name."
             )
+        if not self._events and self._lacking:
+            raise self._lacking
         if not self._events:
             raise PainjaxError(
                 f"{place} gave no window. {' '.join(self._study.notes[-2:])} Check --offset and --length."
@@ -187,16 +235,16 @@ class _Cutter:
     def windows(self, X: np.ndarray) -> Windows:
         assert self._channels
         events, study = self._events, self._study
-        facts = _facts(events, study.participants, study.notes)
+        facts = _facts(events, study)
         meta = {key: _column([row.get(key) for row in facts]) for key in {key: None for row in facts for key in row}}
         y, subjects = _column([event.label for event in events]), [str(event.subject) for event in events]
         classes = self._classes({event.label for event in events})
         if classes:
             y = np.array([classes.index(event.label) for event in events])
+        study.notes += [f"Subject {name} has no window: {why}." for name, why in study.account.lost(subjects).items()]
         self._warn()
-        return Windows(
-            X, y, subjects, self._fs, self._channels.names, classes, meta=meta, start=self._offset, name=study.name
-        )
+        names = [self._channels.names[at] for at in self.columns]
+        return Windows(X, y, subjects, self._fs, names, classes, meta=meta, start=self._offset, name=study.name)
 
     def _classes(self, present: set[Any]) -> list[str] | None:
         """The baseline, then the user's classes in the order given, so that the last of two is the positive one."""
@@ -211,43 +259,19 @@ class _Cutter:
         return [name for name in asked if name in present]
 
 
-def left_out(
-    recording: Recording, planned: Sequence[Planned], cuts: Cuts, seconds: float, from_table: bool
-) -> list[str]:
-    """Notes on the windows that did not fit. If most of a table's do not, its onsets are wrong, which is an error."""
-    first, last = recording.span
-    outside = [planned[at] for at in cuts.outside]
-    problems = [
-        f"{event.place}: the window from {start:g} to {start + seconds:g} s is outside {recording.name}, "
-        f"{f'which lasts {last:g} s' if not first else f'which runs from {first:g} to {last:g} s'}"
-        f"{', or outside one of its signals' * (first <= start <= last - seconds)}."
-        for start, event, _ in outside
-    ]
-    astray = sum(not extra and not first <= start <= last - seconds for start, _, extra in outside)
-    if from_table and 2 * astray > sum(not window.extra for window in planned):
-        began = f" It began at {as_written(recording.started)}; mind the time zone." if recording.started else ""
-        raise PainjaxError(
-            f"{problems[0]} So are {astray} of its {len(planned)} windows. Onsets are seconds from the first sample, "
-            f"or clock times; check them, --offset and --length, and that the recording is whole.{began}"
-        )
-    notes = [f"{problem} Left out." for problem in problems[:_MOST_LISTED]]
-    if len(problems) > _MOST_LISTED:
-        notes.append(f"{recording.name}: in all, {len(problems)} of {len(planned)} windows are outside it.")
-    if cuts.broken:
-        starts = listing((f"{planned[at].start:g}" for at in cuts.broken), _MOST_LISTED)
-        notes.append(
-            f"{recording.name}: left out {len(cuts.broken)} of {len(planned)} windows, which touch a break "
-            f"in time. They start at {starts} s."
-        )
-    return notes
-
-
-def _facts(events: list[Event], tables: list[Path], notes: list[str]) -> list[dict[str, Any]]:
+def _facts(events: list[Event], study: Study) -> list[dict[str, Any]]:
     """Each window's metadata, from its event and its subject's row in a participants table."""
-    people = {fold(name): facts for path in tables for name, facts in read_participants(path).items()}
+    tables, notes = study.participants, study.notes
+    rows = {name: facts for path in tables for name, facts in read_participants(path).items()}
+    people = {fold(name): facts for name, facts in rows.items()}
     subjects = [str(event.subject) for event in events]
     if tables and (absent := {subject for subject in subjects if fold(subject) not in people}):
         notes.append(f"{tables[0]} has no row for subject {listing(sorted(absent))}.")
+    present = set(map(fold, subjects))
+    absent_rows = [name for name in rows if fold(name) not in present]
+    study.account.unused += [
+        LeftOut(f"the row of {name}", "no window is theirs", tables[0].name) for name in absent_rows
+    ]
     return [people.get(fold(subject), {}) | event.meta for subject, event in zip(subjects, events, strict=True)]
 
 

@@ -28,7 +28,7 @@ def quality(x: Traces, fs: float, sensor: str) -> Column:
     usual = events.mean(intervals)
     longest, shortest = np.fmax.reduce(intervals, axis=1), np.fmin.reduce(intervals, axis=1)
     at_ends = np.maximum(times[:, 0], x.shape[1] / fs - np.fmax.reduce(times, axis=1))
-    possible = (60 / _FASTEST <= usual) & (usual <= 60 / _SLOWEST) & (longest < _MOST_UNEVEN * shortest)
+    possible = (usual >= 60 / _FASTEST) & (usual <= 60 / _SLOWEST) & (longest < _MOST_UNEVEN * shortest)
     possible &= np.maximum(longest, at_ends) <= _LONGEST_GAP
     likeness = _likeness(_beats(band(clean, fs, 0.5, None), times * fs, usual * fs))
     return np.where(possible, np.nan_to_num(likeness).clip(0, 1), 0.0)
