@@ -62,6 +62,13 @@ class LeftOut(NamedTuple):
         return f"{self.place}: " * bool(self.place) + f"left out {self.what}, as {self.why}."
 
 
+class Reading(NamedTuple):
+    """What a device's own clock shows at a recording's zero. That device's other files are placed by it."""
+
+    clock: str  # The column that holds it, where another gives the date.
+    seconds: float
+
+
 class Epochs(NamedTuple):
     """How a recording that is already cut was cut. Its epochs lie one after another, with breaks between them."""
 
@@ -144,6 +151,7 @@ class Recording:
     epochs: Epochs | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = field(default=(), repr=False)
+    reading: Reading | None = field(default=None, repr=False)
 
     @cached_property
     def markers(self) -> pd.DataFrame:
@@ -182,6 +190,7 @@ class Recording:
             signals={name: signal.shifted(seconds) for name, signal in self.signals.items()},
             annotations=tuple(one._replace(onset=one.onset + seconds) for one in self.annotations),
             started=self.started and self.started - pd.Timedelta(seconds=seconds),
+            reading=self.reading and self.reading._replace(seconds=self.reading.seconds - seconds),
         )
 
 
@@ -201,7 +210,7 @@ def named_signals(signals: Iterable[tuple[str, Signal]]) -> dict[str, Signal]:
 
 
 def stated_sensor(kind: str, name: str) -> str | None:
-    """The sensor that a channel's type in a file gives. Many files call every channel EEG, so there a name says more."""
+    """The sensor that a channel's type in a file gives. Many files call all channels EEG, so there a name wins."""
     word = re.sub("[^a-z0-9]", "", kind.casefold())
     sensor = next((sensor for types, sensor in _TYPES.items() if re.fullmatch(types, word)), None) or kind_of(kind)
     return None if sensor == "eeg" and kind_of(name) not in (None, "eeg") else sensor
@@ -266,6 +275,8 @@ def _port_markers(triggers: Mapping[str, Signal], bits: Mapping[str, int], sever
 def _markers(signal: Signal, pulses: list[Pulse], labels: list[str], channels: list[str]) -> list[Marker]:
     onsets = signal.times(np.array([pulse.first for pulse in pulses], dtype=int)).tolist()
     return [
-        Marker(onset, label, held if (held := pulse.samples / signal.fs) > _SHORTEST_HELD_SECONDS else 0.0, own, pulse.code)
+        Marker(
+            onset, label, held if (held := pulse.samples / signal.fs) > _SHORTEST_HELD_SECONDS else 0.0, own, pulse.code
+        )
         for onset, pulse, label, own in zip(onsets, pulses, labels, channels, strict=True)
     ]

@@ -20,7 +20,7 @@ _NEAR = 200  # Samples on each side of a gap that show its size.
 _SPREAD_PACKETS = 6  # Jitter can spread one gap's delay over this many.
 _FEWEST_TEETH = 4
 _LONGEST_TURN_SECONDS = 0.13  # A radio link's turns come at least this often.
-_HARMLESS_SECONDS = 0.01  # A drift from the stated rate that puts no sample further off than this contradicts nothing.
+HARMLESS_SECONDS = 0.01  # A drift from the stated rate that puts no sample further off than this contradicts nothing.
 
 
 class Fit(NamedTuple):
@@ -86,6 +86,12 @@ def _packet_ends(stamps: Stamps) -> Int[np.ndarray, " packet"]:
     # Over many samples, the usual pace is the period, whatever the packets and pauses.
     lag = max(1, min(1000, len(stamps) // 4))
     period = np.median(stamps[lag:] - stamps[:-lag]) / lag if len(steps) else 0
+    if len(steps) and np.mean(np.abs(steps) < 0.6 * period) > 0.75 and np.mean(steps > 0.02 * period) > 0.25:
+        # A program stamps each sample of a burst as it gets to it, unevenly and much faster than they were taken.
+        # A device that records only at times looks alike, but its steps are even and its runs long.
+        ends = np.append(np.flatnonzero(steps > 2 * period), len(steps))
+        if np.std(quick := steps[steps <= 2 * period]) > 0.2 * quick.mean() and np.ptp(stamps) < 0.3 * len(ends):
+            return ends
     if len(steps) and np.mean(steps > 0.02 * period) > 0.75:  # Each sample has a stamp of its own.
         return np.arange(len(stamps))
     return np.append(np.flatnonzero(steps > 0.25 * max(period, 0)), len(steps))
@@ -233,7 +239,7 @@ def _bears_out(stamps: Stamps, ends: np.ndarray, firsts: np.ndarray, measured: f
     """Whether the stated rate drifts from the stamps by no more than they jitter, or than is harmless."""
     drift = np.diff(firsts, append=len(stamps)).max() / 2 * abs(1 / stated - 1 / measured)
     jitter = 3 * _slope(stamps, ends, firsts).scatter
-    return isclose(stated, measured, rel_tol=0.1) and drift <= max(jitter, _HARMLESS_SECONDS)
+    return isclose(stated, measured, rel_tol=0.1) and drift <= max(jitter, HARMLESS_SECONDS)
 
 
 def counted(counter: np.ndarray, fs: float, wrap: float) -> Clock:

@@ -1,4 +1,4 @@
-"""Errors for files that are cut short or damaged."""
+"""Errors for files that are cut short or damaged, or hold no samples."""
 
 import logging
 import threading
@@ -10,6 +10,17 @@ from pathlib import Path
 from painjax.errors import PainjaxError
 
 _LISTENING = threading.RLock()  # Loggers and warning filters are global, and datasets are read in threads.
+
+
+class NoSamples(PainjaxError):
+    """A sound file that holds no signal with a rate. Beside a recording's other files, it is only left out."""
+
+    def __init__(self, path: Path, why: str, remedy: str) -> None:
+        super().__init__(f"{path}: {why}. {remedy}")
+        self.path, self.why, self.remedy = path, why, remedy
+
+    def __reduce__(self) -> tuple[type, tuple[Path, str, str]]:
+        return type(self), (self.path, self.why, self.remedy)
 
 
 def damaged(path: Path, problem: str) -> PainjaxError:

@@ -1,6 +1,6 @@
 """`painjax.read_recording`: from a device's files, or from an object in Python, to a `Recording`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from fractions import Fraction
@@ -15,22 +15,27 @@ import pandas as pd
 import scipy
 from jaxtyping import Float
 
-from painjax.data.recording import Marker, Recording, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, named_signals
 from painjax.data.sensors import counterparts
+from painjax.data.triggers import is_line
 from painjax.data.windows import as_text
 from painjax.errors import PainjaxError, listing, unknown
 from painjax.readers import sidecars
 from painjax.readers.combine import combined, on_one_clock
+from painjax.readers.damage import NoSamples
 from painjax.readers.folders import files_under
 from painjax.readers.formats import FORMATS, bids, format_of, header_of, mne_objects, table, unknown_format
 from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.sources import Source, find_sources, is_windows_table, names_windows, source_at
 from painjax.readers.study.events import on_clock, read_events
 from painjax.readers.tables.dates import in_zone, zone_named
+from painjax.readers.tables.streams import WAVEFORMS
+from painjax.readers.tables.timing import OtherRate
 from painjax.readers.tables.typed import table_from_frame
 
 Samples = Float[np.ndarray, "time channel"]
 _WITHOUT_A_RATE = ("table", "shimmer", "bids")  # Their readers take the user's.
+_MOSTLY = 0.85  # A line that is on for more of the time may be one that rests high.
 
 
 def read_recording(
@@ -121,15 +126,39 @@ def read_source(
     source: Source, fs: float | None, with_events: bool = True, timezone: str | tzinfo | None = None
 ) -> Recording:
     """`with_events` takes the markers of a BIDS recording from its events table."""
-    parts = [_local(_read_file(path, fs), zone_named(timezone)) for path in source.files]
+    zone = zone_named(timezone)
+    read = _read_file if len(source.files) == 1 else _read_part
+    parts = [replace(_local(read(path, fs), zone), name=path.name) for path in source.files]
     in_bids = all(map(sidecars.run_of, source.files))
     # BIDS puts the files of a run on one clock itself.
-    recording = parts[0] if len(parts) == 1 else (combined if in_bids else on_one_clock)(parts, str(source.path))
+    if len(parts) == 1 or in_bids:
+        recording = parts[0] if len(parts) == 1 else combined(parts, str(source.path))
+    else:
+        recording = on_one_clock(parts, str(source.path), zone_known=zone is not None)
     recording = _checked(replace(recording, name=str(source.path)), fs)
+    recording = _with_doubts_on_triggers(recording, recording.signals)
     if with_events and in_bids and (tables := sidecars.inherited(source.files[0], "events.tsv")):
         recording = _with_events(recording, tables[-1])
-    name = source.path.name if len(parts) == 1 and source.path.is_file() else source.name
+    sampled = [part.name for part in parts if part.signals]
+    name = (
+        source.path.name
+        if sampled == [source.path.name] or (len(parts) == 1 and source.path.is_file())
+        else source.name
+    )
     return replace(recording, name=name, subject=recording.subject or sidecars.subject_in(source.path))
+
+
+def _read_part(path: Path, fs: float | None) -> Recording:
+    """One of several files. `fs` need not be its rate, and a device's side file must not stop the rest."""
+    try:
+        try:
+            return _read_file(path, fs)
+        except OtherRate:
+            return _read_file(path, None)
+    except NoSamples as error:
+        if not table.sensors_in(path).isdisjoint(WAVEFORMS):
+            raise
+        return Recording({}, left_out=(LeftOut(path.name, error.why, str(path.parent)),))
 
 
 def _read_file(path: Path, fs: float | None) -> Recording:
@@ -149,6 +178,21 @@ def _checked(recording: Recording, fs: float | None) -> Recording:
         stated = listing(f"{rate:g}" for rate in rates)
         raise PainjaxError(f"{recording.name} is sampled at {stated} Hz, not {fs:g}. Leave out --fs.")
     return recording
+
+
+def _with_doubts_on_triggers(recording: Recording, names: Collection[str]) -> Recording:
+    notes, left_out = list(recording.notes), list(recording.left_out)
+    for name, signal in recording.signals.items():
+        if signal.sensor != "trigger" or name not in names:
+            continue
+        if signal.pulses is None:
+            why = "it holds neither codes nor two levels, as a trigger does"
+            left_out.append(LeftOut(f"the markers of {name}", why, recording.name))
+        elif len(signal.pulses) > 1 and is_line(signal.pulses):
+            share = sum(pulse.samples for pulse in signal.pulses) / len(signal.values)
+            note = f"{name} is on for {share:.0%} of the time. It is marked where it rises, as it begins low."
+            notes += [f"{recording.name}: {note}"] * (share > _MOSTLY)
+    return replace(recording, notes=tuple(notes), left_out=tuple(left_out))
 
 
 def _with_events(recording: Recording, path: Path) -> Recording:
@@ -174,7 +218,7 @@ def renamed(recording: Recording, names: Mapping[str, str]) -> Recording:
         (new[name], replace(one, sensor=None, stated=None)) if name in new else (name, one)
         for name, one in recording.signals.items()
     ]
-    return replace(recording, signals=named_signals(signals))
+    return _with_doubts_on_triggers(replace(recording, signals=named_signals(signals)), new.values())
 
 
 def check_renamed(names: Mapping[str, str], channels: Sequence[str]) -> None:

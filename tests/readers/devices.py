@@ -103,12 +103,52 @@ def labchart(stem):
     return text(stem.with_suffix(".txt"), labchart_block())
 
 
-def xdf(stem, stamps=TIMES, kept=slice(None)):
+def acq_matlab(stem, **changes):
+    from scipy.io import savemat
+
+    described = {"labels": ["EDA - GSR100C", "Pulse", "Digital input"], "units": ["microsiemens", "Volts", ""]}
+    timing = {"isi": 1000 / FS, "isi_units": "ms", "start_sample": 0}
+    savemat(stem.with_suffix(".mat"), {"data": np.column_stack([EDA, PULSE, codes()])} | described | timing | changes)
+    return stem.with_suffix(".mat")
+
+
+def labchart_matlab(stem, **changes):
+    """In MATLAB's version 4. Its comments count ticks of a faster channel, which was not exported."""
+    from scipy.io import savemat
+
+    size = len(EDA)
+    variables = {
+        "data": np.concatenate([EDA * 1e-6, PULSE]),
+        "datastart": [[1.0], [size + 1]],
+        "dataend": [[float(size)], [2 * size]],
+        "titles": ["GSR", "Pulse"],
+        "unittext": ["V ", "S "],
+        "unittextmap": [[2.0], [1]],
+        "blocktimes": 739_204.5,  # Noon on 14 November 2023.
+        "tickrate": 1000.0,
+        "samplerate": [[float(FS)], [FS]],
+        "firstsampleoffset": [[0.0], [0]],
+        "comtext": ["1 ", "2 "],
+        "com": [[-1, 1, 1000 * onset, 1, int(label)] for onset, label in MARKERS],
+    }
+    savemat(stem.with_suffix(".mat"), variables | changes, format="4")
+    return stem.with_suffix(".mat")
+
+
+def headerless(stem):
+    head = f"% Logger 2.1\n% Sampling rate (Hz): {FS}\n% Columns: EDA [uS], PPG, trigger\n"
+    return text(stem.with_suffix(".txt"), head + rows(EDA, PULSE, codes(), separator=", "))
+
+
+def xdf(stem, stamps=TIMES, kept=slice(None), more=()):
+    """`more` are streams of whole numbers, as (name, type, stated rate, times, values, source)."""
+
     def chunk(tag, stream, content):
         return struct.pack("<BIHI", 4, len(content) + 6, tag, stream) + content
 
-    def header(name, kind, count, rate, form, desc=""):
+    def header(name, kind, count, rate, form, desc="", source=""):
         fields = {"name": name, "type": kind, "channel_count": count, "nominal_srate": rate, "channel_format": form}
+        fields["source_id"] = source
         return f"<info>{''.join(f'<{k}>{v}</{k}>' for k, v in fields.items())}<desc>{desc}</desc></info>".encode()
 
     labels = "".join(f"<channel><label>{n}</label><unit>{u}</unit></channel>" for n, u in (("GSR", "uS"), ("PPG", "")))
@@ -119,6 +159,9 @@ def xdf(stem, stamps=TIMES, kept=slice(None)):
         2: (header("Task", "Markers", 1, 0, "string"), marks),
         3: (header("Silent", "EEG", 1, 10, "float32"), []),
     }
+    for number, (name, kind, rate, times, values, source) in enumerate(more, 4):
+        sent = [struct.pack("<Bdi", 8, 500 + at, int(value)) for at, value in zip(times, values, strict=True)]
+        streams[number] = header(name, kind, 1, rate, "int32", source=source), sent
     content = b"XDF:" + b"".join(chunk(2, number, head) for number, (head, _) in streams.items())
     for number, (_, own) in streams.items():
         content += chunk(3, number, struct.pack("<BI", 4, len(own)) + b"".join(own)) + chunk(6, number, b"<info/>")
@@ -291,5 +334,6 @@ def table(stem, suffix):
 WRITERS = {
     **{write.__name__: write for write in (acq, acq_text, bids, labchart, xdf, wfdb, e4, e4_zip, embrace, shimmer)},
     **{write.__name__: write for write in (opensignals, edf, bdf, brainvision, fif, eeglab)},
+    **{write.__name__: write for write in (acq_matlab, labchart_matlab, headerless)},
     **{suffix: lambda stem, suffix=suffix: table(stem, suffix) for suffix in (".csv", ".csv.gz", ".xlsx", ".parquet")},
 }

@@ -70,3 +70,49 @@ def test_a_loop_that_wanders_on_a_coarse_timer_has_only_its_real_gap():
     steps[25_000] += 0.5
     clock = fit_clock(np.floor(np.cumsum(steps) * 64) / 64)
     assert [part.first for part in clock.stretches[1:]] == [25_000] and clock.error < 0.2
+
+
+def counted_back(fs, packet, turn, packets, lost=()):
+    """A radio sends each packet at its next turn, and its samples are stamped backwards from then."""
+    arrival = np.ceil(np.arange(1, packets + 1) * packet / fs / turn) * turn
+    arrival = np.delete(arrival + np.random.default_rng(0).normal(0, 5e-4, packets), list(lost))
+    return (arrival[:, None] - np.arange(packet)[::-1] / fs).ravel().round(3)
+
+
+@pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.parametrize("lost", [(), (300,), range(300, 310)])
+@pytest.mark.parametrize(
+    ("fs", "packet", "turn"), [(256, 12, 0.015), (256, 12, 0.0225), (128, 8, 0.03), (500, 20, 0.0075)]
+)
+def test_a_radios_turns_are_no_gaps_but_a_lost_packet_is(fs, packet, turn, lost, stated):
+    clock = fit_clock(counted_back(fs, packet, turn, 800, lost), fs if stated else None)
+    assert clock.fs == pytest.approx(fs, rel=0 if stated else 3e-4)
+    assert [part.first for part in clock.stretches[1:]] == [300 * packet] * bool(lost)
+
+
+@pytest.mark.parametrize("every", [50, 100])
+def test_samples_that_are_lost_at_regular_intervals_are_gaps(every):
+    stamps = np.delete(np.arange(6000) / 100, np.arange(every - 1, 5990, every))
+    clock = fit_clock(stamps)
+    assert (clock.fs, len(clock.stretches)) == (100, 6000 // every)
+
+
+def test_bursts_that_are_stamped_as_they_are_unpacked():
+    rng = np.random.default_rng(0)
+    arrival = np.delete(np.arange(400) * 12 / 256 + rng.exponential(0.008, 400), range(200, 206))
+    stamps = np.maximum.accumulate((arrival[:, None] + rng.uniform(5e-4, 15e-4, (394, 12)).cumsum(axis=1)).ravel())
+    clock = fit_clock(stamps.round(3))
+    assert (clock.fs, [part.first for part in clock.stretches]) == (256, [0, 2400])
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(10, 250), (600, 250.38)])
+def test_a_stated_rate_is_believed_until_the_stamps_drift_from_it(seconds, expected):
+    stamps = np.arange(250 * seconds) / 250.38
+    clock = fit_clock(stamps + np.random.default_rng(0).uniform(0, 0.002, len(stamps)), 250)
+    assert (clock.fs, clock.nominal_fs) == (expected, 250)
+
+
+def test_a_device_that_records_only_at_times_keeps_its_rate():
+    times = np.arange(4 * 1200) / 4
+    clock = fit_clock(times[times % 60 < 15])
+    assert (clock.fs, len(clock.stretches)) == (4, 20)

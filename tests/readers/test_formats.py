@@ -51,6 +51,7 @@ def test_each_format_gives_its_samples_and_is_cut_exactly_at_its_markers(kind, w
     [
         "acq",
         "acq_text",
+        "acq_matlab",
         "labchart",
         "xdf",
         "embrace",

@@ -72,7 +72,7 @@ def test_tables_as_recordings(tmp_path):
         read_recording(path, 20)
     path.write_text("My export\neda\n1,5\nNaN\n2,25\n")
     np.testing.assert_array_equal(read_recording(path, 4).signals["eda"].values, [1.5, np.nan, 2.25])
-    path.write_text("1.5,2\n3,4\n")
+    path.write_text("1,2\n3,4\n1,5\n")
     with pytest.raises(painjax.PainjaxError, match="there is no header"):
         read_recording(path, 4)
 

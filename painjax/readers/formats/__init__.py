@@ -1,6 +1,7 @@
 """The formats of recordings, a module each with a function `read(path)`, and how a file's format is told."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ FORMATS = {
     "embrace": Format("EmbracePlus", ".avro", rb"Obj\x01"),
     "fif": Format("FIF", ".fif", rb"\0\0\0\x64\0\0\0\x1f"),
     "eeglab": Format("EEGLAB", ".set"),
+    "matlab": Format("AcqKnowledge's or LabChart's MATLAB export", ".mat"),
     "wfdb": Format("WFDB", ".hea"),
     "brainvision": Format("BrainVision", ".vhdr .ahdr", text=r"\ABrain ?Vision.* Header File"),
     "acq_text": Format("AcqKnowledge text", text=r'^\W*[\d.,]+ *[mu]?sec/sample.*\n\s*"?\d+ channel'),
@@ -58,6 +60,8 @@ def format_of(path: Path) -> str | None:
     for name, known in FORMATS.items():
         if known.start and re.match(known.start, head, re.DOTALL) and (name != "acq" or not suffix or not by_suffix):
             return name
+    if by_suffix == "matlab" or (not by_suffix and head.startswith(b"MATLAB ")):
+        return "matlab" if import_module("painjax.readers.formats.matlab").is_export(path) else None
     if by_suffix:
         return by_suffix
     if head.startswith(ZIP) and not is_workbook(path):

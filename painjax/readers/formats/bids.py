@@ -34,7 +34,9 @@ def read(path: Path, fs: float | None = None) -> Recording:
         raise PainjaxError(f"{path} needs its _physio.json, which names its columns and rate. Put that beside it.")
     names = cells if has_header else described["Columns"]
     if not has_header and len(cells) != len(names):
-        raise PainjaxError(f"{path} has {len(cells)} columns, and its JSON file names {len(names)}. Check that the two belong together.")
+        raise PainjaxError(
+            f"{path} has {len(cells)} columns, and its JSON file names {len(names)}. Check that they belong together."
+        )
     columns = [f"column {number}" for number in range(1, len(names) + 1)]
     rows = rows_after(path, data, at + has_header, columns, separator)
     rate, start = described["SamplingFrequency"], described["StartTime"]
@@ -43,7 +45,9 @@ def read(path: Path, fs: float | None = None) -> Recording:
         for name, column in zip(names, columns, strict=True)
         if not is_clock(name)
     ]
-    clocks = [LeftOut(f"the column {name}", "the JSON file gives the rate", str(path)) for name in names if is_clock(name)]
+    clocks = [
+        LeftOut(f"the column {name}", "the JSON file gives the rate", str(path)) for name in names if is_clock(name)
+    ]
     return Recording(named_signals(signals), left_out=tuple(clocks))
 
 

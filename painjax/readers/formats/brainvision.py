@@ -83,7 +83,7 @@ def _big_endian(path: Path, header: dict[str, str], count: int) -> np.ndarray | 
     if header.get("usebigendianorder", "").upper() != "YES":
         return None
     kind = header["binaryformat"]
-    flat = np.memmap(path, f">{'i' if kind.startswith('INT') else 'f'}{_SAMPLE_BYTES[kind]}", "r")
+    flat: np.ndarray = np.memmap(path, f">{'i' if kind.startswith('INT') else 'f'}{_SAMPLE_BYTES[kind]}", "r")
     if flat.dtype.kind == "f":
         # Not all writers apply the setting to floats. The byte with the exponent takes the fewest values.
         first, *_, last = np.array(flat[:: max(1, len(flat) // 10_000)]).view(np.uint8).reshape(-1, 4).T

@@ -39,7 +39,9 @@ def read(path: Path) -> Recording:
         status = next((one for one in channels if one.label.strip().casefold() == "status"), None)
         word = None if status is None else _status_word(status, is_bdf)
         pauses = _pauses(word) / status.sampling_frequency if status and word is not None and is_bdf else np.zeros(0)
-        signals = [(_text(one.label), _signal(one, resumes, pauses, word if one is status else None)) for one in channels]
+        signals = [
+            (_text(one.label), _signal(one, resumes, pauses, word if one is status else None)) for one in channels
+        ]
         empty = [_text(one.label) for one in file.signals if not one.samples_per_data_record]
     return Recording(
         named_signals(signals),
@@ -122,7 +124,7 @@ def _physical(channel: Any) -> np.ndarray:
 
 
 def _status_word(channel: Any, is_bdf: bool) -> np.ndarray | None:
-    """The physical values, unless the channel was given the scaling of a voltage, which makes fractions of its codes."""
+    """The physical values, unless the channel has the scaling of a voltage, which makes fractions of its codes."""
     values = _physical(channel)
     whole = values.round()
     if np.abs(values - whole).max() > 0.02 or np.count_nonzero(np.diff(whole)) < np.count_nonzero(np.diff(values)):

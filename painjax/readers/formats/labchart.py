@@ -1,16 +1,15 @@
 """LabChart's text export: blocks of samples, each under its own header, with comments at the ends of rows."""
 
 import re
-from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from painjax.data.recording import Marker, Recording, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, named_signals
 from painjax.readers.clock import roundest
-from painjax.readers.combine import combined
+from painjax.readers.combine import in_sequence
 from painjax.readers.damage import damaged, reading
 from painjax.readers.formats.table import own_rate
 from painjax.readers.tables.columns import Table
@@ -30,21 +29,12 @@ def read(path: Path) -> Recording:
     starts = [match.start() for match in _BLOCK.finditer(data)]
     if not starts:
         raise damaged(path, "it has no line `Interval=`")
-    blocks: list[Recording] = []
-    dated, line = True, data.count(b"\n", 0, starts[0])
+    blocks, line = [], data.count(b"\n", 0, starts[0])
     for start, stop in pairwise([*starts, len(data)]):
         with reading(path, "LabChart text"):
-            block = _block(path, data[start:stop], line)
+            blocks.append(_block(path, data[start:stop], line))
         line += data.count(b"\n", start, stop)
-        if blocks:
-            # Blocks lie as far apart as their dates say, or else end to end.
-            end, zero = blocks[-1].span[1], blocks[0].started
-            apart = (block.started - zero).total_seconds() if zero and block.started else -1
-            dated &= apart > end - 0.01
-            block = block.shifted(max(apart, end))
-        blocks.append(block)
-    whole = combined(blocks, str(path), seamless=False)
-    return whole if dated else replace(whole, started=None)
+    return in_sequence(blocks, str(path))
 
 
 def _block(path: Path, data: bytes, first_line: int) -> Recording:
@@ -84,7 +74,10 @@ def _block(path: Path, data: bytes, first_line: int) -> Recording:
     recorded = [(title, signal) for title, signal in signals if not np.isnan(signal.values).all()]
     if not recorded:
         raise damaged(path, f"the block on line {first_line + 1} has no samples")
-    return Recording(named_signals(recorded), tuple(markers), started=started)
+    empty = [title for title, signal in signals if np.isnan(signal.values).all()]
+    why = f"it has no samples in the block on line {first_line + 1}"
+    left_out = tuple(LeftOut(f"the channel {title}", why, str(path)) for title in empty)
+    return Recording(named_signals(recorded), tuple(markers), started=started, left_out=left_out)
 
 
 def _first_time(rows: Table, name: str, fs: float, scale: float) -> float:

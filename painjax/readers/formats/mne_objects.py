@@ -56,7 +56,9 @@ def _from_raw(raw: Any, microvolts: bool, subject: str | None) -> Recording:
     fs, values = raw.info["sfreq"], raw.get_data(verbose="error")
     markers, joins = [], set()
     for note in raw.annotations:
-        marker = Marker(round(note["onset"] - raw.first_time, 9), plain_label(note["description"]), float(note["duration"]))
+        marker = Marker(
+            round(note["onset"] - raw.first_time, 9), plain_label(note["description"]), float(note["duration"])
+        )
         first = int(np.ceil(marker.onset * fs - 0.01))
         if _JOIN.fullmatch(marker.label):
             joins.add(first)
@@ -80,7 +82,9 @@ def _from_epochs(epochs: Any, microvolts: bool, subject: str | None) -> Recordin
     clock = steady(count * length, fs, {first: first / fs for first in range(0, count * length, length)})
     names = {code: name for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2].tolist()
-    markers = tuple(Marker(at * length / fs - offset, plain_label(names.get(code, code))) for at, code in enumerate(codes))
+    markers = tuple(
+        Marker(at * length / fs - offset, plain_label(names.get(code, code))) for at, code in enumerate(codes)
+    )
     signals = _signals(epochs, np.concatenate(values, axis=1), clock, microvolts)
     facts = () if epochs.metadata is None else tuple(epochs.metadata.to_dict("records"))
     dropped = Counter(reasons[0] for reasons in epochs.drop_log if reasons and reasons[0] != "IGNORED")

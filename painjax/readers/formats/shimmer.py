@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from painjax.data.recording import Recording
+from painjax.data.recording import LeftOut, Recording
 from painjax.data.sensors import kind_of
 from painjax.readers.damage import damaged
 from painjax.readers.formats.table import from_table
@@ -45,7 +45,10 @@ def read(path: Path, fs: float | None = None) -> Recording:
     recording = from_table(rows, fs, time, ignore=clocks)
     twins = [name for name in recording.signals if _RAW.search(name) and _RAW.sub("_CAL", name) in names]
     raw = {name: replace(recording.signals[name], sensor="housekeeping") for name in twins}
-    return replace(recording, signals=recording.signals | raw)
+    others = [
+        LeftOut(f"the column {name}", f"the column {time} gives the time", str(path)) for name in clocks if name != time
+    ]
+    return replace(recording, signals=recording.signals | raw, left_out=(*recording.left_out, *others))
 
 
 def _without_misleading_device(names: list[str]) -> list[str]:

@@ -1,23 +1,28 @@
 """Any table with a row a sample and a column a channel."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from painjax.data.recording import Marker, Recording, Signal, named_signals
+from painjax.data.recording import LeftOut, Marker, Reading, Recording, Signal, named_signals
 from painjax.data.sensors import SENSORS, kind_of
 from painjax.data.units import unit_in
 from painjax.data.windows import as_text
-from painjax.errors import listing
-from painjax.readers.clock import Clock, roundest, steady
-from painjax.readers.tables import samples
+from painjax.errors import PainjaxError
+from painjax.readers.clock import Clock, counted, roundest, steady
+from painjax.readers.combine import combined
+from painjax.readers.damage import NoSamples
+from painjax.readers.tables import dates, samples, streams, typed
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.table import read_table
+from painjax.readers.tables.logs import COUNTER, Log, read_log, wrap_of
+from painjax.readers.tables.table import read_header
 from painjax.readers.tables.text import fold
-from painjax.readers.tables.timing import clock_of, find_time_column, is_clock, read_stamps
+from painjax.readers.tables.timing import Timing, clock_of, device_column, find_time_column, is_clock, read_stamps
 
 EXPECTED = (*samples.WINDOW, *samples.TIME, *SENSORS)
 _STATES = {*map(fold, samples.LABEL), "condition", "phase", "state"}  # In these, 0 is a value like any other.
@@ -25,53 +30,185 @@ _MARKING = {*_STATES, "stimulus", "comment", "annotation", "tag"}
 _MOST_STATES = 32
 
 
+class _Columns(NamedTuple):
+    signals: list[str]
+    marking: list[str]  # Those among the signals are triggers.
+    text: list[str]
+    left_out: dict[str, str]  # With the reason.
+
+
 def read(path: Path, fs: float | None = None) -> Recording:
-    return from_table(read_table(path, EXPECTED), fs)
+    log = read_log(path, EXPECTED)
+    if not (own := streams.side_by_side(log.table)):
+        return _from_log(log, fs)
+    parts = []
+    for time, channels in own.items():
+        rows = log.table.taken(np.flatnonzero(streams.is_filled(log.table, time)))
+        parts.append(_from_log(Log(rows), None, time, set(rows.names) - {time, *channels}))
+    zero = parts[0].started
+    parts = [
+        one.shifted(
+            one.reading.seconds
+            if one.reading
+            else dates.seconds_between(zero, one.started)
+            if zero and one.started
+            else 0
+        )
+        for one in parts
+    ]
+    whole = combined(parts, str(path))
+    return whole.shifted(-whole.span[0])
+
+
+def sensors_in(path: Path) -> set[str]:
+    """The sensors that a table's header, its preamble or its name speaks of. It reads only the first rows."""
+    try:
+        if typed.is_parquet(path):
+            return set(filter(None, map(kind_of, typed.parquet_names(path))))
+        log = read_log(path, EXPECTED, head_only=True)
+    except PainjaxError:
+        return _sensors_in_header(path)
+    stated = streams.stated_sensors(log.table, log.preamble)
+    names = stated if streams.tagged_column(log.table) else log.table.names
+    return {kind for name in names if (kind := stated.get(name) or kind_of(name))}
+
+
+def _sensors_in_header(path: Path) -> set[str]:
+    """Of a file whose rows are damaged, which is still a recording."""
+    try:
+        return set(filter(None, map(kind_of, read_header(path, EXPECTED))))
+    except PainjaxError:
+        return set()
 
 
 def from_table(rows: Table, fs: float | None, time: str | None = None, ignore: Collection[str] = ()) -> Recording:
     """A table that has times and text but no signal gives markers alone, to go with other files."""
+    return _from_log(Log(rows), fs, time, ignore)
+
+
+def _from_log(log: Log, fs: float | None, time: str | None = None, ignore: Collection[str] = ()) -> Recording:
+    rows, place = log.table, str(log.table.path)
     time, who = time or find_time_column(rows), rows.find(*samples.SUBJECT)
-    others = [
-        name
-        for name in rows.names
-        if name not in (time, who, *ignore) and not (time and is_clock(name) and len(name) > 3)
-    ]
-    numeric = [name for name in others if samples.is_known_signal(name) or rows.holds_numbers(name)]
-    marking = [name for name in others if fold(name) in _MARKING or kind_of(name) == "trigger"]
-    if time and marking and not set(numeric) - set(marking):
-        return _markers_alone(rows, time, marking[0])
-    numeric = [name for name in numeric if not _holds_states(rows, name)]
-    notes: list[str] = []
+    stated = streams.stated_sensors(rows, log.preamble)
+    columns = _sorted(rows, [name for name in rows.names if name not in (time, who, *ignore)], time, stated)
+    left_out = [LeftOut(f"the column {name}", why, place) for name, why in columns.left_out.items()]
+    numeric = [name for name in columns.signals if name not in columns.marking]
+    if time and columns.marking and not numeric:
+        first, why = columns.marking[0], f"the column {columns.marking[0]} gives the markers"
+        left_out += [LeftOut(f"the column {name}", why, place) for name in (*columns.marking[1:], *columns.text)]
+        return replace(_markers_alone(rows, time, first), left_out=tuple(left_out))
+    own_rows = streams.event_rows(rows, numeric, [*columns.text, *columns.marking]) if time else {}
+    left_out += [LeftOut(f"the column {name}", "it holds text", place) for name in columns.text if name not in own_rows]
+    everything, (rows, notes) = rows, _samples(rows, time, numeric, own_rows.values(), left_out)
+    waveform = any((stated.get(name) or kind_of(name)) in streams.WAVEFORMS for name in numeric)
+    timing = _timing(rows, time, fs, log, [] if waveform else numeric)
+    clock, marking = timing.clock, [name for name in columns.marking if name not in own_rows]
+    sampled = [name for name in columns.signals if name not in own_rows and not _holds_states(rows, name)]
+    signals = [(name, _described(_signal(rows, name, clock, name in marking), name, stated, log)) for name in sampled]
+    times = clock.signal(rows.lines).times() if set(marking) - set(sampled) or own_rows else np.zeros(0)
+    markers = [one for name in marking if name not in sampled for one in _changes(rows, name, times, 1 / clock.fs)]
+    for name, own in own_rows.items():
+        markers += _events(everything, str(time), name, own, rows.lines, times)
+    return Recording(
+        named_signals(signals),
+        tuple(markers),
+        started=timing.started,
+        subject=_subject(rows, who) if who else None,
+        notes=(*log.notes, *notes, *timing.notes, *clock.notes(place)),
+        left_out=tuple(left_out),
+        reading=timing.reading,
+    )
+
+
+def _sorted(rows: Table, names: Sequence[str], time: str | None, stated: Mapping[str, str]) -> _Columns:
+    columns, tagged = _Columns([], [], [], {}), streams.tagged_column(rows)
+    for name in names:
+        known, marks = samples.is_known_signal(name), stated.get(name, kind_of(name)) == "trigger"
+        if time and name == device_column(rows, time):
+            continue
+        if time and is_clock(re.sub(r" \d+$", "", name)) and len(name) > 3:
+            columns.left_out[name] = f"the column {time} gives the time"
+        elif tagged and name != tagged:
+            columns.left_out[name] = "it describes the packets"
+        elif (
+            not known
+            and not marks
+            and rows.rows(0, 50).filled(name).null_count == min(len(rows), 50)
+            and not streams.is_filled(rows, name).any()
+        ):
+            columns.left_out[name] = "it is empty"
+        else:
+            numeric, marks = known or rows.holds_numbers(name), marks or fold(name) in _MARKING
+            columns.signals.extend([name] * numeric)
+            columns.marking.extend([name] * marks)
+            columns.text.extend([name] * (not numeric and not marks))
+    return columns
+
+
+def _samples(
+    rows: Table, time: str | None, numeric: list[str], events: Collection[np.ndarray], left_out: list[LeftOut]
+) -> tuple[Table, list[str]]:
+    """The rows that are samples."""
+    if events:
+        rows = rows.taken(np.flatnonzero(~np.any(list(events), axis=0)))
     if time is None:
-        rows, notes = _untimed(rows, numeric)
-    clock, started = clock_of(rows, time, fs)
-    signals = [(name, _signal(rows, name, clock, name in marking)) for name in numeric]
-    times = clock.signal(rows.lines).times() if set(marking) - set(numeric) else np.zeros(0)
-    markers = [
-        marker for name in marking if name not in numeric for marker in _changes(rows, name, times, 1 / clock.fs)
-    ]
-    if text := [name for name in others if name not in (*numeric, *marking) and not samples.is_descriptive(name)]:
-        notes.append(f"{rows.path}: left out {listing(text)}, as text and not a signal.")
-    notes += clock.notes(str(rows.path))
-    subject = _subject(rows, who) if who else None
-    return Recording(named_signals(signals), tuple(markers), started=started, subject=subject, notes=tuple(notes))
+        return _untimed(rows, numeric, left_out)
+    first = [rows.rows(0, 1).text(name)[0].as_py().strip() for name in rows.names]
+    if len(rows) > 2 and all(re.fullmatch(r"0([.,]0*)?", cell) for cell in first) and _is_dated(rows.rows(1, 3), time):
+        left_out.append(LeftOut(f"line {rows.lines[0]}", "it has only zeros, and no time", str(rows.path)))
+        return rows.rows(1), []
+    return rows, []
+
+
+def _is_dated(rows: Table, time: str) -> bool:
+    return dates.holds_moments(rows, time) or bool(dates.unix_scale(rows.numbers(time)))
+
+
+def _timing(rows: Table, time: str | None, fs: float | None, log: Log, derived: Sequence[str]) -> Timing:
+    """`derived` are the columns of a table without a waveform, which may have a row a beat."""
+    if time and derived and len(rows) > 1:
+        stamps = read_stamps(rows, time, sparse=True)
+        if stamps.scale and streams.is_beat_by_beat(rows, derived, stamps.values * stamps.scale):
+            why = "it has a row a beat or event, and so no steady rate"
+            raise NoSamples(rows.path, why, "Give the file with the signal that these come from.")
+    timing = clock_of(rows, time, fs, log.preamble.fs)
+    counter = None if time else rows.find(COUNTER)
+    if counter and rows.holds_numbers(counter) and (wrap := wrap_of(values := rows.numbers(counter))):
+        return timing._replace(clock=counted(values, timing.clock.fs, wrap))
+    return timing
+
+
+def _described(signal: Signal, name: str, stated: Mapping[str, str], log: Log) -> Signal:
+    unit = signal.unit or (log.preamble.unit if name in stated and log.preamble.word else "")
+    bad = f"it has no name, and is not one of the {log.preamble.count} channels that the file states"
+    return replace(signal, unit=unit, stated=stated.get(name), bad=bad * (name in log.uncounted))
+
+
+def _events(rows: Table, time: str, name: str, own: np.ndarray, lines: np.ndarray, times: np.ndarray) -> list[Marker]:
+    """Markers from rows of their own. Their stamps go on the clock that was fitted to those of the samples."""
+    (stamps, scale, _), sampled = read_stamps(rows, time, sparse=True), np.isin(rows.lines, lines)
+    scale = scale or np.ptp(times) / (np.ptp(stamps[sampled]) or 1)
+    onsets = (stamps - stamps[0]) * scale
+    onsets -= np.median(onsets[sampled] - times)
+    labels = as_text(np.array(rows.categories(name).by_row(), dtype=object)[own]).tolist()
+    return [Marker(round(at, 6), label, channel=name) for at, label in zip(onsets[own].tolist(), labels, strict=True)]
 
 
 def _holds_states(rows: Table, name: str) -> bool:
     return fold(name) in _STATES and len(rows.text(name).unique()) <= _MOST_STATES
 
 
-def _untimed(rows: Table, numeric: list[str]) -> tuple[Table, list[str]]:
+def _untimed(rows: Table, numeric: list[str], left_out: list[LeftOut]) -> tuple[Table, list[str]]:
     """Without times, nothing shows a row that is no sample, or a sample that has no row."""
     notes = []
     if len(gaps := np.flatnonzero(np.diff(rows.lines) > 1)):
         notes.append(
-            f"{rows.path}, line {rows.lines[gaps[0]] + 1}: blank rows are skipped. If they are lost samples, write NaN."
+            f"{rows.path}, line {rows.lines[gaps[0]] + 1}: blank rows are skipped, and not taken for lost samples."
         )
     first = [rows.rows(0, 1).text(name)[0].as_py().strip() for name in numeric]
     if len(rows) > 20 and first and all(cell.removesuffix(" samples") == str(len(rows) - 1) for cell in first):
-        return rows.rows(1), [*notes, f"{rows.place(0)}: left out this row, which counts the samples below it."]
+        left_out.append(LeftOut(f"line {rows.lines[0]}", "it counts the samples below it", str(rows.path)))
+        return rows.rows(1), notes
     return rows, notes
 
 
@@ -106,18 +243,23 @@ def _changes(rows: Table, name: str, times: np.ndarray, step: float) -> list[Mar
 
 
 def _markers_alone(rows: Table, time: str, name: str) -> Recording:
-    stamps, (labels, codes) = read_stamps(rows, time), rows.coded(name)
+    stamps = read_stamps(rows, time)
     seconds = stamps.values * (stamps.scale or 1)
     zero = seconds[0] if stamps.zero else 0
     markers = tuple(
-        Marker(float(at - zero), label) for at, label in zip(seconds, labels[codes].tolist(), strict=True) if label
+        Marker(float(at - zero), label, channel=name)
+        for at, label in zip(seconds, rows.coded(name).by_row(), strict=True)
+        if label
     )
-    return Recording({}, markers, started=stamps.zero and stamps.zero + pd.Timedelta(seconds=zero))
+    started = stamps.zero and stamps.zero + pd.Timedelta(seconds=zero)
+    return Recording({}, markers, started=started, reading=None if started else Reading("", 0.0))
 
 
 def _subject(rows: Table, column: str) -> str:
     (subject, *others), codes = rows.identifiers(column)
     if others:
-        problem = "a second subject begins. Give each recording a file, or add a `window` column."
+        problem = (
+            "a second subject begins. A recording is of one person, and a table of windows needs a `window` column."
+        )
         raise rows.error(int(np.argmax(codes > 0)), problem, column)
     return str(subject)

@@ -22,6 +22,11 @@ _TIME = r"(?P<hour>\d{1,2}):(?P<minute>\d\d?):(?P<second>\d\d(?:[.,:]\d+)?)\s*(?
 _ZONE = r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 _DATE = r"(?P<a>\d{1,4})(?P<mark>[-/.])(?P<b>\d{1,2})[-/.](?P<c>\d{1,4})[T_, ]+"
 _MOMENT = rf"^(?:{_DATE})?{_TIME}{_ZONE}$"
+# Such as 20240301140500250, 20240301T140500.25Z or 2024-03-01_14-05-00.
+_COMPACT = (
+    r"(20\d\d)[-_]?(0[1-9]|1[0-2])[-_]?([0-3]\d)[T_ -]?([0-2]\d)[-_.h]?([0-5]\d)[-_.m]?([0-5]\d)"
+    r"[-_.,]?(\d{3}|\d{6}|\b\d*|)(Z|[+]\d\d:?\d\d|)"
+)
 
 
 class Moments(NamedTuple):
@@ -45,15 +50,30 @@ def from_unix(values: np.ndarray, scale: float) -> Moments:
     return Moments((values - zero * round(1 / scale)) * scale, datetime.fromtimestamp(zero, UTC))
 
 
+def from_packed(values: np.ndarray) -> np.ndarray | None:
+    """Seconds from midnight, if these are times of day such as 140559.75. They leap by 40 at each full minute."""
+    if not len(values) or values.min() < 10_000 or values.max() >= 240_000 or (values % 100 >= 60).any():
+        return None
+    seconds = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+    steps, turns = np.diff(seconds), np.diff(values // 100) != 0
+    steady = turns.any() and np.median(steps) <= 2 and np.median(steps[turns]) <= 2
+    return seconds if steady and turns.mean() < 0.1 and (values // 100 % 100 < 60).all() else None
+
+
 def holds_moments(table: Table, name: str) -> bool:
     if table.holds_numbers(name):
-        return False
-    return any(re.search(r"\d:\d\d", cell) for cell in table.filled(name).drop_null()[:5].to_pylist())
+        first = [cell.strip() for cell in table.text(name)[:5].to_pylist()]
+        return any(first) and all(re.fullmatch(_COMPACT, cell) for cell in filter(None, first))
+    cells = table.filled(name).drop_null()[:5].to_pylist()
+    return any(re.search(r"\d:\d\d", cell) or re.fullmatch(_COMPACT, cell) for cell in cells)
 
 
 def read_moments(table: Table, name: str) -> Moments:
     """A column such as `2024-03-01 14:05:00.250+01:00`, `01.03.2024 14:05:00` or `2:05:00 PM`."""
     cells = _with_months_as_numbers(table.filled(name).combine_chunks())
+    if re.fullmatch(_COMPACT, "".join(cells.drop_null()[:1].to_pylist())):
+        cells = pc.replace_substring_regex(cells, f"^{_COMPACT}$", r"\1-\2-\3 \4:\5:\6.\7 \8")
+        cells = pc.utf8_rtrim_whitespace(pc.replace_substring(cells, ". ", " "))
     # Spreadsheets leave out the seconds of a date when they are zero.
     cells = pc.replace_substring_regex(cells, r"(\d[T ]\d{1,2}:\d\d)$", r"\1:00")
     if re.match(r"0 days |\d\d?:\d\d[.,]", "".join(cells.drop_null()[:1].to_pylist())):  # Elapsed times.
@@ -68,7 +88,7 @@ def read_moments(table: Table, name: str) -> Moments:
     unread[present] |= (hour > 24) | (minute > 59) | (second >= 61) | (dated != dated[:1])
     if unread.any():
         row = int(unread.argmax())
-        problem = f"{cells[row].as_py()[:40]!r} is not a time like 2024-03-01 14:05:00.25 or 14:05:00.25. Correct it."
+        problem = f"{cells[row].as_py()[:40]!r} is not a time like 2024-03-01 14:05:00.25 or 14:05:00.25."
         raise table.error(row, problem, name)
     half = pc.utf8_lower(found.field("half")).to_numpy(zero_copy_only=False)
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "pm"))

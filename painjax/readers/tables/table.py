@@ -11,30 +11,36 @@ import pyarrow.csv
 
 from painjax.data.units import parse_unit
 from painjax.errors import PainjaxError
+from painjax.readers.damage import NoSamples
 from painjax.readers.tables import typed
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.text import Header, find_header, fold, read_utf8
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet", ".pq", ".gz")
 _UNIT = re.compile(r"[(\[][^\d]+[)\]]|[µμumn]?[sSV]|sec|seconds|mm|Hz|bpm|°C|%|a\.u\.|years|-")
+_AGAIN = "The line seems damaged. Copy or export the file again."
 _SPACED = re.compile(rb" *(?:(?:[+-]?[\d.]+(?:e[+-]?\d+)?|nan) +)+(?:[+-]?[\d.]+(?:e[+-]?\d+)?|nan) *", re.IGNORECASE)
+
+
+class RaggedRow(PainjaxError):
+    """A row has another number of cells than the header."""
 
 
 def read_header(path: Path, expect: Collection[str] = ()) -> list[str]:
     if typed.is_parquet(path):
         return typed.parquet_names(path)
-    return find_header(path, _tabs_for_spaces(read_utf8(path, head_only=True)), expect).names
+    return find_header(path, tabs_for_spaces(read_utf8(path, head_only=True)), expect, as_written=True).names
 
 
 def read_table(path: Path, expect: Collection[str] = (), numbered: bool = False) -> Table:
     """`expect` are names that tell the header from a title; `numbered` says that columns are named by numbers."""
     if typed.is_parquet(path):
         return typed.read_parquet(path)
-    data = _tabs_for_spaces(read_utf8(path))
+    data = tabs_for_spaces(read_utf8(path))
     return table_below(path, data, find_header(path, data, expect, numbered), numbered)
 
 
-def _tabs_for_spaces(data: bytes) -> bytes:
+def tabs_for_spaces(data: bytes) -> bytes:
     """For columns of numbers with only spaces between them, as `numpy.savetxt` writes them."""
     rows = data[: 1 << 16].split(b"\n", 40)[1:-1][-10:]
     if not rows or not all(_SPACED.fullmatch(row) for row in rows):
@@ -59,7 +65,7 @@ def table_below(path: Path, data: bytes, header: Header, numbered: bool = False)
     if not keep.all():
         cells, lines = cells.filter(keep), lines[keep]
     if not len(lines):
-        raise PainjaxError(f"{path} has a header, on line {header.line}, and no rows. Export it again.")
+        raise NoSamples(path, f"it has a header, on line {header.line}, and no rows", "Export it again.")
     columns = {}
     for position, (name, column) in enumerate(zip(header.names, cells.columns, strict=True)):
         if name and not re.fullmatch(r"Unnamed: \d+", name):
@@ -112,19 +118,19 @@ def _parse(path: Path, data: bytes, header: Header) -> tuple[pa.Table, np.ndarra
         raise PainjaxError(f"{path} cannot be read as a table ({error}). Check its quotes and line ends.") from None
     lines = header.line + 1 + np.delete(np.arange(len(cells) + len(skipped)), skipped)
     if quoted and len(cells) and "\n" in cells.columns[-1][-1].as_py() and data.count(b'"') % 2:
-        raise PainjaxError(f"{path}, line {lines[-1]}: a quote opens here and never closes. Close or remove it.")
+        raise PainjaxError(f"{path}, line {lines[-1]}: a quote opens here and never closes. Copy or export it again.")
     return cells, lines
 
 
 def _ragged(path: Path, header: Header, row: pyarrow.csv.InvalidRow, data: bytes) -> PainjaxError:
     if row.actual_columns > row.expected_columns:
         commas = header.separator == ","
-        remedy = "With decimal commas, separate the columns by semicolons or tabs." if commas else "Correct the line."
+        remedy = "With decimal commas, separate the columns by semicolons or tabs." if commas else _AGAIN
     elif data.rstrip().endswith(row.text.rstrip().encode()):
-        remedy = "The file seems cut short. Copy or export it again, or remove this line."
+        remedy = "The file seems cut short. Copy or export it again."
     else:
-        remedy = "Give every row a cell for each column."
-    return PainjaxError(
+        remedy = f"Nothing shows which are missing. {_AGAIN}"
+    return RaggedRow(
         f"{path}, line {header.line + row.number}: {row.actual_columns} cells, "
         f"but the header has {row.expected_columns}. {remedy}"
     )

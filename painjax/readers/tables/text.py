@@ -8,12 +8,15 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from painjax.console import warn
 from painjax.errors import PainjaxError
+from painjax.readers.damage import NoSamples
 from painjax.readers.tables.packed import GZIP, ZIP, read_bytes, read_workbook
+from painjax.readers.tables.preamble import is_statement
 
 HEAD_BYTES = 1 << 20
 _HEAD_LINES = 100
@@ -25,12 +28,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_MOMENT = re.compile(
+    r"([\d/.-]+[T_ ]+)?\d\d?:\d\d[\d:.,]*\s*([AP]M|Z|UTC|[+-][\d:]+)?|\d{8}[T_ ][\d.]{6,}", re.IGNORECASE
+)
+_COMMENTS = ("#", "%", "//")
 
 
 class Header(NamedTuple):
     line: int  # Counted from 1.
     separator: str
     names: list[str]  # One a field of the rows below; "" where a column has no name.
+    named: bool = True  # If not, the table has no header, and `line` is the one above its first row.
 
 
 def tidy(text: str) -> str:
@@ -117,42 +125,90 @@ def _from_code_page(path: Path, data: bytes) -> bytes:
     return text.encode()
 
 
-def find_header(path: Path, data: bytes, expect: Collection[str] = (), numbered: bool = False) -> Header:
-    """The header, below any title. `expect` are names it may hold; `numbered` lets its names be numbers."""
+def find_header(
+    path: Path, data: bytes, expect: Collection[str] = (), numbered: bool = False, as_written: bool = False
+) -> Header:
+    """The header, below any title.
+
+    `expect` are names it may hold, `numbered` lets its names be numbers, and `as_written` lets there be none.
+    """
     head = data[:HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
     lines = {number: line.decode(errors="replace") for number, line in enumerate(head, 1) if line.strip(b' \t;,|"')}
     lines = {number: line for number, line in lines.items() if not line.startswith(("sep=", '"sep='))}
     if not lines:
-        raise PainjaxError(f"{path} is empty. It needs a header line and rows of values.")
+        raise NoSamples(path, "it is empty", "It needs a header line and rows of values.")
+    lines = {number: line for number, line in lines.items() if not is_statement(line)} or lines
     expected = {fold(name) for name in expect}
     text = "".join(lines.values())
     readings = [_read_with(mark, lines, expected, numbered) for mark in _SEPARATORS if mark in text or mark == "\t"]
-    found = [reading for reading in readings if reading is not None]
+    found = [reading for reading in readings if reading is not None and (as_written or reading[1].named)]
     if not found:
-        raise PainjaxError(f"{path}, line {min(lines)}: there is no header. Add a line that names the columns.")
-    return max(found, key=lambda reading: reading[0])[1]
+        raise PainjaxError(f"{path}, line {min(lines)}: there is no header. Export it with its columns' names.")
+    header = max(found, key=lambda reading: reading[0])[1]
+    rows = [line for number, line in lines.items() if number > header.line]
+    if header.named or not _may_be_decimals(path, rows):
+        return header
+    return Header(next(number for number, line in lines.items() if is_number(line.strip())) - 1, "\t", [""], False)
+
+
+def _may_be_decimals(path: Path, rows: list[str]) -> bool:
+    """Whether rows such as `5,25` are one number each, where no header shows how many columns there are."""
+    pairs = [re.fullmatch(r"(-?\d+)(?:,(\d+))?", row.strip()) for row in rows]
+    if not all(pairs) or not any("," in row for row in rows):
+        return False
+    whole, rest = ([pair[side] or "00" for pair in pairs if pair] for side in (1, 2))
+    if any(len(digits) > 1 and digits.startswith("0") for digits in rest):
+        return True
+    if len(whole) > 2 and all(int(one) < int(other) for one, other in pairwise(whole)):  # Times, or a counter.
+        return False
+    raise PainjaxError(
+        f"{path}: there is no header, so {rows[0].strip()!r} may be two columns or one with a decimal comma. "
+        "Export it with its columns' names."
+    )
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_MOMENT.fullmatch(cell))
+
+
+def _shape(row: list[str]) -> tuple[bool, ...]:
+    """Which cells hold text."""
+    return tuple(cell.lower() not in ("", "nan", "n/a") and not _is_value(cell) for cell in map(str.strip, row))
 
 
 def _read_with(
     separator: str, lines: dict[int, str], expected: set[str], numbered: bool
-) -> tuple[tuple[int, bool, float], Header] | None:
+) -> tuple[tuple[int, int, float], Header] | None:
     """The header if cells are split at `separator`, with a score for how well that fits."""
     rows = {number: cells_of(line, separator) for number, line in lines.items()}
-    width = Counter(map(len, list(rows.values())[len(rows) // 2 :])).most_common(1)[0][0]
-    candidates = []
+    later = list(rows.values())[len(rows) // 2 :]
+    width = Counter(map(len, later)).most_common(1)[0][0]
+    shape = Counter(map(_shape, later[-5:])).most_common(1)[0][0]
+    candidates: list[tuple[int, bool, bool, int]] = []
+    first = None
     for number, row in rows.items():
         named = [cell for cell in map(tidy, row) if cell]
-        if not numbered and all(is_number(part.strip()) for cell in named for part in re.split("[,;|]", cell)):
-            break
         hits = len(expected & {fold(cell) for cell in named})
-        fits = len(named) <= width and 2 * len(named) > width and not lines[number].startswith("#")
-        if hits or fits or (len(named) == 1 and len(row) == width == 2 and not row[0].strip()):
-            candidates.append((hits, -number))
-        if fits and any(map(is_number, named)):
+        only_numbers = all(is_number(part.strip()) for cell in named for part in re.split("[,;|]", cell))
+        if not numbered and (only_numbers or (not hits and _shape(row) == shape and any(map(_is_value, named)))):
+            if len(row) < width and not candidates:  # A bare number above the header, or a row that was caught late.
+                continue
+            first = number
+            break
+        most = len(named) > width / 2 and not lines[number].startswith(_COMMENTS[: 3 if len(row) < width else 1])
+        fits = most and len(named) <= width and not (width == 1 and lines[number].startswith(_COMMENTS))
+        # A logger may leave the last cells off most rows.
+        longer = most and 1 < width < len(named) <= 1.5 * width
+        if hits or fits or longer or (len(named) == 1 and len(row) == width == 2 and not row[0].strip()):
+            candidates.append((hits, not longer, numbered or not any(map(is_number, named)), -number))
+        if fits and any(map(is_number, named)) and (numbered or hits or _shape(row) == shape):
             break  # The values have begun.
     if not candidates:
-        return None
-    hits, line = max(candidates)
+        if first is None:
+            return None
+        share = _share_of_values([row for number, row in rows.items() if number >= first][:5])
+        return (0, 1 if share > 0.5 else -1, share + width / 1e6), Header(first - 1, separator, [""] * width, False)
+    hits, *_, line = max(candidates)
     names = [tidy(cell) for cell in rows[-line]]
     names[0] = names[0].removeprefix("#").strip()  # As numpy.savetxt writes a header.
     while len(names) > width and not names[-1]:
@@ -160,9 +216,15 @@ def _read_with(
     below = [row for number, row in rows.items() if number > -line][:5]
     if below and all(not cell.strip() for row in below for cell in row[len(names) :]):
         names += [""] * (width - len(names))
-    cells = [cell for row in below for cell in map(str.strip, row) if cell]
-    numeric_share = sum(map(is_number, cells)) / max(len(cells), 1)
-    return (hits, len(names) > 1, numeric_share), Header(-line, separator if len(names) > 1 else "\t", names)
+    share = _share_of_values(below)
+    # A reading without a header comes before one that finds a single column of text.
+    rank = 3 if len(names) > 1 else 2 * (share > 0.5)
+    return (hits, rank, share), Header(-line, separator if len(names) > 1 else "\t", names)
+
+
+def _share_of_values(rows: list[list[str]]) -> float:
+    cells = [cell for row in rows for cell in map(str.strip, row) if cell]
+    return sum(map(_is_value, cells)) / max(len(cells), 1)
 
 
 def cells_of(line: str, separator: str) -> list[str]:

@@ -1,0 +1,53 @@
+"""The MATLAB exports of AcqKnowledge and LabChart, through SciPy. They are told by the names of their variables."""
+
+import math
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from types import ModuleType
+
+import scipy
+
+from painjax.data.recording import Recording
+from painjax.readers import limits
+from painjax.readers.damage import damaged, reading
+from painjax.readers.formats.matlab import acq, labchart
+
+_BYTES_A_VALUE = 24  # As it is loaded, scaled and joined.
+_LARGEST_TRIED = 10**7  # Values.
+
+
+def _writer(names: Collection[str]) -> ModuleType | None:
+    return next((module for module in (acq, labchart) if module.wrote(names)), None)
+
+
+def is_export(path: Path) -> bool:
+    """Whether a MATLAB file is one of these, or what is left of one. Any other may be a task's log."""
+    with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
+        try:
+            shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
+            if _writer(shapes):
+                return True
+            if not shapes or not all(name.startswith(acq.VARIABLES + labchart.VARIABLES) for name in shapes):
+                return not shapes
+            if math.prod(shapes[last := list(shapes)[-1]]) > _LARGEST_TRIED:
+                return True
+            scipy.io.loadmat(stream, variable_names=[last])
+        except NotImplementedError:  # Version 7.3, which neither program writes.
+            return False
+        except Exception:
+            return True
+    return len(shapes) > 1 and "data" in shapes
+
+
+def read(path: Path) -> Recording:
+    with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
+        shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
+        size = _BYTES_A_VALUE * sum(map(math.prod, shapes.values()))
+        limits.check_memory(f"{path}, unpacked,", size, "Export fewer channels, or a shorter selection.")
+        variables = scipy.io.loadmat(stream)
+        if (writer := _writer(variables)) is None:
+            raise damaged(
+                path, "it lacks the variables with which AcqKnowledge and LabChart give the rate and channels"
+            )
+        return writer.from_variables(path, variables)
