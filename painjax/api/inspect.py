@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Container, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -24,15 +25,13 @@ from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.readers.channels import lacks_all
-from painjax.readers.folders import files_under
 from painjax.readers.options import CuttingOptions, Pairs, UnclearCutting, pairs_in
 from painjax.readers.recordings import check_renamed, is_recording, renamed
 from painjax.readers.study.contents import Study, study_in, study_of
 from painjax.readers.study.cutting import rate_of
 from painjax.readers.study.design import label_of
-from painjax.readers.study.events import events_tables
 from painjax.readers.study.subjects import UnclearSubjects
-from painjax.readers.study.suggestion import Flags, Seen, suggest
+from painjax.readers.study.suggestion import Flags, Seen, Suggestion, suggest
 from painjax.readers.study.survey import describe, look_at
 from painjax.readers.study.windows import load_study
 from painjax.settings import names_in
@@ -89,31 +88,38 @@ def inspect(
     flags = {"fs": fs, "rename": ",".join(map("=".join, names.items())), "events": table and str(table)}
     given: Flags = {name: value for name, value in (flags | {"timezone": timezone}).items() if value}
     options = CuttingOptions(fs=fs, rename=names, timezone=timezone)
-    single, is_folder = not is_dataset(data) and is_recording(data), path is not None and path.is_dir()
-    if not single and not is_folder:
+    if path is not None and path.is_dir():
+        return _of_folder(path, options, table, wanted, drawing, given)
+    if is_dataset(data) or not is_recording(data):
         if others := sorted(given.keys() - {"fs"}):
             raise PainjaxError(f"--{others[0]} is for recordings, and these are windows. Leave it out.")
         return _of_task(load_windows(data, fs), wanted, drawing)
-    if path is None:
-        if table:
-            raise PainjaxError("An events table names its recordings by their files. Give a path.")
-        return _of_study(None, study_of([data], options), wanted, drawing, given, single)
-    single = single and not (is_folder and events_tables(files_under(path)))
-    if is_folder and not single and not table:
-        with suppress(UnclearCutting):
-            study = study_in(path, options)
-            # Whether it can be cut as it stands shows late, and then its warnings must not come twice.
-            windows = load_study(study, quiet=True)
-            for note in study.notes:
-                warn(note)
-            return _of_task(windows, wanted, drawing) | study.account.summary(windows.subjects)
+    if path is None and table:
+        raise PainjaxError("An events table names its recordings by their files. Give a path.")
+    study = study_in(path, options, table) if path else study_of([data], options)
+    return _of_study(path, study, wanted, drawing, given, single=True)
+
+
+def _of_folder(
+    path: Path, options: CuttingOptions, table: Path | None, wanted: Sequence[str], figure: Path | None, given: Flags
+) -> dict[str, Any]:
+    """Its windows if it says how to cut them, and otherwise its recordings."""
     try:
         study = study_in(path, options, table)
     except UnclearSubjects as error:
         study = study_in(path, replace(options, subject=_FIRST_FOLDER), table)
         study.notes.append(str(error))
-        given["subject"] = _FIRST_FOLDER
-    return _of_study(path, study, wanted, drawing, given, single and len(study.recordings) == 1)
+        given = given | {"subject": _FIRST_FOLDER}
+    single = len(study.recordings) == 1 and (table is not None or not study.recordings[0].events)
+    if not single and given.keys() <= {"fs", "timezone"}:
+        # Whether it can be cut shows late, and by then the notes and the account are those of the attempt.
+        attempt = replace(study, notes=list(study.notes), account=deepcopy(study.account))
+        with suppress(UnclearCutting):
+            windows = load_study(attempt, quiet=True)
+            for note in attempt.notes:
+                warn(note)
+            return _of_task(windows, wanted, figure) | attempt.account.summary(windows.subjects)
+    return _of_study(path, study, wanted, figure, given, single)
 
 
 def _of_task(windows: Windows, wanted: Sequence[str], figure: Path | None) -> dict[str, Any]:
@@ -214,10 +220,8 @@ def _of_study(
     if lacking and not seen:
         raise lacking
     found = [describe(one) | {"subject": listing(one.entry.subjects_in(one.outline))} for one in seen]
-    command, lost = None, {}
-    if path:
-        command, lost, problem = suggest(path, study, seen, given)
-        study.notes += [f"As they stand, these recordings cannot be cut. {problem}"] * bool(problem)
+    command, lost, problem = suggest(path, study, seen, given) if path else Suggestion(None, {})
+    study.notes += [f"As they stand, these recordings cannot be cut. {problem}"] * bool(problem)
     common = study.account.summary(()) | {"lost_subjects": lost, "notes": list(dict.fromkeys(study.notes))}
     return (whole | found[0] if single else {"name": study.name, "recordings": found}) | common | {"command": command}
 

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from painjax.data.sensors import NOT_BODILY, kind_of, meaning_of
+from painjax.data.sensors import NOT_BODILY, meaning_of
 from painjax.errors import PainjaxError
 from painjax.readers.formats import table
 from painjax.readers.tables import samples
@@ -23,14 +24,26 @@ _TRIED = 3
 
 
 def header_in(path: Path) -> list[str]:
-    try:
-        return read_header(path, table.EXPECTED)
-    except PainjaxError:
-        return []
+    return _head(path, _version(path))[0]
 
 
 def names_a_signal(path: Path) -> bool:
-    return any(kind_of(name) not in (None, *NOT_BODILY) for name in header_in(path))
+    return _head(path, _version(path))[1]
+
+
+def _version(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(maxsize=4096)
+def _head(path: Path, version: tuple[int, ...]) -> tuple[list[str], bool]:
+    """Sorting a folder asks for these many times."""
+    named = bool(table.sensors_in(path) - set(NOT_BODILY))
+    try:
+        return read_header(path, table.EXPECTED), named
+    except PainjaxError:
+        return [], named
 
 
 def with_samples(tables: Iterable[Path]) -> set[Path]:

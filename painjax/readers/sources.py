@@ -115,11 +115,11 @@ def _kinds(files: Sequence[Path]) -> tuple[dict[Path, str], dict[Path, str]]:
         name = path.name.lower()
         if not path.is_file():
             left[path] = "it is a link to nothing, or no ordinary file"
+        elif re.fullmatch(f"{EVENTS}|{PARTICIPANTS}", name):
+            continue
         elif not aside.isdisjoint(path.parents):
             left[path] = "its folder is for other things than raw recordings"
-        elif (
-            re.fullmatch(f"{EVENTS}|{PARTICIPANTS}", name) or _READ_WITH_A_RECORDING.fullmatch(name) or header_of(path)
-        ):
+        elif _READ_WITH_A_RECORDING.fullmatch(name) or header_of(path):
             continue
         elif re.fullmatch(bids.SIDE_TABLES, name) or name.endswith(".json"):
             left[path] = "it describes the study, and holds no recording"

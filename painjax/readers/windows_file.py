@@ -91,8 +91,8 @@ def is_own_windows_file(path: Path) -> bool:
 
 def _arrays_of(windows: Windows) -> dict[str, Any]:
     """Metadata that is named like one of the file's own arrays, as an events table's `start` may be, is kept apart."""
-    meta = {f"meta_{key}" if key in (*_FIELDS, "units") else key: values for key, values in windows.meta.items()}
-    return meta | {field: getattr(windows, field) for field in _FIELDS if getattr(windows, field) is not None}
+    own = {field: getattr(windows, field) for field in _FIELDS if getattr(windows, field) is not None}
+    return {f"meta_{key}" if key in (*own, "classes", "units") else key: one for key, one in windows.meta.items()} | own
 
 
 def write_windows_file(path: Path, windows: Windows) -> None:

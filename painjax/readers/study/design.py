@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from math import floor
+from math import ceil, floor
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from painjax.readers.tables import samples
 from painjax.readers.tables.text import fold
 
 _SLACK = 1e-6
+Span = tuple[float, float]
 
 
 class Planned(NamedTuple):
@@ -101,9 +102,10 @@ def classified(events: Sequence[Event], markers: Mapping[str, str]) -> list[Even
 
 
 def plan(
-    events: Sequence[Event], options: CuttingOptions, length: float, offset: float, end: float, notes: list[str]
+    events: Sequence[Event], options: CuttingOptions, length: float, offset: float, span: Span, notes: list[str]
 ) -> list[Planned]:
-    """The windows to cut from one recording, which ends at `end`. A block beyond that keeps one, to be reported."""
+    """The windows to cut from one recording, which lasts for `span`. Some lie outside that, to be reported."""
+    begin, end = span
     chosen = [event for event in (classified(events, options.markers) if options.markers else events) if event]
     stops = [event.onset + offset + length for event in chosen]
     if options.blocks:
@@ -124,7 +126,10 @@ def plan(
             first, step = event.onset + offset, options.step or length
             count = floor((min(stop, end) - first - length) / step + _SLACK) + 1
             block = event._replace(meta=event.meta | {"block": float(number + 1)})
-            windows += [Planned(first + at * step, block, "block") for at in range(1 if first >= end else count)]
+            # One that begins years early needs only enough windows to show that most are outside.
+            early = min(max(ceil((begin - first) / step), 0), count)
+            places = range(1) if first >= end else range(max(2 * early - count - 1, 0), count)
+            windows += [Planned(first + at * step, block, "block") for at in places]
             if count < 1 and first < end:
                 notes.append(
                     f"{event.place}: its block ends after {max(min(stop, end) - event.onset, 0):.3g} s, "

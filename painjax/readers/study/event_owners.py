@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 from painjax.errors import PainjaxError, listing
@@ -39,8 +40,8 @@ def with_their_events(
         # Where one recording is given, a table of the whole study holds other people's rows too.
         if others:
             events = [one for one in events if names.matching(one.recording or one.subject or "", path)] or events
+        beside = [source for source in sources if path.parent in (source.path, source.path.parent)]
         for event in events:
-            beside = [source for source in sources if path.parent in (source.path, source.path.parent)]
             if event.recording is None and in_bids and path.absolute() in sidecars_of:
                 owners = sidecars_of[path.absolute()]
             elif (name := event.recording if event.recording is not None else stem or event.subject) is not None and (
@@ -71,6 +72,7 @@ class _Names:
             if not re.fullmatch(f"{EVENTS}|{PARTICIPANTS}", path.name.lower()):
                 for name in {path.name, sidecars.stem_of(path), sidecars.run_of(path) or path.name}:
                     self._files[tidy(name).casefold()].append(path)
+        self._format_of = cache(format_of)
         self._known: dict[tuple[str, Path], list[Source]] = {}
 
     def matching(self, name: str, table: Path) -> list[Source]:
@@ -103,7 +105,7 @@ class _Names:
         matches = self.matching(name, table)
         if not matches:
             raise PainjaxError(f"{place}: no recording named {name!r} was found. Correct the name, or add the file.")
-        if matches[0].path.is_file() and not format_of(matches[0].path):
+        if matches[0].path.is_file() and not self._format_of(matches[0].path):
             raise PainjaxError(f"{place}: {unknown_format(matches[0].path)}")
         if len(matches) > 1:
             raise PainjaxError(

@@ -1,5 +1,6 @@
 """Events and windows that do not fit their recording, and the likely cause."""
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
@@ -98,7 +99,7 @@ def doubt_of_zone(events: Sequence[Event], recording: Recording) -> list[str]:
 def left_out(
     recording: Recording, planned: Sequence[Planned], cuts: Cuts, seconds: float, from_table: bool
 ) -> list[str]:
-    """Notes on the windows that did not fit. If most of a table's events have none that does, that is an error."""
+    """Notes on the windows that did not fit. If most of a table's events do not, that is an error."""
     first, last = recording.span
     outside = [planned[at] for at in cuts.outside]
     problems = [
@@ -107,9 +108,9 @@ def left_out(
         f"{', or outside one of its signals' * (first <= start <= last - seconds)}."
         for start, event, _ in outside
     ]
-    placed = {planned[at].event.place for at in (*cuts.kept, *cuts.broken) if planned[at].kind != "baseline"}
+    every, missed = (Counter(one.event.place for one in own if one.kind != "baseline") for own in (planned, outside))
     events = {window.event.place: window.event for window in planned if window.kind != "baseline"}
-    strays = [event for place, event in events.items() if place not in placed]
+    strays = [event for place, event in events.items() if 2 * missed[place] > every[place]]
     most = 2 * len(strays) > len(events)
     cause, zone = likely_cause(strays, recording, most) if strays else ("", None)
     if from_table and most:
@@ -123,7 +124,7 @@ def left_out(
     if len(problems) > _MOST_LISTED:
         notes.append(f"{recording.name}: in all, {len(problems)} of {len(planned)} windows are outside it.")
     if strays:
-        notes.append(f"{recording.name}: {len(strays)} of {len(events)} events give no window. {cause}")
+        notes.append(f"{recording.name}: {len(strays)} of {len(events)} events do not fit. {cause}")
     if cuts.broken:
         starts = listing((f"{planned[at].start:g}" for at in cuts.broken), _MOST_LISTED)
         notes.append(

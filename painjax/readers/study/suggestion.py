@@ -106,7 +106,9 @@ def _designs(seen: Sequence[Seen]) -> Iterator[Flags]:
     classes: Flags = {"markers": _classes(labels)} if labels else {}
     ends = [label for label in labels if _ENDS.search(label) and _stem(label) in map(_stem, _begins(labels))]
     if ends and gap >= _LONG_SECONDS and not any("," in label for label in ends):
-        begun = ",".join(f"{label}={_stem(label) or 'block'}" for label in _begins(labels))
+        begun = ",".join(
+            f"{label}={_stem(label).removeprefix('marker').strip('_') or 'block'}" for label in _begins(labels)
+        )
         yield {"markers": begun, "until": ",".join(ends)} | blocks
     if durations and np.median(durations) >= _LONG_SECONDS:
         yield classes | blocks

@@ -118,10 +118,12 @@ class _Cutter:
         unused += recording.left_out
         events, from_table = self._events_of(entry, recording)
         if options.markers and not any(design.keys_for(events, options.markers)):
-            return self._pass_over(entry, recording, "it has none of these markers")
+            self._pass_over(entry, recording, "it has none of these markers")
+            return None
         if not from_table and options.channels and (lacking := lacks_all(recording, options.channels)):
             self._lacking = lacking
-            return self._pass_over(entry, recording, "it has none of these channels")
+            self._pass_over(entry, recording, "it has none of these channels")
+            return None
         if self._channels is None:
             self._channels = SharedChannels(recording, options.channels)
         signals = self._channels.of(recording, notes)
@@ -132,7 +134,7 @@ class _Cutter:
         first, end = max(signal.start for signal in signals), min(signal.stretches[-1].stop for signal in signals)
         if not (from_table or options.markers or recording.epochs):
             events = [Event(first, "", {}, recording.name, lasts=end - first)]  # One block, without a label.
-        planned = design.plan(events, options, size / fs, offset, end, notes)
+        planned = design.plan(events, options, size / fs, offset, (first, end), notes)
         cuts = cut(recording.name, signals, [window.start for window in planned], size, fs)
         notes += left_out(recording, planned, cuts, size / fs, from_table)
         for why, which in (("they lie outside it", cuts.outside), ("they touch a break in time", cuts.broken)):

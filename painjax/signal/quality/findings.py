@@ -1,5 +1,6 @@
 """What the signals' quality says about a study."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -31,11 +32,14 @@ def check_quality(windows: Windows) -> list[Finding]:
 
 
 def inverted_pulses(windows: Windows) -> Iterator[Finding]:
+    together = defaultdict(list)
     for name, subjects in inverted_subjects(windows, UprightPulse().fit(windows)).items():
+        together[tuple(subjects)].append(name)
+    for who, names in together.items():
         yield Finding(
             "inverted pulse",
-            f"{name} is upside down in subject {listing(subjects)}: it falls at each beat, as received light does. "
-            "It is turned over for its features, its heart rate and its quality.",
+            f"The pulse in {listing(names)} is upside down in subject {listing(who)}: it falls at each beat, as "
+            "received light does. It is turned over for its features, its heart rate and its quality.",
             warning=False,
         )
 

@@ -21,7 +21,7 @@ _USUAL_LEVEL = 5.0
 def as_skin(windows: Windows, channel: str) -> Traces:
     """In microsiemens, with a level. Where the data lacks either, each person is given a usual one."""
     unit = windows.unit_of(channel)
-    x = np.array(in_microsiemens(windows.X[:, :, windows.channels.index(channel)], unit), dtype=np.float32)
+    x = np.array(in_microsiemens(windows.X[:, :, windows.channels.index(channel)], unit), dtype=np.float64)
     unknown_unit = (unit is not None and not convertible(unit)) or implausible_eda("EDA", x)
     for rows in rows_by_subject(windows).values():
         own = x[rows, :: max(1, windows.length // 32)]
