@@ -159,10 +159,10 @@ def _checked(windows: Windows, channels_named: bool) -> dict[str, Any]:
     used = windows.pick(own or windows.channels)
     if 0 < used.labelled.sum() < len(used):
         used = used.take(used.labelled)
-    found = [*about_columns(foreign, used.channels), *check_windows(used, foreign), *labels.unclear_order(used)]
+    found = [*about_columns(foreign, used.channels), *check_windows(used, foreign), *check_quality(used)]
+    found += labels.unclear_order(used)
     if len(used.subjects) > 1 and used.labelled.all() and len(np.unique(used.y)) > 1:
         found += labels.untrained_classes(used, make_folds(used, "loso", 0))
-    found += check_quality(used)
     tell(found)
     left_out = {name: reason for name, reason in foreign.items() if name not in used.channels}
     return {"findings": [asdict(finding) for finding in found], "left_out": left_out}
