@@ -25,7 +25,6 @@ _TYPES = {
     "ecog|seeg|dbs|csd": "eeg",
     "sysclock|syst|chpi|ias|exci|hlu": "housekeeping",
     "magn": "magnetism",
-    "resp": "resp",
     "stim|trig|.*markers?": "trigger",
 }
 

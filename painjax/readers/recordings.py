@@ -29,12 +29,13 @@ from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.sources import Source, find_sources, is_windows_table, names_windows, source_at
 from painjax.readers.study.events import on_clock, read_events
 from painjax.readers.tables.dates import in_zone, zone_named
-from painjax.readers.tables.streams import WAVEFORMS
+from painjax.readers.tables.streams import WAVEFORMS, sensor_of_file
 from painjax.readers.tables.timing import OtherRate
 from painjax.readers.tables.typed import table_from_frame
 
 Samples = Float[np.ndarray, "time channel"]
 _WITHOUT_A_RATE = ("table", "shimmer", "bids")  # Their readers take the user's.
+_DERIVED = ("heart rate", "beat intervals")  # A device computes these from a signal that it also saves.
 _MOSTLY = 0.85  # A line that is on for more of the time may be one that rests high.
 
 
@@ -155,10 +156,14 @@ def _read_part(path: Path, fs: float | None) -> Recording:
             return _read_file(path, fs)
         except OtherRate:
             return _read_file(path, None)
-    except NoSamples as error:
-        if not table.sensors_in(path).isdisjoint(WAVEFORMS):
+    except PainjaxError as error:
+        if isinstance(error, NoSamples) and table.sensors_in(path).isdisjoint(WAVEFORMS):
+            why = error.why
+        elif sensor_of_file(path) in _DERIVED and format_of(path) == "table":
+            why = f"it cannot be read ({str(error).removeprefix(str(path)).strip(' ,:.')})"
+        else:
             raise
-        return Recording({}, left_out=(LeftOut(path.name, error.why, str(path.parent)),))
+        return Recording({}, left_out=(LeftOut(path.name, why, str(path.parent)),))
 
 
 def _read_file(path: Path, fs: float | None) -> Recording:

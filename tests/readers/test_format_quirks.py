@@ -127,6 +127,8 @@ def test_an_e4_file_with_an_added_header_or_dates(tmp_path):
     session = devices.e4(tmp_path / "s01")
     alone = devices.text(tmp_path / "skin.csv", "eda\n" + (session / "EDA.csv").read_text())
     np.testing.assert_array_equal(read_recording(alone, 4).signals["eda"].values, EDA[::8])
+    devices.text(alone, "My study\nWrist, left\n\n" + alone.read_text())
+    np.testing.assert_array_equal(read_recording(alone, 4).signals["eda"].values, EDA[::8])
     devices.text(session / "EDA.csv", "2023-11-14 22:13:18\n4.0\n" + devices.rows(EDA[::8]))
     devices.text(session / "tags.csv", "")
     recording = read_recording(session / "BVP.csv")

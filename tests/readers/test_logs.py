@@ -185,9 +185,23 @@ def test_a_file_for_each_sensor_is_placed_by_the_sensors_clock(tmp_path):
     assert (left_out(recording), recording.notes) == (["Band_PPI.txt", "Band_HR.txt"], ())
 
 
+def test_a_devices_summaries_are_read_or_listed(tmp_path):
+    seconds, head = MOMENTS[::FS].strftime("%Y-%m-%dT%H:%M:%S.%f"), "Phone timestamp;HR [bpm];HRV [ms];\n"
+    body = "".join(f"{moment};60{';12,5' * (row > 4)}\n" for row, moment in enumerate(seconds))
+    files = [logger_file(tmp_path, "ECG", "ecg", 0), text(tmp_path / "Band_HR.txt", head + body)]
+    np.testing.assert_array_equal(read_recording(files).signals["HRV [ms]"].values[4:6], [np.nan, 12.5])
+    text(files[1], head + body + "2024-03")
+    assert "cut short" in read_recording(files).left_out[0].why
+
+
 def test_two_devices_whose_clocks_disagree_are_placed_by_the_phone(tmp_path):
     files = [logger_file(tmp_path, "ECG", "ecg", 0), logger_file(tmp_path, "PPG", "ppg", 0, 3, device=599 * 10**15)]
     assert [round(one.start, 4) for one in read_recording(files).signals.values()] == [0, 3]
+
+
+def test_a_sensors_clock_that_is_reset_gives_way_to_the_phones(tmp_path):
+    recording = read(tmp_path, "time,device time,eda\n" + lines(UNIX + TIMES, TIMES % 10, EDA))
+    assert (recording.span, recording.breaks, left_out(recording)) == ((0, 24), [], ["the column device time"])
 
 
 def test_a_signal_without_a_rate_is_not_left_out(tmp_path):
@@ -231,3 +245,16 @@ def test_doubts_about_a_trigger_are_said(tmp_path):
         tmp_path, "time,eda,trigger,TTL\n" + lines(TIMES, EDA, np.sin(TIMES), (codes() == 0) * (TIMES > 1) * 5)
     )
     assert left_out(recording) == ["the markers of trigger"] and "TTL is on for 95% of the time" in recording.notes[0]
+
+
+def test_names_in_a_preamble_are_never_shifted(tmp_path):
+    head = f"% fs = {FS}\n% Columns: PPG, EDA\n"
+    for body in (rows(PULSE, EDA, separator=",", end=","), lines(TIMES, PULSE, EDA)):
+        assert values_of(read(tmp_path, head + body)) == {"PPG": PULSE.tolist(), "EDA": EDA.tolist()}
+    assert list(read(tmp_path, head + lines(PULSE**2, EDA, EDA)).signals) == ["column 1", "column 2", "column 3"]
+
+
+def test_a_first_row_with_a_slip_is_no_header(tmp_path):
+    with pytest.raises(PainjaxError, match=r"line 1, column 'column 1': '2\.5x' is not a number"):
+        read(tmp_path, "2.5x,3.5,1\n" + lines(PULSE, EDA, PULSE), fs=FS)
+    assert list(read(tmp_path, "ref,1,2\n" + lines(PULSE, EDA, PULSE), fs=FS).signals) == ["ref", "1", "2"]

@@ -214,6 +214,15 @@ def test_matlab_exports_that_do_not_add_up(tmp_path, write, changes, message):
         read_recording(write(tmp_path / "a", **changes))
 
 
+@pytest.mark.parametrize("write", [devices.acq_matlab, devices.eeglab])
+@pytest.mark.parametrize("kind", [0, 14, 99])
+def test_a_matlab_variable_of_no_known_type_does_not_crash_scipy(tmp_path, write, kind):
+    path = write(tmp_path / "a")
+    path.write_bytes(path.read_bytes().replace(struct.pack("<II", 9, 8), struct.pack("<II", kind, 8)))
+    with pytest.raises(PainjaxError, match="not whole"):
+        read_recording(path)
+
+
 def test_another_matlab_file_is_no_recording(tmp_path):
     for variables in ({"ratings": [1, 2], "data": np.ones(5)}, {"data": {"trial": 1}}):
         savemat(tmp_path / "log.mat", variables)

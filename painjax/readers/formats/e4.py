@@ -148,7 +148,7 @@ def _signals(path: Path, data: bytes, kind: str) -> Recording:
     fs = float(rows.rows(1, 2).numbers(rows.names[0], complete=True)[0])
     if not 0 < fs <= 1000:
         raise damaged(path, f"line {rows.lines[1]} should give the rate")
-    name = kind or "".join(added).strip('" ') or {64: "BVP", 32: "ACC", 1: "HR"}.get(round(fs), path.stem)
+    name = kind or "".join(added[-1:]).strip('" ') or {64: "BVP", 32: "ACC", 1: "HR"}.get(round(fs), path.stem)
     signals = [
         (
             f"ACC {column}" if len(rows.names) == 3 else name,

@@ -10,6 +10,7 @@ from painjax.data.recording import Marker, Recording
 from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.damage import logged_errors, reading
+from painjax.readers.formats.matlab.elements import check_elements
 from painjax.readers.formats.mne_objects import from_mne, plain_label
 
 _SLACK_SAMPLES = 2.0  # Resampling leaves an event this far from time zero.
@@ -20,6 +21,7 @@ def read(path: Path) -> Recording:
     pymatreader = require("pymatreader", "eeg")
     limits.check_memory(path, 8 * path.stat().st_size, "Split it into shorter recordings.")
     with reading(path, "an EEGLAB set"), logged_errors("mne"):
+        check_elements(path)
         try:
             data = mne.io.read_raw_eeglab(path, verbose="error")
         except TypeError as error:
@@ -39,9 +41,12 @@ def _named_at_time_zero(recording: Recording, events: Any) -> Recording:
     kinds, latencies = (
         own if isinstance(own := events[key], list) else np.atleast_1d(own).tolist() for key in ("type", "latency")
     )
+    timed = [(kind, float(at)) for kind, at in zip(kinds, latencies, strict=True) if np.size(at) and np.isfinite(at)]
+    if not timed:
+        return recording
     # Latencies count the samples of all epochs, end to end and from 1.
-    onsets = (np.array(latencies, dtype=float) - 1) / fs
-    markers = [Marker(onset, plain_label(kind)) for onset, kind in zip(onsets.tolist(), kinds, strict=True)]
+    markers = [Marker((at - 1) / fs, plain_label(kind)) for kind, at in timed]
+    onsets = np.array([marker.onset for marker in markers])
     named, locking, unlocked = [], set(), 0
     for epoch in cut.markers:
         apart = np.abs(onsets - epoch.onset) * fs

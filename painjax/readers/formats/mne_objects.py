@@ -41,7 +41,7 @@ def _signals(data: Any, values: np.ndarray, clock: Clock, microvolts: bool) -> d
     signals = []
     for channel, kind, row in zip(data.info["chs"], data.get_channel_types(), values, strict=True):
         name, unit = channel["ch_name"], "" if kind == "stim" else _UNITS.get(channel["unit"], "")
-        signal = clock.signal(row * 1e6, "µV") if microvolts and kind != "stim" else clock.signal(row, unit)
+        signal = clock.signal(row * 1e6, "µV") if microvolts else clock.signal(row, unit)
         bad = "the file lists it among its bad channels" * (name in data.info["bads"])
         signals.append((name, replace(signal, stated=stated_sensor(kind, name), bad=bad)))
     return named_signals(signals)

@@ -46,16 +46,9 @@ def read(path: Path, fs: float | None = None) -> Recording:
         rows = log.table.taken(np.flatnonzero(streams.is_filled(log.table, time)))
         parts.append(_from_log(Log(rows), None, time, set(rows.names) - {time, *channels}))
     zero = parts[0].started
-    parts = [
-        one.shifted(
-            one.reading.seconds
-            if one.reading
-            else dates.seconds_between(zero, one.started)
-            if zero and one.started
-            else 0
-        )
-        for one in parts
-    ]
+    for at, part in enumerate(parts):
+        since_zero = dates.seconds_between(zero, part.started) if zero and part.started else 0
+        parts[at] = part.shifted(part.reading.seconds if part.reading else since_zero)
     whole = combined(parts, str(path))
     return whole.shifted(-whole.span[0])
 
@@ -102,6 +95,8 @@ def _from_log(log: Log, fs: float | None, time: str | None = None, ignore: Colle
     everything, (rows, notes) = rows, _samples(rows, time, numeric, own_rows.values(), left_out)
     waveform = any((stated.get(name) or kind_of(name)) in streams.WAVEFORMS for name in numeric)
     timing = _timing(rows, time, fs, log, [] if waveform else numeric)
+    if time and (own_clock := device_column(rows, time)) and not (timing.reading and timing.reading.clock):
+        left_out.append(LeftOut(f"the column {own_clock}", f"the column {time} gives the time", place))
     clock, marking = timing.clock, [name for name in columns.marking if name not in own_rows]
     sampled = [name for name in columns.signals if name not in own_rows and not _holds_states(rows, name)]
     signals = [(name, _described(_signal(rows, name, clock, name in marking), name, stated, log)) for name in sampled]
@@ -130,12 +125,7 @@ def _sorted(rows: Table, names: Sequence[str], time: str | None, stated: Mapping
             columns.left_out[name] = f"the column {time} gives the time"
         elif tagged and name != tagged:
             columns.left_out[name] = "it describes the packets"
-        elif (
-            not known
-            and not marks
-            and rows.rows(0, 50).filled(name).null_count == min(len(rows), 50)
-            and not streams.is_filled(rows, name).any()
-        ):
+        elif not known and not marks and _is_empty(rows, name):
             columns.left_out[name] = "it is empty"
         else:
             numeric, marks = known or rows.holds_numbers(name), marks or fold(name) in _MARKING
@@ -143,6 +133,10 @@ def _sorted(rows: Table, names: Sequence[str], time: str | None, stated: Mapping
             columns.marking.extend([name] * marks)
             columns.text.extend([name] * (not numeric and not marks))
     return columns
+
+
+def _is_empty(rows: Table, name: str) -> bool:
+    return not any(streams.is_filled(some, name).any() for some in (rows.rows(0, 50), rows))
 
 
 def _samples(
@@ -153,9 +147,9 @@ def _samples(
         rows = rows.taken(np.flatnonzero(~np.any(list(events), axis=0)))
     if time is None:
         return _untimed(rows, numeric, left_out)
-    first = [rows.rows(0, 1).text(name)[0].as_py().strip() for name in rows.names]
-    if len(rows) > 2 and all(re.fullmatch(r"0([.,]0*)?", cell) for cell in first) and _is_dated(rows.rows(1, 3), time):
-        left_out.append(LeftOut(f"line {rows.lines[0]}", "it has only zeros, and no time", str(rows.path)))
+    first = rows.rows(0, 1).text(time)[0].as_py().strip()
+    if len(rows) > 2 and re.fullmatch(r"0([.,]0*)?([eE][+-]?0+)?", first) and _is_dated(rows.rows(1, 3), time):
+        left_out.append(LeftOut(f"line {rows.lines[0]}", "it has a zero in place of its time", str(rows.path)))
         return rows.rows(1), []
     return rows, []
 

@@ -57,6 +57,8 @@ def rows_after(path: Path, data: bytes, line: int, names: Sequence[str], separat
         # Some rows end in a separator and others do not.
         mark = re.escape(separator).encode()
         even = re.sub(
-            rb"(?m)^((?:[^%b\n]*%b){%d}[^%b\n]*)[ %b]+$" % (mark, mark, len(names) - 1, mark, mark), rb"\1", data
+            rb"(?m)^((?:[^%b\n]*%b){%d}[^%b\n]*)(?:[ %b]|\"\")+$" % (mark, mark, len(names) - 1, mark, mark),
+            rb"\1",
+            data,
         )
         return table_below(path, even, Header(line, separator, list(names)))

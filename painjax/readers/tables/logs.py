@@ -11,10 +11,10 @@ import numpy as np
 from painjax.errors import PainjaxError, listing
 from painjax.readers.tables import dates, samples, typed
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.headless import head_lines
-from painjax.readers.tables.preamble import Preamble, read_preamble
+from painjax.readers.tables.headless import filled_cells, head_lines
+from painjax.readers.tables.preamble import Preamble, is_statement, read_preamble
 from painjax.readers.tables.table import RaggedRow, table_below, tabs_for_spaces
-from painjax.readers.tables.text import HEAD_BYTES, Header, cells_of, find_header, fold, read_utf8
+from painjax.readers.tables.text import HEAD_BYTES, Header, cells_of, find_header, fold, is_number, read_utf8
 
 COUNTER = "sample index"
 
@@ -35,23 +35,37 @@ def read_log(path: Path, expect: Collection[str] = (), head_only: bool = False) 
     header = find_header(path, data, expect, as_written=True)
     above = head_lines(data, header.line)
     preamble = read_preamble(above[: -1 if header.named else None])
-    names = header.names if header.named else _stated_names(preamble, above, header)
-    given = [name or f"column {at}" for at, name in enumerate(names, 1)]
-    # A nameless first column is the row index of pandas or R.
-    named = _distinct([names[0] if header.named else given[0], *given[1:]])
-    table = _rows(path, data, header._replace(names=named))
-    if not header.named and len(preamble.units) == len(names):
-        table.units = dict(zip(named, preamble.units, strict=True))
-    nameless = [own for own, name in zip(named, names, strict=True) if own and not name]
-    table = renamed(table, {name: None for name in nameless if table.filled(name).null_count == len(table)})
-    log = _named_by_content(table, preamble, nameless) if not header.named and nameless else Log(table, preamble)
-    if not header.named and above and re.fullmatch(r"[\d\s.,;|+-]*\d[\s,;|]*", above[-1]):
-        note = f"{path}, line {header.line}: this row has fewer cells than the rest, so it is not taken for a sample."
-        return log._replace(notes=(*log.notes, note))
+    if header.named:
+        return Log(_table(path, data, header)[0], preamble)
+    # A separator at the end of every row makes a column of nothing.
+    rows = head_lines(data, header.line + 20)[header.line :]
+    width = max(len(filled_cells(row, header.separator)) for row in rows)
+    for names in (_stated_names(preamble, above, header.separator, width), []):
+        table, nameless = _table(path, data, header._replace(names=[*names, *header.names[len(names) :]]))
+        if len(preamble.units) == len(table.names):
+            table.units = dict(zip(table.names, preamble.units, strict=True))
+        log = _named_by_content(table, preamble, nameless)
+        # A list of names that is one short fits only if the first column turns out to be the time.
+        if not names or names[0] or not log.table.find("column 1"):
+            break
+    if above and 2 * sum(map(is_number, cells := filled_cells(above[-1], header.separator))) >= len(cells) > 0:
+        note = f"{path}, line {header.line}: this row is not whole, so it is not taken for a sample."
+        return log._replace(notes=(*log.notes, *[note] * (not is_statement(above[-1]))))
     return log
 
 
-def renamed(table: Table, names: dict[str, str | None]) -> Table:
+def _table(path: Path, data: bytes, header: Header) -> tuple[Table, list[str]]:
+    """The rows under distinct names, and the columns that had none."""
+    given = [name or f"column {at}" for at, name in enumerate(header.names, 1)]
+    # A nameless first column is the row index of pandas or R.
+    names = _distinct([header.names[0] if header.named else given[0], *given[1:]])
+    table = _rows(path, data, header._replace(names=names))
+    nameless = [own for own, name in zip(names, header.names, strict=True) if own and not name]
+    empty = [name for name in nameless if table.filled(name).null_count == len(table)]
+    return _renamed(table, dict.fromkeys(empty)), [name for name in nameless if name not in empty]
+
+
+def _renamed(table: Table, names: dict[str, str | None]) -> Table:
     """With these columns under new names, or without them."""
     kept = {new: old for old in table.names if (new := names.get(old, old))}
     units = {new: table.units[old] for new, old in kept.items() if old in table.units}
@@ -59,17 +73,16 @@ def renamed(table: Table, names: dict[str, str | None]) -> Table:
     return Table(table.path, table._separator, columns, table.lines, units)
 
 
-def _stated_names(preamble: Preamble, above: Sequence[str], header: Header) -> list[str]:
+def _stated_names(preamble: Preamble, above: Sequence[str], separator: str, width: int) -> list[str]:
     """From a list in the preamble, which may leave out the time, or from a comment just above the rows."""
-    width = len(header.names)
     comment = [line.lstrip("#%/ ") for line in above if line.strip()][-1:]
     spaced = preamble.names[0].split() if len(preamble.names) == 1 else []
     for names in (preamble.names, spaced):
         if names and 0 <= width - len(names) <= 1:
             return [""] * (width - len(names)) + list(names)
-    cells = [cell.strip() for line in comment for cell in cells_of(line, header.separator)]
+    cells = [cell for line in comment for cell in filled_cells(line, separator)]
     fits = len(cells) == width > 1 and all(re.fullmatch(r"[^\d:=][^:=]{0,39}", cell) for cell in cells)
-    return cells if fits else header.names
+    return cells if fits else []
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
@@ -103,10 +116,13 @@ def _evened(data: bytes, header: Header) -> bytes | None:
     usual = Counter(sizes.values()).most_common(1)[0][0]
     # If no row is whole, it may be any column that the rows lack.
     lacking = header.names[usual:] * (max(sizes.values()) < width)
-    if usual >= width or 2 * usual < width or any(map(samples.is_known_signal, lacking)):
+    first, second = (list(sizes.values()) * 2)[:2]
+    least = min(usual, first) if first == second else usual  # A column may be filled only after a while.
+    if least < 2 or any(map(samples.is_known_signal, lacking)):
         return None
     for at, size in sizes.items():
-        lines[at] += mark * (width - size) * (size >= usual)
+        lines[at] += mark * (width - size) * (size >= least)
+        lines[at] = lines[at].removesuffix(mark * (size - width))
     return b"\n".join(lines)
 
 
@@ -122,7 +138,7 @@ def _named_by_content(table: Table, preamble: Preamble, nameless: Sequence[str])
     """Without a header, times and counters are told by their values. The other columns are channels."""
     names: dict[str, str | None] = {}
     clocks, channels = [], []
-    for name in filter(table.find, nameless):
+    for name in nameless:
         values = table.numbers(name) if table.holds_numbers(name) else None
         if dates.holds_moments(table, name) or (values is not None and _is_unix(values)):
             clocks.append(name)
@@ -141,11 +157,11 @@ def _named_by_content(table: Table, preamble: Preamble, nameless: Sequence[str])
     if preamble.word and (preamble.count or len(channels) == 1):
         names |= {name: f"{preamble.word} Channel {at}" for at, name in enumerate(channels[: preamble.count])}
     names = {old: new for old, new in names.items() if not table.find(str(new))}
-    if not channels and not preamble.names:
+    if not channels and len(nameless) == len(table.names):
         raise PainjaxError(f"{table.path}, line {table.lines[0]}: there is no header, and no column of samples.")
     unknown = [name for name in channels if name not in (*names, *uncounted)]
     notes = [f"{table.path} has no header, so its channels are called {listing(unknown, 4)}. Name them with --rename."]
-    return Log(renamed(table, names), preamble, tuple(notes * bool(unknown)), tuple(uncounted))
+    return Log(_renamed(table, names), preamble, tuple(notes * bool(unknown)), tuple(uncounted))
 
 
 def _is_unix(values: np.ndarray) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -53,12 +52,12 @@ def stated_sensors(table: Table, preamble: Preamble) -> dict[str, str]:
     word, sensor = preamble.word, sensor_called(preamble.word)
     if sensor and (own := [name for name in table.names if re.match(rf"{word}(?![a-z])", name, re.IGNORECASE)]):
         return {name: sensor for name in own if kind_of(name) in (None, sensor)}
-    if any(kind_of(name) in WAVEFORMS for name in table.names) or not (sensor := _sensor_of_file(table.path)):
+    if any(kind_of(name) in WAVEFORMS for name in table.names) or not (sensor := sensor_of_file(table.path)):
         return {}
     return {name: sensor for name in table.names if _UNNAMED.fullmatch(name) and name.casefold() != "sample"}
 
 
-def _sensor_of_file(path: Path) -> str | None:
+def sensor_of_file(path: Path) -> str | None:
     """By the last word of its name, as in `s01_PPG.txt`."""
     last = re.search(r"([A-Za-z]{2,})(?:[ _.-]+\d+)*$", stem_of(path))
     kind = last and kind_of(last[1])
@@ -103,8 +102,8 @@ def is_beat_by_beat(table: Table, names: Sequence[str], seconds: np.ndarray) -> 
         return False
     for name in names:
         column = table.numbers(name)
-        # A row may hold the interval before it or after it, in seconds or milliseconds.
-        for values, scale in product((column[1:], column[:-1]), (1, 1e-3)):
-            if np.mean(np.abs(values * scale - steps) < 0.25 * (high - low)) > 0.6:
+        # A row may hold the interval before it or after it: in seconds, in milliseconds, or as beats a minute.
+        for intervals in (column, column / 1000, 60 / np.where(column > 0, column, np.nan)):
+            if any(np.mean(np.abs(own - steps) < 0.25 * (high - low)) > 0.6 for own in (intervals[1:], intervals[:-1])):
                 return True
     return bool(high - low > 0.5 * usual)

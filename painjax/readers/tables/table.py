@@ -125,7 +125,9 @@ def _parse(path: Path, data: bytes, header: Header) -> tuple[pa.Table, np.ndarra
 def _ragged(path: Path, header: Header, row: pyarrow.csv.InvalidRow, data: bytes) -> PainjaxError:
     if row.actual_columns > row.expected_columns:
         commas = header.separator == ","
-        remedy = "With decimal commas, separate the columns by semicolons or tabs." if commas else _AGAIN
+        remedy = (
+            "With decimal commas, export it with semicolons or tabs; otherwise it seems damaged." if commas else _AGAIN
+        )
     elif data.rstrip().endswith(row.text.rstrip().encode()):
         remedy = "The file seems cut short. Copy or export it again."
     else:

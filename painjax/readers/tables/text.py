@@ -171,6 +171,14 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or bool(_MOMENT.fullmatch(cell))
 
 
+def _is_spoilt_row(row: list[str]) -> bool:
+    """Whether these are values with a slip among them. Numbers that name columns count upwards."""
+    values = [cell for cell in map(str.strip, row) if _is_value(cell)]
+    numbers = [float(cell) for cell in values if re.fullmatch(r"\d+(\.\d+)?", cell, re.ASCII)]
+    names = len(numbers) == len(values) and all(one < other for one, other in pairwise(numbers))
+    return 2 * len(values) >= len(row) and not (names and (len(values) > 1 or values[0].isdecimal()))
+
+
 def _shape(row: list[str]) -> tuple[bool, ...]:
     """Which cells hold text."""
     return tuple(cell.lower() not in ("", "nan", "n/a") and not _is_value(cell) for cell in map(str.strip, row))
@@ -203,6 +211,8 @@ def _read_with(
             candidates.append((hits, not longer, numbered or not any(map(is_number, named)), -number))
         if fits and any(map(is_number, named)) and (numbered or hits or _shape(row) == shape):
             break  # The values have begun.
+    if candidates and not numbered and not max(candidates)[0] and _is_spoilt_row(rows[line := -max(candidates)[-1]]):
+        candidates, first = [], line
     if not candidates:
         if first is None:
             return None

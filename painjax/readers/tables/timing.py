@@ -1,12 +1,11 @@
 """A table's time column, and the clock and sampling rate that it gives."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from math import isclose
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float, Int
 
 from painjax.console import warn
@@ -192,7 +191,7 @@ def _by_device(table: Table, name: str, host: Stamps) -> tuple[Stamps, Reading |
     coarser = np.count_nonzero(np.diff(own)) < 0.5 * np.count_nonzero(np.diff(host.values))
     if coarser or abs(seconds[-1] - span) > min(_FURTHEST_SECONDS, span / 4) + 0.002 * span:
         return host, None
-    zero = host.zero + pd.Timedelta(seconds=np.quantile(host.values - seconds, 0.01))
+    zero = host.zero + timedelta(seconds=np.quantile(host.values - seconds, 0.01))
     return Stamps(seconds, 1.0, zero), Reading(fold(column), float(own[0] * scale))
 
 
@@ -237,7 +236,7 @@ def clock_of(table: Table, name: str | None, fs: float | None, stated_fs: float 
         return Timing(clock._replace(stretches=steady(len(table), clock.fs, starts).stretches), notes=tuple(notes))
     zero = float(stamps.values[0] * scale + first)
     reading = Reading(reading.clock, reading.seconds + zero) if reading else None if stamps.zero else Reading("", zero)
-    return Timing(clock, stamps.zero and stamps.zero + pd.Timedelta(seconds=zero), reading, tuple(notes))
+    return Timing(clock, stamps.zero and stamps.zero + timedelta(seconds=zero), reading, tuple(notes))
 
 
 def _from_stamps(table: Table, name: str, stamps: Stamps, fs: float | None) -> tuple[Clock, float, float]:

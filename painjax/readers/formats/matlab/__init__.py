@@ -12,6 +12,7 @@ from painjax.data.recording import Recording
 from painjax.readers import limits
 from painjax.readers.damage import damaged, reading
 from painjax.readers.formats.matlab import acq, labchart
+from painjax.readers.formats.matlab.elements import check_elements
 
 _BYTES_A_VALUE = 24  # As it is loaded, scaled and joined.
 _LARGEST_TRIED = 10**7  # Values.
@@ -32,12 +33,14 @@ def is_export(path: Path) -> bool:
                 return not shapes
             if math.prod(shapes[last := list(shapes)[-1]]) > _LARGEST_TRIED:
                 return True
+            check_elements(path)
             scipy.io.loadmat(stream, variable_names=[last])
         except NotImplementedError:  # Version 7.3, which neither program writes.
             return False
         except Exception:
             return True
-    return len(shapes) > 1 and "data" in shapes
+        # Hardly any other program writes version 4.
+        return "data" in shapes and (len(shapes) > 1 or not scipy.io.matlab.matfile_version(stream)[0])
 
 
 def read(path: Path) -> Recording:
@@ -45,6 +48,7 @@ def read(path: Path) -> Recording:
         shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
         size = _BYTES_A_VALUE * sum(map(math.prod, shapes.values()))
         limits.check_memory(f"{path}, unpacked,", size, "Export fewer channels, or a shorter selection.")
+        check_elements(path)
         variables = scipy.io.loadmat(stream)
         if (writer := _writer(variables)) is None:
             raise damaged(

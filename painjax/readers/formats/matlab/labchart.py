@@ -27,8 +27,9 @@ def from_variables(path: Path, variables: Variables) -> Recording:
     if "datastart" not in variables:
         numbers = takewhile(lambda number: f"data_block{number}" in variables, count(1))
         return in_sequence([_simple_block(path, variables, number) for number in numbers], str(path))
-    if ("scaleunits" in variables) != ("scaleoffset" in variables):
-        raise damaged(path, "it has only half of its samples' scaling")
+    for one, other in (("scaleunits", "scaleoffset"), ("com", "comtext"), ("unittext", "unittextmap")):
+        if (one in variables) != (other in variables):
+            raise damaged(path, f"it has only one of {one} and {other}")
     blocks = [_block(path, variables, block) for block in range(variables["datastart"].shape[1])]
     if not any(block.signals for block in blocks):
         raise damaged(path, "it has no samples")
