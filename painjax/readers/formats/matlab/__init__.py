@@ -27,7 +27,8 @@ def is_export(path: Path) -> bool:
     with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
         try:
             shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
-            if _writer(shapes):
+            # Hardly any other program writes version 4.
+            if _writer(shapes) or ("data" in shapes and not scipy.io.matlab.matfile_version(stream)[0]):
                 return True
             if not shapes or not all(name.startswith(acq.VARIABLES + labchart.VARIABLES) for name in shapes):
                 return not shapes
@@ -39,8 +40,7 @@ def is_export(path: Path) -> bool:
             return False
         except Exception:
             return True
-        # Hardly any other program writes version 4.
-        return "data" in shapes and (len(shapes) > 1 or not scipy.io.matlab.matfile_version(stream)[0])
+    return "data" in shapes and len(shapes) > 1
 
 
 def read(path: Path) -> Recording:
