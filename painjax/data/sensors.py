@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 SENSORS = ("eda", "ecg", "emg", "bvp", "resp")
+MAIN = (*SENSORS, "eeg", "pupil")  # What a study of pain is recorded for. Other kinds come along with these.
 NOT_BODILY = ("trigger", "housekeeping")
 STEPWISE = ("heart rate", "beat intervals", "spo2", "nociception", "temperature", "acceleration", "rotation")
 _ONE_OF_A_KIND = (*SENSORS, "temperature", "heart rate", "spo2", "pupil")  # Two devices' channels of these correspond.

@@ -6,13 +6,14 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from painjax.data.sensors import SENSORS, counterparts, kind_of
+from painjax.data.sensors import MAIN, NOT_BODILY, SENSORS, counterparts, kind_of
 from painjax.readers import sidecars
 from painjax.readers.formats import bids, e4, embrace, fif, format_of, header_of, table, wfdb
-from painjax.readers.side_tables import header_in, names_a_signal, why_no_markers, with_samples
+from painjax.readers.side_files import header_in, only_shares_a_suffix, sensors_named, why_no_markers, with_samples
 from painjax.readers.study.events import EVENTS
 from painjax.readers.study.participants import PARTICIPANTS
 from painjax.readers.tables import samples
+from painjax.readers.tables.packed import members_of
 from painjax.readers.tables.table import read_header
 from painjax.readers.tables.text import fold
 
@@ -20,6 +21,8 @@ _PART = re.compile(r"(?:(.+)[ _.-])?([a-z]+[\d%]?)", re.IGNORECASE)
 _MARKERS = re.compile("states?|markers?|tags|triggers")
 _READ_WITH_A_RECORDING = re.compile(r".*physio\.json|.*channels\.tsv")
 COPY = "it is taken for a copy of"
+_ANOTHER_DEVICE = "it has none of the usual sensors; to use it, name its columns in --channels"
+NOT_ITS_FORMAT = "it has the suffix of a recording, but is another kind of file, or damaged"
 NO_FORMAT = "it is in no format that painjax reads"
 NO_SENSOR = "it holds samples, but no column is named for a sensor; name one, as in --rename CH1=eda"
 # The formats whose modules say how their files lie.
@@ -78,30 +81,32 @@ def sort_files(files: Sequence[Path], channels: Collection[str] = ()) -> tuple[l
     """
     kinds, left = _kinds(files)
     tables = [path for path, kind in kinds.items() if kind == "table"]
-    named = {path for path in tables if names_a_signal(path) or _names_one_of(path, channels)}
-    sampled = with_samples(tables)
-    others = [path for path in kinds if kinds[path] != "table"]
-    best = {*others, *(named & sampled)} or sampled or named or set(filter(header_in, tables))
+    asked = {path for path in tables if _names_one_of(path, channels)}
+    named, sampled = asked | set(filter(sensors_named, tables)), with_samples(tables)
+    main = {path for path in sampled if path in asked or sensors_named(path) & set(MAIN)} | (kinds.keys() - set(tables))
+    best = main or named & sampled or sampled or named or set(filter(header_in, tables))
     groups: dict[tuple[Path, str, str], list[Path]] = defaultdict(list)
     layouts = {(path.parent, _layout(path)) for path in named}
     for path, kind in kinds.items():
         key = _group(path, kind, layouts)
-        groups[key if path in best or key[1] != "alone" else (path.parent, "", "")].append(path)
+        if path in best or (key[1] != "alone" and (path in sampled or not _is_a_log(path, kind))):
+            groups[key].append(path)
     sources = []
     for (_, how, shared), own in groups.items():
         if how == "parts":
             own = [one.path for one in _without_exports(list(map(alone, own)), kinds, left)]
-        if best.isdisjoint(own):
-            continue
-        lone = how == "alone" or (how == "parts" and len(own) == 1 and (shared or kinds[own[0]] != "table"))
-        sources.append(alone(own[0]) if lone else _together(own[: 1 if how == "e4" else None], shared))
+        if not best.isdisjoint(own):
+            lone = how == "alone" or (how == "parts" and len(own) == 1 and (shared or kinds[own[0]] != "table"))
+            sources.append(alone(own[0]) if lone else _together(own[: 1 if how == "e4" else None], shared))
     sources = _without_exports(sources, kinds, left)
     taken = {file for source in sources for file in source.files}
     for path in (path for path in tables if path not in taken and path not in left):
         if any(map(_MARKERS.fullmatch, _words(path.name))) and path not in sampled:
             left[path] = why_no_markers(path) or _attach(path, sources)
+        elif path not in sampled:
+            left[path] = "it is a log or a list, without a row for each sample"
         else:
-            left[path] = NO_SENSOR if path in sampled else "it is a table without a row for each sample, such as a log"
+            left[path] = _ANOTHER_DEVICE if path in named else NO_SENSOR
     # WFDB's reader finds a record's annotations itself.
     records = {source.path.with_suffix("") for source in sources if kinds.get(source.path) == "wfdb"}
     return sources, {path: why for path, why in left.items() if why and path.with_suffix("") not in records}
@@ -129,8 +134,27 @@ def _kinds(files: Sequence[Path]) -> tuple[dict[Path, str], dict[Path, str]]:
             left[path] = "it holds windows that are already cut; give it alone as the data"
         else:
             kinds[path] = kind
+    doubtful = [path for path, kind in kinds.items() if only_shares_a_suffix(path) or _is_a_stray_zip(path, kinds)]
+    if len(doubtful) < len(kinds):  # Otherwise their readers say what is wrong.
+        left |= dict.fromkeys(doubtful, NOT_ITS_FORMAT)
+        kinds = {path: kind for path, kind in kinds.items() if path not in left}
     parts = {part for module in _READ_FROM_ONE_FILE for part in module.parts_among(kinds)}
     return {path: kind for path, kind in kinds.items() if path not in parts}, left
+
+
+def _is_a_stray_zip(path: Path, kinds: dict[Path, str]) -> bool:
+    """An archive that cannot be opened is taken for a session only among others."""
+    return path.suffix.lower() == ".zip" and not members_of(path) and list(kinds.values()).count("e4") < 2
+
+
+def _is_a_log(path: Path, kind: str) -> bool:
+    """Of a file without samples. One that is named for a sensor is left to the reader, as it may be damaged."""
+    match = _PART.fullmatch(sidecars.stem_of(path))
+    return (
+        kind == "table"
+        and kind_of(match[2] if match else "") in (None, "resp", *NOT_BODILY)
+        and bool(why_no_markers(path))
+    )
 
 
 def _names_one_of(path: Path, channels: Collection[str]) -> bool:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from jaxtyping import Float
 
-from painjax.data.sensors import NOT_BODILY, SENSORS, STEPWISE, meaning_of
+from painjax.data.sensors import MAIN, NOT_BODILY, STEPWISE, meaning_of
 from painjax.data.windows import Windows
 
 Traces = Float[np.ndarray, "window time"]
@@ -41,7 +41,7 @@ def _reason(windows: Windows, column: int, rows: np.ndarray) -> str | None:
     if behaviour := _behaviour(traces, may_step, bodily):
         return behaviour
     # A muscle may well tell the classes apart without fault.
-    exempt = has_no_names(windows) or (bodily and kind in (*SENSORS, "eeg", "pupil"))
+    exempt = has_no_names(windows) or (bodily and kind in MAIN)
     return "gives the label away by itself" if not exempt and _gives_the_label_away(windows, column) else None
 
 

@@ -19,6 +19,12 @@ class Account:
         known = set(map(person_key, present))
         return {name: self.at_risk[name] for name in natural_order(self.at_risk) if person_key(name) not in known}
 
+    def hint(self) -> str:
+        """For an error that a file which is left out may explain."""
+        files = [f"{one.what}, as {one.why}" for one in self.unused if not one.place]
+        files.sort(key=lambda text: not re.search("markers|events|sensor", text))
+        return f" Left out: {'; '.join(files[:2])}{'; and more' * (len(files) > 2)}." if files else ""
+
     def summary(self, present: Iterable[str]) -> dict[str, Any]:
         """Plain values, which can be saved as JSON."""
         return {"unused": [one._asdict() for one in dict.fromkeys(self.unused)], "lost_subjects": self.lost(present)}

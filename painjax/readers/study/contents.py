@@ -15,12 +15,18 @@ from painjax.readers.folders import files_under
 from painjax.readers.formats import header_of
 from painjax.readers.options import CuttingOptions
 from painjax.readers.recordings import read_recording, read_source
-from painjax.readers.sources import COPY, NO_SENSOR, find_sources, sort_files, source_at
+from painjax.readers.sources import COPY, NO_SENSOR, NOT_ITS_FORMAT, find_sources, sort_files, source_at
 from painjax.readers.study.account import Account, person_key
 from painjax.readers.study.event_owners import with_their_events
 from painjax.readers.study.events import Event, check_header, events_tables
 from painjax.readers.study.participants import find_participants, read_participants
-from painjax.readers.study.subjects import likely_subjects, owners_of, subjects_by_name, subjects_by_pattern
+from painjax.readers.study.subjects import (
+    likely_subjects,
+    names_a_person,
+    owners_of,
+    subjects_by_name,
+    subjects_by_pattern,
+)
 
 NO_EVENTS = "no events table names it"
 
@@ -146,8 +152,10 @@ def _account_for(study: Study, left: dict[Path, str], owners: dict[Path, str], f
         stated = any(event.subject for entry in study.recordings for event in entry.events or ())
         for path in (path for path, why in left.items() if why == NO_EVENTS and path not in owners and not stated):
             study.account.at_risk[sidecars.stem_of(path)] = f"{names[path]} is left out, as {NO_EVENTS}"
-    if unnamed := [names[path] for path, why in left.items() if why == NO_SENSOR and path not in owners]:
-        study.notes.append(f"Left out {listing(unnamed, 3)}, as {NO_SENSOR}.")
+    # Of a file with an id, the warning is that its person is lost, if they are.
+    for reason in (NO_SENSOR, NOT_ITS_FORMAT):
+        if nameless := [names[path] for path, why in left.items() if why == reason and not names_a_person(names[path])]:
+            study.notes.append(f"Left out {listing(nameless, 3)}, as {reason}.")
     study.notes += [f"Left out {folder / names[path]}, as {why}." for path, why in left.items() if why.startswith(COPY)]
 
 

@@ -75,6 +75,10 @@ def likely_subjects(sources: Sequence[Source], folder: Path, notes: list[str]) -
     )
 
 
+def names_a_person(name: str) -> bool:
+    return bool(_PERSON.search(name))
+
+
 def owners_of(paths: Iterable[Path], used: Sequence[Source], folder: Path, pattern: str | None) -> dict[Path, str]:
     """For files that give no window, the people who are named in their paths and in none of the `used` ones."""
 

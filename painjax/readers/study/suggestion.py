@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from painjax.data.recording import Recording
-from painjax.data.sensors import SENSORS, counterparts, meaning_of
+from painjax.data.sensors import MAIN, counterparts, meaning_of
 from painjax.errors import PainjaxError
 from painjax.readers.channels import default_channels
 from painjax.readers.options import CuttingOptions, pairs_in
@@ -153,7 +153,7 @@ def _stem(label: str) -> str:
 
 def _signal_flags(seen: Sequence[Seen]) -> Flags:
     """Every signal of the body that all recordings have, at a rate that all have."""
-    main = [one for one in seen if {_sensors(one)[name] for name in one.channels} & {*SENSORS, "eeg", "pupil"}] or seen
+    main = [one for one in seen if {_sensors(one)[name] for name in one.channels} & set(MAIN)] or seen
     first = _sensors(main[0])
     shared = [name for name in main[0].channels if all(len(_matches(one, name, first[name])) == 1 for one in main)]
     shared = [name for name in shared if main[0].outline.signals[name].stated or not meaning_of(name).role] or shared

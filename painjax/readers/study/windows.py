@@ -168,7 +168,7 @@ class _Cutter:
             raise UnclearCutting(
                 f"{study.place} has no events table. Add events.csv with the columns recording, subject, onset "
                 f"and label, or cut at the files' markers with --markers. {recording.name} has "
-                f"{self._listed_labels()}. For a command to start from, run: painjax inspect "
+                f"{self._listed_labels()}.{study.account.hint()} For a command to start from, run: painjax inspect "
                 f"{shlex.quote(study.place)}"
             )
         choosing = options.markers or not (from_table or recording.epochs)
@@ -226,6 +226,7 @@ class _Cutter:
         if absent := [repr(key) for key in (*options.markers, *options.until) if key not in self._used_keys]:
             raise PainjaxError(
                 f"{place} has no marker {listing(absent)}. It has {self._listed_labels()}. Correct the name."
+                f"{self._study.account.hint()}"
             )
         if not self._events and self._lacking:
             raise self._lacking

@@ -86,6 +86,8 @@ SIDE_TABLES = {
     "scr_scores.csv": {"subject": np.repeat(["P01", "P02"], 80), "SCR": RNG.random(160)},
     "P01_trials.csv": {"time_s": 12 * np.arange(20), "SCR": RNG.random(20)},
     "P01_thermode.csv": {"time": TIMES, "heater_temp": 32 + np.sin(TIMES)},
+    "P01_medoc.csv": {"time": TIMES, "Temperature": 32 + PULSE, "event": devices.codes()},
+    "P01_stim.csv": {"time": [1, 13.2, 25.9], "temp": [45, 47, 45]},
     "participants.csv": {"name": ["Ann"], "age": ["20 to 30"]},
     "markers.csv": {"code": [1, 2], "meaning": ["low", "high"]},
 }
@@ -100,6 +102,18 @@ def test_a_side_table_stops_nothing(study, name, timed):
     result, unused = prepared(study, fs=None if timed else FS, **OPTIONS)
     assert result["counts"] == {"subjects": 2, "windows": 6, "low": 4, "high": 2}
     assert list(unused) == [name] and not result["lost_subjects"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("P01_eye.edf", b"SR_RESEARCH_1000FILE"), ("P01-ica.fif", b"\0\0\0\x64"), ("a.set", b"x=1"), ("a.zip", b"PK\3\4")],
+)
+def test_a_file_that_only_shares_a_suffix_stops_nothing(study, name, content):
+    write(study / "P01_EDA.csv", {"time": TIMES, "EDA": EDA, "trigger": devices.codes()})
+    write(study / "P01_stim.csv", SIDE_TABLES["P01_stim.csv"])
+    (study / name).write_bytes(content)
+    result, unused = prepared(study, **OPTIONS)
+    assert result["counts"]["windows"] == 3 and unused.keys() == {name, "P01_stim.csv"}
 
 
 def test_a_damaged_recording_is_not_taken_for_a_log(study):

@@ -1,5 +1,6 @@
-"""Telling a table of samples from the tables that lie beside it, such as a trial log, by what it holds."""
+"""Telling recordings from the files that lie beside them, such as a trial log, by what they hold."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from painjax.data.sensors import NOT_BODILY, meaning_of
+from painjax.data.sensors import NOT_BODILY, kind_of, meaning_of
 from painjax.errors import PainjaxError
 from painjax.readers.formats import table
 from painjax.readers.tables import samples
@@ -21,13 +22,25 @@ _SLOWEST = 0.2  # Hz. Trials come more slowly.
 _FEWEST_ROWS = 100
 _SMOOTH = 0.5  # The correlation of each value with the next.
 _TRIED = 3
+# Other programs use these suffixes too, as EyeLink does .edf. Zeros are damage, which the reader reports.
+_SIGNATURES = {".edf": rb"0|\xffBIOSEMI", ".bdf": rb"0|\xffBIOSEMI", ".set": rb"MATLAB|\x89HDF"}
+_NO_RAW_FIF = re.compile(r".*[_-](ave|bem|cov|eve|fwd|ica|inv|proj|src|trans)\.fif", re.IGNORECASE)  # MNE's names.
+
+
+def only_shares_a_suffix(path: Path) -> bool:
+    if (signature := _SIGNATURES.get(path.suffix.lower())) is None:
+        return bool(_NO_RAW_FIF.fullmatch(path.name))
+    with path.open("rb") as file:
+        head = file.read(8).lstrip(b"\0 ")
+    return bool(head) and not re.match(signature, head)
 
 
 def header_in(path: Path) -> list[str]:
     return _head(path, _version(path))[0]
 
 
-def names_a_signal(path: Path) -> bool:
+def sensors_named(path: Path) -> set[str]:
+    """Those on the body."""
     return _head(path, _version(path))[1]
 
 
@@ -37,9 +50,9 @@ def _version(path: Path) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=4096)
-def _head(path: Path, version: tuple[int, ...]) -> tuple[list[str], bool]:
+def _head(path: Path, version: tuple[int, ...]) -> tuple[list[str], set[str]]:
     """Sorting a folder asks for these many times."""
-    named = bool(table.sensors_in(path) - set(NOT_BODILY))
+    named = table.sensors_in(path) - set(NOT_BODILY)
     try:
         return read_header(path, table.EXPECTED), named
     except PainjaxError:
@@ -55,7 +68,8 @@ def with_samples(tables: Iterable[Path]) -> set[Path]:
 
 
 def _holds_samples(path: Path) -> bool:
-    if path.stat().st_size > _LARGEST_LOG:
+    named = [name for name in header_in(path) if kind_of(name) not in (None, *NOT_BODILY)]
+    if path.stat().st_size > _LARGEST_LOG and (not named or any(map(_is_clearly_a_signal, named))):
         return True
     with suppress(PainjaxError):
         return any(signal.fs >= _SLOWEST for signal in table.read(path).signals.values())
