@@ -31,8 +31,9 @@ _KINDS = {
     "bvp": _Words(r"bvp|ppg|pleth?|(photo)?plethysmogra(m|ph|phy)|digital (volume )?pulse", r"pulse?|cardiac"),
     "resp": _Words(r"respbit(rev)?|respiration|respiratory|breath|breathing|pzt|airflow|atmung", r"resp|rsp|rip"),
     "housekeeping": _Words(
-        r"range|quality|battery|batt|rssi|nseq|counter|packet|(ecg|emg|exg).* status|sample (index|number)|not used|"
-        r"data (length|reliability)|protocol version|head ?band on|hsi|ambient(?! temp)"
+        r"range|quality|battery|batt|rssi|nseq|counter|packet|(ecg|emg|exg).* status|sample ?(index|number)|not ?used|"
+        r"packet ?number|"
+        r"data ?(length|reliability)|protocol ?version|head ?band ?on|hsi|ambient(?! temp)"
     ),
     "trigger": _Words(
         r"mark(er)?s?|mrk|trg|d?trig(ger)?s?|sti|stim|status|events?|ttl|dig|digital|di|din|dio|sync|button|"

@@ -243,6 +243,8 @@ def for_model(recording: Recording, channels: Sequence[str], notes: list[str]) -
         if site_of(channel.name) != site_of(name) and name != channel.signal.sensor:
             notes.append(f"{recording.name}: {channel.source} is taken for the model's {name}.")
         signal, unit = channel.signal, unit_in(name)
+        if signal.bad:
+            notes.append(f"{recording.name}: the model needs {channel.source}, and uses it although {signal.bad}.")
         if unit and signal.unit:
             if (values := converted(signal.values, signal.unit, unit)) is None:
                 notes.append(f"{recording.name}: {channel.source} is in {signal.unit}, and the model's is in {unit}.")

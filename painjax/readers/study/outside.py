@@ -92,7 +92,7 @@ def doubt_of_zone(events: Sequence[Event], recording: Recording) -> list[str]:
         return []
     return [
         "The events' times name no zone, and are taken to be in UTC, as the recordings are. If they are local times, "
-        "give --timezone, as in Europe/Berlin; otherwise give --timezone UTC."
+        "give --timezone, as in Europe/Berlin; otherwise --timezone UTC. `inspect` and `prepare` take it."
     ]
 
 

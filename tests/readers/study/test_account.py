@@ -273,6 +273,12 @@ def test_bids_events_may_have_any_other_columns(study):
     assert {"filename", "length", "meta_fs", "keys"} <= windows.meta.keys()
 
 
+def test_a_rating_that_is_named_like_a_sensor_is_metadata_too():
+    rows = {"subject": 1, "window": np.repeat([1, 2], 4), "label": "x", "eda": np.arange(8.0)}
+    windows = painjax.load_windows(pd.DataFrame(rows | {"pain_resp": np.repeat([3, 7], 4), "key_resp.keys": "a"}), 4)
+    assert windows.meta["pain_resp"].tolist() == [3, 7] and windows.meta["key_resp.keys"].tolist() == ["a", "a"]
+
+
 def test_a_full_disk_is_worded_and_nothing_is_left_behind(study, monkeypatch):
     table(study / "P01.csv")
     with monkeypatch.context() as patch:
