@@ -131,7 +131,7 @@ def test_the_columns_that_a_condition_names_become_metadata():
 
 @pytest.mark.parametrize(("moved", "warned"), [(slice(1, 40, 2), True), (slice(0, 20), False)])
 def test_bad_windows_in_one_class_are_a_finding(tmp_path, moved, warned):
-    x = beating(PULSE, count=80)
+    x = beating(PULSE) + np.random.default_rng(1).normal(0, 0.01, (80, len(TIME)))
     x[moved] += movement(x[moved].shape, FS)
     write_windows_file(tmp_path / "w.npz", Windows(x, ["rest", "pain"] * 40, np.arange(80) // 20, FS, ["ppg"]))
     bad = painjax.inspect(tmp_path / "w.npz")["quality_index"]["bvp"]
