@@ -1,7 +1,8 @@
 """`painjax.read_recording`: from a device's files, or from an object in Python, to a `Recording`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from datetime import tzinfo
 from fractions import Fraction
 from importlib import import_module
 from math import isclose
@@ -14,24 +15,33 @@ import pandas as pd
 import scipy
 from jaxtyping import Float
 
-from painjax.data.recording import Marker, Recording, named_signals
+from painjax.data.recording import LeftOut, Marker, Recording, named_signals
 from painjax.data.sensors import counterparts
+from painjax.data.triggers import is_line
 from painjax.data.windows import as_text
 from painjax.errors import PainjaxError, listing, unknown
 from painjax.readers import sidecars
 from painjax.readers.combine import combined, on_one_clock
+from painjax.readers.damage import NoSamples
 from painjax.readers.folders import files_under
-from painjax.readers.formats import FORMATS, format_of, header_of, mne_objects, table, unknown_format
+from painjax.readers.formats import FORMATS, bids, format_of, header_of, mne_objects, table, unknown_format
 from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.sources import Source, find_sources, is_windows_table, names_windows, source_at
 from painjax.readers.study.events import on_clock, read_events
+from painjax.readers.tables.dates import in_zone, zone_named
+from painjax.readers.tables.streams import WAVEFORMS, sensor_of_file
+from painjax.readers.tables.timing import OtherRate
 from painjax.readers.tables.typed import table_from_frame
 
 Samples = Float[np.ndarray, "time channel"]
 _WITHOUT_A_RATE = ("table", "shimmer", "bids")  # Their readers take the user's.
+_DERIVED = ("heart rate", "beat intervals")  # A device computes these from a signal that it also saves.
+_MOSTLY = 0.85  # A line that is on for more of the time may be one that rests high.
 
 
-def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None = None) -> Recording:
+def read_recording(
+    path: Any, fs: float | None = None, *, rename: Pairs | None = None, timezone: str | tzinfo | None = None
+) -> Recording:
     """A recording's signals, each at its own rate and in its own unit, and its markers, on one clock.
 
     Args:
@@ -39,6 +49,8 @@ def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None =
             `DataFrame` with a row a sample, or MNE's `Raw` or `Epochs`.
         fs: the sampling rate of a table that does not give one.
         rename: new names for channels, as a dict or as "CH1=eda,CH2=trigger". A new name tells the sensor.
+        timezone: where it was recorded, as "Europe/Berlin" or "+01:00". It places files that give local time beside
+            those that give UTC, and `started` is then in this zone.
 
     Returns:
         A `Recording`. Its `signals` map names to objects with `values`, `fs`, `unit`, `sensor` and `start`. Its
@@ -52,7 +64,8 @@ def read_recording(path: Any, fs: float | None = None, *, rename: Pairs | None =
     """
     if fs is not None and not 0 < fs < np.inf:
         raise PainjaxError(f"--fs is {fs:g}. Give a positive number.")
-    recording, names = _checked(_read(path, fs), fs), pairs_in("--rename", rename)
+    zone = zone_named(timezone)
+    recording, names = _checked(_local(_read(path, fs, zone), zone), fs), pairs_in("--rename", rename)
     check_renamed(names, list(recording.signals))
     return renamed(recording, names)
 
@@ -72,7 +85,11 @@ def is_recording(data: Any) -> bool:
     return bool(kind) and not (kind == "table" and is_windows_table(path))
 
 
-def _read(data: Any, fs: float | None) -> Recording:
+def _local(recording: Recording, zone: tzinfo | None) -> Recording:
+    return replace(recording, started=in_zone(recording.started, zone)) if zone else recording
+
+
+def _read(data: Any, fs: float | None, zone: tzinfo | None) -> Recording:
     if isinstance(data, Recording):
         return data
     if isinstance(data, pd.DataFrame):
@@ -83,10 +100,10 @@ def _read(data: Any, fs: float | None) -> Recording:
         sources = list(dict.fromkeys(map(_source, data)))
         files = tuple(dict.fromkeys(file for one in sources for file in one.files))
         name = " and ".join(one.name for one in sources[:2]) + " and others" * (len(sources) > 2)
-        return read_source(Source(sources[0].path, name, files), fs)
+        return read_source(Source(sources[0].path, name, files), fs, timezone=zone)
     if not isinstance(data, str | PathLike):
         raise PainjaxError("A recording is a path, a list of paths, a pandas DataFrame, or MNE's Raw or Epochs.")
-    return read_source(_source(data), fs)
+    return read_source(_source(data), fs, timezone=zone)
 
 
 def _source(place: str | PathLike[str]) -> Source:
@@ -106,17 +123,47 @@ def _source(place: str | PathLike[str]) -> Source:
     return sources[0]
 
 
-def read_source(source: Source, fs: float | None, with_events: bool = True) -> Recording:
+def read_source(
+    source: Source, fs: float | None, with_events: bool = True, timezone: str | tzinfo | None = None
+) -> Recording:
     """`with_events` takes the markers of a BIDS recording from its events table."""
-    parts = [_read_file(path, fs) for path in source.files]
+    zone = zone_named(timezone)
+    read = _read_file if len(source.files) == 1 else _read_part
+    parts = [replace(_local(read(path, fs), zone), name=path.name) for path in source.files]
     in_bids = all(map(sidecars.run_of, source.files))
     # BIDS puts the files of a run on one clock itself.
-    recording = parts[0] if len(parts) == 1 else (combined if in_bids else on_one_clock)(parts, str(source.path))
+    if len(parts) == 1 or in_bids:
+        recording = parts[0] if len(parts) == 1 else combined(parts, str(source.path))
+    else:
+        recording = on_one_clock(parts, str(source.path), zone_known=zone is not None)
     recording = _checked(replace(recording, name=str(source.path)), fs)
+    recording = _with_doubts_on_triggers(recording, recording.signals)
     if with_events and in_bids and (tables := sidecars.inherited(source.files[0], "events.tsv")):
         recording = _with_events(recording, tables[-1])
-    name = source.path.name if len(parts) == 1 and source.path.is_file() else source.name
+    sampled = [part.name for part in parts if part.signals]
+    name = (
+        source.path.name
+        if sampled == [source.path.name] or (len(parts) == 1 and source.path.is_file())
+        else source.name
+    )
     return replace(recording, name=name, subject=recording.subject or sidecars.subject_in(source.path))
+
+
+def _read_part(path: Path, fs: float | None) -> Recording:
+    """One of several files. `fs` need not be its rate, and a device's side file must not stop the rest."""
+    try:
+        try:
+            return _read_file(path, fs)
+        except OtherRate:
+            return _read_file(path, None)
+    except PainjaxError as error:
+        if isinstance(error, NoSamples) and table.sensors_in(path).isdisjoint(WAVEFORMS):
+            why = error.why
+        elif sensor_of_file(path) in _DERIVED and format_of(path) == "table":
+            why = f"it cannot be read ({str(error).removeprefix(str(path)).strip(' ,:.')})"
+        else:
+            raise
+        return Recording({}, left_out=(LeftOut(path.name, why, str(path.parent)),))
 
 
 def _read_file(path: Path, fs: float | None) -> Recording:
@@ -124,7 +171,8 @@ def _read_file(path: Path, fs: float | None) -> Recording:
     if kind is None:
         raise PainjaxError(unknown_format(path))
     read = import_module(f"painjax.readers.formats.{kind}").read
-    return replace(read(path, fs) if kind in _WITHOUT_A_RATE else read(path), format=FORMATS[kind].title)
+    recording = read(path, fs) if kind in _WITHOUT_A_RATE else read(path)
+    return bids.with_channels_table(replace(recording, format=FORMATS[kind].title), path)
 
 
 def _checked(recording: Recording, fs: float | None) -> Recording:
@@ -135,6 +183,21 @@ def _checked(recording: Recording, fs: float | None) -> Recording:
         stated = listing(f"{rate:g}" for rate in rates)
         raise PainjaxError(f"{recording.name} is sampled at {stated} Hz, not {fs:g}. Leave out --fs.")
     return recording
+
+
+def _with_doubts_on_triggers(recording: Recording, names: Collection[str]) -> Recording:
+    notes, left_out = list(recording.notes), list(recording.left_out)
+    for name, signal in recording.signals.items():
+        if signal.sensor != "trigger" or name not in names:
+            continue
+        if signal.pulses is None:
+            why = "it holds neither codes nor two levels, as a trigger does"
+            left_out.append(LeftOut(f"the markers of {name}", why, recording.name))
+        elif len(signal.pulses) > 1 and is_line(signal.pulses):
+            share = sum(pulse.samples for pulse in signal.pulses) / len(signal.values)
+            note = f"{name} is on for {share:.0%} of the time. It is marked where it rises, as it begins low."
+            notes += [f"{recording.name}: {note}"] * (share > _MOSTLY)
+    return replace(recording, notes=tuple(notes), left_out=tuple(left_out))
 
 
 def _with_events(recording: Recording, path: Path) -> Recording:
@@ -157,10 +220,10 @@ def renamed(recording: Recording, names: Mapping[str, str]) -> Recording:
     if twice := [name for name in new.values() if result.count(name.casefold()) > 1]:
         raise PainjaxError(f"{recording.name} would have two channels named {twice[0]}. Give --rename another name.")
     signals = [
-        (new[name], replace(one, sensor=None)) if name in new else (name, one)
+        (new[name], replace(one, sensor=None, stated=None)) if name in new else (name, one)
         for name, one in recording.signals.items()
     ]
-    return replace(recording, signals=named_signals(signals))
+    return _with_doubts_on_triggers(replace(recording, signals=named_signals(signals)), new.values())
 
 
 def check_renamed(names: Mapping[str, str], channels: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 from painjax.errors import PainjaxError, listing
@@ -15,9 +16,12 @@ from painjax.readers.tables.text import tidy
 
 
 def with_their_events(
-    files: Sequence[Path], sources: list[Source], tables: Sequence[Path], notes: list[str]
+    files: Sequence[Path], sources: list[Source], tables: Sequence[Path], notes: list[str], others: bool = False
 ) -> dict[Source, list[Event]]:
-    """The recordings that these events tables refer to, in order of appearance, each with its events."""
+    """The recordings that these events tables refer to, in order of appearance, each with its events.
+
+    With `others`, the tables may also name recordings that are not among these files.
+    """
     names = _Names(files, sources)
     found: dict[Source, list[Event]] = defaultdict(list)
     sidecars_of = defaultdict(list)
@@ -32,8 +36,12 @@ def with_their_events(
         if in_bids and path.absolute() not in sidecars_of and not names.matching(stem or "", path):
             spare.append(path)  # A run of a scan, for which no signals were recorded.
             continue
-        for event in read_events(path, notes, may_be_empty=in_bids):
-            beside = [source for source in sources if path.parent in (source.path, source.path.parent)]
+        events = read_events(path, notes, may_be_empty=in_bids)
+        # Where one recording is given, a table of the whole study holds other people's rows too.
+        if others:
+            events = [one for one in events if names.matching(one.recording or one.subject or "", path)] or events
+        beside = [source for source in sources if path.parent in (source.path, source.path.parent)]
+        for event in events:
             if event.recording is None and in_bids and path.absolute() in sidecars_of:
                 owners = sidecars_of[path.absolute()]
             elif (name := event.recording if event.recording is not None else stem or event.subject) is not None and (
@@ -64,6 +72,7 @@ class _Names:
             if not re.fullmatch(f"{EVENTS}|{PARTICIPANTS}", path.name.lower()):
                 for name in {path.name, sidecars.stem_of(path), sidecars.run_of(path) or path.name}:
                     self._files[tidy(name).casefold()].append(path)
+        self._format_of = cache(format_of)
         self._known: dict[tuple[str, Path], list[Source]] = {}
 
     def matching(self, name: str, table: Path) -> list[Source]:
@@ -96,7 +105,7 @@ class _Names:
         matches = self.matching(name, table)
         if not matches:
             raise PainjaxError(f"{place}: no recording named {name!r} was found. Correct the name, or add the file.")
-        if matches[0].path.is_file() and not format_of(matches[0].path):
+        if matches[0].path.is_file() and not self._format_of(matches[0].path):
             raise PainjaxError(f"{place}: {unknown_format(matches[0].path)}")
         if len(matches) > 1:
             raise PainjaxError(

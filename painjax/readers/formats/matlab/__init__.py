@@ -1,0 +1,57 @@
+"""The MATLAB exports of AcqKnowledge and LabChart, through SciPy. They are told by the names of their variables."""
+
+import math
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from types import ModuleType
+
+import scipy
+
+from painjax.data.recording import Recording
+from painjax.readers import limits
+from painjax.readers.damage import damaged, reading
+from painjax.readers.formats.matlab import acq, labchart
+from painjax.readers.formats.matlab.elements import check_elements
+
+_BYTES_A_VALUE = 24  # As it is loaded, scaled and joined.
+_LARGEST_TRIED = 10**7  # Values.
+
+
+def _writer(names: Collection[str]) -> ModuleType | None:
+    return next((module for module in (acq, labchart) if module.wrote(names)), None)
+
+
+def is_export(path: Path) -> bool:
+    """Whether a MATLAB file is one of these, or what is left of one. Any other may be a task's log."""
+    with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
+        try:
+            shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
+            # Hardly any other program writes version 4.
+            if _writer(shapes) or ("data" in shapes and not scipy.io.matlab.matfile_version(stream)[0]):
+                return True
+            if not shapes or not all(name.startswith(acq.VARIABLES + labchart.VARIABLES) for name in shapes):
+                return not shapes
+            if math.prod(shapes[last := list(shapes)[-1]]) > _LARGEST_TRIED:
+                return True
+            check_elements(path)
+            scipy.io.loadmat(stream, variable_names=[last])
+        except NotImplementedError:  # Version 7.3, which neither program writes.
+            return False
+        except Exception:
+            return True
+    return "data" in shapes and len(shapes) > 1
+
+
+def read(path: Path) -> Recording:
+    with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
+        shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
+        size = _BYTES_A_VALUE * sum(map(math.prod, shapes.values()))
+        limits.check_memory(f"{path}, unpacked,", size, "Export fewer channels, or a shorter selection.")
+        check_elements(path)
+        variables = scipy.io.loadmat(stream)
+        if (writer := _writer(variables)) is None:
+            raise damaged(
+                path, "it lacks the variables with which AcqKnowledge and LabChart give the rate and channels"
+            )
+        return writer.from_variables(path, variables)
