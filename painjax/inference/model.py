@@ -1,5 +1,6 @@
 """A run's trained models with their preprocessing, applied to new windows."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from os import PathLike
@@ -24,6 +25,7 @@ from painjax.records.record import Record, Selection
 from painjax.settings import to_json
 from painjax.signal.calibration import baseline_count, first_of_each, is_personal, rated_count, with_label
 from painjax.signal.conform import as_channels, as_recorded, with_channels
+from painjax.signal.quality.index import with_quality
 from painjax.signal.scaling import Scaling
 from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Checkpoints
@@ -81,6 +83,8 @@ class Model:
         """
         given = load_windows(data)
         selection = selection_for(self.record, given)
+        with suppress(PainjaxError):  # New data may lack the sensor that the run's windows were chosen by.
+            given = with_quality(given, selection.task.where)
         windows, complete = self._conform(given, missing, selection)
         tell(failed_sensors(windows))
         if rated_count(self.record.experiment.calibration):

@@ -11,7 +11,7 @@ from painjax.data.problem import Problem
 from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, choose
 from painjax.methods.common.method import Method
-from painjax.methods.common.preprocessing import at_most, onset_steps, rate_steps
+from painjax.methods.common.preprocessing import at_most, onset_steps, rate_steps, upright_steps
 from painjax.methods.rocket import BOTH_SCALINGS, RocketConfig, rocket_stage
 from painjax.models import timed_units
 from painjax.records.experiment import Preset
@@ -77,7 +77,7 @@ def _preset(preset: Preset, problem: Problem) -> AutoConfig:
         preprocess=(),
         rocket=rocket,
         traces=traces if body else None,
-        measures=MeasuresConfig(preprocess=(), channels=body, extract=LATEST) if body else None,
+        measures=MeasuresConfig(preprocess=upright_steps(of_body), channels=body, extract=LATEST) if body else None,
         spectrum=Centred(preprocess=()) if problem.length > 1 else None,
     )
     # Where people are what is compared, each one's own scale and mean would take away what there is to learn.

@@ -7,12 +7,13 @@ from painjax.data.problem import Problem
 from painjax.data.units import to_microsiemens
 from painjax.errors import PainjaxError, listing
 from painjax.methods.common.method import Method
+from painjax.methods.common.preprocessing import upright_steps
 from painjax.methods.common.published import PUBLISHED
 from painjax.records.experiment import Preset
 from painjax.signal.features.conductance import convertible
 from painjax.signal.features.extractor import Extractor
 from painjax.signal.features.settings import LATEST, FeatureSettings
-from painjax.signal.steps import Arcsinh, Crop, Resample, Scale, Step, scales_over
+from painjax.signal.steps import Arcsinh, Crop, Resample, Scale, Step, UprightPulse, scales_over
 from painjax.training.classical.elimination import EliminationSettings
 from painjax.training.classical.forest_stage import ForestStage
 from painjax.training.classical.trees import ForestSettings, Grower
@@ -40,7 +41,8 @@ def _preset(preset: Preset, problem: Problem) -> ForestConfig:
         # The authors' splits choose from all features. That costs many times as much, so it is
         # the default only where there is a published figure to set the score beside.
         forest = ForestSettings(max_features="all" if problem.dataset in ("pmed", "pmcd") else "sqrt")
-    return ForestConfig(preprocess=(), features=LATEST, forest=forest, selection=EliminationSettings())
+    steps = upright_steps(problem)
+    return ForestConfig(preprocess=steps, features=LATEST, forest=forest, selection=EliminationSettings())
 
 
 def _unit_of(config: ForestConfig, problem: Problem, channel: str) -> str | None:
@@ -49,7 +51,7 @@ def _unit_of(config: ForestConfig, problem: Problem, channel: str) -> str | None
     if to_microsiemens(unit):
         return None if any(isinstance(step, Scale | Arcsinh) for step in config.preprocess) else unit
     # A resistance can be inverted only while it has its level.
-    return unit if all(isinstance(step, Resample | Crop) for step in config.preprocess) else None
+    return unit if all(isinstance(step, Resample | Crop | UprightPulse) for step in config.preprocess) else None
 
 
 def _stages(config: ForestConfig, problem: Problem) -> list[ForestStage]:
@@ -88,6 +90,9 @@ def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
                 if converted
                 else f"{channel} was not converted to microsiemens, so min_response must suit its values."
             )
+    for channel, sensor in zip(problem.channels, sensors, strict=True):
+        if sensor == "bvp" != problem.sensor_of(channel):
+            notes.append(f"{channel} is taken to rise at each beat. If it were named ppg, that would be checked.")
     if config.selection.elimination == "nested":
         notes.append("Each fold selected its features by recursive elimination on its own training windows.")
     return tuple(notes)

@@ -16,6 +16,7 @@ from painjax.records.record import Asked
 from painjax.runs.inputs import Input, Inputs, Loader
 from painjax.settings import flatten, from_json, names_in, override, plain_values
 from painjax.signal.calibration import calibrated, parse_calibration
+from painjax.signal.quality.index import with_quality
 from painjax.training.stage import Resources
 
 Names = str | Sequence[str | int] | None
@@ -65,7 +66,8 @@ class Arguments:
     @cached_property
     def inputs(self) -> Inputs:
         test = None if self.test_data is None else Input(self.load(self.test_data, None), source_of(self.test_data))
-        return Inputs(Input(self.load(self.data, self.fs), source_of(self.data), self.experiment.channels), test)
+        train = with_quality(self.load(self.data, self.fs), self.experiment.task.where)
+        return Inputs(Input(train, source_of(self.data), self.experiment.channels), test)
 
     @cached_property
     def asked(self) -> Asked:

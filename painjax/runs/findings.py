@@ -13,13 +13,15 @@ from painjax.runs.plan import Plan
 from painjax.settings import flatten
 from painjax.signal.calibration import rated_count
 from painjax.signal.features.settings import FeatureSettings
+from painjax.signal.quality.findings import check_quality
 from painjax.signal.steps import adapts_to_subject, scales_over
 
 
 def check_plan(plan: Plan) -> tuple[Finding, ...]:
     windows, experiment, steps = plan.recorded, plan.experiment, plan.config.preprocess
     unit_free = adapts_to_subject(steps) or scales_over(steps, "window")
-    assumes_microsiemens = flatten(plan.config).get("features.min_response") == FeatureSettings().min_response
+    thresholds = [value for key, value in flatten(plan.config).items() if key.endswith(".min_response")]
+    assumes_microsiemens = FeatureSettings().min_response in thresholds
     folds, asked, rated = plan.folds, plan.decisions.asked, rated_count(experiment.calibration)
     named = asked is not None and asked.channels
     foreign = {
@@ -27,6 +29,7 @@ def check_plan(plan: Plan) -> tuple[Finding, ...]:
     }
     found = about_columns(foreign, windows.channels) + check_windows(windows, foreign, not unit_free)
     found = [finding for finding in found if finding.kind != "EDA unit" or assumes_microsiemens]
+    found += check_quality(windows)
     levels = [name for name in windows.classes or () if not is_number(name)] if windows.ordinal else named_levels(plan)
     found += [] if experiment.task.classes else labels.unclear_order(windows, levels)
     if experiment.split.startswith("within"):

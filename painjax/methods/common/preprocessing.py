@@ -15,6 +15,7 @@ from painjax.signal.steps import (
     Scale,
     Step,
     SubtractFirst,
+    UprightPulse,
 )
 
 _SLOWER_THAN_BEATS = 0.5  # Hz.
@@ -28,8 +29,13 @@ def rhythmic(problem: Problem) -> tuple[str, ...]:
     return tuple(name for name in problem.channels if rates.can_follow(problem.sensor_of(name), problem.fs))
 
 
+def upright_steps(problem: Problem) -> tuple[Step, ...]:
+    """For whatever looks for beats."""
+    return (UprightPulse(),) if "bvp" in map(problem.sensor_of, rhythmic(problem)) else ()
+
+
 def rate_steps(problem: Problem) -> tuple[Step, ...]:
-    return (AddRates(channels=rhythmic(problem)),) if rhythmic(problem) else ()
+    return (*upright_steps(problem), AddRates(channels=rhythmic(problem))) if rhythmic(problem) else ()
 
 
 def slow_trace_steps(problem: Problem, length: int) -> tuple[Step, ...]:

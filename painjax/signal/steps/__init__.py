@@ -4,6 +4,7 @@ from painjax.signal.steps.chain import Step, adapts_to_subject, fit_steps, prepr
 from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
 from painjax.signal.steps.relative import Arcsinh, MatchSubject, Scale
 from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
+from painjax.signal.steps.upright import UprightPulse
 
 __all__ = [
     "AddChange",
@@ -21,6 +22,7 @@ __all__ = [
     "Scale",
     "Step",
     "SubtractFirst",
+    "UprightPulse",
     "adapts_to_subject",
     "fit_steps",
     "preprocess",

@@ -15,12 +15,14 @@ from painjax.signal.scaling import Statistic
 from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
 from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale, States
 from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
+from painjax.signal.steps.upright import UprightPulse
 
 Step = Annotated[
     Resample
     | Filter
     | Detrend
     | Rectify
+    | UprightPulse
     | AddRates
     | Crop
     | Pad
