@@ -10,6 +10,7 @@ import numpy as np
 from painjax import Windows
 from painjax.data.checks.columns import foreign_channels
 from painjax.runs.arguments import Arguments
+from painjax.runs.decide import decide
 from painjax.runs.findings import check_plan
 
 

@@ -59,8 +59,8 @@ def run(
         data: a dataset's name, a path, `Windows`, or a mapping with the windows file's arrays: `X` as
             (window, time, channel), `y` and `subject` with a value a window, `fs` and `channels`.
         classes: those to tell apart, in order; "T3+T4" merges two. By default all.
-        channels: those to use. By default the method's choice, which for most is all but markers, clocks,
-            stimuli and ratings.
+        channels: those to use, by name or sensor. By default the method's choice, which for most is all but
+            markers, clocks, stimuli and ratings.
         split: "loso" (the default), "kfold:K", "holdout" or "within:K".
         preset: "paper" for the published size, "quick" for a laptop.
         epochs: for every stage.

@@ -34,8 +34,10 @@ def _same_channels(arguments: Arguments, stored: Decisions) -> bool:
     offered = train.windows.channels
     if named:
         return train.windows.pick(named).channels == stored.experiment.channels
-    if stored.asked:  # With test data, it recorded the channels that both had.
-        return set(stored.asked.offered) <= set(offered) if test else stored.asked.offered == offered
+    if stored.asked and test:  # It recorded the channels that both had.
+        return set(stored.asked.offered) <= set(offered)
+    if stored.asked:  # Today's readers may leave out a column that the run did not use.
+        return tuple(name for name in stored.asked.offered if name in offered) == offered
     if test:
         offered = tuple(name for name in offered if name.casefold() in map(str.casefold, test.windows.channels))
     return (

@@ -76,7 +76,7 @@ def compares_people(windows: Windows) -> bool:
 
 def _channels(arguments: Arguments) -> tuple[tuple[str, ...], dict[str, str]]:
     """Those to use, and those that seem to be no signal of the body."""
-    named, (train, test) = arguments.experiment.channels, arguments.inputs
+    (train, test), named = arguments.inputs, arguments.inputs.train.named
     offered = named or (shared_channels(train.windows, test.windows) if test else train.windows.channels)
     windows = train.windows.pick(offered)
     foreign = foreign_channels(with_task_labels(windows, arguments.experiment.task))

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from painjax.data.sensors import by_name_or_sensor
 from painjax.data.windows import Windows, content_hash
 from painjax.datasets.sources import Data, load_windows
 from painjax.records.record import Selection
@@ -29,7 +30,12 @@ class Input:
     @cached_property
     def windows_hash(self) -> str:
         """Of the channels that the command names, or else of all."""
-        return content_hash(self.windows.pick(self.named_channels or self.windows.channels))
+        return content_hash(self.windows.pick(self.named or self.windows.channels))
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        """The channels that the command names, where a sensor stands for all of its channels."""
+        return tuple(by_name_or_sensor(self.named_channels, self.windows.channels))
 
     @cached_property
     def file_hash(self) -> str:

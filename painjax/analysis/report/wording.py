@@ -135,6 +135,8 @@ def _calibration(record: Record) -> str:
     personal = _scales_over(steps, "subject") or any(step.get("step") == "match-subject" for step in steps)
     personal |= any(part.get("centre") is True for part in (settings, *_members(settings).values()))
     text = "Nothing is fitted per person, so a window's prediction does not depend on any other."
+    if any(step.get("step") == "upright-pulse" for step in steps):
+        text = "Only the direction of the pulse is found for each person, from their windows without labels."
     if count := baseline_count(experiment.calibration):
         aside = (
             f"Each subject's first {count} windows labelled {experiment.baseline} are neither trained on nor scored."

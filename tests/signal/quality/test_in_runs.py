@@ -26,6 +26,15 @@ def test_a_forest_is_the_same_whichever_way_up_each_persons_pulse_is(tmp_path):
     assert painjax.predict(runs[0], pulses(-1)).equals(painjax.predict(runs[0], pulses()))
 
 
+def test_where_drops_bad_windows_and_channels_are_named_by_sensor(tmp_path):
+    windows, spoiled = pulses(), np.arange(48) % 12 < 2
+    windows.X[spoiled] = np.random.default_rng(0).normal(size=windows.X[spoiled].shape)
+    options = {"channels": "bvp", "where": "quality_bvp>0.86", "preset": "quick", "split": "kfold:2", "out": tmp_path}
+    run = painjax.run("forest", windows, **options)
+    assert sorted(run.predictions["window"]) == np.flatnonzero(~spoiled).tolist()
+    assert run.record.recorded.channels == ("ppg",) and painjax.run("forest", windows, **options).path == run.path
+
+
 def test_a_run_finds_bad_windows_in_one_class():
     windows = pulses()
     windows.X[Y == 1, :, 0] += movement((24, windows.length), FS)
