@@ -148,10 +148,12 @@ def _account_for(study: Study, left: dict[Path, str], owners: dict[Path, str], f
             why = f"{names[path]} is left out, as {left[path]}" if path in left else f"{path.name} has no recording"
             study.account.at_risk.setdefault(person, why)
     # Where recordings are named for their people, one without events is a person without windows.
-    if all(person_key(entry.subject) == person_key(entry.name) for entry in study.recordings):
-        stated = any(event.subject for entry in study.recordings for event in entry.events or ())
-        for path in (path for path, why in left.items() if why == NO_EVENTS and path not in owners and not stated):
-            study.account.at_risk[sidecars.stem_of(path)] = f"{names[path]} is left out, as {NO_EVENTS}"
+    by_name = all(person_key(entry.subject) == person_key(entry.name) for entry in study.recordings)
+    stated = any(event.subject for entry in study.recordings for event in entry.events or ())
+    for path in (path for path, why in left.items() if why == NO_EVENTS):
+        # Their recording says more of why they are lost than a log of theirs does.
+        if (person := owners.get(path, sidecars.stem_of(path))) in study.account.at_risk or (by_name and not stated):
+            study.account.at_risk[person] = f"{names[path]} is left out, as {NO_EVENTS}"
     # Of a file with an id, the warning is that its person is lost, if they are.
     for reason in (NO_SENSOR, NOT_ITS_FORMAT):
         if nameless := [names[path] for path, why in left.items() if why == reason and not names_a_person(names[path])]:

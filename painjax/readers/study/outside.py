@@ -71,7 +71,8 @@ def likely_cause(strays: Sequence[Event], recording: Recording, most: bool) -> t
             return f"{began}, and they fit {abs(days)} days away. Check the date, and the order of day and month.", None
         return f"{began}, and the first is {onsets.min() - first:.0f} s from that. They may be on another clock.", None
     if most and not 0 < np.ptp(onsets) < last - first and (units := _units_that_fit(onsets, recording)):
-        return f"They would fit as {' or '.join(units)}. For milliseconds, name the column onset_ms.", None
+        fit = f"They would fit as {' or '.join(units)}. For milliseconds, name the column onset_ms."
+        return f"{fit} Or {early.lower()}", None
     return f"They may count from the zero of another clock, such as the stimulus computer's. Or {early.lower()}", None
 
 

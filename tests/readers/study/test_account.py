@@ -304,3 +304,12 @@ def test_the_polar_folder_gives_its_devices_heart_rate(real_data, study):
     rates = painjax.features(windows, channels="bvp").filter(like=".heart_rate").to_numpy()
     device = windows.X[:, :, [name.startswith("HR") for name in windows.channels]].mean(axis=1)
     assert rates.shape == (48, 3) and (np.mean(np.abs(rates - device) <= 5, axis=0) >= 0.75).all()
+
+
+def test_a_person_without_events_is_lost_for_that_and_not_for_their_log(study):
+    for name in ("P01", "P02", "P03"):
+        table(study / f"{name}.csv")
+        write(study / f"{name}_keys.csv", {"trial": [1, 2], "key_resp.rt": [0.4, 0.6]})
+    names = ["P01", "P01", "P02", "P02"]
+    write(study / "events.csv", {"recording": names, "subject": names, "onset": [2, 8] * 2, "label": ["a", "b"] * 2})
+    assert prepared(study, length=2)[0]["lost_subjects"] == {"P03": "P03.csv is left out, as no events table names it"}
