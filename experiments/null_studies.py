@@ -144,11 +144,12 @@ def _cells(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def _permutation_table(options: argparse.Namespace) -> pd.DataFrame:
-    def passing(design: str, effect: float) -> int:
+    def passing(design: str, effect: float) -> str:
         calibration = "none" if design == "one label a subject" else "all"
         studies = (simulate(design, seed, effect) for seed in range(options.studies))
         tests = (results_of(one, options.method, 19, split="kfold:3", calibration=calibration) for one in studies)
-        return sum(results["permutation"]["p"] <= 0.05 for results in tests)
+        passed = [results for results in tests if results["permutation"]["p"] <= 0.05]
+        return f"{len(passed)} ({sum(not results['kinds'] & AGAINST for results in passed)})"
 
     return pd.DataFrame(
         {"design": design, "no effect": passing(design, 0), "planted effect": passing(design, options.effect)}

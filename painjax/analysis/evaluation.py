@@ -64,9 +64,12 @@ def evaluate(
     if job.watched_stage:
         metrics["best_epoch_on_test"] = best_epoch_claim(job, job.watched_stage, lead)
     if shuffled:
-        scores = [*(kept["scores"] if kept else ()), *(_score(other, record.last_stage, lead) for other in shuffled)]
-        found = metrics["metrics"][lead]["mean"]
-        metrics["permutation"] = permutation_test(found, scores, lead, shuffled_unit(study.design))
+        # Shuffles within people keep each one's level, which is most of an error. What they undo is the correlation.
+        unit = shuffled_unit(study.design)
+        follows = unit != "subjects" and model.means.get("within_r") is not None
+        name = kept["metric"] if kept else "within_r" if follows else lead
+        scores = [*(kept["scores"] if kept else ()), *(_score(other, record.last_stage, name) for other in shuffled)]
+        metrics["permutation"] = permutation_test(metrics["metrics"][name]["mean"], scores, name, unit)
     elif kept:
         metrics["permutation"] = dict(kept)
     metrics["findings"] = to_json(verdict(record, metrics, model.predictions, results.curves))
@@ -75,5 +78,5 @@ def evaluate(
 
 def _score(job: Job, stage: str, metric: str) -> float:
     outputs = [job.trained(stage, fold).output for fold in job.folds]
-    # A kappa is undefined only where there is nothing to agree on.
+    # A kappa or a correlation is undefined only where there is nothing to agree on.
     return Scored(prediction_table(job, job.folds, outputs), job.windows.target).means[metric] or 0.0

@@ -26,7 +26,7 @@ class Design:
     # From 0 to 1, how far through the subject's time and through its recording each window lies, where known.
     progress: tuple[PerWindow, ...]
     time_columns: tuple[str, ...]
-    has_clock: bool  # Whether the order within a recording is known.
+    clock: PerWindow | None  # It gives the order within a recording.
     alternates: bool  # Whether the classes take turns in time.
 
     @property
@@ -55,7 +55,7 @@ def design_of(windows: Windows) -> Design:
     if clock is not None and grouped(windows, recordings).max() > grouped(windows).max():
         progress.append(_progress(grouped(windows, recordings), [clock]))
     progress = [share for share in progress if np.ptp(share)]
-    return Design(block, stratum, block_columns, tuple(progress), tuple(keys), clock is not None, alternates)
+    return Design(block, stratum, block_columns, tuple(progress), tuple(keys), clock, alternates)
 
 
 def design_columns(windows: Windows) -> list[str]:

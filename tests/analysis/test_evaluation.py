@@ -8,6 +8,7 @@ from sklearn import metrics
 
 import painjax
 from experiments.null_studies import results_of
+from painjax.analysis.report.wording import checks
 from painjax.analysis.scores.stored import verdict_of
 from tests.support import cli, planted, tiny_run
 
@@ -126,6 +127,14 @@ def test_movement_is_a_control_even_where_the_model_does_not_see_it(own_effect, 
     windows = study(RANDOM, 1.2 * (RANDOM if own_effect else moving), moving)
     assert words in found(windows, channels="pupil", split="loso")[1]["movement"]["text"]
     assert "controls" not in found(windows, channels="acc_x")[0]
+
+
+def test_shuffles_test_what_they_undo_and_say_what_they_cannot():
+    ratings = study(10.0 * SUBJECT + NOISE[0], NOISE[0])
+    test = found(ratings, permutations=2)[0]["permutation"]
+    assert (test["metric"], test["p"]) == ("within_r", 1 / 3)
+    in_order = found(study(TRIAL // 12, TRIAL / 12, onset=TRIAL * 9.0), permutations=1)[0]
+    assert "whole blocks" in checks(in_order)[0] and "a drift alone can give a small p" in checks(in_order)[0]
 
 
 def test_one_label_a_subject_scores_a_half_on_noise():

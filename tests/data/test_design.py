@@ -64,7 +64,7 @@ def test_windows_that_follow_on_from_each_other_are_in_time_order():
     unbroken = NOISE.ravel().cumsum().reshape(NOISE.shape)
     design = design_of(study(TRIAL // 12, unbroken))
     assert design.time_columns == (ROWS,) and same_groups(design.block, SUBJECT * 2 + TRIAL // 12)
-    assert not design_of(study(TRIAL // 12, unbroken - unbroken[:, :1])).has_clock
+    assert design_of(study(TRIAL // 12, unbroken - unbroken[:, :1])).clock is None
 
 
 @given(st.integers(0, 999), st.sampled_from([1, 2, 3, 6]))
@@ -77,6 +77,13 @@ def test_shuffles_and_splits_keep_blocks_whole(seed, size):
     for fold in make_folds(windows, "within:2", seed, block=design.block):
         assert not set(block[fold.train]) & set(block[fold.test]) and len(fold.train) + len(fold.test) == EACH
         assert set(windows.y[fold.train]) == set(windows.y[fold.test]) == {0, 1}
+
+
+def test_ratings_in_time_are_rotated_so_that_their_trend_stays():
+    windows = study(TRIAL + 0.5, onset=TRIAL * 9.0)
+    rows = np.random.default_rng(0).permutation(len(windows))
+    shuffled = permuted(mixed := windows.take(rows), design_of(mixed), 0, 0).y[np.argsort(rows)].reshape(PEOPLE, EACH)
+    assert (np.diff(shuffled) % EACH == 1).all() and len(set(shuffled[:, 0])) > 2
 
 
 def test_labels_are_shuffled_within_their_session():

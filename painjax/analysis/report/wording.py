@@ -210,10 +210,12 @@ def checks(results: dict[str, Any]) -> list[str]:
     if test := results.get("permutation"):
         count = len(test["scores"])
         unit = f" of whole {test['unit']}" if test.get("unit") in ("blocks", "subjects") else ""
+        in_order = any(finding["kind"] == CONTROL_FINDINGS["time"] for finding in results["findings"])
+        caveat = " The labels follow the order in the session, so a drift alone can give a small p." * in_order
         mean = number(sum(test["scores"]) / count)
         sentences.append(
             f"With shuffled labels{unit}, {count} runs had a mean {test['metric']} of {mean}: "
-            f"p = {test['p']:.3g}, where {1 / (count + 1):.3g} is the least that so many can show."
+            f"p = {test['p']:.3g}, where {1 / (count + 1):.3g} is the least that so many can show.{caveat}"
         )
     return sentences
 

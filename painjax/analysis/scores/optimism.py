@@ -36,7 +36,13 @@ def permuted(windows: Windows, design: Design, seed: int, number: int) -> Window
     rng = np.random.default_rng([seed, number, 0, _PERMUTATION_STREAM])
     _, firsts, block = np.unique(design.block, return_index=True, return_inverse=True)
     labels, stratum = windows.y[firsts], design.stratum[firsts]
-    labels[np.argsort(stratum, kind="stable")] = labels[np.lexsort((rng.random(len(firsts)), stratum))]
+    if windows.classes is None and design.clock is not None and shuffled_unit(design) != "subjects":
+        # Ratings wander and fade over a session. Rotating them in time keeps that, and a shuffle would not.
+        order = np.lexsort((design.clock[firsts], stratum))
+        for own in np.split(order, np.flatnonzero(np.diff(stratum[order])) + 1):
+            labels[own] = np.roll(labels[own], rng.integers(len(own)))
+    else:
+        labels[np.argsort(stratum, kind="stable")] = labels[np.lexsort((rng.random(len(firsts)), stratum))]
     return windows.replace(y=labels[block])
 
 

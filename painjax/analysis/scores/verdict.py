@@ -54,14 +54,12 @@ def _poor(
     score = f"The {metric_name(lead)} of {number(results['metrics'][lead]['mean'])}"
     guess, cause = number(results["guessing"][lead]), _cause(record, results, curves)
     ahead, claimed = (gains[lead]["gain"] or 0) > 1e-9, claims_an_effect(results)
-    # Shuffles within people keep each one's level, so they do not test a model that knows it.
-    knows_level = "absolute_bias" in gains and is_clear(gains["absolute_bias"])
-    shuffles_bear_on_it = (is_clear(gains[lead]) or _alone(results)) and not knows_level
     # A model that knows a person's level alone rightly gives their fold one answer.
     if (answer := _one_answer(record, predictions)) and not claimed:
         yield Finding("one answer", f"The model {answer}, so it has learned nothing of use. {cause}")
-    elif test and test["p"] > _ALPHA >= 1 / (1 + len(test["scores"])) and shuffles_bear_on_it:
-        text = f"{score} is within what shuffled labels give (p = {test['p']:.3g}), so it may be luck."
+    elif test and _is_luck(test) and (is_clear(gains.get(test["metric"], gains[lead])) or _alone(results)):
+        tested = f"The {metric_name(test['metric'])} of {number(results['metrics'][test['metric']]['mean'])}"
+        text = f"{tested} is within what shuffled labels give (p = {test['p']:.3g}), so it may be luck."
         yield Finding("no better than shuffled labels", text)
     elif ahead and _alone(results):
         remedy = "" if test else " Add --permutations 99 for a p-value."
@@ -71,6 +69,11 @@ def _poor(
         paired = f" (the gain's 95% interval is {interval(gains[lead])})" * (gains[lead]["ci95"] is not None)
         text = f"{score} is {'not clearly' if ahead else 'no'} better than guessing, which gives {guess}{paired}."
         yield Finding("no better than guessing", f"{text} {cause}")
+
+
+def _is_luck(test: dict[str, Any]) -> bool:
+    """Too few shuffles can show nothing either way."""
+    return test["p"] > _ALPHA >= 1 / (1 + len(test["scores"]))
 
 
 def _alone(results: dict[str, Any]) -> bool:

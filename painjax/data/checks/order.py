@@ -51,7 +51,7 @@ def calibration_in_blocks(windows: Windows, design: Design, rated: int) -> Itera
 
 def unknown_order(windows: Windows, design: Design) -> Iterator[Finding]:
     """For a protocol that learns from some of the tested person's windows."""
-    if design.has_clock or design.in_blocks:
+    if design.clock is not None or design.in_blocks:
         return
     if runs_of_one_label(windows, grouped(windows), np.arange(len(windows), dtype=float))[0] is not None:
         yield Finding(

@@ -14,7 +14,7 @@ from painjax.signal.quality.index import GOOD_ABOVE, column_of, quality_of
 from painjax.signal.steps.upright import UprightPulse, inverted_subjects
 
 _TITLES = {"eda": "EDA", "ecg": "ECG", "bvp": "pulse"}
-_FIRST_LOOK = 128  # Windows. Most studies need no second.
+_FIRST_LOOK, _SECOND_LOOK = 128, 1024  # Windows. Most studies need no second.
 # Bad windows fall mostly in one class if its share of them exceeds the others' by both of these, beyond chance.
 _TIMES, _MORE = 2.0, 0.15
 _CHANCE = 0.001
@@ -26,9 +26,10 @@ def check_quality(windows: Windows) -> list[Finding]:
     found = [*inverted_pulses(windows)]
     if len(np.unique(windows.y[windows.labelled])) < 2:
         return found
-    few = windows.take(np.random.default_rng(0).permutation(len(windows))[:_FIRST_LOOK])
+    order = np.random.default_rng(0).permutation(len(windows))
+    few, more = (windows.take(order[:count]) for count in (_FIRST_LOOK, _SECOND_LOOK))
     suspect = [sensor for sensor, index in quality_of(few).items() if np.sum(index <= GOOD_ABOVE[sensor]) > 1]
-    return [*found, *_uneven(windows, quality_of(windows, suspect))]
+    return [*found, *_uneven(more, quality_of(more, suspect))]
 
 
 def inverted_pulses(windows: Windows) -> Iterator[Finding]:
