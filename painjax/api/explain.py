@@ -43,7 +43,8 @@ def explain(
 
     Examples:
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
-        >>> "occlusion.csv" in [path.name for path in painjax.explain(run)]
+        >>> paths = painjax.explain(run, settings={"occlusion.segments": 4, "occlusion.windows": 64})
+        >>> "occlusion.csv" in [path.name for path in paths]
         True
     """
     opened = Run(run)

@@ -11,7 +11,7 @@ from painjax.data.class_order import level_of
 from painjax.data.tasks import Task, class_members, handle_missing, with_task_labels
 from painjax.data.windows import Windows, as_text, has_all_samples, rows_by_subject
 from painjax.errors import PainjaxError, listing
-from painjax.signal.steps import Arcsinh, MatchSubject, Scale, Step, adapts_to_subject
+from painjax.signal.steps import Arcsinh, MatchSubject, Scale, Step, UprightPulse, adapts_to_subject
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +63,8 @@ def _members(config: Any) -> dict[str, Any]:
 
 def _calibrated_steps(steps: Sequence[Step], calibration: str) -> tuple[Step, ...]:
     """With "none", one scale from each fold's training windows takes the place of each person's own."""
+    if calibration == "none" or not adapts_to_subject(steps):  # Then `predict` need not be given other windows.
+        steps = [replace(step, over="window") if isinstance(step, UprightPulse) else step for step in steps]
     if calibration != "none" or not adapts_to_subject(steps):
         # Windows at rest hold no response to take as a template.
         return tuple(step for step in steps if not isinstance(step, MatchSubject))

@@ -135,7 +135,7 @@ def _calibration(record: Record) -> str:
     personal = _scales_over(steps, "subject") or any(step.get("step") == "match-subject" for step in steps)
     personal |= any(part.get("centre") is True for part in (settings, *_members(settings).values()))
     text = "Nothing is fitted per person, so a window's prediction does not depend on any other."
-    if any(step.get("step") == "upright-pulse" for step in steps):
+    if any(step.get("step") == "upright-pulse" and step["over"] == "subject" for step in steps):
         text = "Only the direction of the pulse is found for each person, from their windows without labels."
     if count := baseline_count(experiment.calibration):
         aside = (

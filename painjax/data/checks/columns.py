@@ -1,6 +1,7 @@
 """Channels that are no signal of the body: markers, clocks, counters, stimuli and ratings."""
 
 import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from jaxtyping import Float
@@ -9,6 +10,7 @@ from painjax.data.sensors import MAIN, NOT_BODILY, STEPWISE, meaning_of
 from painjax.data.windows import Windows
 
 Traces = Float[np.ndarray, "window time"]
+_Statistics = Sequence[Callable[..., np.ndarray]]
 
 _WINDOWS, _SAMPLES = 300, 2048  # Of a channel, enough to judge its behaviour by.
 _FEW_WINDOWS = 64  # Enough where the name leaves little doubt, as for each of many electrodes.
@@ -41,8 +43,11 @@ def _reason(windows: Windows, column: int, rows: np.ndarray) -> str | None:
     if behaviour := _behaviour(traces, may_step, bodily):
         return behaviour
     # A muscle may well tell the classes apart without fault.
-    exempt = has_no_names(windows) or (bodily and kind in MAIN)
-    return "gives the label away by itself" if not exempt and _gives_the_label_away(windows, column) else None
+    if has_no_names(windows) or (bodily and kind in MAIN):
+        return None
+    # So may the depth of `resp`, if it is breathing. If it is a response, its level does.
+    statistics: _Statistics = (np.mean,) if kind in ("resp", "bvp") else (np.mean, np.ptp)
+    return "gives the label away by itself" if _gives_the_label_away(windows, column, statistics) else None
 
 
 def has_no_names(windows: Windows) -> bool:
@@ -97,8 +102,8 @@ def _counts_up(traces: Traces) -> bool:
     return bool(np.mean(straight & (np.abs(rise - np.median(rise)) < 0.1 * rise)) > _NEARLY_ALL)
 
 
-def _gives_the_label_away(windows: Windows, column: int) -> bool:
-    """Whether a threshold on the window's mean or range sorts most subjects without fault."""
+def _gives_the_label_away(windows: Windows, column: int, statistics: _Statistics) -> bool:
+    """Whether a threshold on one of a window's statistics sorts most subjects without fault."""
     traces = windows.X[:, :: max(1, windows.length // 64), column]
     usable = windows.labelled & np.isfinite(traces).all(axis=1)
     traces, y, subject = traces[usable], windows.y[usable], np.unique(windows.subject[usable], return_inverse=True)[1]
@@ -113,7 +118,7 @@ def _gives_the_label_away(windows: Windows, column: int) -> bool:
         judged = sizes[0] + sizes[1] > 0
         if judged.sum() < _FEWEST_WITH_ONE or min(np.count_nonzero(size) for size in sizes) < _FEWEST_WITH_ONE / 3:
             return False
-    for statistic in (traces.mean(axis=1), np.ptp(traces, axis=1)):
+    for statistic in (of(traces, axis=1) for of in statistics):
         under, over = np.median(statistic[low]), np.median(statistic[high])
         called_high = (statistic - (under + over) / 2) * (over - under) > 0
         faultless = np.bincount(subject, (low & called_high) | (high & ~called_high)) <= 0.01 * (sizes[0] + sizes[1])

@@ -8,7 +8,7 @@ from jaxtyping import Bool
 
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import PainjaxError
-from painjax.signal.quality.polarity import is_inverted
+from painjax.signal.quality.polarity import is_each_inverted, is_inverted
 from painjax.signal.steps.relative import PersonalStep, States
 
 
@@ -18,31 +18,39 @@ class UprightPulse(PersonalStep):
 
     Attributes:
         channels: the pulses. By default those of the sensor `bvp`.
+        over: "subject" finds one direction for each person, and "window" one for each window.
     """
 
     step: Literal["upright-pulse"] = "upright-pulse"
     channels: tuple[str, ...] = ()
+    over: Literal["subject", "window"] = "subject"
 
     def fit(self, windows: Windows) -> States:
-        """Each subject's `inverted`, a truth value a channel."""
-        pulses = self.channels or [name for name in windows.channels if windows.sensor_of(name) == "bvp"]
+        """Each subject's `inverted`, a truth value a channel. Empty unless `over` is "subject"."""
+        pulses, people = self._pulses(windows), rows_by_subject(windows) if self.over == "subject" else {}
 
         def inverted(rows: np.ndarray) -> Bool[np.ndarray, " channel"]:
-            columns = enumerate(windows.channels)
-            return np.array(
-                [name in pulses and is_inverted(windows.X[rows, :, at], windows.fs) for at, name in columns]
-            )
+            columns = range(len(windows.channels))
+            return np.array([at in pulses and is_inverted(windows.X[rows, :, at], windows.fs) for at in columns])
 
-        return {subject: {"inverted": inverted(rows)} for subject, rows in rows_by_subject(windows).items()}
+        return {subject: {"inverted": inverted(rows)} for subject, rows in people.items()}
 
     def apply(self, windows: Windows, states: States) -> Windows:
         """Turn windows over by what `fit` gave for the same people."""
         inverted = np.zeros((len(windows), 1, len(windows.channels)), bool)
         for subject, rows in rows_by_subject(windows).items():
-            if subject not in states:
+            if self.over == "window":
+                for at in self._pulses(windows):
+                    inverted[rows, 0, at] = is_each_inverted(windows.X[rows, :, at], windows.fs)
+            elif subject in states:
+                inverted[rows] = states[subject]["inverted"]
+            else:
                 raise PainjaxError(f"Subject {subject} has no windows to tell their pulse's direction by. Add some.")
-            inverted[rows] = states[subject]["inverted"]
         return windows.replace(X=np.where(inverted, -windows.X, windows.X)) if inverted.any() else windows
+
+    def _pulses(self, windows: Windows) -> list[int]:
+        names = self.channels or [name for name in windows.channels if windows.sensor_of(name) == "bvp"]
+        return [at for at, name in enumerate(windows.channels) if name in names]
 
 
 def inverted_subjects(windows: Windows, states: States) -> dict[str, list[str]]:

@@ -47,6 +47,7 @@ def test_a_column_is_left_out_by_its_behaviour(kind):
         ("pain_resp", "noisy thermode"),
         ("key_resp.rt", "rating"),
         ("resp", "rating"),
+        ("resp", "noisy thermode"),
         ("Slide1.RESP", "noisy thermode"),
         ("ecg", "pulse train"),
         ("Cz", "sparse codes"),
@@ -69,6 +70,8 @@ def test_a_sensors_name_does_not_shield_a_column(name, kind):
         ("NOL index", np.round(20 * signals(6)[:, :, 0])),
         ("phase angle", signals(7)[:, :, 0]),
         ("resp", np.sin(SAMPLE / 9) + NOISE / 10),
+        ("resp", np.sin(SAMPLE / 2) * (1 + Y[:, None]) + NOISE / 10),
+        ("pulse", np.sin(SAMPLE / 2) * (1 + Y[:, None]) + NOISE / 10),
         ("EMG", NOISE * (0.01 + Y[:, None])),
     ],
 )

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import make_dataclass
 
 import numpy as np
 import pytest
@@ -11,10 +12,11 @@ from sklearn.metrics import roc_auc_score
 import painjax
 from painjax import PainjaxError, Windows
 from painjax.readers.windows_file import write_windows_file
+from painjax.signal.calibration import calibrated
 from painjax.signal.quality.findings import check_quality
 from painjax.signal.quality.index import GOOD_ABOVE, quality_of, with_quality
 from painjax.signal.quality.polarity import is_inverted
-from painjax.signal.steps.upright import UprightPulse
+from painjax.signal.steps import UprightPulse, preprocess
 from tests.signal.features.heartbeats import ECG, PULSE, wave
 from tests.signal.features.recordings import cut, recording
 from tests.support import cli
@@ -59,6 +61,15 @@ def test_each_person_is_turned_as_a_whole():
     np.testing.assert_allclose(turned.X[:, :, 0], x, rtol=1e-6)
     np.testing.assert_array_equal(turned.X[:, :, 1], windows.X[:, :, 1])
     assert "subject b:" in check_quality(windows)[0].text
+
+
+@pytest.mark.parametrize("calibration", ["none", "baseline:3"])
+def test_a_window_that_must_stand_alone_shows_its_own_direction(calibration):
+    x = beating(PULSE, 70, 5)
+    x[4] = 5  # Flat.
+    mixed = one(x * np.array([1, -1, 1, 1, 1])[:, None], "ppg")
+    config = calibrated(make_dataclass("Config", ["preprocess"])((UprightPulse(),)), calibration)
+    np.testing.assert_allclose(preprocess(mixed, config.preprocess).X[:, :, 0], x, rtol=1e-6)
 
 
 def test_features_of_light_are_those_of_blood_volume():
