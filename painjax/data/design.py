@@ -43,8 +43,8 @@ def design_of(windows: Windows) -> Design:
         runs = runs_of_one_label(windows, stratum, clock)[0]
         block = block if runs is None else runs
         alternates = runs_of_one_label(windows, grouped(windows, recordings), clock)[1]
-    ordered = [name for name in recordings if _numbers(windows.meta[name]) is not None]
-    keys = {name: _numbers(windows.meta[name]) for name in ordered}
+    keys = {name: numbers for name in recordings if (numbers := _numbers(windows.meta[name])) is not None}
+    ordered = list(keys)
     if clock is None and "block" in named:
         clock_name, clock = named["block"], _numbers(windows.meta[named["block"]])
     if clock is not None:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -193,18 +193,23 @@ class Recording:
         )
 
 
+def free_name(base: str, taken: set[str], key: Callable[[str], str] = str) -> str:
+    """`base`, or else the first of `base 2`, `base 3` and so on whose key is not in `taken`, which gains that key."""
+    name, copy = base, 1
+    while key(name) in taken:
+        name = f"{base} {(copy := copy + 1)}"
+    taken.add(key(name))
+    return name
+
+
 def named_signals(signals: Iterable[tuple[str, Signal]]) -> dict[str, Signal]:
     """Signals under distinct names, each with the sensor that its reader, its name or its unit gives."""
     found: dict[str, Signal] = {}
-    taken = set()
+    taken: set[str] = set()
     for position, (given, signal) in enumerate(signals, 1):
-        name = base = _tidy(given) or f"channel {position}"
-        copy = 1
-        while name.casefold() in taken:
-            name = f"{base} {(copy := copy + 1)}"
-        taken.add(name.casefold())
+        base = _tidy(given) or f"channel {position}"
         sensor = signal.sensor or signal.stated or _sensor(base, signal.unit)
-        found[name] = replace(signal, unit=_tidy(signal.unit), sensor=sensor)
+        found[free_name(base, taken, str.casefold)] = replace(signal, unit=_tidy(signal.unit), sensor=sensor)
     return _with_lone_resistance_as_eda(found)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from painjax.data.sensors import MAIN, NOT_BODILY, SENSORS, counterparts, kind_of
+from painjax.data.sensors import MAIN, NOT_BODILY, counterparts, kind_of
 from painjax.readers import sidecars
 from painjax.readers.formats import bids, e4, embrace, fif, format_of, header_of, table, wfdb
 from painjax.readers.side_files import header_in, only_shares_a_suffix, sensors_named, why_no_markers, with_samples
@@ -14,6 +14,7 @@ from painjax.readers.study.events import EVENTS
 from painjax.readers.study.participants import PARTICIPANTS
 from painjax.readers.tables import samples
 from painjax.readers.tables.packed import members_of
+from painjax.readers.tables.streams import WAVEFORMS
 from painjax.readers.tables.table import read_header
 from painjax.readers.tables.text import fold
 
@@ -180,7 +181,7 @@ def _group(path: Path, kind: str, layouts: Collection[tuple[Path, tuple[str, ...
     if match := _PART.fullmatch(sidecars.stem_of(path)):
         sensor, marks = kind_of(match[2]), _MARKERS.fullmatch(match[2].lower())
         if kind != "table":
-            is_part = sensor in (*SENSORS, "eeg")
+            is_part = sensor in WAVEFORMS
         else:
             # A device that has its own names for its sensors still writes all their files alike.
             alike = (layout := _layout(path)) is not None and (path.parent, layout) in layouts

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals, stated_sensor
+from painjax.data.recording import LeftOut, Marker, Recording, Signal, free_name, named_signals, stated_sensor
 from painjax.data.sensors import kind_of
 from painjax.data.windows import as_text
 from painjax.errors import require
@@ -58,11 +58,8 @@ def _named(streams: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     for own, stream in sorted(zip(facts, streams, strict=True), key=lambda pair: pair[0]):
         alike = [other for other in facts if other[0] == own[0]]
         telling = [at for at in range(len(own)) if sum(other[at] == own[at] for other in alike) == 1]
-        name = base = f"{own[0]} {own[telling[0]]}".strip() if telling and telling[0] else own[0]
-        copy = 1
-        while name in named:
-            name = f"{base} {(copy := copy + 1)}"
-        named[name] = stream
+        name = f"{own[0]} {own[telling[0]]}".strip() if telling and telling[0] else own[0]
+        named[free_name(name, set(named))] = stream
     return named
 
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -150,10 +151,15 @@ def zone_named(name: str | tzinfo | None) -> tzinfo | None:
         return UTC
     if match := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", text, re.IGNORECASE):
         return timezone(timedelta(hours=int(match[1] + match[2]), minutes=int(match[1] + (match[3] or "0"))))
-    known = {one.casefold(): one for one in available_timezones()}
-    if (found := known.get(text.casefold().replace(" ", "_"))) is None:
+    if (found := _zone_names().get(text.casefold().replace(" ", "_"))) is None:
         raise PainjaxError(f"--timezone {text} is no time zone. Give one like Europe/Berlin, UTC or +01:00.")
     return ZoneInfo(found)
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    """Listing them opens every zone's file, and each recording of a study asks."""
+    return {one.casefold(): one for one in available_timezones()}
 
 
 def in_zone(moment: datetime | None, zone: tzinfo | None) -> datetime | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from painjax.data.recording import free_name
 from painjax.errors import PainjaxError, listing
 from painjax.readers.tables import dates, samples, typed
 from painjax.readers.tables.columns import Table
@@ -86,14 +87,8 @@ def _stated_names(preamble: Preamble, above: Sequence[str], separator: str, widt
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
-    found, taken = [], set()
-    for base in names:
-        name, copy = base, 1
-        while name and fold(name) in taken:
-            name = f"{base} {(copy := copy + 1)}"
-        taken.add(fold(name))
-        found.append(name)
-    return found
+    taken: set[str] = set()
+    return [name and free_name(name, taken, fold) for name in names]
 
 
 def _rows(path: Path, data: bytes, header: Header) -> Table:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from painjax.data.sensors import SENSORS, kind_of
+from painjax.data.sensors import NOT_BODILY, SENSORS, kind_of
 from painjax.readers.sidecars import stem_of
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.preamble import Preamble, sensor_called
@@ -61,9 +61,7 @@ def sensor_of_file(path: Path) -> str | None:
     """By the last word of its name, as in `s01_PPG.txt`."""
     last = re.search(r"([A-Za-z]{2,})(?:[ _.-]+\d+)*$", stem_of(path))
     kind = last and kind_of(last[1])
-    return (
-        None if not last or kind in ("trigger", "housekeeping") else sensor_called(last[1]) if kind == "eeg" else kind
-    )
+    return None if not last or kind in NOT_BODILY else sensor_called(last[1]) if kind == "eeg" else kind
 
 
 def event_rows(table: Table, signals: Sequence[str], others: Sequence[str]) -> dict[str, np.ndarray]:

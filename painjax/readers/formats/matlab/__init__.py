@@ -12,7 +12,7 @@ from painjax.data.recording import Recording
 from painjax.readers import limits
 from painjax.readers.damage import damaged, reading
 from painjax.readers.formats.matlab import acq, labchart
-from painjax.readers.formats.matlab.elements import check_elements
+from painjax.readers.formats.matlab.elements import REMEDY, check_elements
 
 _BYTES_A_VALUE = 24  # As it is loaded, scaled and joined.
 _LARGEST_TRIED = 10**7  # Values.
@@ -47,7 +47,7 @@ def read(path: Path) -> Recording:
     with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
         shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
         size = _BYTES_A_VALUE * sum(map(math.prod, shapes.values()))
-        limits.check_memory(f"{path}, unpacked,", size, "Export fewer channels, or a shorter selection.")
+        limits.check_memory(f"{path}, unpacked,", size, REMEDY)
         check_elements(path)
         variables = scipy.io.loadmat(stream)
         if (writer := _writer(variables)) is None:

@@ -12,7 +12,7 @@ _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # Numbers and text.
 _SPARSE, _OF_VALUES, _COMPLEX = 5, range(4, 16), 0x800  # Classes of a matrix, and a flag.
-_REMEDY = "Export fewer channels, or a shorter selection."
+REMEDY = "Export fewer channels, or a shorter selection."
 
 
 def check_elements(path: Path) -> None:
@@ -20,7 +20,7 @@ def check_elements(path: Path) -> None:
     with path.open("rb") as stream:
         order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(stream.read(_HEADER)[-4:])
         if order:
-            limits.check_memory(path, 2 * path.stat().st_size, _REMEDY)
+            limits.check_memory(path, 2 * path.stat().st_size, REMEDY)
             _check(path, memoryview(stream.read()), order)
 
 
@@ -40,7 +40,7 @@ def _check(path: Path, data: memoryview, order: str) -> None:
     for kind, content in _elements(path, data, order):
         if kind == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(content, limits.free_memory() // 3 + 1)
-            limits.check_memory(f"{path}, unpacked,", 3 * len(unpacked), _REMEDY)
+            limits.check_memory(f"{path}, unpacked,", 3 * len(unpacked), REMEDY)
             _check(path, memoryview(unpacked), order)
         elif kind == _MATRIX and len(content) >= 16:
             (flags,) = struct.unpack_from(f"{order}I", content, 8)
