@@ -12,6 +12,18 @@ from jaxtyping import Float
 Shape = Literal["wave", "level", "steps"]
 _LOBES = 10
 _SPLINE_REACH = 24
+_LEVELS = ("eda", "temperature", "heart rate", "spo2", "pupil")
+_SLOW_HZ = 8
+
+
+def shape_of(sensor: str | None, fs: float) -> Shape:
+    slow = sensor in _LEVELS or (sensor is None and fs <= _SLOW_HZ)
+    return "steps" if sensor == "trigger" else "level" if slow else "wave"
+
+
+def is_at(own_fs: float, fs: float, size: int) -> bool:
+    """Whether samples at `own_fs` stay within half a sample of a clock at `fs`, over a window of `size`."""
+    return abs(own_fs / fs - 1) * size < 0.5
 
 
 def sample_at(values: np.ndarray, first: float, step: float, count: int, shape: Shape) -> Float[np.ndarray, " count"]:
@@ -22,9 +34,8 @@ def sample_at(values: np.ndarray, first: float, step: float, count: int, shape: 
     positions = first + step * np.arange(count)
     if shape == "steps" or len(values) < 2:
         return values[np.clip(np.floor(positions + 1e-6).astype(int), 0, len(values) - 1)]
-    taps = _low_pass(round(step, 3)) if step > 1.02 else None
-    reach = _SPLINE_REACH + (0 if taps is None else len(taps) // 2)
-    low, high = floor(positions[0]) - reach, ceil(positions[-1]) + reach + 1
+    taps = _low_pass(round(step, 3))
+    low, high = floor(positions[0]) - reach(step), ceil(positions[-1]) + reach(step) + 1
     x = np.array(values[max(low, 0) : high], dtype=np.float64)
     missing = ~np.isfinite(x)
     if missing.all():
@@ -47,6 +58,14 @@ def sample_at(values: np.ndarray, first: float, step: float, count: int, shape: 
     return level + result
 
 
+def reach(step: float) -> int:
+    """How many samples on each side of a position `sample_at` reads."""
+    taps = _low_pass(round(step, 3))
+    return _SPLINE_REACH + (0 if taps is None else len(taps) // 2)
+
+
 @lru_cache(maxsize=16)
-def _low_pass(step: float) -> np.ndarray:
+def _low_pass(step: float) -> np.ndarray | None:
+    if step <= 1.02:
+        return None
     return scipy.signal.firwin(2 * ceil(_LOBES * step) + 1, 1 / step, window=("kaiser", 5.0))

@@ -10,10 +10,8 @@ from jaxtyping import Float
 from painjax.data.recording import Signal, Stretch
 from painjax.errors import PainjaxError
 from painjax.readers import limits
-from painjax.signal.sampling import Shape, sample_at
-
-_LEVELS = ("eda", "temperature", "heart rate", "spo2", "pupil")
-_SLOW_HZ = 8
+from painjax.signal.sampling import is_at, sample_at, shape_of
+from painjax.signal.sliding import unbroken
 
 
 class Cuts(NamedTuple):
@@ -47,7 +45,7 @@ def cut(name: str, signals: Sequence[Signal], starts: Sequence[float], size: int
     for number, start in enumerate(starts):
         places = (int(np.searchsorted(firsts, start + 0.5 / fs, side="right")) for firsts in clocks.values())
         parts = [own[max(at - 1, 0)] for own, at in zip(clocks, places, strict=True)]
-        if native := next((part for part in parts if _is_at(part, fs, size)), None):
+        if native := next((part for part in parts if is_at(part.fs, fs, size)), None):
             start = native.start + round((start - native.start) * native.fs) / native.fs
         if all(_holds(part, start, size, fs) for part in parts):
             with np.errstate(over="ignore"):
@@ -63,37 +61,17 @@ def cut(name: str, signals: Sequence[Signal], starts: Sequence[float], size: int
     return cuts._replace(X=X[: len(cuts.kept)])
 
 
-def _is_at(part: Stretch, fs: float, size: int) -> bool:
-    """Whether its samples stay within half a sample of a clock at `fs`, over one window."""
-    return abs(part.fs / fs - 1) * size < 0.5
-
-
 def _holds(part: Stretch, start: float, size: int, fs: float) -> bool:
-    if _is_at(part, fs, size):
+    if is_at(part.fs, fs, size):
         return 0 <= round((start - part.start) * part.fs) <= part.count - size
     return part.start - 0.5 / fs <= start and start + (size - 0.5) / fs <= part.stop
 
 
 def _samples(signal: Signal, part: Stretch, start: float, size: int, fs: float) -> np.ndarray:
     values, first = signal.values[part.first : part.first + part.count], (start - part.start) * part.fs
-    if _is_at(part, fs, size):
+    if is_at(part.fs, fs, size):
         return values[round(first) : round(first) + size]
-    slow = signal.sensor in _LEVELS or (signal.sensor is None and signal.fs <= _SLOW_HZ)
-    shape: Shape = "steps" if signal.sensor == "trigger" else "level" if slow else "wave"
-    return sample_at(values, first, part.fs / fs, size, shape)
-
-
-def unbroken(signals: Sequence[Signal]) -> list[tuple[float, float]]:
-    """The spans of time in which every signal has samples and none has a break."""
-    spans = [(-np.inf, np.inf)]
-    for stretches in {signal.stretches for signal in signals}:
-        spans = [
-            (max(start, part.start), min(stop, part.stop))
-            for start, stop in spans
-            for part in stretches
-            if part.start < stop and start < part.stop
-        ]
-    return sorted(spans)
+    return sample_at(values, first, part.fs / fs, size, shape_of(signal.sensor, signal.fs))
 
 
 def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> tuple[np.ndarray, np.ndarray]:
