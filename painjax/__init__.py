@@ -22,6 +22,7 @@ from painjax.legacy.moved import MovedModules
 
 if TYPE_CHECKING:
     from painjax import blocks
+    from painjax.api.ablate import ablate
     from painjax.api.catalogue import list_available
     from painjax.api.compare import compare
     from painjax.api.doctor import doctor
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from painjax.api.explain import explain
     from painjax.api.features import FeatureExtractor, features
     from painjax.api.inspect import inspect
+    from painjax.api.learning_curve import learning_curve
     from painjax.api.predict import predict
     from painjax.api.prepare import prepare
     from painjax.api.report import report
@@ -50,12 +52,14 @@ __all__ = [
     "Regressor",
     "Run",
     "Windows",
+    "ablate",
     "blocks",
     "compare",
     "doctor",
     "explain",
     "features",
     "inspect",
+    "learning_curve",
     "list_available",
     "load",
     "load_windows",

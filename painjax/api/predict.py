@@ -16,6 +16,7 @@ from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
 from painjax.inference.model import Model, load
+from painjax.inference.scores import score_predictions, subjects_trained_on
 from painjax.own_models.choice import MethodLike
 from painjax.readers.channels import for_model
 from painjax.readers.folders import files_under
@@ -23,6 +24,7 @@ from painjax.readers.options import Pairs, UnclearCutting
 from painjax.readers.recordings import is_recording, read_recording
 from painjax.readers.study.cutting import slide
 from painjax.readers.study.events import events_tables
+from painjax.records.folder import Run
 from painjax.signal.conform import WINDOW_START
 
 _SUBMISSION_LABELS = {"No_Pain", "Low_Pain", "High_Pain"}
@@ -65,7 +67,8 @@ def predict(
 
     Returns:
         A row a window: `subject`, `window`, `prediction`, and `p_<class>` for each class. Along a recording,
-            `start` and `stop` in seconds take the place of the first two.
+            `start` and `stop` in seconds take the place of the first two. Where windows have labels, their scores
+            are printed, and are in the table's `attrs["scores"]`.
 
     Examples:
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
@@ -90,6 +93,9 @@ def predict(
             "This model scales a person by their windows, and those slid along a recording hold another mix of rest "
             "and pain than its training did. That shifts every probability. Give the person's trials as --calibration."
         )
+    if recording is None:
+        seen = subjects_trained_on(Run(run), fold)
+        table.attrs["scores"] = score_predictions(trained.record, seen, windows, table)
     if submission:
         table = table[list(_SUBMISSION_COLUMNS)].rename(columns=_SUBMISSION_COLUMNS)
     elif recording is not None:

@@ -50,6 +50,7 @@ def run(
     progress: bool = True,
     ordinal: bool = False,
     covariates: str | Sequence[str] | None = None,
+    train_subjects: int | None = None,
 ) -> Run:
     """Train and score a method on every fold of a split. The same call again resumes, or returns at once.
 
@@ -91,6 +92,7 @@ def run(
         progress: say what the run will do, and show progress bars. Findings are printed all the same.
         ordinal: the classes are levels in order, so that a near miss costs less than a far one.
         covariates: metadata columns for a control model, such as "age,sex". A finished run can be given them later.
+        train_subjects: train each fold on only this many of its training subjects, drawn by the seed.
 
     Returns:
         The finished run, with its `metrics`, its `predictions` and the `path` of its folder.
@@ -102,7 +104,7 @@ def run(
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
         >>> run.metrics["accuracy"]["n"]  # A score a subject.
         20
-        >>> list(run.predictions)
+        >>> list(run.predictions)[:7]
         ['subject', 'window', 'fold', 'label', 'prediction', 'p_T0', 'p_T4']
     """
     arguments = Arguments(
@@ -137,6 +139,7 @@ def run(
         progress=progress,
         ordinal=ordinal,
         covariates=covariates,
+        train_subjects=train_subjects,
     )
     plan = plan_run(arguments)
     if not (result := already_finished(plan)):

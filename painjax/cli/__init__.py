@@ -27,10 +27,12 @@ class _Commands(click.Group):
         return super().main(*arguments, **options)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+        names = (module.name for module in pkgutil.iter_modules(__path__))
+        return [name.replace("_", "-") for name in names if not name.startswith("_")]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in self.list_commands(ctx) else None
+        module = f"{__name__}.{cmd_name.replace('-', '_')}"
+        return import_module(module).command if cmd_name in self.list_commands(ctx) else None
 
     def invoke(self, ctx: click.Context) -> object:
         try:

@@ -14,6 +14,7 @@ from painjax.cli import _options
 @click.option("--test-data", metavar="NAME|PATH", help="Train on all of --data and test on this.")
 @click.option("--test-classes", metavar="A,B", help="Its classes, matched in order with --classes.")
 @click.option("--train-only", metavar="S1,S2", help="Subjects that are never tested.")
+@click.option("--train-subjects", type=click.IntRange(min=1), help="Train each fold on only this many subjects.")
 @click.option("--optimism", is_flag=True, help="Also report the best epoch as picked on the test subjects.")
 @click.option("--permutations", type=click.IntRange(min=0), default=0, help="Shuffled-label runs for a p-value.")
 @click.option("--covariates", metavar="A,B", help="Metadata that a control model sees in place of the signals.")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from painjax.errors import PainjaxError, choose, listing
 Rows = Int[np.ndarray, " row"]
 
 _WITHIN_TEST_SHARE = 0.2
-_VALIDATION_STREAM = 1
+_VALIDATION_STREAM, _SUBJECTS_STREAM = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,25 @@ def _check_some_left(windows: Windows, counts: Mapping[str, int], rated: int) ->
 def fold_of_all(windows: Windows, index: int) -> Fold:
     """Trains on every window and tests none: the model to apply to new people."""
     return Fold(index, "all subjects", np.arange(len(windows)), np.arange(0))
+
+
+def with_fewer_subjects(windows: Windows, fold: Fold, count: int, seed: int) -> Fold:
+    """The fold, trained on `count` of its subjects. A larger count keeps those of a smaller one."""
+    subject, y = windows.subject[fold.train], windows.y[fold.train]
+    if np.isin(windows.subject[fold.test], subject).any():
+        raise PainjaxError("A split within subjects trains on one person at a time. Use --split loso or kfold:K.")
+    names = np.random.default_rng([seed, fold.index, 0, _SUBJECTS_STREAM]).permutation(natural_order(subject))
+    if count > len(names):
+        raise PainjaxError(f"Fold {fold.index} has {len(names)} subjects to train on, and not {count}. Give fewer.")
+    if windows.classes is not None and has_a_class_a_subject(subject, y):
+        # Each class comes in at its share, after one subject of each.
+        classes = pd.Series(y).groupby(subject).first()[names]
+        place = classes.groupby(classes).cumcount() / classes.groupby(classes).transform("size")
+        names = names[np.argsort(place.to_numpy(), kind="stable")]
+    kept = np.isin(subject, names[:count])
+    if windows.classes is not None and len(np.unique(y[kept])) < min(len(np.unique(y)), 2):
+        raise PainjaxError(f"With {count} to train on, the subjects of fold {fold.index} have one class. Give more.")
+    return replace(fold, train=fold.train[kept])
 
 
 def parse_split(split: str) -> tuple[str, int]:

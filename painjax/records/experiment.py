@@ -24,6 +24,8 @@ class Experiment:
     split: str = "loso"
     # Subjects that train in every fold and are never tested, such as those that settings were tuned on.
     train_only: tuple[str, ...] = ()
+    # How many of its training subjects each fold trains on, for a learning curve. 0 is all.
+    train_subjects: Whole = 0
     seed: Whole = 0
     optimism: bool = False
     permutations: Whole = 0  # As the run began. More may be added, and change no other result.

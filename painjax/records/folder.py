@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from painjax.errors import PainjaxError
 from painjax.files import PARTIAL, checksum, read_json, unguard_cell
 from painjax.legacy.tables import looks_whole
+from painjax.records.predictions import metadata_columns, numbers_if_plain
 from painjax.records.record import FORMAT, Record
 
 CONFIG, METRICS, PREDICTIONS = "config.json", "metrics.json", "predictions.csv"
@@ -102,8 +103,11 @@ class Run:
 
     @property
     def predictions(self) -> pd.DataFrame:
-        """A row a tested window: `subject`, `window`, `fold`, `label`, `prediction`, and `p_<class>` for each class."""
-        return self._table(PREDICTIONS, ["subject"] + (["label", "prediction"] if self.classes else []))
+        """A row a tested window: `subject`, `window`, `fold`, `label`, `prediction`, `p_<class>`s, and its metadata."""
+        metadata = metadata_columns(pd.read_csv(self._file(PREDICTIONS), nrows=0))
+        table = self._table(PREDICTIONS, ["subject", *metadata] + (["label", "prediction"] if self.classes else []))
+        typed = table.assign(**{name: numbers_if_plain(table[name]) for name in metadata})
+        return typed.rename(columns=unguard_cell)
 
     @property
     def curves(self) -> pd.DataFrame:
@@ -149,7 +153,7 @@ class Run:
     def _table(self, name: str, text: list[str]) -> pd.DataFrame:
         # A subject may be called "NA" or "007".
         table = pd.read_csv(self._file(name), dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
-        return table.assign(**{column: table[column].map(unguard_cell) for column in text})
+        return table.assign(**{column: table[column].map(unguard_cell, na_action="ignore") for column in text})
 
 
 def existing_run(path: Path) -> Run | None:

@@ -57,6 +57,7 @@ class Arguments:
     progress: bool = True
     ordinal: bool = False
     covariates: Names = None
+    train_subjects: int | None = None
     load: Loader = load_windows
 
     @cached_property
@@ -99,6 +100,7 @@ class Arguments:
             "test_classes": names_in(self.test_classes),
             "split": f"{kind}:{count}" if count else kind,
             "train_only": names_in(self.train_only),
+            "train_subjects": self.train_subjects or 0,
             "seed": self.seed,
             "optimism": self.optimism,
             "permutations": self.permutations,
@@ -111,14 +113,18 @@ class Arguments:
         return from_json(Resources, {entry.name: getattr(self, entry.name) for entry in fields(Resources)})
 
     def configure(self, preset: Callable[[Preset, Problem], Any], problem: Problem) -> Any:
-        """The preset's config with the changes that were typed."""
-        config, changes = preset(self.experiment.preset, problem), self.asked.changes
-        if str(changes.get("preprocess")).strip().lower() in get_args(Preset):
-            other = preset(changes["preprocess"].strip().lower(), problem)
-            changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
-        if self.asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
-            changes = {"epochs": self.asked.epochs, **changes}
-        return calibrated(override(config, changes), self.experiment.calibration)
+        return configured(preset, problem, self.experiment, self.asked)
+
+
+def configured(preset: Callable[[Preset, Problem], Any], problem: Problem, experiment: Experiment, asked: Asked) -> Any:
+    """The preset's config with the changes that were typed."""
+    config, changes = preset(experiment.preset, problem), asked.changes
+    if str(changes.get("preprocess")).strip().lower() in get_args(Preset):
+        other = preset(changes["preprocess"].strip().lower(), problem)
+        changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
+    if asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
+        changes = {"epochs": asked.epochs, **changes}
+    return calibrated(override(config, changes), experiment.calibration)
 
 
 DEFAULTS = {entry.name: entry.default for entry in fields(Arguments) if entry.name != "load"}

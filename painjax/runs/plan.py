@@ -10,7 +10,7 @@ import numpy as np
 
 from painjax.data.design import Design, design_of
 from painjax.data.problem import Problem
-from painjax.data.splits import Fold, make_folds
+from painjax.data.splits import Fold, make_folds, with_fewer_subjects
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
 from painjax.own_models.choice import Choice
@@ -67,7 +67,9 @@ def folds_of(windows: Windows, experiment: Experiment, block: np.ndarray | None 
     if block is None and experiment.split.startswith("within"):
         block = design_of(windows).block
     split, rated = experiment.split, rated_count(experiment.calibration)
-    return make_folds(windows, split, experiment.seed, experiment.train_only, experiment.stratified, block, rated)
+    folds = make_folds(windows, split, experiment.seed, experiment.train_only, experiment.stratified, block, rated)
+    count = experiment.train_subjects
+    return [with_fewer_subjects(windows, fold, count, experiment.seed) for fold in folds] if count else folds
 
 
 def stored_folds(decisions: Decisions, recorded: Windows) -> list[Fold]:

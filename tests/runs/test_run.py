@@ -92,7 +92,7 @@ def test_permutations_and_the_fit_on_all_leave_the_score_alone(run, tmp_path):
 def test_regression_comes_back_in_the_targets_units(tmp_path):
     windows = planted(classes=3, effect=3)
     run = tiny_run(tmp_path, windows.replace(meta={"heat": 40.5 + 4 * windows.y}), target="heat", epochs=25)
-    assert list(run.predictions) == ["subject", "window", "fold", "label", "prediction"]
+    assert list(run.predictions) == ["subject", "window", "fold", "label", "prediction", "heat"]
     assert run.metrics["within_r"]["mean"] > 0.7 and run.metrics["mae"]["mean"] < 0.75 * 8 / 3
 
 

@@ -13,6 +13,7 @@ from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError
 from painjax.files import checksum, write_csv, write_json
 from painjax.records.folder import CURVES, METRICS, PERMUTATIONS, PREDICTIONS, SUBJECTS, TABLES, Run
+from painjax.records.predictions import with_metadata
 from painjax.training.stage import Job
 
 
@@ -26,6 +27,7 @@ def write_outputs(run: Run, job: Job, study: Study, shuffled: Sequence[Job], kep
             "Lower the rate with --set learning_rate=..., or scale the signals, and give another --out."
         )
     facts = subject_facts(job.windows)
+    predictions = with_metadata(predictions, job.windows)
     write_csv(run.path / PREDICTIONS, predictions)
     write_csv(run.path / CURVES, results.curves)
     write_csv(run.path / SUBJECTS, facts)

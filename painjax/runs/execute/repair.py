@@ -15,8 +15,9 @@ from painjax.console import say, warn
 from painjax.data.checks.finding import tell
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
-from painjax.files import checksum, set_aside, write_csv, write_json
-from painjax.records.folder import CHECKPOINTS, METRICS, REPORT, SUBJECTS, Run, writing
+from painjax.files import checksum, set_aside, unguard_cell, write_csv, write_json
+from painjax.records.folder import CHECKPOINTS, METRICS, PREDICTIONS, REPORT, SUBJECTS, Run, writing
+from painjax.records.predictions import metadata_columns, with_metadata
 from painjax.runs.execute.outputs import subject_facts, write_outputs
 from painjax.runs.find import stored_run
 from painjax.runs.inputs import Inputs
@@ -91,16 +92,28 @@ def corrected_facts(run: Run, windows: Windows) -> pd.DataFrame | None:
     return None if merged.astype(str).equals(stored.astype(str)) else merged.reset_index()
 
 
+def corrected_predictions(run: Run, windows: Windows) -> pd.DataFrame | None:
+    """Likewise for the windows' metadata, where the run stores any."""
+    stored = pd.read_csv(run.path / PREDICTIONS, dtype=str, keep_default_na=False).rename(columns=unguard_cell)
+    if not metadata_columns(stored):
+        return None
+    stored = stored.map(unguard_cell)
+    merged = with_metadata(stored, windows)
+    return None if merged.astype(str).equals(stored.astype(str)) else merged
+
+
 def refresh(run: Run, windows: Windows) -> None:
     """Bring a finished run's metadata and report up to date. Neither touches a score."""
-    if (facts := corrected_facts(run, windows)) is not None:
-        say(f"The subjects' metadata has changed in the data, so {SUBJECTS} and the report now show the new values.")
-        write_csv(run.path / SUBJECTS, facts)
+    tables = {SUBJECTS: corrected_facts(run, windows), PREDICTIONS: corrected_predictions(run, windows)}
+    if changed := {name: table for name, table in tables.items() if table is not None}:
+        say(f"The metadata has changed in the data, so {', '.join(changed)} and the report now show the new values.")
+        for name, table in changed.items():
+            write_csv(run.path / name, table)
         if "checksums" in run.results:
-            checksums = run.results["checksums"] | {SUBJECTS: checksum(run.path / SUBJECTS, text=True)}
+            checksums = run.results["checksums"] | {name: checksum(run.path / name, text=True) for name in changed}
             write_json(run.path / METRICS, run.results | {"checksums": checksums})
         run = Run(run.path)
-    if facts is not None or not (run.path / REPORT).is_file():
+    if changed or not (run.path / REPORT).is_file():
         write_report(Contents.of(run), run.path)
 
 
