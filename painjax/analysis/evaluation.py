@@ -9,6 +9,7 @@ from typing import Any
 
 from painjax.analysis.controls.inputs import TIME, controls_of
 from painjax.analysis.controls.scores import score_control
+from painjax.analysis.detection.scores import with_event_scores
 from painjax.analysis.scores.guessing import Guessing, against_guessing
 from painjax.analysis.scores.members import what_members_add
 from painjax.analysis.scores.optimism import best_epoch_claim, permutation_test, shuffled_unit
@@ -16,6 +17,7 @@ from painjax.analysis.scores.results import Results, collect, known_labels, pred
 from painjax.analysis.scores.scoring import Scored
 from painjax.analysis.scores.verdict import verdict
 from painjax.data.design import Design, design_columns, design_of
+from painjax.data.detection import Sliding
 from painjax.data.windows import Windows, as_text
 from painjax.records.record import Record
 from painjax.settings import to_json
@@ -39,6 +41,7 @@ class Study:
         """Metadata may be corrected after a run, which then needs new controls."""
         names = *sorted(design_columns(self.windows)), *self.covariates
         read = [[name, as_text(self.windows.meta[name]).tolist()] for name in names]
+        read += self.windows.events.to_numpy().tolist() if isinstance(self.windows, Sliding) else []
         return hashlib.sha256(json.dumps(read).encode()).hexdigest()[:16]
 
 
@@ -47,6 +50,12 @@ def evaluate(
 ) -> Results:
     """`kept` is an earlier permutation test, which `shuffled` extends."""
     results, experiment, classes = collect(job, list(record.stages)), record.experiment, job.windows.classes
+    if experiment.detection:
+        results = with_event_scores(results, job, experiment.detection, experiment.shares_training)
+        findings = verdict(record, results.metrics, results.scored.predictions, results.curves)
+        results.metrics |= {"positive_class": experiment.detection.classes[1], "metadata_hash": study.metadata_hash}
+        results.metrics["findings"] = to_json(findings)
+        return results
     metrics, model, lead = results.metrics, results.scored, results.metrics["headline"]
     guessing = Guessing(model, known_labels(job, results.folds))
     metrics |= against_guessing(model, guessing, experiment.shares_training)

@@ -51,6 +51,11 @@ def run(
     ordinal: bool = False,
     covariates: str | Sequence[str] | None = None,
     train_subjects: int | None = None,
+    detect: str | Sequence[str] | None = None,
+    length: float | None = None,
+    step: float | None = None,
+    hit: str | tuple[float, float] | None = None,
+    false_alarms: float | None = None,
 ) -> Run:
     """Train and score a method on every fold of a split. The same call again resumes, or returns at once.
 
@@ -93,6 +98,13 @@ def run(
         ordinal: the classes are levels in order, so that a near miss costs less than a far one.
         covariates: metadata columns for a control model, such as "age,sex". A finished run can be given them later.
         train_subjects: train each fold on only this many of its training subjects, drawn by the seed.
+        detect: the label of events to find along whole recordings. `data` is then their folder, windows slide
+            along them, and the scores are of alarms.
+        length: with `detect`, the seconds in a window.
+        step: the seconds between windows. By default 1.
+        hit: an alarm hits an event if it comes this long after the onset, as "2:7" or (2, 7). By default up to
+            `length`, or to the event's end if that is later.
+        false_alarms: the budget a minute that the threshold is set for. By default 1.
 
     Returns:
         The finished run, with its `metrics`, its `predictions` and the `path` of its folder.
@@ -140,6 +152,11 @@ def run(
         ordinal=ordinal,
         covariates=covariates,
         train_subjects=train_subjects,
+        detect=detect,
+        length=length,
+        step=step,
+        hit=hit,
+        false_alarms=false_alarms,
     )
     plan = plan_run(arguments)
     if not (result := already_finished(plan)):

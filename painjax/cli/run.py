@@ -11,6 +11,11 @@ from painjax.cli import _options
 @click.command("run", cls=_options.SettingsCommand)
 @click.argument("method")
 @_options.experiment
+@click.option("--detect", metavar="LABEL", help="Find these events along the whole recordings in --data.")
+@click.option("--length", type=float, metavar="S", help="With --detect, the seconds in a window.")
+@click.option("--step", type=float, metavar="S", help="Seconds between windows. Default: 1.")
+@click.option("--hit", metavar="A:B", help="Seconds after an onset at which an alarm hits. Default: 0 to --length.")
+@click.option("--false-alarms", type=float, metavar="N", help="The budget a minute. Default: 1.")
 @click.option("--test-data", metavar="NAME|PATH", help="Train on all of --data and test on this.")
 @click.option("--test-classes", metavar="A,B", help="Its classes, matched in order with --classes.")
 @click.option("--train-only", metavar="S1,S2", help="Subjects that are never tested.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from painjax.data.detection import Sliding
 from painjax.data.sensors import sensor_of
 from painjax.data.splits import has_a_class_a_subject
 from painjax.data.targets import Target, target_of
@@ -27,6 +28,7 @@ class Problem:
         one_label_each: whether the study compares people, not states: most subjects have one class or value alone.
         units: the unit of each channel, by its name. Stored like the sensors.
         ordinal: whether the classes are levels in order.
+        sliding: whether the windows slide along recordings, and so are many, and not locked to a stimulus.
 
     Examples:
         >>> problem = blocks.Problem("mine", fs=32, length=64, channels=("eda", "ecg"), classes=("rest", "pain"))
@@ -44,6 +46,7 @@ class Problem:
     one_label_each: bool = field(default=False, compare=False)
     units: dict[str, str | None] = field(default_factory=dict, compare=False)
     ordinal: bool = False
+    sliding: bool = False
 
     @classmethod
     def of(cls, windows: Windows) -> Self:
@@ -52,7 +55,9 @@ class Problem:
         sensors = tuple(map(windows.sensor_of, windows.channels))
         shape = windows.fs, windows.length, windows.channels, windows.classes, windows.start
         units = {name: windows.unit_of(name) for name in windows.channels}
-        return cls(dataset, *shape, sensors, has_a_class_a_subject(windows.subject, windows.y), units, windows.ordinal)
+        sliding = isinstance(windows, Sliding)
+        one_label_each = not sliding and has_a_class_a_subject(windows.subject, windows.y)
+        return cls(dataset, *shape, sensors, one_label_each, units, windows.ordinal, sliding)
 
     def pick(self, channels: tuple[str, ...]) -> Self:
         """The same problem in some of its channels."""

@@ -68,9 +68,10 @@ def _preset(preset: Preset, problem: Problem) -> AutoConfig:
     full = preset == "paper"
     body = tuple(name for name in problem.channels if kind_of(name) != "eeg")
     of_body = replace(problem, channels=body, sensors=tuple(map(problem.sensor_of, body)))
+    large = full and not problem.sliding  # The kernels cost the most, and would slide over every window.
     rocket = RocketConfig(
-        preprocess=(*rate_steps(problem), *at_most(512 if full else 128, problem), *BOTH_SCALINGS),
-        features=5040 if full else 1344,
+        preprocess=(*rate_steps(problem), *at_most(512 if large else 128, problem), *BOTH_SCALINGS),
+        features=5040 if large else 1344,
     )
     traces = TracesConfig(preprocess=onset_steps(of_body), channels=body, units=2000 if full else 500)
     config = AutoConfig(

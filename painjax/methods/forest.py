@@ -13,7 +13,17 @@ from painjax.records.experiment import Preset
 from painjax.signal.features.conductance import convertible
 from painjax.signal.features.extractor import Extractor
 from painjax.signal.features.settings import LATEST, FeatureSettings
-from painjax.signal.steps import Arcsinh, Crop, Resample, Scale, Step, UprightPulse, scales_over
+from painjax.signal.steps import (
+    Arcsinh,
+    Crop,
+    Resample,
+    RunningScale,
+    RunningUpright,
+    Scale,
+    Step,
+    UprightPulse,
+    scales_over,
+)
 from painjax.training.classical.elimination import EliminationSettings
 from painjax.training.classical.forest_stage import ForestStage
 from painjax.training.classical.trees import ForestSettings, Grower
@@ -49,9 +59,10 @@ def _unit_of(config: ForestConfig, problem: Problem, channel: str) -> str | None
     """The channel's unit, if its values still have it after preprocessing."""
     unit = problem.unit_of(channel)
     if to_microsiemens(unit):
-        return None if any(isinstance(step, Scale | Arcsinh) for step in config.preprocess) else unit
+        return None if any(isinstance(step, Scale | RunningScale | Arcsinh) for step in config.preprocess) else unit
     # A resistance can be inverted only while it has its level.
-    return unit if all(isinstance(step, Resample | Crop | UprightPulse) for step in config.preprocess) else None
+    keep_it = Resample | Crop | UprightPulse | RunningUpright
+    return unit if all(isinstance(step, keep_it) for step in config.preprocess) else None
 
 
 def _stages(config: ForestConfig, problem: Problem) -> list[ForestStage]:

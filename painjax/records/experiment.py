@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from painjax.data.detection import Detection
 from painjax.data.tasks import Task
 from painjax.settings import Whole
 
@@ -19,6 +20,8 @@ class Experiment:
     preset: Preset = "paper"
     channels: tuple[str, ...] = ()
     task: Task = field(default_factory=Task)
+    # If given, the windows slide along whole recordings, and their outputs are scored as alarms.
+    detection: Detection | None = None
     # The classes of a second dataset to test on, where they are named otherwise.
     test_classes: tuple[str, ...] = ()
     split: str = "loso"
@@ -52,7 +55,7 @@ class Experiment:
     @property
     def knows_the_person(self) -> bool:
         """Whether labels of the tested person reach the model: in training, as ratings, or to mark their baseline."""
-        return self.split.startswith("within") or ":" in self.calibration
+        return self.split.startswith("within") or (":" in self.calibration and not self.detection)
 
     def decisive(self) -> Self:
         """Without what can be added to a finished run."""

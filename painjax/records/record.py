@@ -25,6 +25,7 @@ class Asked:
     offered: tuple[str, ...] = field(compare=False)  # Where it named no channels, those that the data had.
     changes: dict[str, Any]
     epochs: int | None
+    fs: float | None = field(default=None, compare=False)  # Kept for recordings, each of which has a rate of its own.
 
 
 @dataclass(frozen=True, kw_only=True)

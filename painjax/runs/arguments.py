@@ -13,9 +13,10 @@ from painjax.errors import PainjaxError
 from painjax.own_models.choice import Choice, MethodLike, choose_method
 from painjax.records.experiment import Experiment, Preset
 from painjax.records.record import Asked
-from painjax.runs.inputs import Input, Inputs, Loader
+from painjax.runs.detection import Hit, check_with_detection, detection_asked
+from painjax.runs.inputs import Input, Inputs, Loader, load_sliding
 from painjax.settings import flatten, from_json, names_in, override, plain_values
-from painjax.signal.calibration import calibrated, parse_calibration
+from painjax.signal.calibration import calibrated, causal, parse_calibration
 from painjax.signal.quality.index import with_quality
 from painjax.training.stage import Resources
 
@@ -58,6 +59,11 @@ class Arguments:
     ordinal: bool = False
     covariates: Names = None
     train_subjects: int | None = None
+    detect: Names = None
+    length: float | None = None
+    step: float | None = None
+    hit: Hit = None
+    false_alarms: float | None = None
     load: Loader = load_windows
 
     @cached_property
@@ -66,6 +72,11 @@ class Arguments:
 
     @cached_property
     def inputs(self) -> Inputs:
+        if (experiment := self.experiment).detection:
+            windows = with_quality(
+                load_sliding(self.data, self.fs, experiment, experiment.channels), experiment.task.where
+            )
+            return Inputs(Input(windows, source_of(self.data), windows.channels if experiment.channels else ()))
         test = None if self.test_data is None else Input(self.load(self.test_data, None), source_of(self.test_data))
         train = with_quality(self.load(self.data, self.fs), self.experiment.task.where)
         return Inputs(Input(train, source_of(self.data), self.experiment.channels), test)
@@ -74,7 +85,8 @@ class Arguments:
     def asked(self) -> Asked:
         named, epochs = self.experiment.channels, plain_values({"epochs": self.epochs})["epochs"]
         offered = () if named else self.inputs.train.windows.channels
-        return Asked(channels=named, offered=offered, changes=plain_values(self.settings or {}), epochs=epochs)
+        changes, fs = plain_values(self.settings or {}), self.fs if self.experiment.detection else None
+        return Asked(channels=named, offered=offered, changes=changes, epochs=epochs, fs=fs)
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -97,6 +109,7 @@ class Arguments:
             "preset": self.preset,
             "channels": names_in(self.channels),
             "task": task,
+            "detection": detection_asked(self.detect, self.length, self.step, self.hit, self.false_alarms),
             "test_classes": names_in(self.test_classes),
             "split": f"{kind}:{count}" if count else kind,
             "train_only": names_in(self.train_only),
@@ -107,7 +120,10 @@ class Arguments:
             "balance": self.balance,
             "calibration": parse_calibration(str(self.calibration or "none")),
         }
-        return from_json(Experiment, values)
+        experiment = from_json(Experiment, values)
+        if experiment.detection:
+            check_with_detection(experiment, transfer, bool(self.covariates))
+        return experiment
 
     def resources(self) -> Resources:
         return from_json(Resources, {entry.name: getattr(self, entry.name) for entry in fields(Resources)})
@@ -124,7 +140,11 @@ def configured(preset: Callable[[Preset, Problem], Any], problem: Problem, exper
         changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
     if asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
         changes = {"epochs": asked.epochs, **changes}
+    if experiment.detection:
+        return causal(override(config, changes), experiment.calibration, experiment.detection.step)
     return calibrated(override(config, changes), experiment.calibration)
 
 
-DEFAULTS = {entry.name: entry.default for entry in fields(Arguments) if entry.name != "load"}
+# Without `detect`, these two are names of settings, such as a resample step's length.
+SLIDING = ("length", "step")
+DEFAULTS = {entry.name: entry.default for entry in fields(Arguments) if entry.name not in ("load", *SLIDING)}

@@ -10,7 +10,7 @@ import numpy as np
 from painjax import __version__
 from painjax.data.checks.columns import foreign_channels
 from painjax.data.problem import Problem
-from painjax.data.splits import Fold, has_a_class_a_subject
+from painjax.data.splits import Fold
 from painjax.data.tasks import Task, levels_of, with_task_labels
 from painjax.data.windows import Windows, has_all_samples, natural_order
 from painjax.errors import PainjaxError
@@ -71,7 +71,7 @@ def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence
 
 
 def compares_people(windows: Windows) -> bool:
-    return windows.classes is not None and has_a_class_a_subject(windows.subject, windows.y)
+    return windows.classes is not None and Problem.of(windows).one_label_each
 
 
 def _channels(arguments: Arguments) -> tuple[tuple[str, ...], dict[str, str]]:
@@ -99,7 +99,9 @@ def decide_selection(given: Input, channels: tuple[str, ...], task: Task, experi
         units=assumed_units(windows.channels),
         class_order=order,
         levels=levels_of(order, task.classes) if task.regression and order else {},
-        baseline=baseline_label(windows, task) if baseline_count(experiment.calibration) else "",
+        baseline=baseline_label(windows, task)
+        if baseline_count(experiment.calibration) and not experiment.detection
+        else "",
     )
 
 

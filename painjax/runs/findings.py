@@ -1,6 +1,9 @@
 """The checks on a study, as they bear on one plan."""
 
 from collections.abc import Iterator
+from math import ceil
+
+import numpy as np
 
 from painjax.data.checks import labels, order
 from painjax.data.checks.copies import overlaps
@@ -14,12 +17,18 @@ from painjax.settings import flatten
 from painjax.signal.calibration import rated_count
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.quality.findings import check_quality
-from painjax.signal.steps import adapts_to_subject, scales_over
+from painjax.signal.steps import RunningScale, adapts_to_subject, scales_over
 
 
 def check_plan(plan: Plan) -> tuple[Finding, ...]:
     windows, experiment, steps = plan.recorded, plan.experiment, plan.config.preprocess
     unit_free = adapts_to_subject(steps) or scales_over(steps, "window")
+    if experiment.detection:
+        # Overlapping windows would be taken for copies, and tell nothing more about a sensor.
+        windows = windows.take(
+            np.arange(0, len(windows), ceil(experiment.detection.length / experiment.detection.step))
+        )
+        unit_free |= any(isinstance(step, RunningScale) for step in steps)
     thresholds = [value for key, value in flatten(plan.config).items() if key.endswith(".min_response")]
     assumes_microsiemens = FeatureSettings().min_response in thresholds
     folds, asked, rated = plan.folds, plan.decisions.asked, rated_count(experiment.calibration)
@@ -37,7 +46,7 @@ def check_plan(plan: Plan) -> tuple[Finding, ...]:
     if experiment.knows_the_person:
         found += order.calibration_in_blocks(windows, plan.design, rated)
         found += order.unknown_order(windows, plan.design)
-    return (*found, *labels.untrained_classes(windows, folds), *_lost_subjects(plan), *_scaled_away(plan))
+    return (*found, *labels.untrained_classes(plan.recorded, folds), *_lost_subjects(plan), *_scaled_away(plan))
 
 
 def named_levels(plan: Plan) -> dict[str, float]:

@@ -4,12 +4,18 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
+from painjax.data.detection import Sliding
 from painjax.data.sensors import by_name_or_sensor
 from painjax.data.windows import Windows, content_hash
+from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
+from painjax.errors import PainjaxError
+from painjax.readers.study.sliding import slide_study
+from painjax.records.experiment import Experiment
 from painjax.records.record import Selection
 
 Loader = Callable[[Data, float | None], Windows]
@@ -19,6 +25,19 @@ def remembering_loader() -> Loader:
     """It keeps the last two that it loaded by name or path: a run's data and its test data."""
     cached = lru_cache(maxsize=2)(load_windows)
     return lambda data, fs: cached(data, fs) if isinstance(data, str | Path) else load_windows(data, fs)
+
+
+def load_sliding(data: Data, fs: float | None, experiment: Experiment, channels: tuple[str, ...]) -> Sliding:
+    assert experiment.detection
+    path = Path(data).expanduser() if isinstance(data, str | PathLike) and not is_dataset(data) else None
+    if path and not path.exists():
+        raise PainjaxError(f"{path} does not exist. Check the path.")
+    if not path or not (path.is_dir() or path.suffix.lower() == ".zip"):
+        raise PainjaxError(
+            "--detect needs the whole recordings of several people, and not windows or a single file. Give --data "
+            "the folder that holds them, with their markers or an events table."
+        )
+    return slide_study(path, experiment.detection, fs, experiment.task.missing == "interpolate", channels)
 
 
 @dataclass(frozen=True, eq=False)

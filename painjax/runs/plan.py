@@ -1,7 +1,7 @@
 """A plan: a run's decisions together with its windows, whether they are new or replayed. It writes nothing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from painjax.data.design import Design, design_of
+from painjax.data.detection import training_windows
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold, make_folds, with_fewer_subjects
 from painjax.data.windows import Windows
@@ -81,11 +82,19 @@ def stored_folds(decisions: Decisions, recorded: Windows) -> list[Fold]:
     return folds
 
 
+def as_trained(plan: Plan, folds: Sequence[Fold]) -> Sequence[Fold]:
+    """Of sliding windows, only some train."""
+    if not plan.experiment.detection:
+        return folds
+    kept = training_windows(plan.recorded, plan.experiment.detection)
+    return [replace(fold, train=fold.train[kept[fold.train]]) for fold in folds]
+
+
 def make_job(plan: Plan, preprocessed: Windows | None = None) -> tuple[Job, Sequence[Stage]]:
     """The preprocessed windows with their folds, and the stages to train on them."""
     experiment, steps = plan.experiment, plan.config.preprocess
     windows = preprocess(plan.recorded, steps) if preprocessed is None else preprocessed
     checkpoints = Checkpoints(plan.folder / CHECKPOINTS)
-    job = Job(windows, plan.folds, experiment.seed, checkpoints, train_scaling(steps), plan.resources)
+    job = Job(windows, as_trained(plan, plan.folds), experiment.seed, checkpoints, train_scaling(steps), plan.resources)
     job.balance, job.rated = experiment.weights_classes, rated_count(experiment.calibration)
     return job, plan.choice.stages(plan.config, Problem.of(windows))

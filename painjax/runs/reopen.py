@@ -2,6 +2,7 @@
 
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.datasets.sources import Data
+from painjax.errors import PainjaxError
 from painjax.own_models.choice import MethodLike, choice_of
 from painjax.records.folder import Run
 from painjax.runs.plan import Plan, make_job
@@ -11,6 +12,11 @@ from painjax.runs.replay import recorded_windows
 def open_evidence(run: Run, data: Data | None = None, model: MethodLike | None = None) -> Evidence:
     """`data` is needed where the run was made from arrays, or its file has moved; `model` for a user's own."""
     record, diverged = run.record, {entry["fold"] for entry in run.results["diverged"]}
+    if record.experiment.detection:
+        raise PainjaxError(
+            f"{run.path} detects events along recordings, and explanations need windows cut at the events. "
+            "Explain a run without --detect."
+        )
     choice = choice_of(record, model, run.path)
     plan = Plan(choice, record, recorded_windows(run, data)[0], run.path)
     job, stages = make_job(plan)

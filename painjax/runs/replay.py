@@ -8,7 +8,7 @@ from painjax.errors import PainjaxError
 from painjax.legacy.selections import completions
 from painjax.records.folder import Run
 from painjax.records.record import DataRecord, Decisions, Record
-from painjax.runs.inputs import Input, Inputs
+from painjax.runs.inputs import Input, Inputs, load_sliding
 from painjax.runs.selection import data_record, joined, select
 from painjax.signal.quality.index import with_quality
 
@@ -61,7 +61,13 @@ def recorded_windows(run: Run, data: Data | None) -> tuple[Windows, Inputs]:
     if source is None:
         raise PainjaxError(f"{run.path} was run on arrays, which it does not keep. Pass the same ones as `data`.")
     try:
-        train = Input(with_quality(load_windows(source, record.recorded.fs), record.selection.task.where))
+        if record.experiment.detection:
+            windows: Windows = load_sliding(
+                source, record.asked.fs if record.asked else None, record.experiment, record.selection.channels
+            )
+        else:
+            windows = load_windows(source, record.recorded.fs)
+        train = Input(with_quality(windows, record.selection.task.where))
     except PainjaxError as error:
         raise PainjaxError(f"{error} If the data of {run.path} has moved, name it with --data.") from None
     test = Input(load_windows(record.data.test_source)) if record.data.test_source else None

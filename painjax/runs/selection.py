@@ -2,24 +2,42 @@
 
 import zlib
 
+import numpy as np
+
 from painjax.console import warn
+from painjax.data.detection import RECORDING, Sliding
 from painjax.data.tasks import apply_task
 from painjax.data.windows import Windows, fingerprint
+from painjax.errors import PainjaxError
 from painjax.records.experiment import Experiment
 from painjax.records.record import DataRecord, Selection
 from painjax.runs.inputs import Inputs
 from painjax.signal.calibration import baseline_count, set_baseline_aside
 from painjax.signal.conform import as_channels, join_for_transfer
+from painjax.signal.quality.index import with_quality
 
 
 def select(source: Windows, selection: Selection, experiment: Experiment, like: Selection | None = None) -> Windows:
     """One input's part of the task; with `like`, in the channels and units of that other input."""
+    if isinstance(source, Sliding):
+        return _whole_recordings(source, selection)
     source = source.pick(selection.channels)
     if like:
         source = as_channels(source, selection.units, like.channels, like.units)
     chosen = apply_task(source, selection.task, selection.class_order, selection.levels)
     count = baseline_count(experiment.calibration)
     return set_baseline_aside(chosen, source, selection.task, count, selection.baseline) if count else chosen
+
+
+def _whole_recordings(source: Sliding, selection: Selection) -> Windows:
+    cut = source if set(selection.channels) == set(source.channels) else source.cut_again(selection.channels)
+    chosen = apply_task(with_quality(cut, selection.task.where).pick(selection.channels), selection.task)
+    if np.isin(cut.meta[RECORDING], chosen.meta[RECORDING]).sum() > len(chosen):
+        raise PainjaxError(
+            f"--where {' '.join(selection.task.where)} leaves out part of a recording, and --detect follows whole "
+            "ones. Choose by subject, by recording, or by a fact that holds for a whole recording."
+        )
+    return chosen
 
 
 def joined(train: Windows, test: Windows) -> Windows:

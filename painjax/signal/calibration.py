@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,19 @@ from painjax.data.class_order import level_of
 from painjax.data.tasks import Task, class_members, handle_missing, with_task_labels
 from painjax.data.windows import Windows, as_text, has_all_samples, rows_by_subject
 from painjax.errors import PainjaxError, listing
-from painjax.signal.steps import Arcsinh, MatchSubject, Scale, Step, UprightPulse, adapts_to_subject
+from painjax.signal.steps import (
+    Arcsinh,
+    MatchSubject,
+    RunningScale,
+    RunningUpright,
+    Scale,
+    Step,
+    UprightPulse,
+    adapts_to_subject,
+)
+from painjax.signal.steps.relative import PersonalStep
+
+_SECONDS_TO_REMEMBER = 600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +61,34 @@ def calibrated(config: Any, calibration: str) -> Any:
     changes = {name: calibrated(member, calibration) for name, member in _members(config).items()}
     changes |= {"centre": False} if calibration == "none" and isinstance(config, Centred) else {}
     return replace(config, preprocess=_calibrated_steps(config.preprocess, calibration), **changes)
+
+
+def causal(config: Any, calibration: str, seconds_apart: float) -> Any:
+    """A method's config for sliding windows, where a person is measured against their recording so far.
+
+    With "baseline:N", that is against its first N windows.
+    """
+    if calibration == "none":
+        config = calibrated(config, calibration)
+    count = baseline_count(calibration)
+    running: dict[str, Any] = {"memory": count or ceil(_SECONDS_TO_REMEMBER / seconds_apart), "frozen": bool(count)}
+
+    def in_running_form(step: Step) -> Step:
+        if isinstance(step, PersonalStep) and type(step) not in (Scale, UprightPulse):
+            raise PainjaxError(
+                f"The step {type(step).__name__} is fitted on all of a person's windows, and with --detect no output "
+                "may depend on later ones. Leave it out, or use blocks.Scale."
+            )
+        if isinstance(step, Scale) and step.over == "subject":
+            return RunningScale(statistic=step.statistic, **running)
+        if isinstance(step, UprightPulse) and step.over == "subject":
+            return RunningUpright(channels=step.channels, **running)
+        return step
+
+    # Sliding windows are not locked to the stimulus, so their mean is no template of a response.
+    steps = tuple(in_running_form(step) for step in config.preprocess if not isinstance(step, MatchSubject))
+    changes = {name: causal(member, calibration, seconds_apart) for name, member in _members(config).items()}
+    return replace(config, preprocess=steps, **changes | ({"centre": False} if isinstance(config, Centred) else {}))
 
 
 def is_personal(config: Any) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from painjax.analysis.controls.findings import control_findings
+from painjax.analysis.detection.verdict import detection_verdict
 from painjax.analysis.report.wording import interval, metric_name, number
 from painjax.analysis.scores.scoring import is_clear
 from painjax.data.checks.finding import Finding
@@ -35,6 +36,8 @@ _SAME_LEVEL = 0.25  # Of guessing's error, the share that is due to people's lev
 
 
 def verdict(record: Record, results: dict[str, Any], predictions: pd.DataFrame, curves: pd.DataFrame) -> list[Finding]:
+    if record.experiment.detection:
+        return list(detection_verdict(record.experiment.detection, results))
     return [
         *_poor(record, results, predictions, curves),
         *_changes_and_level(record, results),

@@ -16,7 +16,7 @@ Labels = Shaped[np.ndarray, " window"]  # As `Windows.y` holds them.
 Output = Float[np.ndarray, "*epoch window output"]  # Class probabilities, or one column with the predicted value.
 Scores = dict[str, float | None]  # None where a subject's labels leave a score undefined.
 Scorer = Callable[[Float[np.ndarray, " window"]], Scores]  # From a weight for each window.
-_ERRORS = ("mae", "rmse", "absolute_bias", "mae_in_levels")
+_ERRORS = ("mae", "rmse", "absolute_bias", "mae_in_levels", "false_alarms_per_minute", "delay")
 _CORRELATIONS = ("kappa", "weighted_kappa", "within_r")
 
 

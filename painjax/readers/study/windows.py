@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from painjax.console import progress_bar, warn
-from painjax.data.recording import LeftOut, Recording
+from painjax.data.recording import LeftOut, Recording, Signal
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError, listing
 from painjax.files import naming_failures
@@ -32,14 +32,14 @@ _SAME_RATE = 0.02  # Two devices of one kind differ by less, even where their cl
 
 
 def load_study(study: Study, quiet: bool = False) -> Windows:
-    cutter = _Cutter(study, quiet)
+    cutter = Cutter(study, quiet)
     X = np.concatenate(list(cutter.parts(progress=False)))
     return cutter.windows(X if len(cutter.columns) == X.shape[2] else X[:, :, cutter.columns])
 
 
 def write_study(study: Study, target: Path, progress: bool) -> Windows:
     """Write the windows file. What is returned has everything but the samples, which never all lie in memory."""
-    cutter, shapes = _Cutter(study), []
+    cutter, shapes = Cutter(study), []
     with naming_failures(target):
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=target.parent) as spool:
@@ -60,12 +60,12 @@ def write_study(study: Study, target: Path, progress: bool) -> Windows:
 
 def try_cutting(study: Study) -> set[str]:
     """The subjects who get a window. It raises what cutting would, and prints nothing."""
-    cutter = _Cutter(study, quiet=True)
+    cutter = Cutter(study, quiet=True)
     deque(cutter.parts(progress=False), maxlen=0)
     return cutter.subjects
 
 
-class _Cutter:
+class Cutter:
     """Cuts one recording after another. The first sets the channels, the rate and the length."""
 
     def __init__(self, study: Study, quiet: bool = False) -> None:
@@ -109,25 +109,36 @@ class _Cutter:
             warn(note)
         self._warned = len(notes)
 
-    def _cut(self, entry: StudyRecording) -> np.ndarray | None:
-        options, notes, unused = self._options, self._study.notes, self._study.account.unused
+    def _read(self, entry: StudyRecording) -> Recording:
         recording = entry.read()
         self._signals |= dict.fromkeys(recording.signals)
-        recording = renamed(recording, options.rename)
-        notes += recording.notes
-        unused += recording.left_out
-        events, from_table = self._events_of(entry, recording)
-        if options.markers and not any(design.keys_for(events, options.markers)):
-            self._pass_over(entry, recording, "it has none of these markers")
-            return None
-        if not from_table and options.channels and (lacking := lacks_all(recording, options.channels)):
+        recording = renamed(recording, self._options.rename)
+        self._study.notes += recording.notes
+        self._study.account.unused += recording.left_out
+        return recording
+
+    def _signals_of(self, entry: StudyRecording, recording: Recording, from_table: bool) -> list[Signal] | None:
+        """In the study's order and units. None if the recording is passed over."""
+        wanted = self._options.channels
+        if not from_table and wanted and (lacking := lacks_all(recording, wanted)):
             self._lacking = lacking
             self._pass_over(entry, recording, "it has none of these channels")
             return None
         if self._channels is None:
-            self._channels = SharedChannels(recording, options.channels)
-        signals = self._channels.of(recording, notes)
-        unused += unused_channels(recording, self._channels.sources_in(recording))
+            self._channels = SharedChannels(recording, wanted)
+        signals = self._channels.of(recording, self._study.notes)
+        self._study.account.unused += unused_channels(recording, self._channels.sources_in(recording))
+        return signals
+
+    def _cut(self, entry: StudyRecording) -> np.ndarray | None:
+        options, notes, unused = self._options, self._study.notes, self._study.account.unused
+        recording = self._read(entry)
+        events, from_table = self._events_of(entry, recording)
+        if options.markers and not any(design.keys_for(events, options.markers)):
+            self._pass_over(entry, recording, "it has none of these markers")
+            return None
+        if (signals := self._signals_of(entry, recording, from_table)) is None:
+            return None
         length, offset = self._extent(recording)
         fs = self._rate(recording.name, rate_of(signals))
         size = window_size(recording.name, length, fs)
@@ -220,7 +231,7 @@ class _Cutter:
             )
         return self._fs
 
-    def _check(self) -> None:
+    def _check(self, remedy: str = "Check --offset and --length.") -> None:
         options, place = self._options, self._study.place
         check_renamed(options.rename, list(self._signals))
         if absent := [repr(key) for key in (*options.markers, *options.until) if key not in self._used_keys]:
@@ -231,15 +242,12 @@ class _Cutter:
         if not self._events and self._lacking:
             raise self._lacking
         if not self._events:
-            raise PainjaxError(
-                f"{place} gave no window. {' '.join(self._study.notes[-2:])} Check --offset and --length."
-            )
+            raise PainjaxError(f"{place} gave no window. {' '.join(self._study.notes[-2:])} {remedy}")
 
     def windows(self, X: np.ndarray) -> Windows:
         assert self._channels
         events, study = self._events, self._study
-        facts = _facts(events, study)
-        meta = {key: _column([row.get(key) for row in facts]) for key in {key: None for row in facts for key in row}}
+        meta = metadata_of(events, study)
         y, subjects = _column([event.label for event in events]), [str(event.subject) for event in events]
         classes = self._classes({event.label for event in events})
         if classes:
@@ -262,7 +270,7 @@ class _Cutter:
         return [name for name in asked if name in present]
 
 
-def _facts(events: list[Event], study: Study) -> list[dict[str, Any]]:
+def metadata_of(events: list[Event], study: Study) -> dict[str, np.ndarray]:
     """Each window's metadata, from its event and its subject's row in a participants table."""
     tables, notes = study.participants, study.notes
     rows = {name: facts for path in tables for name, facts in read_participants(path).items()}
@@ -275,7 +283,8 @@ def _facts(events: list[Event], study: Study) -> list[dict[str, Any]]:
     study.account.unused += [
         LeftOut(f"the row of {name}", "no window is theirs", tables[0].name) for name in absent_rows
     ]
-    return [people.get(fold(subject), {}) | event.meta for subject, event in zip(subjects, events, strict=True)]
+    facts = [people.get(fold(subject), {}) | event.meta for subject, event in zip(subjects, events, strict=True)]
+    return {key: _column([row.get(key) for row in facts]) for key in {key: None for row in facts for key in row}}
 
 
 def _column(values: list[Any]) -> np.ndarray:

@@ -73,7 +73,12 @@ def estimate_seconds(work: Work) -> float | None:
     speed = _flops_a_second(devices) if networks else 0.0
     total = 0.0
     for stage in stages:
-        sizes = [len(fold.train) for _, job in work for fold in _pending(stage, job)]
+        sizes = [
+            len(fold.train)
+            for own, job in work
+            if stage.name in (one.name for one in own)
+            for fold in _pending(stage, job)
+        ]
         if sizes and stage.name in networks:
             seconds = _network_seconds(networks[stage.name], X, float(np.mean(sizes)), speed)
             total += ceil(len(sizes) / len(devices)) * seconds + len(sizes) * _SECONDS_A_FOLD

@@ -28,8 +28,9 @@ from painjax.runs.execute.repair import (
 from painjax.runs.execute.reuse import reusable_stages
 from painjax.runs.execute.tracking import Tracker, tracking
 from painjax.runs.find import stored_run
-from painjax.runs.plan import Plan, folds_of, make_job
+from painjax.runs.plan import Plan, as_trained, folds_of, make_job
 from painjax.settings import flatten, to_json
+from painjax.training.alarms.stage import AlarmStage
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.completeness import damaged_parts, is_complete
 from painjax.training.machine import hosts
@@ -37,7 +38,7 @@ from painjax.training.machine.devices import claim_devices
 from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.networks.schedule import Hyperparameters
 from painjax.training.pipeline import run_together
-from painjax.training.stage import Job
+from painjax.training.stage import Job, Stage
 
 
 def batch_key(plan: Plan) -> str:
@@ -66,7 +67,7 @@ def execute(plans: Sequence[Plan], progress: bool) -> list[Run]:
     with ExitStack() as held:
         begun: list[_OpenRun] = []
         for plan in pending:
-            begun.append(_OpenRun(plan, begun[0].jobs[0].windows if begun else None, held, progress))
+            begun.append(_OpenRun(plan, begun[0].windows if begun else None, held, progress))
         if begun:
             _train(begun, progress)
         for one in begun:
@@ -92,6 +93,8 @@ class _OpenRun:
         # All that can be wrong with the input shows before the folder is made.
         path, experiment, stored = plan.folder, plan.experiment, stored_run(plan)
         job, self.stages = make_job(plan, preprocessed)
+        alarms = experiment.detection and AlarmStage(self.stages, experiment.detection, job)
+        self.stages = [*self.stages, alarms] if alarms else self.stages
         record = describe(plan, job, self.stages)
         reusable = reusable_stages(plan.reuse, record, plan.choice) if plan.reuse else []
         damaged = damaged_parts(stored) if stored else []
@@ -115,13 +118,16 @@ class _OpenRun:
                 theirs = Checkpoints(plan.reuse.path / CHECKPOINTS)
                 job.checkpoints.copy_from(theirs, reusable, [fold.index for fold in job.folds])
         hosts.meet()
-        self.run, self.tracker = Run(path), Tracker()
+        self.run, self.tracker, self.windows = Run(path), Tracker(), job.windows
         # A model fitted on all subjects that was damaged is made again, asked for this time or not.
         refit = plan.fit_all or any(part.name == f"fold-{len(job.folds):03d}" for part in damaged)
-        on_all = [replace(job, folds=[fold_of_all(job.windows, len(job.folds))])] if refit else []
+        on_all = [replace(job, folds=as_trained(plan, [fold_of_all(job.windows, len(job.folds))]))] if refit else []
         self.scored = None if has_scores else job
         self.shuffled = list(_with_shuffled_labels(plan, job, range(done, plan.permutations)))
-        self.jobs = [*([job] if self.scored else []), *on_all, *self.shuffled]
+        jobs = [*([job] if self.scored else []), *on_all, *self.shuffled]
+        self.work: list[tuple[Sequence[Stage], Job]] = [(self.stages, one) for one in jobs]
+        if alarms and not all(job.checkpoints.has(alarms.name, fold.index) for fold in job.folds):
+            self.work.append((self.stages[:-1], alarms.inner))
         if self.scored:
             job.watched_stage = self.stages[-1].name if experiment.optimism else None
             mode = plan.wandb if hosts.is_first() else "off"
@@ -138,16 +144,20 @@ def _with_shuffled_labels(plan: Plan, job: Job, numbers: range) -> Iterator[Job]
 
 def _train(begun: Sequence[_OpenRun], progress: bool) -> None:
     names, record = [stage.name for stage in begun[0].stages], begun[0].run.record
-    jobs = [(one.stages, job) for one in begun for job in one.jobs]
-    forecast = Forecast(jobs, record.experiment.preset == "paper") if progress else None
+    forecast = (
+        Forecast([pair for one in begun for pair in one.work], record.experiment.preset == "paper")
+        if progress
+        else None
+    )
     for number, name in enumerate(names):
         label = name if len(names) == 1 else f"{name} ({number + 1}/{len(names)})"
-        with progress_bar(label, sum(len(job.folds) for _, job in jobs), progress) as advance:
+        work = [(stages[number], job) for one in begun for stages, job in one.work if number < len(stages)]
+        with progress_bar(label, sum(len(job.folds) for _, job in work), progress) as advance:
             for one in begun:
-                for job in one.jobs:
+                for _, job in one.work:
                     tracker = one.tracker if job is one.scored else Tracker()
                     job.advance = partial(_report, (advance, *([forecast.advance] if forecast else [])), tracker, name)
-            run_together([(stages[number], job) for stages, job in jobs])
+            run_together(work)
 
 
 def _report(

@@ -8,7 +8,7 @@ from painjax.signal.features.common.traces import Column, Traces, band, rate_of_
 
 _MOST_WINDOWS = 64
 # Real pulses lie beyond 0.6 to either side. Noise, and a heart so fast that its waves merge, stay within this.
-_CLEAR_SKEW = 0.3
+CLEAR_SKEW = 0.3
 
 
 def is_inverted(x: Traces, fs: float) -> bool:
@@ -16,12 +16,16 @@ def is_inverted(x: Traces, fs: float) -> bool:
     x = x[np.isfinite(x).all(axis=1)]
     skew = _skew_of_slope(x[:: max(1, -(-len(x) // _MOST_WINDOWS))], fs)
     skew = skew[np.isfinite(skew)]
-    return bool(len(skew) and np.median(skew) < -_CLEAR_SKEW)
+    return bool(len(skew) and np.median(skew) < -CLEAR_SKEW)
 
 
 def is_each_inverted(x: Traces, fs: float) -> Bool[np.ndarray, " window"]:
     """Less sure than `is_inverted`, but each answer depends on one window alone."""
-    return _skew_of_slope(np.where(np.isfinite(x).all(axis=1, keepdims=True), x, 0), fs) < -_CLEAR_SKEW
+    return skew_of_each(x, fs) < -CLEAR_SKEW
+
+
+def skew_of_each(x: Traces, fs: float) -> Column:
+    return _skew_of_slope(np.where(np.isfinite(x).all(axis=1, keepdims=True), x, 0), fs)
 
 
 def _skew_of_slope(x: Traces, fs: float) -> Column:

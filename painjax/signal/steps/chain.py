@@ -7,13 +7,15 @@ from typing import Annotated, get_args
 import numpy as np
 from pydantic import Field
 
+from painjax.data.detection import STRETCH, Sliding, runs_of
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
 from painjax.signal.baseline import split_off, with_baseline
 from painjax.signal.blockwise import through_in_blocks
 from painjax.signal.scaling import Statistic
 from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
-from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale, States
+from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale, State, States
+from painjax.signal.steps.running import RunningScale, RunningStep, RunningUpright
 from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
 from painjax.signal.steps.upright import UprightPulse
 
@@ -32,7 +34,9 @@ Step = Annotated[
     | AddViews
     | MatchSubject
     | Arcsinh
-    | Scale,
+    | Scale
+    | RunningScale
+    | RunningUpright,
     Field(discriminator="step"),
 ]
 """The type of any built-in step, for a config's `preprocess: tuple[Step, ...]`.
@@ -59,12 +63,14 @@ def _through(windows: Windows, steps: Sequence[Step], fitted: Sequence[States]) 
     given, reference = with_baseline(windows.replace(y=np.full(len(windows), np.nan), classes=None, meta={}))
     done = given
     states: list[States] = []
-    for by_window, group in groupby(steps, _treats_each_window_alone):
+    for by_window, group in groupby(enumerate(steps), lambda pair: _treats_each_window_alone(pair[1])):
         if by_window:
-            done = through_in_blocks(done, list(group))
+            done = through_in_blocks(done, [step for _, step in group])
             continue
-        for step in group:
-            if not isinstance(step, PersonalStep):
+        for position, step in group:
+            if isinstance(step, RunningStep):
+                done = step.along(done, *_stretches(windows, position))
+            elif not isinstance(step, PersonalStep):
                 done = step(done)
             elif type(step).__call__ is not PersonalStep.__call__:  # A user's subclass, with a call of its own.
                 done = step(done, reference)
@@ -76,9 +82,21 @@ def _through(windows: Windows, steps: Sequence[Step], fitted: Sequence[States]) 
     return split_off(done, reference).replace(y=windows.y, classes=windows.classes, meta=windows.meta), states
 
 
+def _stretches(windows: Windows, position: int) -> tuple[list[slice], State | None]:
+    """For the running step at this position: where it starts afresh, or else the state that it goes on from."""
+    if isinstance(windows, Sliding) and windows.past:
+        return [slice(0, len(windows))], windows.past.states.setdefault(position, {})
+    if STRETCH not in windows.meta:
+        raise PainjaxError(
+            f"A running step follows a recording in time, and {windows.name} holds separate windows. "
+            "Give a recording; or, in a run without --detect, use the step scale."
+        )
+    return runs_of(windows.meta[STRETCH]), None
+
+
 def _treats_each_window_alone(step: Step) -> bool:
     """Of a user's own step, nothing is known."""
-    return type(step) in get_args(get_args(Step)[0]) and not isinstance(step, PersonalStep)
+    return type(step) in get_args(get_args(Step)[0]) and not isinstance(step, PersonalStep | RunningStep)
 
 
 def scales_over(steps: Sequence[Step], over: str) -> bool:

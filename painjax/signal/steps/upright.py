@@ -27,7 +27,7 @@ class UprightPulse(PersonalStep):
 
     def fit(self, windows: Windows) -> States:
         """Each subject's `inverted`, a truth value a channel. Empty unless `over` is "subject"."""
-        pulses, people = self._pulses(windows), rows_by_subject(windows) if self.over == "subject" else {}
+        pulses, people = pulses_in(windows, self.channels), rows_by_subject(windows) if self.over == "subject" else {}
 
         def inverted(rows: np.ndarray) -> Bool[np.ndarray, " channel"]:
             columns = range(len(windows.channels))
@@ -40,7 +40,7 @@ class UprightPulse(PersonalStep):
         inverted = np.zeros((len(windows), 1, len(windows.channels)), bool)
         for subject, rows in rows_by_subject(windows).items():
             if self.over == "window":
-                for at in self._pulses(windows):
+                for at in pulses_in(windows, self.channels):
                     inverted[rows, 0, at] = is_each_inverted(windows.X[rows, :, at], windows.fs)
             elif subject in states:
                 inverted[rows] = states[subject]["inverted"]
@@ -48,9 +48,10 @@ class UprightPulse(PersonalStep):
                 raise PainjaxError(f"Subject {subject} has no windows to tell their pulse's direction by. Add some.")
         return windows.replace(X=np.where(inverted, -windows.X, windows.X)) if inverted.any() else windows
 
-    def _pulses(self, windows: Windows) -> list[int]:
-        names = self.channels or [name for name in windows.channels if windows.sensor_of(name) == "bvp"]
-        return [at for at, name in enumerate(windows.channels) if name in names]
+
+def pulses_in(windows: Windows, named: tuple[str, ...]) -> list[int]:
+    names = named or [name for name in windows.channels if windows.sensor_of(name) == "bvp"]
+    return [at for at, name in enumerate(windows.channels) if name in names]
 
 
 def inverted_subjects(windows: Windows, states: States) -> dict[str, list[str]]:

@@ -76,5 +76,9 @@ class Checkpoints:
             for stale in older:
                 shutil.rmtree(stale)
 
+    def scratch(self, stage: str) -> "Checkpoints":
+        """For models that a stage needs only until it is closed."""
+        return Checkpoints(self.root / stage / _UNFINISHED / "scratch")
+
     def close_stage(self, stage: str) -> None:
         shutil.rmtree(self.root / stage / _UNFINISHED, ignore_errors=True)

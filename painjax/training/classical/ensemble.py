@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from painjax.data.detection import as_member_sees
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold
 from painjax.data.windows import Windows
@@ -30,7 +31,8 @@ class Member(Stage):
     reads: tuple[str, ...] = ()
 
     def _prepared(self, windows: Windows) -> tuple[Windows, RidgeStage]:
-        ready = preprocess(self.problem.pick(self.channels).settled_on(windows.pick(self.channels)), self.steps)
+        own = as_member_sees(windows, self.name).pick(self.channels)
+        ready = preprocess(self.problem.pick(self.channels).settled_on(own), self.steps)
         # Windows to predict may have other labels than the task, or none.
         return ready, self.build(replace(Problem.of(ready), classes=self.problem.classes, ordinal=self.problem.ordinal))
 

@@ -23,6 +23,7 @@ HELD_OUT = "held_out"  # In a model: outputs for training windows from heads tha
 _COMMON_SHARE, _COMMON_SUBJECTS = 0.4, 5
 _ROWS_TO_CHOOSE_ON, _INNER_FOLDS = 2048, 5
 _CENTRINGS = (1.0, 0.5, 0.0)  # Shares of a person's mean features to take away.
+_ROWS_TO_TEST_AT_ONCE = 2048
 _FLOPS_A_SECOND = 5e10
 
 
@@ -69,7 +70,8 @@ class RidgeStage(Stage):
     def _fit_group(self, job: Job, group: list[Fold], common: Rows, wanted: set[int]) -> Iterator[tuple[Fold, Trained]]:
         subject, rng = job.windows.subject, np.random.default_rng([job.seed, group[0].index])
         trained_on = np.unique(np.concatenate([fold.train for fold in group]))
-        rows = np.flatnonzero(np.isin(subject, subject[np.concatenate([trained_on, *(fold.test for fold in group)])]))
+        involved = subject[np.concatenate([trained_on, *(fold.test for fold in group)])]
+        rows = np.flatnonzero(np.isin(subject, involved)) if self.centre else trained_on
         windows = job.windows.take(rows)
         scaling = no_scaling(len(windows.channels))
         if job.statistic:
@@ -102,7 +104,11 @@ class RidgeStage(Stage):
                 weights, offsets = ridge.fit(trained_on.searchsorted(fold.train), self._link.regressed(targets))
                 model = shared | {"weights": weights, "offsets": offsets, "fold_scaling": job.scaling(fold)._asdict()}
                 model |= self._link.without_unseen(model, targets)
-                output = self._apply(model, features[rows.searchsorted(fold.test)])
+                if np.isin(fold.test, rows).all():
+                    output = self._apply(model, features[rows.searchsorted(fold.test)])
+                else:  # Sliding windows are too many to hold the features of.
+                    blocks = np.array_split(fold.test, -(-len(fold.test) // _ROWS_TO_TEST_AT_ONCE))
+                    output = np.concatenate([self.predictor(job.windows.take(at))({self.name: model}) for at in blocks])
                 job.advance(1, {})
                 yield fold, Trained(model, output, weights.size + offsets.size)
 

@@ -1,0 +1,1 @@
+"""The scores, verdict and figures of a run that detects events along recordings."""

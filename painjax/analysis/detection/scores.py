@@ -1,0 +1,161 @@
+"""A detection run's alarms along the tested recordings, scored as events."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from painjax.analysis.scores.metrics import summarise, t_interval
+from painjax.analysis.scores.results import Results
+from painjax.analysis.scores.scoring import Scored
+from painjax.data.detection import RECORDING, Detection, Sliding
+from painjax.data.targets import Scores, range_of
+from painjax.data.windows import natural_order
+from painjax.training.alarms.events import (
+    DELAY,
+    FALSE_ALARMS,
+    HITS,
+    TIME_DETECTED,
+    Tally,
+    Track,
+    by_subject,
+    delays,
+    rates,
+    tally,
+    tally_when_moved,
+    tracks_of,
+)
+from painjax.training.alarms.rule import ALARMS, BUDGETS, AlarmRule, rule_of, smoothed
+from painjax.training.checkpoints import Arrays
+from painjax.training.stage import Job
+
+_OF_WINDOWS = ("accuracy", "auc")
+_SILENT = AlarmRule(1.0, 1, 1)
+_MOST_TO_DRAW = 1200  # Windows.
+
+
+class _Tested(NamedTuple):
+    track: Track
+    model: Arrays | None  # Of its fold's alarm stage. A fold that diverged raises no alarm.
+
+    def rule(self, budget: float = 1.0) -> AlarmRule:
+        return rule_of([self.model], budget) if self.model else _SILENT
+
+
+def with_event_scores(results: Results, job: Job, detection: Detection, shared_training: bool) -> Results:
+    """`results` score single windows. Events take the lead, and the predictions get their alarms."""
+    tested, rules = [], []
+    for fold in results.folds:
+        trained, outputs = job.trained(ALARMS, fold), np.full(len(job.windows), np.nan)
+        outputs[fold.test], model = trained.output[:, 1], None if trained.diverged else trained.model
+        tested += [_Tested(track, model) for track in tracks_of(job.windows, detection, outputs)]
+        rules.append({"fold": fold.index, **_in_seconds(tested[-1].rule(), detection.step)})
+    alarm, waits = np.zeros(len(job.windows), int), {}
+    for one in tested:
+        alarm[one.track.rows] = begins = one.track.alarms(one.rule())[0]
+        waits.setdefault(one.track.subject, []).extend(delays(one.track, begins))
+
+    at_budgets = {budget: _scores(tested, budget, detection.step) for budget in BUDGETS}
+    own, moved = at_budgets[1.0]
+    own[DELAY] = pd.Series(
+        {subject: pd.Series(values, dtype=float).dropna().median() for subject, values in waits.items()}
+    )
+    names = [HITS, FALSE_ALARMS, DELAY, *[TIME_DETECTED] * bool(own[TIME_DETECTED].notna().any())]
+    of_windows, before = results.scored.subjects, results.metrics
+    scores = {
+        "metrics": {name: summarise(own[name].dropna(), range_of(name)) for name in names}
+        | {name: before["metrics"][name] for name in _OF_WINDOWS},
+        "subjects": {
+            subject: _plain(own.loc[subject, names]) | {name: of_windows[subject][name] for name in _OF_WINDOWS}
+            for subject in natural_order(own.index)
+        },
+        "headline": HITS,
+        "across_subjects": False,
+    }
+    table = results.scored.predictions
+    labels = table["label"].eq(detection.classes[1]).groupby(table["subject"]).mean().mean()
+    metrics = before | scores
+    metrics |= {
+        "stages": {ALARMS: before["stages"][ALARMS] | scores},
+        "guessing": _plain(moved.mean().reindex(names)) | {"accuracy": max(labels, 1 - labels), "auc": 0.5},
+        "over_guessing": {name: _gain(own[name] - moved[name], shared_training) for name in names if name in _JUDGED},
+        "detection": {
+            "events": sum(len(one.track.spans.onset) for one in tested),
+            "recordings": len(tested),
+            "minutes": sum(len(one.track.stop) for one in tested) * detection.step / 60,
+            "rules": rules,
+            "curve": [
+                {"budget": share * detection.false_alarms, **_point(found), "guessing": _point(guessed)}
+                for share, (found, guessed) in at_budgets.items()
+            ],
+            "example": _example(tested, own[HITS], job),
+        },
+    }
+    rows = np.concatenate([fold.test for fold in results.folds])
+    scored = Scored(table.assign(alarm=alarm[rows]), job.windows.target)
+    return replace(results, scored=scored, metrics=metrics)
+
+
+_JUDGED = (HITS, TIME_DETECTED)
+
+
+def _scores(tested: Sequence[_Tested], budget: float, step: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row a subject: of the alarms as they came, and moved in time."""
+    tracks = [one.track for one in tested]
+    marks = [(one.track.spans, *one.track.alarms(one.rule(budget))) for one in tested]
+
+    def table(tallies: list[Tally]) -> pd.DataFrame:
+        each = {subject: rates(counts, step) for subject, counts in by_subject(tracks, tallies).items()}
+        return pd.DataFrame(each).T.map(np.ndarray.item)
+
+    own = table([tally(spans, begins[None], over[None]) for spans, begins, over in marks])
+    return own, table([tally_when_moved(*one) for one in marks])
+
+
+def _plain(scores: pd.Series) -> Scores:
+    return {str(name): None if np.isnan(value) else float(value) for name, value in scores.items()}
+
+
+def _point(scores: pd.DataFrame) -> Scores:
+    return _plain(scores[[HITS, FALSE_ALARMS]].mean())
+
+
+def _in_seconds(rule: AlarmRule, step: float) -> dict[str, float]:
+    return {"threshold": rule.threshold, "smoothing": rule.smoothing * step, "pause": rule.pause * step}
+
+
+def _gain(gains: pd.Series, shared_training: bool) -> dict[str, Any]:
+    """As `Scored.gain_over` gives it."""
+    gains = gains.dropna()
+    error = gains.sem() * np.sqrt(1 + shared_training)
+    return {
+        "gain": float(gains.mean()) if len(gains) else None,
+        "ci95": t_interval(gains.mean(), error, len(gains)) if len(gains) > 1 else None,
+    }
+
+
+def _example(tested: Sequence[_Tested], hit_rates: pd.Series, job: Job) -> dict[str, Any]:
+    """What the report draws: a recording of the subject with the median hit rate, so neither the best nor the worst."""
+    ranked = hit_rates.fillna(-1).sort_values(kind="stable").tail(max(1, hit_rates.count())).index
+    theirs = [one for one in tested if one.track.subject == ranked[(len(ranked) - 1) // 2]]
+    one = max(theirs, key=lambda one: len(one.track.spans.onset) > 0)
+    track, rule = one.track, one.rule()
+    first = max(0, int(np.argmax(track.spans.expected)) - _MOST_TO_DRAW // 4)
+    rows = slice(first, first + _MOST_TO_DRAW)
+    levels = np.concatenate([smoothed(track.outputs[own], rule.smoothing) for own in track.stretches])
+    stop, begins = track.stop[rows], track.alarms(rule)[0][rows]
+    assert isinstance(job.windows, Sliding)
+    events = job.windows.events
+    events = events[(events[RECORDING] == track.name) & (events["onset"] <= stop[-1])]
+    return {
+        "recording": track.name,
+        "subject": track.subject,
+        "threshold": rule.threshold,
+        "events": events[["onset", "duration"]].to_numpy().tolist(),
+        "stop": stop.round(3).tolist(),
+        "output": levels[rows].round(3).tolist(),
+        "expected": track.spans.expected[rows].astype(int).tolist(),
+        "alarms": np.flatnonzero(begins).tolist(),
+    }

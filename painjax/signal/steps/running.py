@@ -1,0 +1,98 @@
+"""Steps that measure a person against what their recording has shown so far, and never against what comes later."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from jaxtyping import Float
+
+from painjax.data.windows import Windows
+from painjax.settings import Count
+from painjax.signal.filters import Signals
+from painjax.signal.quality.polarity import CLEAR_SKEW, skew_of_each
+from painjax.signal.scaling import Statistic
+from painjax.signal.steps.relative import State
+from painjax.signal.steps.upright import pulses_in
+
+PerWindow = Float[np.ndarray, "window channel"]
+
+_IQR_OVER_MEAN_DEVIATION = 1.69  # Of a normal distribution.
+_VALUES_A_BLOCK = 1 << 21
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningStep(ABC):
+    """It weighs the first `memory` windows alike. Then it forgets at that pace, or if `frozen` learns no more."""
+
+    memory: Count = 1200
+    frozen: bool = False
+
+    @abstractmethod
+    def advance(self, windows: Windows, state: State) -> Signals:
+        """The result for one person's next windows, which are added to `state`. That begins empty."""
+
+    def along(self, windows: Windows, stretches: list[slice], state: State | None = None) -> Windows:
+        """Each stretch starts afresh, unless it goes on from `state`."""
+        X, size = np.empty_like(windows.X), max(1, _VALUES_A_BLOCK // windows.X[0].size)
+        for rows in stretches:
+            own = {} if state is None else state
+            for first in range(rows.start, rows.stop, size):
+                block = np.arange(first, min(first + size, rows.stop))
+                X[block] = self.advance(windows.take(block), own)
+        return windows.replace(X=X)
+
+    def _so_far(self, name: str, values: PerWindow, state: State, extreme: np.ufunc | None = None) -> PerWindow:
+        """After each window, the mean of `values`, or their `extreme`. One at a time, so that no batching shows."""
+        result, seen, now = np.empty_like(values), int(state.get(f"{name} count", 0)), state.get(name, values[0])
+        for row, value in enumerate(values):
+            if seen < self.memory or not self.frozen:
+                seen = min(seen + 1, self.memory)
+                now = extreme(now, value) if extreme else now + (value - now) / seen
+            result[row] = now
+        state[name], state[f"{name} count"] = now, np.array(seen)
+        return result
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningScale(RunningStep):
+    """`Scale` over a subject, from their windows up to this one.
+
+    Quantiles have no running form of bounded size, so "robust" takes the mean of the windows' medians, and the mean
+    distance from that.
+    """
+
+    step: Literal["running-scale"] = "running-scale"
+    statistic: Statistic = "robust"
+
+    def advance(self, windows: Windows, state: State) -> Signals:
+        X = windows.X.astype(np.float64)
+        if self.statistic == "minmax":
+            centre = self._so_far("low", X.min(axis=1), state, np.minimum)
+            spread = self._so_far("high", X.max(axis=1), state, np.maximum) - centre
+        elif self.statistic == "robust":
+            centre = self._so_far("centre", np.median(X, axis=1), state)
+            spread = _IQR_OVER_MEAN_DEVIATION * self._so_far(
+                "distance", np.abs(X - centre[:, None]).mean(axis=1), state
+            )
+        else:
+            centre = self._so_far("centre", X.mean(axis=1), state)
+            variance = self._so_far("variance", np.square(X - centre[:, None]).mean(axis=1), state)
+            spread = np.sqrt(variance.mean(axis=1, keepdims=True) if self.statistic == "pooled" else variance)
+        flat = spread <= np.maximum(1e-7 * np.abs(centre), np.finfo(np.float32).tiny)
+        return (X - centre[:, None]) / np.where(flat, 1, spread)[:, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningUpright(RunningStep):
+    """`UprightPulse` over a subject, from their windows up to this one."""
+
+    step: Literal["running-upright"] = "running-upright"
+    channels: tuple[str, ...] = ()
+
+    def advance(self, windows: Windows, state: State) -> Signals:
+        skew = np.zeros((len(windows), len(windows.channels)))
+        for at in pulses_in(windows, self.channels):
+            # One jolt has a large skew, and must not outvote many beats.
+            skew[:, at] = np.clip(np.nan_to_num(skew_of_each(windows.X[:, :, at], windows.fs)), -1, 1)
+        return np.where(self._so_far("skew", skew, state)[:, None] < -CLEAR_SKEW, -windows.X, windows.X)
