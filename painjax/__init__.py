@@ -28,9 +28,11 @@ if TYPE_CHECKING:
     from painjax.api.doctor import doctor
     from painjax.api.estimators import Classifier, Regressor
     from painjax.api.explain import explain
+    from painjax.api.export import export
     from painjax.api.features import FeatureExtractor, features
     from painjax.api.inspect import inspect
     from painjax.api.learning_curve import learning_curve
+    from painjax.api.monitor import monitor
     from painjax.api.predict import predict
     from painjax.api.prepare import prepare
     from painjax.api.report import report
@@ -57,12 +59,14 @@ __all__ = [
     "compare",
     "doctor",
     "explain",
+    "export",
     "features",
     "inspect",
     "learning_curve",
     "list_available",
     "load",
     "load_windows",
+    "monitor",
     "predict",
     "prepare",
     "read_recording",

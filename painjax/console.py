@@ -31,8 +31,9 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def each_warning_once() -> Iterator[None]:
-    token = _WARNED.set(set())
+def each_warning_once(said: set[str] | None = None) -> Iterator[None]:
+    """Within this block and those inside it. With `said`, also over all the blocks that are given that set."""
+    token = _WARNED.set(_WARNED.get(set()) if said is None else said)
     try:
         yield
     finally:

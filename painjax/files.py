@@ -116,7 +116,14 @@ def unguard_cell(text: str) -> str:
     return text[1:] if text.startswith("'") and _needs_guard(text) else text
 
 
+def guarded(table: "pd.DataFrame") -> "pd.DataFrame":
+    text = [at for at, kind in enumerate(table.dtypes) if kind.kind not in "biuf"]
+    table = table.rename(columns=guard_cell)
+    for at in text:
+        table.isetitem(at, table.iloc[:, at].map(guard_cell))
+    return table
+
+
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
-    guarded = table.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(guard_cell))
     with replacing(path) as partial:
-        guarded.rename(columns=guard_cell).to_csv(partial, index=False, lineterminator="\n")
+        guarded(table).to_csv(partial, index=False, lineterminator="\n")

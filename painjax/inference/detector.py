@@ -7,13 +7,12 @@ from jaxtyping import Bool
 
 from painjax.data.detection import Past, Sliding
 from painjax.data.windows import Windows
+from painjax.inference.outputs import Members, outputs_after
 from painjax.records.record import Record
-from painjax.signal.scaling import Scaling
-from painjax.signal.steps import Step, preprocess
+from painjax.signal.steps import Step, fit_steps, preprocess
 from painjax.training.alarms.rule import ALARMS, Alarms, rule_of
 from painjax.training.machine.jax_settings import own_jax_settings
-from painjax.training.prediction import predictor_of
-from painjax.training.stage import Models, Output, Signals, Stage
+from painjax.training.stage import Output, Signals, Stage
 
 
 class Detector:
@@ -25,9 +24,13 @@ class Detector:
     """
 
     def __init__(
-        self, record: Record, steps: Sequence[Step], stage: Stage, members: Sequence[tuple[Models, Scaling]]
+        self, record: Record, steps: Sequence[Step], stage: Stage, members: Members, reference: Windows | None = None
     ) -> None:
-        self._problem, self._steps, self._stage, self._members = record.recorded, steps, stage, members
+        """`reference` holds earlier windows of the person, for a model that is fitted on such."""
+        self._problem, self._steps = record.recorded, steps
+        self._subject = reference.subjects[0] if reference else "someone"
+        self._fitted = fit_steps(reference, steps) if reference else []
+        self._outputs = outputs_after(stage, members, reference and preprocess(reference, steps, self._fitted))
         self.rule = rule_of([models[ALARMS] for models, _ in members]) if record.experiment.detection else None
         self.seen: Windows | None = None
         self.restart()
@@ -40,8 +43,7 @@ class Detector:
     def push(self, X: Signals) -> tuple[Output, Bool[np.ndarray, " window"] | None]:
         """The outputs for the next windows, one or more, and where among them an alarm begins."""
         problem = self._problem
-        windows = Sliding(X, None, np.zeros(len(X), int), problem.fs, problem.channels, start=problem.start)
-        self.seen = preprocess(problem.settled_on(windows.after(self._past)), self._steps)
-        predict = predictor_of(self._stage, self.seen)
-        output = np.mean([predict(models, scaling) for models, scaling in self._members], axis=0).astype(np.float32)
+        windows = Sliding(X, None, [self._subject] * len(X), problem.fs, problem.channels, start=problem.start)
+        self.seen = preprocess(problem.settled_on(windows.after(self._past)), self._steps, self._fitted)
+        output = self._outputs(self.seen).astype(np.float32)
         return output, self._alarms.push(output[:, 1])[0] if self._alarms else None

@@ -1,9 +1,11 @@
 """A run's trained models with their preprocessing, applied to new windows."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,16 +15,24 @@ from painjax.console import each_warning_once, warn
 from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import tell
 from painjax.data.checks.signals import failed_sensors
+from painjax.data.recording import Recording
 from painjax.data.tasks import Task, handle_missing
 from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, listing
+from painjax.inference.along import calibration_windows, predict_along, read_input
+from painjax.inference.detector import Detector
+from painjax.inference.follower import Follower
+from painjax.inference.model_file import read_model_file
+from painjax.inference.outputs import outputs_of
 from painjax.inference.rated import first_rated, fitted_to_people, with_model_labels
 from painjax.inference.reference import Mask, apart, eligible, in_task, of_the_same_people, selection_for, too_short
+from painjax.inference.stream import Stream
+from painjax.inference.whole_session import needs_whole_session
 from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.folder import CHECKPOINTS, Run
 from painjax.records.record import Record, Selection
-from painjax.settings import to_json
+from painjax.settings import names_in, to_json
 from painjax.signal.calibration import baseline_count, first_of_each, is_personal, rated_count, with_label
 from painjax.signal.conform import as_channels, as_recorded, with_channels
 from painjax.signal.quality.index import with_quality
@@ -31,10 +41,11 @@ from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.completeness import has_fit_on_all
 from painjax.training.machine.jax_settings import own_jax_settings
-from painjax.training.prediction import predictor_of
 from painjax.training.stage import Models, Output, Stage, from_checkpoint
 
 FEWEST_CALIBRATION_WINDOWS = 10
+_UNUSED = "This model is not fitted to a person on other windows, so the calibration recording is not used."
+NO_MEDICAL_DEVICE = "This is for research. It is no medical device: base no diagnosis or treatment on it."
 
 
 @dataclass(eq=False)
@@ -44,12 +55,14 @@ class Model:
     Attributes:
         config: the run's config.json.
         description: which of the run's models this is, in words.
+        card: for an exported file, its model card in Markdown.
     """
 
     config: dict[str, Any] = field(repr=False)
     description: str
     _members: list[tuple[Models, Scaling]] = field(repr=False)
     _own: MethodLike | None = field(default=None, repr=False)  # The user's own model, if the run was of one.
+    card: str = field(default="", repr=False)
 
     @cached_property
     def record(self) -> Record:
@@ -66,6 +79,11 @@ class Model:
         """Whether a window's prediction depends on other windows of the same person, such as their baseline."""
         return is_personal(self._config) or bool(rated_count(self.record.experiment.calibration))
 
+    @property
+    def detects(self) -> bool:
+        """Whether it was trained with `detect`, and so follows recordings and raises alarms."""
+        return self.record.experiment.detection is not None
+
     def predict(self, data: Data, *, calibration: Data | None = None, missing: str = "refuse") -> pd.DataFrame:
         """Apply the model to windows, labelled or not.
 
@@ -79,8 +97,11 @@ class Model:
             missing: "refuse", "interpolate" or "drop" windows with missing samples.
 
         Returns:
-            A row a window: `subject`, `window`, `prediction`, and `p_<class>` for each class.
+            A row a window: `subject`, `window`, `prediction`, and `p_<class>` for each class. A detection model
+                takes a recording instead, and gives the rows of `painjax.predict`.
         """
+        if self.detects:
+            return self._detected(read_input(data), calibration, missing)
         given = load_windows(data)
         selection = selection_for(self.record, given)
         with suppress(PainjaxError):  # New data may lack the sensor that the run's windows were chosen by.
@@ -90,7 +111,7 @@ class Model:
         if rated_count(self.record.experiment.calibration):
             return self._table(*self._rated(windows, complete, selection, calibration, missing))
         if calibration is not None and not self.adapts_to_subject:
-            warn("This model does not scale per subject, so the calibration recording is not used.")
+            warn(_UNUSED)
         others = None
         if calibration is not None and self.adapts_to_subject:
             others = of_the_same_people(
@@ -106,6 +127,100 @@ class Model:
         elif self.adapts_to_subject:
             _warn_if_short(others or windows.take(chosen), windows)
         return self._table(windows, self._output(windows, chosen, others))
+
+    def stream(
+        self,
+        fs: float | None = None,
+        channels: str | Sequence[str] | None = None,
+        *,
+        step: float | None = None,
+        calibration: Data | None = None,
+        missing: str | None = None,
+    ) -> Stream:
+        """Follow one person's signals as they arrive, with the rows that `painjax.predict` gives for their recording.
+
+        Args:
+            fs: samples a second. By default the model's rate.
+            channels: a name for each column, with any unit as in "eda [nS]". By default the model's channels.
+            step: seconds between windows. By default a detection run's own, and otherwise 1.
+            calibration: windows or a recording of this person, for a model that scales by those or by a baseline.
+            missing: "drop" windows with missing samples, or "interpolate" within them. By default as the run did.
+
+        Returns:
+            An object whose `push(samples)` takes a (time, channel) array and gives the rows that it completes.
+
+        Examples:
+            >>> run = painjax.run("forest", classes="T0,T4", channels="eda", split="kfold:2", preset="quick", out="f")
+            >>> stream = painjax.load(run).stream(fs=32, channels=["eda"])
+            >>> samples = 5 + np.sin(np.arange(8 * 32) / 50)
+            >>> len(stream.push(samples[:100])), stream.push(samples[100:])["stop"].tolist()
+            (0, [5.5, 6.5, 7.5])
+        """
+        recorded = self.record.recorded
+        names = recorded.channels if channels is None else names_in(channels)
+        follower = self._follower("The stream", step, calibration, missing)
+        return Stream(follower, recorded.fs if fs is None else fs, names)
+
+    def _step(self, asked: float | None) -> float:
+        detection = self.record.experiment.detection
+        if detection and asked not in (None, detection.step):
+            raise PainjaxError(
+                f"This model's scaling and alarms are made for a window every {detection.step:g} s. Leave out --step, "
+                f"or train with --step {asked:g}."
+            )
+        return detection.step if detection else 1.0 if asked is None else asked
+
+    def _why_no_stream(self, calibrated: bool) -> str | None:
+        """With the remedy. `calibrated` is whether other windows of the person are given."""
+        calibration, train = self.record.experiment.calibration, "train it with --calibration none, or with --detect"
+        if self.detects:
+            return None
+        if rated_count(calibration):
+            return f"it is fitted to a person by their ratings and their whole session. Use predict, or {train}."
+        if cause := needs_whole_session(self._config, self._last_stage, self.adapts_to_subject):
+            return f"{cause}. Use predict on the whole recording, or {train}."
+        if calibrated or not self.adapts_to_subject:
+            return None
+        if baseline_count(calibration):
+            return f"it needs a person's baseline. Give their recording at rest as --calibration, or {train}."
+        return f"it scales a person by their whole session. Give an earlier one of theirs as --calibration, or {train}."
+
+    def _follower(self, name: str, step: float | None, calibration: Data | None, missing: str | None) -> Follower:
+        if cause := self._why_no_stream(calibration is not None):
+            raise PainjaxError(f"This model cannot stream: {cause}")
+        given = None if calibration is None else calibration_windows(self, read_input(calibration), step)
+        if given is not None and self.adapts_to_subject and len(given.subjects) > 1:
+            raise PainjaxError(
+                f"{given.name} holds {len(given.subjects)} subjects. Give --calibration this person alone."
+            )
+        return Follower(self, name, step, self._reference(given, "stream", missing or "drop"), missing)
+
+    def _reference(self, calibration: Windows | None, subject: str, missing: str) -> Windows | None:
+        """Those of `calibration` that one person's later windows are measured against."""
+        if calibration is None:
+            return None
+        if not self.adapts_to_subject:
+            warn(_UNUSED)
+            return None
+        recorded, selection = self.record.recorded, self.record.selection
+        person = Windows(np.zeros((1, recorded.length)), None, [subject], recorded.fs)
+        others = of_the_same_people(self._conform(calibration, missing, selection)[0], person)
+        if baseline_count(self.record.experiment.calibration):
+            return self._baseline(person, np.ones(1, bool), others, selection)
+        _warn_if_short(others, person)
+        return others.take(others.subject == subject)
+
+    def _detector(self, reference: Windows | None) -> Detector:
+        return Detector(self.record, self._config.preprocess, self._last_stage, self._members, reference)
+
+    def _detected(self, given: Windows | Recording, calibration: Data | None, missing: str) -> pd.DataFrame:
+        if isinstance(given, Windows):
+            raise PainjaxError(
+                f"This model follows a recording, and {given.name} holds windows that are already cut. Give it one "
+                "continuous recording."
+            )
+        others = None if calibration is None else calibration_windows(self, read_input(calibration), None)
+        return predict_along(self, given, None, others, missing)
 
     def _rated(
         self, windows: Windows, complete: Mask, selection: Selection, calibration: Data | None, missing: str
@@ -182,8 +297,7 @@ class Model:
                     part = windows if rows.all() else windows.take(rows)
                     ready = preprocess(part.replace(baseline=baseline), self._config.preprocess)
                     tell(unfamiliar(ready, self.record.ranges))
-                    predict = predictor_of(self._last_stage, ready)
-                    output[rows] = np.mean([predict(models, scaling) for models, scaling in self._members], axis=0)
+                    output[rows] = outputs_of(self._last_stage, self._members, ready)
         return output
 
     def _baseline(self, windows: Windows, complete: Mask, calibration: Windows | None, selection: Selection) -> Windows:
@@ -217,16 +331,16 @@ def _warn_if_short(reference: Windows, windows: Windows) -> None:
 
 
 def load(run: str | PathLike[str], fold: int | str | None = None, *, model: MethodLike | None = None) -> Model:
-    """A finished run's model.
+    """A finished run's model, or an exported one.
 
     Args:
-        run: a run, or its folder.
+        run: a run, its folder, or a file from `painjax.export`.
         fold: a fold's number; "ensemble" for the mean of all folds; or "all" for the model that `fit_all`
             fitted on all subjects. By default "all" if the run has it, otherwise "ensemble".
         model: for a run of your own model, that model again. A run folder holds weights, and no code.
 
     Returns:
-        The model with its preprocessing, ready to `predict`.
+        The model with its preprocessing, ready to `predict` or `stream`.
 
     Examples:
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
@@ -234,23 +348,44 @@ def load(run: str | PathLike[str], fold: int | str | None = None, *, model: Meth
         >>> model.description, model.classes
         ("the mean of 2 folds' models", ['T0', 'T4'])
     """
+    if (path := Path(run).expanduser()).is_file():
+        return _exported(path, fold, model)
+    if not path.exists():
+        raise PainjaxError(f"{path} is not a run folder or a model file: it does not exist. Check the path.")
     opened = Run(run)
     choice_of(opened.record, model, opened.path)  # Refuses now what `predict` would.
-    count = len(opened.record.folds)
-    diverged = {entry["fold"] for entry in opened.results["diverged"]}
-    choice = str(("all" if has_fit_on_all(opened) else "ensemble") if fold is None else fold).lower()
+    return read_model(opened.record, Checkpoints(opened.path / CHECKPOINTS), *chosen_folds(opened, fold), model)
+
+
+def _exported(path: Path, fold: int | str | None, own: MethodLike | None) -> Model:
+    config, description, card, members = read_model_file(path)
+    if fold is not None:
+        raise PainjaxError(f"{path} holds only {description}. Leave out --fold, or give it to `painjax export`.")
+    record = Record.read(config, path)
+    try:
+        choice_of(record, own, path).config_of(record)
+    except PainjaxError as error:
+        if own is not None:
+            raise
+        raise PainjaxError(f"{path} seems to be from a newer painjax. {error} Upgrade painjax.") from None
+    return Model(config, description, members, card=card)
+
+
+def chosen_folds(run: Run, fold: int | str | None) -> tuple[list[int], str]:
+    """The folds that `load` takes for `fold`, and their description. The one after the last is fitted on all."""
+    count = len(run.record.folds)
+    diverged = {entry["fold"] for entry in run.results["diverged"]}
+    choice = str(("all" if has_fit_on_all(run) else "ensemble") if fold is None else fold).lower()
     if choice == "ensemble":
         folds = [index for index in range(count) if index not in diverged]
-        description = f"the mean of {len(folds)} folds' models"
-    elif choice == "all":
-        if not has_fit_on_all(opened):
-            raise PainjaxError(f"{opened.path} has no model fitted on all subjects. Repeat its command with --fit-all.")
-        folds, description = [count], "the model fitted on all subjects"
-    elif choice.isdecimal() and int(choice) < count:
-        folds, description = [int(choice)], f"the model of fold {choice}"
-    else:
-        raise PainjaxError(f"{opened.path} has no fold {fold!r}. Give 0 to {count - 1}, ensemble or all.")
-    return read_model(opened.record, Checkpoints(opened.path / CHECKPOINTS), folds, description, model)
+        return folds, f"the mean of {len(folds)} folds' models"
+    if choice == "all":
+        if not has_fit_on_all(run):
+            raise PainjaxError(f"{run.path} has no model fitted on all subjects. Repeat its command with --fit-all.")
+        return [count], "the model fitted on all subjects"
+    if choice.isdecimal() and int(choice) < count:
+        return [int(choice)], f"the model of fold {choice}"
+    raise PainjaxError(f"{run.path} has no fold {fold!r}. Give 0 to {count - 1}, ensemble or all.")
 
 
 def read_model(

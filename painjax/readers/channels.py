@@ -227,6 +227,11 @@ class SharedChannels:
 
 def for_model(recording: Recording, channels: Sequence[str], notes: list[str]) -> list[Signal]:
     """The signals for a model's channels, each in the unit that its name states, if it states one."""
+    return [channel.signal for channel in matched_to_model(recording, channels, notes)]
+
+
+def matched_to_model(recording: Recording, channels: Sequence[str], notes: list[str]) -> list[Channel]:
+    """As `for_model`, with each signal's name in the recording."""
     kinds = [kind_of(name) for name in channels]
     try:
         names = [
@@ -238,7 +243,7 @@ def for_model(recording: Recording, channels: Sequence[str], notes: list[str]) -
             f"{recording.name} lacks the channel {error.name}, which the model needs; it has "
             f"{listing(recording.signals)}. Give one that name with --rename, or train with other --channels."
         ) from None
-    signals = []
+    matched = []
     for name, channel in zip(channels, for_windows(recording, names, notes), strict=True):
         if site_of(channel.name) != site_of(name) and name != channel.signal.sensor:
             notes.append(f"{recording.name}: {channel.source} is taken for the model's {name}.")
@@ -249,6 +254,6 @@ def for_model(recording: Recording, channels: Sequence[str], notes: list[str]) -
             if (values := converted(signal.values, signal.unit, unit)) is None:
                 notes.append(f"{recording.name}: {channel.source} is in {signal.unit}, and the model's is in {unit}.")
             else:
-                signal = replace(signal, values=values)
-        signals.append(signal)
-    return signals
+                signal = replace(signal, values=values, unit=unit)
+        matched.append(Channel(name, signal, channel.source))
+    return matched

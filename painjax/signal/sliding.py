@@ -14,6 +14,7 @@ from painjax.signal.sampling import is_at, reach, sample_at, shape_of
 
 _DEAD_SECONDS, _FEWEST_DEAD_SAMPLES = 5.0, 8
 _WINDOWS_A_BLOCK, _VALUES_A_BLOCK = 512, 1 << 21
+_LARGEST = 1e18  # Beyond it lie only devices' marks for no value, whose squares overflow.
 _ROUNDING = 1e-6  # In samples.
 
 
@@ -66,6 +67,7 @@ class Slider:
             self._next += len(firsts)
             for channel in self._channels:
                 channel.forget_before(self._firsts(1))
+            X[np.abs(X) > _LARGEST] = np.nan
             missing = _bridged(X) if self._bridge else ~np.isfinite(X).all(axis=1)
             bad = (missing | dead).any(axis=1)
             fresh, self._fresh = np.r_[self._fresh, bad[:-1]], bool(bad[-1])

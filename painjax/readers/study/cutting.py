@@ -5,13 +5,16 @@ from math import floor
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
 
 from painjax.data.recording import Signal, Stretch
 from painjax.errors import PainjaxError
 from painjax.readers import limits
 from painjax.signal.sampling import is_at, sample_at, shape_of
-from painjax.signal.sliding import unbroken
+from painjax.signal.sliding import stride, unbroken
+
+_SAMPLES_AT_ONCE = 1 << 20
 
 
 class Cuts(NamedTuple):
@@ -71,29 +74,45 @@ def _samples(signal: Signal, part: Stretch, start: float, size: int, fs: float) 
     values, first = signal.values[part.first : part.first + part.count], (start - part.start) * part.fs
     if is_at(part.fs, fs, size):
         return values[round(first) : round(first) + size]
-    return sample_at(values, first, part.fs / fs, size, shape_of(signal.sensor, signal.fs))
+    step, shape = part.fs / fs, shape_of(signal.sensor, signal.fs)
+    most = max(1, int(_SAMPLES_AT_ONCE / max(step, 1)))
+    parts = (sample_at(values, first + at * step, step, min(most, size - at), shape) for at in range(0, size, most))
+    return np.concatenate([part.astype(np.float32) for part in parts])
 
 
-def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Windows every `step` seconds within each unbroken span, and their starts."""
-    if not 0 < step < np.inf:
-        raise PainjaxError(f"--step is {step:g}; give a positive number of seconds.")
-    spans = unbroken(signals)
-    count = sum((stop - start) / max(step, 1 / fs) for start, stop in spans)
-    limits.check_memory(name, 8 * count * size * len(signals), "Raise --step.")
-    windows, starts = [], []
-    for start, stop in spans:
+class Sliding(NamedTuple):
+    """Overlapping windows, held as the signal that they share."""
+
+    samples: Float[np.ndarray, "time channel"]
+    firsts: Int[np.ndarray, " window"]
+    starts: Float[np.ndarray, " window"]
+    size: int
+
+    def take(self, rows: Int[np.ndarray, " row"]) -> Float[np.ndarray, "row time channel"]:
+        return sliding_window_view(self.samples, self.size, axis=0).transpose(0, 2, 1)[self.firsts[rows]]
+
+
+def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> Sliding:
+    """Windows every `step` seconds within each unbroken span, which is resampled whole and so looks ahead."""
+    samples, firsts, starts, apart = [], [], [], stride(step, fs)
+    for start, stop in unbroken(signals):
         length = floor((stop - start) * fs + 1e-6)
         # Rounding to a signal's own samples can push the last one past the end.
         wholes = (cut(name, signals, [start], most, fs).X for most in (length, length - 1) if most >= size)
         if (whole := next(filter(len, wholes), None)) is not None:
-            firsts = np.arange(0, whole.shape[1] - size + 0.5, max(step * fs, 1)).round().astype(int)
-            windows.append(whole[0, firsts[:, None] + np.arange(size)])
-            starts.append(start + firsts / fs)
-    if not windows:
-        longest = max((stop - start for start, stop in spans), default=0)
-        raise PainjaxError(
-            f"{name} lasts {longest:.3g} s{' without a break' * (len(spans) > 1)}, and one window needs "
-            f"{size / fs:.3g} s. Give a longer recording."
-        )
-    return np.concatenate(windows), np.concatenate(starts)
+            own = np.arange(0, whole.shape[1] - size + 0.5, apart).round().astype(int)
+            firsts.append(own + sum(map(len, samples)))
+            starts.append(start + own / fs)
+            samples.append(whole[0])
+    if not samples:
+        raise too_short(name, signals, size / fs)
+    return Sliding(np.concatenate(samples), np.concatenate(firsts), np.concatenate(starts), size)
+
+
+def too_short(name: str, signals: Sequence[Signal], seconds: float) -> PainjaxError:
+    spans = unbroken(signals)
+    longest = max((stop - start for start, stop in spans), default=0)
+    return PainjaxError(
+        f"{name} lasts {longest:.3g} s{' without a break' * (len(spans) > 1)}, and one window needs "
+        f"{seconds:.3g} s. Give a longer recording."
+    )

@@ -1,6 +1,6 @@
 """Several models as one: a stage for each member, with its own preprocessing, and a stage that pools them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from painjax.data.detection import as_member_sees
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold
 from painjax.data.windows import Windows
-from painjax.signal.steps import Step, preprocess, train_scaling
+from painjax.signal.steps import Step, fit_steps, preprocess, train_scaling
 from painjax.training.classical.blending import WEIGHTS, blend, fit_blend
 from painjax.training.classical.ridge_stage import HELD_OUT, RidgeStage
 from painjax.training.prediction import as_one_person
@@ -30,11 +30,16 @@ class Member(Stage):
     build: Callable[[Problem], RidgeStage]
     reads: tuple[str, ...] = ()
 
-    def _prepared(self, windows: Windows) -> tuple[Windows, RidgeStage]:
-        own = as_member_sees(windows, self.name).pick(self.channels)
-        ready = preprocess(self.problem.pick(self.channels).settled_on(own), self.steps)
+    def _own(self, windows: Windows) -> Windows:
+        return self.problem.pick(self.channels).settled_on(as_member_sees(windows, self.name).pick(self.channels))
+
+    def _stage(self, ready: Windows) -> RidgeStage:
         # Windows to predict may have other labels than the task, or none.
-        return ready, self.build(replace(Problem.of(ready), classes=self.problem.classes, ordinal=self.problem.ordinal))
+        return self.build(replace(Problem.of(ready), classes=self.problem.classes, ordinal=self.problem.ordinal))
+
+    def _prepared(self, windows: Windows) -> tuple[Windows, RidgeStage]:
+        ready = preprocess(self._own(windows), self.steps)
+        return ready, self._stage(ready)
 
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         ready, stage = self._prepared(job.windows)
@@ -43,6 +48,20 @@ class Member(Stage):
     def predictor(self, windows: Windows) -> Predictor:
         ready, stage = self._prepared(windows)
         return stage.predictor(ready)
+
+    def predictor_after(self, reference: Windows | None) -> Callable[[Windows], Predictor]:
+        """For one lot of windows after another. Each person is fitted once, on `reference`."""
+        fitted = fit_steps(self._own(reference), self.steps) if reference else []
+        prepared = preprocess(self._own(reference), self.steps, fitted) if reference else None
+        built: list[Callable[[Windows], Predictor]] = []
+
+        def for_windows(windows: Windows) -> Predictor:
+            ready = preprocess(self._own(windows), self.steps, fitted)
+            if not built:
+                built.append(self._stage(ready).predictor_after(prepared))
+            return built[0](ready)
+
+        return for_windows
 
     def predict(self, models: Models, X: Signals) -> Output:
         return self.predictor(as_one_person(X, self.problem.fs, self.problem.channels))(models)
@@ -76,8 +95,13 @@ class Pool(Stage):
             yield fold, Trained(model, output, parameters, diverged=not sound)
 
     def predictor(self, windows: Windows) -> Predictor:
-        predictors = {member.name: member.predictor(windows) for member in self.members}
+        return self._pooled({member.name: member.predictor(windows) for member in self.members})
 
+    def predictor_after(self, reference: Windows | None) -> Callable[[Windows], Predictor]:
+        later = {member.name: member.predictor_after(reference) for member in self.members}
+        return lambda windows: self._pooled({name: own(windows) for name, own in later.items()})
+
+    def _pooled(self, predictors: Mapping[str, Predictor]) -> Predictor:
         def predict(models: Models) -> Output:
             model = models[self.name]
             return blend(model, {name: own(models) for name, own in predictors.items() if name in model[WEIGHTS]})

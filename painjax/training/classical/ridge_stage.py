@@ -23,7 +23,7 @@ HELD_OUT = "held_out"  # In a model: outputs for training windows from heads tha
 _COMMON_SHARE, _COMMON_SUBJECTS = 0.4, 5
 _ROWS_TO_CHOOSE_ON, _INNER_FOLDS = 2048, 5
 _CENTRINGS = (1.0, 0.5, 0.0)  # Shares of a person's mean features to take away.
-_ROWS_TO_TEST_AT_ONCE = 2048
+ROWS_AT_ONCE = 1024  # Of those that are only predicted, whose features need not be held.
 _FLOPS_A_SECOND = 5e10
 
 
@@ -107,7 +107,7 @@ class RidgeStage(Stage):
                 if np.isin(fold.test, rows).all():
                     output = self._apply(model, features[rows.searchsorted(fold.test)])
                 else:  # Sliding windows are too many to hold the features of.
-                    blocks = np.array_split(fold.test, -(-len(fold.test) // _ROWS_TO_TEST_AT_ONCE))
+                    blocks = np.array_split(fold.test, -(-len(fold.test) // ROWS_AT_ONCE))
                     output = np.concatenate([self.predictor(job.windows.take(at))({self.name: model}) for at in blocks])
                 job.advance(1, {})
                 yield fold, Trained(model, output, weights.size + offsets.size)
@@ -153,18 +153,43 @@ class RidgeStage(Stage):
 
     def predictor(self, windows: Windows) -> Predictor:
         """It scales as its group of folds did, and not by the one fold's scaling."""
-        kept: dict[bytes, Features] = {}
+        return self.predictor_after(windows.baseline)(windows)
 
-        def predict(models: Models) -> Output:
-            model = models[self.name]
-            # A group's folds come one after another, and have the same features.
-            if (key := model["middle"].tobytes() + model["spread"].tobytes()) not in kept:
-                features, means = self._features(model["drawn"], Scaling(**model["scaling"]), windows)
-                kept.clear()
-                kept[key] = (means.take_from(features, model["centring"]) - model["middle"]) / model["spread"]
-            return self._apply(model, kept[key])
+    def predictor_after(self, reference: Windows | None) -> Callable[[Windows], Predictor]:
+        """For one lot of windows after another. A person's mean is taken once from `reference`, or else from each."""
+        means: dict[bytes, dict[str, Features]] = {}
 
-        return predict
+        def for_windows(windows: Windows) -> Predictor:
+            kept: dict[bytes, Features] = {}
+
+            def predict(models: Models) -> Output:
+                model = models[self.name]
+                # A group's folds come one after another, and have the same features.
+                if (key := model["middle"].tobytes() + model["spread"].tobytes()) not in kept:
+                    kept.clear()
+                    features = self._transformed(model, windows.X)
+                    if self.centre and reference and key not in means:
+                        means[key] = self._means(model, reference)
+                    for name, rows in rows_by_subject(windows).items() if self.centre else ():
+                        mean = means[key][name] if reference else features[rows].mean(axis=0)
+                        features[rows] -= np.float32(model["centring"]) * mean
+                    kept[key] = (features - model["middle"]) / model["spread"]
+                return self._apply(model, kept[key])
+
+            return predict
+
+        return for_windows
+
+    def _transformed(self, model: Arrays, X: Signals) -> Features:
+        return self.transform(model["drawn"], Scaling(**model["scaling"]).apply(X))
+
+    def _means(self, model: Arrays, windows: Windows) -> dict[str, Features]:
+        means = {}
+        for name, rows in rows_by_subject(windows).items():
+            blocks = np.split(rows, range(ROWS_AT_ONCE, len(rows), ROWS_AT_ONCE))
+            total = sum(self._transformed(model, windows.X[at]).sum(axis=0, dtype=float) for at in blocks)
+            means[name] = np.asarray(total / len(rows), np.float32)
+        return means
 
     def predict(self, models: Models, X: Signals) -> Output:
         scaling = Scaling(**models[self.name]["fold_scaling"])

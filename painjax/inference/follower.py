@@ -1,0 +1,136 @@
+"""A model following one person's signals. `predict`, `stream` and `monitor` all get their rows here."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from painjax.console import each_warning_once, warn
+from painjax.data.checks.familiarity import unfamiliar
+from painjax.data.checks.finding import Finding
+from painjax.data.checks.signals import failed_sensors
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError, choose, listing
+from painjax.signal.sliding import Slid, Slider, Source, stride
+from painjax.training.stage import Output, Signals
+
+if TYPE_CHECKING:
+    from painjax.inference.model import Model
+
+ALARM = "alarm"
+_WINDOWS_TO_CHECK, _ONE_IN = 64, 8
+
+
+class Follower:
+    """Its memory does not grow with time. It says each warning once.
+
+    Args:
+        name: of the signals, for messages.
+        step: seconds between windows. None for the model's own, or else 1.
+        reference: the windows that the person is measured against, if the model needs some.
+        missing: with "refuse", missing samples are an error; with None, the run's own choice is kept to.
+    """
+
+    def __init__(
+        self, model: "Model", name: str, step: float | None, reference: Windows | None, missing: str | None
+    ) -> None:
+        self.model, self.name, self._recorded = model, name, model.record.recorded
+        self.step = model._step(step)
+        stride(self.step, self._recorded.fs)
+        if missing is None:
+            missing = "interpolate" if model.record.experiment.task.missing == "interpolate" else "drop"
+        self._missing = choose("choice for missing samples", missing, ("refuse", "interpolate", "drop"))
+        self._said: set[str] = set()
+        self._raw: list[np.ndarray] = []
+        self._ready: list[np.ndarray] = []
+        self.given = self.left_out = self._seen = 0
+        self.fault = ""  # Why the latest window was left out, if it was.
+        with each_warning_once(self._said):
+            self._detector = model._detector(reference)
+        self.rule = self._detector.rule
+        self._no_rows = self._table(np.empty(0), np.empty((0, self._recorded.outputs), np.float32), np.empty(0, bool))
+
+    def begin(self, sources: Sequence[Source], start: float) -> None:
+        """Start afresh at `start` seconds, with a source for each of the model's channels."""
+        size, fs = self._recorded.length, self._recorded.fs
+        self._slider = Slider(sources, size, fs, self.step, start, bridge=self._missing == "interpolate")
+
+    def push(self, samples: Sequence[Float[np.ndarray, " time"]]) -> pd.DataFrame:
+        """The rows that each channel's next samples complete."""
+        parts = []
+        for slid in self._slider.push(samples):
+            with each_warning_once(self._said):
+                self._note_faults(slid)
+                parts += self._outputs(slid) if len(slid.start) else []
+        return self._table(*map(np.concatenate, zip(*parts, strict=True))) if parts else self._no_rows.copy()
+
+    def warm_up(self) -> None:
+        """Compile now what the first window would otherwise wait for."""
+        noise = np.random.default_rng(0).normal(5, 1, (1, self._recorded.length, len(self._recorded.channels)))
+        with each_warning_once(self._said):
+            self._detector.push(noise.astype(np.float32))
+
+    def finish(self) -> None:
+        """Say what a recording too short for the regular checks shows."""
+        if 0 < self._seen < _WINDOWS_TO_CHECK:
+            with each_warning_once(self._said):
+                self._check()
+
+    def _outputs(self, slid: Slid) -> Iterator[tuple[np.ndarray, Output, Bool[np.ndarray, " window"]]]:
+        for rows in np.split(np.arange(len(slid.start)), np.flatnonzero(slid.fresh[1:]) + 1):
+            if slid.fresh[rows[0]]:
+                self._detector.restart()
+            output, alarm = self._detector.push(X := slid.X[rows])
+            self._watch(X)
+            yield slid.start[rows], output, np.zeros(len(rows), bool) if alarm is None else alarm
+
+    def _table(self, start: np.ndarray, output: Output, alarm: np.ndarray) -> pd.DataFrame:
+        times = {"start": start, "stop": start + self._recorded.length / self._recorded.fs}
+        alarms = {ALARM: alarm.astype(int)} if self.rule else {}
+        index, self.given = pd.RangeIndex(self.given, self.given + len(start)), self.given + len(start)
+        return pd.DataFrame(times | self._recorded.target.columns(output) | alarms, index=index)
+
+    def _note_faults(self, slid: Slid) -> None:
+        self.left_out += len(slid.left_out)
+        self.fault = ""
+        for faults, fault in ((slid.dead, "stands still, as a dead sensor does"), (slid.missing, "lacks samples")):
+            if not faults.any():
+                continue
+            names, first = np.array(self._recorded.channels), slid.left_out[faults.any(axis=1)][0]
+            place = f"{self.name}: {listing(names[faults.any(axis=0)])} {fault}, first in the window from {first:g} s."
+            if faults is slid.missing and self._missing == "refuse":
+                raise PainjaxError(f"{place} Use --missing interpolate or drop, or other --channels.")
+            self._tell([Finding(fault, f"{place} Such windows get no prediction, and the model starts afresh after.")])
+            if faults[-1].any() and slid.left_out[-1] > slid.start.max(initial=-np.inf):
+                self.fault = f"{listing(names[faults[-1]])} {fault}"
+
+    def _watch(self, X: Signals) -> None:
+        """Checks the first windows, and then a spread of recent ones. A single one may lie anywhere."""
+        assert self._detector.seen
+        for raw, ready in zip(X, self._detector.seen.X, strict=True):
+            self._seen += 1
+            if self._seen <= _WINDOWS_TO_CHECK or not self._seen % _ONE_IN:
+                self._raw.append(raw.copy())
+                self._ready.append(ready.copy())
+            if len(self._raw) == _WINDOWS_TO_CHECK:
+                self._check()
+
+    def _check(self) -> None:
+        record, subject = self.model.record, Path(self.name).stem
+        raw, ready = (
+            Windows(np.stack(X), None, [subject] * len(X), shape.fs, shape.channels, name=self.name)
+            for X, shape in ((self._raw, record.recorded), (self._ready, record.preprocessed))
+        )
+        # A flat sensor is the slider's to find, which knows those that may rest.
+        clipped = (finding for finding in failed_sensors(raw) if finding.kind != "flat sensor")
+        self._tell([*clipped, *unfamiliar(ready, record.ranges)])
+        self._raw, self._ready = [], []
+
+    def _tell(self, findings: Sequence[Finding]) -> None:
+        for finding in findings:
+            if finding.kind not in self._said:
+                self._said.add(finding.kind)
+                warn(finding.text)

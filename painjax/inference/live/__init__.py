@@ -1,0 +1,1 @@
+"""The parts of `painjax monitor`: where samples come from, the screen and the log."""

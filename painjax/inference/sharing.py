@@ -1,0 +1,119 @@
+"""What of a run may leave it: all that predicting needs, and nothing that names or singles out a subject."""
+
+import re
+from collections import UserDict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from painjax.data.detection import Past, Sliding
+from painjax.data.problem import Problem
+from painjax.data.tasks import Task
+from painjax.datasets import DATASETS
+from painjax.inference.outputs import Members
+from painjax.records.experiment import Experiment
+from painjax.records.record import DataRecord, Record, StageRecord
+from painjax.signal.scaling import Scaling
+from painjax.training.checkpoints import Arrays
+from painjax.training.classical.ridge_stage import HELD_OUT
+from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.prediction import predictor_of
+from painjax.training.stage import Models, Stage
+
+OWN_DATA = "the maker's own data"
+SUPPORT = "support"  # In `power-svm`: the features of single training windows, without which it cannot predict.
+_FOR_TRAINING_ONLY = (HELD_OUT, "elimination")
+_NAMES_SOMEONE = re.compile(
+    r"sub(j|ject)?|participant|patient|person|name|ids?|file|path|recording|source|date|birth\w*", re.IGNORECASE
+)
+
+
+def anonymous(record: Record, subjects: Sequence[str]) -> Record:
+    """Built up from chosen fields, so that a field added to a record later is left out until it is listed here."""
+    own, data = record.experiment, record.data
+    name = data.name if data.name.partition("/")[0] in DATASETS and data.source in (None, data.name) else OWN_DATA
+
+    def task(stored: Task) -> Task:
+        return replace(stored, where=tuple(one for one in stored.where if not singles_out(one, subjects)))
+
+    def problem(stored: Problem) -> Problem:
+        return replace(stored, dataset=name.partition("/")[0])
+
+    kept = "method preset channels split seed balance calibration baseline train_subjects detection"
+    selection = record.selection
+    return Record(
+        experiment=Experiment(task=task(own.task), **{key: getattr(own, key) for key in kept.split()}),
+        settings=record.settings,
+        asked=None,
+        model=None,
+        data=DataRecord(
+            name=name,
+            source=None,
+            test_source=None,
+            fingerprint="",
+            channel_fingerprints={},
+            simulated=data.simulated,
+            windows=data.windows,
+            subjects=data.subjects,
+        ),
+        recorded=problem(record.recorded),
+        preprocessed=problem(record.preprocessed),
+        selection=replace(selection, name=name, windows_hash="", file_hash="", task=task(selection.task)),
+        test_selection=None,
+        fold_rows=(),
+        foreign_channels={},
+        lost_subjects=(),
+        code=record.code,
+        folds=(),
+        stages={stage: StageRecord(reads=one.reads, settings=None) for stage, one in record.stages.items()},
+        leaks=record.leaks,
+        notes=(),
+        versions=record.versions,
+        levels=record.levels,
+        ranges=record.ranges,
+    )
+
+
+def singles_out(condition: str, subjects: Sequence[str]) -> bool:
+    """Whether a --where condition may name a person, by its column or by a value."""
+    column, values = re.fullmatch(r"([^=<>!]*)(.*)", condition, re.DOTALL).groups()  # type: ignore[union-attr]
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column)
+    named = (name.removeprefix("train:") for name in subjects)
+    return any(map(_NAMES_SOMEONE.fullmatch, words)) or any(
+        re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", values, re.IGNORECASE)
+        for name in named
+        if not name.isdecimal()
+    )
+
+
+@own_jax_settings()
+def for_predicting(members: Members, stage: Stage, record: Record) -> list[tuple[Models, Scaling]]:
+    """Each fold's last stage and those that a prediction is seen to read, without what only training read."""
+    shape, last = record.preprocessed, record.last_stage
+    noise = np.random.default_rng(0).normal(size=(2, shape.length, len(shape.channels)))
+    probe = Sliding(noise, None, ["probe"] * 2, shape.fs, shape.channels, start=shape.start).after(Past())
+    predict = predictor_of(stage, shape.settled_on(probe))
+    trimmed: list[tuple[Models, Scaling]] = []
+    for models, scaling in members:
+        predict(watched := _Watched(models), scaling)
+        trimmed.append(({name: _trimmed(models[name]) for name in models if name in {*watched.read, last}}, scaling))
+    return trimmed
+
+
+class _Watched(UserDict[str, Arrays]):
+    def __init__(self, models: Mapping[str, Arrays]) -> None:
+        super().__init__(models)
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Arrays:
+        self.read.add(name)
+        return super().__getitem__(name)
+
+
+def _trimmed(model: Arrays) -> Arrays:
+    kept = {name: value for name, value in model.items() if name not in _FOR_TRAINING_ONLY}
+    if SUPPORT in kept:  # In the order of training, one person's would lie together.
+        order = np.lexsort(kept[SUPPORT].T)
+        kept |= {name: kept[name][order] for name in (SUPPORT, "weights")}
+    return kept

@@ -1,0 +1,108 @@
+"""Predicting from samples as they arrive."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from painjax.console import warn
+from painjax.data.recording import Recording, Signal, named_signals
+from painjax.data.units import converted, unit_in
+from painjax.errors import PainjaxError, listing
+from painjax.inference.follower import Follower
+from painjax.readers.channels import matched_to_model
+from painjax.signal.sliding import Source
+
+
+class Columns:
+    """Which of a stream's columns are a model's channels, matched and converted as a recording's are."""
+
+    def __init__(
+        self, name: str, fs: float, channels: Sequence[str], wanted: Sequence[str], units: Sequence[str] = ()
+    ) -> None:
+        if not 0 < fs < np.inf:
+            raise PainjaxError(f"fs is {fs:g}. Give the samples a second, a positive number.")
+        if len({own.casefold() for own in channels}) < len(channels):
+            raise PainjaxError(f"{name} has two channels of one name among {listing(channels)}. Give each its own.")
+        stated = (unit or unit_in(own) or "" for own, unit in zip(channels, units or [""] * len(channels), strict=True))
+        signals = named_signals(zip(channels, (Signal(np.full(1, np.nan), fs, unit) for unit in stated), strict=True))
+        notes: list[str] = []
+        matched = matched_to_model(Recording(signals, name=name), wanted, notes)
+        for note in notes:
+            warn(note)
+        self.sources = [Source(fs, one.signal.sensor) for one in matched]
+        self._taken = [(list(signals).index(one.source), signals[one.source].unit, one.signal.unit) for one in matched]
+
+    def of(self, samples: Float[np.ndarray, "time channel"]) -> list[Float[np.ndarray, " time"]]:
+        """Copies, since a caller may fill its buffer again."""
+        columns = []
+        for column, unit, wanted in self._taken:
+            values = samples[:, column].astype(np.float64)
+            columns.append(
+                values if unit == wanted or (changed := converted(values, unit, wanted)) is None else changed
+            )
+        return columns
+
+
+class Stream:
+    """What `Model.stream` gives: one person's samples go in, and predictions come out.
+
+    Times are seconds since the first sample. Its memory does not grow with time.
+    """
+
+    def __init__(self, follower: Follower, fs: float, channels: Sequence[str]) -> None:
+        self._follower, self._fs, self._channels = follower, fs, list(channels)
+        self._columns = Columns(follower.name, fs, channels, follower.model.record.recorded.channels)
+        self._start, self._count = 0.0, 0
+        follower.warm_up()
+        follower.begin(self._columns.sources, 0.0)
+
+    def push(self, samples: ArrayLike) -> pd.DataFrame:
+        """Take the next samples, and give the rows of `painjax.predict` that they complete.
+
+        A window with a missing sample or a dead sensor gets no row, and the model starts afresh after it.
+
+        Args:
+            samples: (time, channel), of any length, with NaN for those that are missing. A data frame's columns are
+                taken by name.
+
+        Returns:
+            `start`, `stop`, `prediction`, `p_<class>` for each class, and a detection model's `alarm`. Often no rows.
+        """
+        values = self._checked(samples)
+        self._count += len(values)
+        return self._follower.push(self._columns.of(values))
+
+    def skip(self, seconds: float) -> None:
+        """Tell it of a gap, so that no window spans that and the model starts afresh.
+
+        Args:
+            seconds: how long the lost samples would have lasted. Give 0 if you do not know.
+        """
+        if not 0 <= seconds < np.inf:
+            raise PainjaxError(f"A gap cannot last {seconds:g} s. Give 0 or more.")
+        self._start, self._count = self._start + self._count / self._fs + seconds, 0
+        self._follower.begin(self._columns.sources, self._start)
+
+    def _checked(self, samples: ArrayLike) -> Float[np.ndarray, "time channel"]:
+        width, names = len(self._channels), listing(self._channels)
+        if isinstance(samples, pd.DataFrame) and not isinstance(samples.columns, pd.RangeIndex):
+            if not set(self._channels) <= set(samples.columns):
+                raise PainjaxError(f"The samples have the columns {listing(samples.columns)}. Give them {names}.")
+            samples = samples[self._channels]
+        try:
+            if np.iscomplexobj(samples):
+                raise TypeError
+            values = np.ma.filled(np.ma.asarray(samples, dtype=np.float64), np.nan)
+        except (TypeError, ValueError):
+            raise PainjaxError(f"The samples are not all numbers. Give a (time, channel) array of {names}.") from None
+        if values.ndim == 1 and (width == 1 or not len(values)):
+            return values.reshape(-1, width)
+        if values.ndim != 2 or values.shape[1] != width:
+            raise PainjaxError(
+                f"The samples have the shape {values.shape}, and the stream takes (time, {width}), for {names}. "
+                f"Give a single sample as (1, {width})."
+            )
+        return values
