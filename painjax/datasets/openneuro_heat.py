@@ -44,12 +44,9 @@ class OpenneuroHeat(DownloadBuilder):
         return found
 
     def read(self, subject: str, files: list[Path], notes: list[str]) -> list[Cut]:
-        runs: dict[tuple[str, int, int], dict[str, Path]] = defaultdict(dict)
-        for match, path in named(_FILE, files):
-            runs[match[1], int(match[3]), int(match[4])][match[5].lower()] = path
         person = {"sex": "", "age": np.nan} | sex_and_age(self.participants(files), subject)
         cuts = []
-        for (name, session, run), paths in sorted(runs.items()):
+        for (name, _, session, run), paths in runs_in(files).items():
             try:
                 cuts += _cut_run(paths, person | {"session": session, "run": run})
             except PainjaxError as reason:
@@ -57,7 +54,16 @@ class OpenneuroHeat(DownloadBuilder):
         return cuts
 
 
-def _cut_run(paths: dict[str, Path], meta: dict[str, object]) -> list[Cut]:
+def runs_in(files: list[Path]) -> dict[tuple[str, int, int, int], dict[str, Path]]:
+    """Each run's tables, by its name, subject, session and number."""
+    runs: dict[tuple[str, int, int, int], dict[str, Path]] = defaultdict(dict)
+    for match, path in named(_FILE, files):
+        runs[match[1], int(match[2]), int(match[3]), int(match[4])][match[5].lower()] = path
+    return dict(sorted(runs.items()))
+
+
+def read_run(paths: dict[str, Path]) -> tuple[np.ndarray, dict[str, tuple[np.ndarray, int]]]:
+    """The onsets in samples of the EDA; and each trace, with the number of its samples that come before the EDA's."""
     if absent := [f"_{kind}.tsv" for kind in _KINDS if kind not in paths]:
         raise PainjaxError(f"it has no {listing(absent)}.")
     onsets = _column(paths["events"], "onset_scr", complete=True)
@@ -67,10 +73,15 @@ def _cut_run(paths: dict[str, Path], meta: dict[str, object]) -> list[Cut]:
     lag = np.median(pupil_onsets - onsets)
     if (drift := np.abs(pupil_onsets - onsets - lag).max()) > _MOST_DRIFT:
         raise PainjaxError(f"its two clocks disagree by {10 * drift:.0f} ms.")
-    rows = np.round(onsets).astype(int)[:, None, None] + np.arange(-_SPAN, _SPAN, 2).reshape(2, -1)
-    channels = []
-    for kind, column, own in (("scr", "scr", rows), ("eyetrack", "pupil_size", rows + round(lag))):
-        trace = _column(paths[kind], column)
+    traces = (("scr", "scr", 0), ("eyetrack", "pupil_size", round(lag)))
+    return np.round(onsets).astype(int), {column: (_column(paths[kind], column), lead) for kind, column, lead in traces}
+
+
+def _cut_run(paths: dict[str, Path], meta: dict[str, object]) -> list[Cut]:
+    onsets, traces = read_run(paths)
+    rows, channels = onsets[:, None, None] + np.arange(-_SPAN, _SPAN, 2).reshape(2, -1), []
+    for column, (trace, lead) in traces.items():
+        own = rows + lead
         if own.min() < 0 or own.max() >= len(trace):
             raise PainjaxError(f"its {column} trace, of {len(trace) / 100:g} s, does not cover every window.")
         if not np.isfinite(trace[own]).all():

@@ -1,6 +1,7 @@
-"""EEGMAT, on generated files. tests/test_docs.py checks the heat file against the README's command."""
+"""tests/test_docs.py checks the heat windows against the README's command."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import painjax
@@ -43,3 +44,25 @@ def test_an_existing_file_is_kept(tmp_path):
     (tmp_path / "ecg.npz").write_text("mine")
     with pytest.raises(painjax.PainjaxError, match=r"ecg\.npz exists"):
         open_data.write("eegmat", tmp_path, tmp_path)
+
+
+def test_three_real_runs_give_the_recordings_that_are_scored(real_data, tmp_path):
+    open_data.main(["heat-recordings", str(real_data / "heat/openneuro-sample"), str(tmp_path)])
+    ours, scored = tmp_path / "heat-recordings", real_data / "heat/recordings"
+    events, all_events = (pd.read_csv(folder / "events.csv") for folder in (ours, scored))
+    assert len(events) == len(events.merge(all_events)) == 60
+    for name in set(events["recording"]):
+        pd.testing.assert_frame_equal(*(pd.read_csv(one / f"{name}.csv.gz") for one in (ours, scored)), rtol=2e-5)
+    listed = {
+        f"sub-{int(subject):02d}_ses-{run[0]}_run-{run[1]}"
+        for subject, runs in open_data.HEAT_RUNS.items()
+        for run in runs.split(",")
+    }
+    assert listed == set(all_events["recording"])
+
+
+def test_a_folder_without_the_heat_runs_is_refused_and_nothing_is_written(tmp_path):
+    (tmp_path / "README").write_text("Another study.")
+    with pytest.raises(painjax.PainjaxError, match="holds none of these runs"):
+        open_data.write("heat-recordings", tmp_path, tmp_path / "data")
+    assert not (tmp_path / "data").exists()
