@@ -71,11 +71,12 @@ class Detection:
             return np.cumsum(begun - ended)[:-1] > 0
 
         lasting, end = duration > self.length, onset + np.maximum(last, duration)
+        early = min(_EARLY * self.response, self.response - self.step)  # One window at least is left.
         return Spans(
             onset=onset,
             hit=rows(onset + first, onset + last),
             expected=within(rows(onset + first, end)),
-            clear=within(rows(onset + first + _EARLY * self.response, end)),
+            clear=within(rows(onset + first + early, end)),
             lasting=within(rows(onset, onset + duration)[:, lasting]),
         )
 

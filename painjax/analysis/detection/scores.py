@@ -31,6 +31,7 @@ from painjax.training.alarms.rule import ALARMS, BUDGETS, AlarmRule, rule_of, sm
 from painjax.training.checkpoints import Arrays
 from painjax.training.stage import Job
 
+_JUDGED = (HITS, TIME_DETECTED)
 _OF_WINDOWS = ("accuracy", "auc")
 _SILENT = AlarmRule(1.0, 1, 1)
 _MOST_TO_DRAW = 1200  # Windows.
@@ -52,7 +53,8 @@ def with_event_scores(results: Results, job: Job, detection: Detection, shared_t
         outputs[fold.test], model = trained.output[:, 1], None if trained.diverged else trained.model
         tested += [_Tested(track, model) for track in tracks_of(job.windows, detection, outputs)]
         rules.append({"fold": fold.index, **_in_seconds(tested[-1].rule(), detection.step)})
-    alarm, waits = np.zeros(len(job.windows), int), {}
+    alarm = np.zeros(len(job.windows), int)
+    waits: dict[str, list[float]] = {}
     for one in tested:
         alarm[one.track.rows] = begins = one.track.alarms(one.rule())[0]
         waits.setdefault(one.track.subject, []).extend(delays(one.track, begins))
@@ -96,9 +98,6 @@ def with_event_scores(results: Results, job: Job, detection: Detection, shared_t
     rows = np.concatenate([fold.test for fold in results.folds])
     scored = Scored(table.assign(alarm=alarm[rows]), job.windows.target)
     return replace(results, scored=scored, metrics=metrics)
-
-
-_JUDGED = (HITS, TIME_DETECTED)
 
 
 def _scores(tested: Sequence[_Tested], budget: float, step: float) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from functools import partial
+from math import isclose
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from painjax.data.detection import RECORDING, START, STOP, STRETCH, Detection, Sliding
-from painjax.data.recording import Recording
+from painjax.data.recording import Recording, free_name
 from painjax.errors import PainjaxError, listing
 from painjax.readers import limits
 from painjax.readers.options import CuttingOptions, UnclearCutting
@@ -16,9 +17,9 @@ from painjax.readers.study import design
 from painjax.readers.study.contents import NO_EVENTS, Study, StudyRecording, study_in
 from painjax.readers.study.cutting import rate_of, window_size
 from painjax.readers.study.events import Event
-from painjax.readers.study.windows import Cutter, metadata_of
+from painjax.readers.study.windows import SAME_RATE, Cutter, metadata_of
 from painjax.settings import names_in
-from painjax.signal.sliding import slide_along
+from painjax.signal.sliding import Slid, slide_along
 
 _PREPARE = "`painjax prepare recordings --channels`"
 
@@ -33,6 +34,7 @@ def slide_study(
             f"Left out {listing(unlisted, 3)}, as {NO_EVENTS}. To count the false alarms of a recording without "
             "events, give it a row with another label."
         )
+    study.recordings = _named_apart(study.recordings)
     # Only now, so that the table still says which files are recordings, and whose.
     markers = dict.fromkeys(names_in(detection.label), detection.classes[1])
     study.options = CuttingOptions(fs=fs, channels=channels, markers=markers)
@@ -64,24 +66,17 @@ class _Slider(Cutter):
         events, from_table = self._events_of(entry, recording)
         if (signals := self._signals_of(entry, recording, from_table)) is None:
             return None
-        assert self._channels
-        self._fs = self._fs or rate_of(signals)
+        self._fs, subject = self._fs or rate_of(signals), _owner(entry, recording)
+        if not isclose(rate_of(signals), self._fs, rel_tol=SAME_RATE):
+            notes.append(f"Recordings at {rate_of(signals):g} Hz are brought to the first one's {self._fs:g} Hz.")
         size = window_size(recording.name, detection.length, self._fs)
         if detection.step * self._fs < 1 - 1e-6:
             raise PainjaxError(f"{recording.name}: --step {detection.step:g} is under one sample. Raise it.")
         seconds = min(len(signal.values) / signal.fs for signal in signals)
         self._held += round(4 * size * len(signals) * seconds / detection.step)
         limits.check_memory(self._study.name, 3 * self._held, "Raise --step, or give fewer --channels or recordings.")
-        blocks, subject = (
-            list(slide_along(signals, size, self._fs, detection.step, self._bridge)),
-            _owner(entry, recording),
-        )
-        for block in blocks:
-            for fault, found in (("has missing samples", block.missing), ("stands still", block.dead)):
-                self._faults += Counter(
-                    {f"{name} {fault}": n for name, n in zip(self._channels.names, found.sum(0), strict=True)}
-                )
-        self._damaged += [entry.name] * any(len(block.left_out) for block in blocks)
+        blocks = list(slide_along(signals, size, self._fs, detection.step, self._bridge))
+        self._count_faults(blocks, entry.name)
         if not any(len(block.X) for block in blocks):
             notes.append(f"{recording.name} has no sound stretch of {detection.length:g} s. Left out, with its events.")
             self._study.account.at_risk.setdefault(subject, f"no window could be cut from {recording.name}")
@@ -95,6 +90,13 @@ class _Slider(Cutter):
         self._tables.append(table)
         self._events.append(Event(0, "", {**_shared(entry.events or []), RECORDING: entry.name}, "", subject=subject))
         return X
+
+    def _count_faults(self, blocks: list[Slid], recording: str) -> None:
+        assert self._channels
+        for block in blocks:
+            for fault, found in (("has missing samples", block.missing), ("stands still", block.dead)):
+                self._faults.update(f"{self._channels.names[at]} {fault}" for at in np.nonzero(found)[1])
+        self._damaged += [recording] * any(len(block.left_out) for block in blocks)
 
     def _to_find(self, events: list[Event], name: str, begin: float, end: float) -> pd.DataFrame:
         chosen = [event for event in design.classified(events, self._options.markers) if event]
@@ -114,7 +116,7 @@ class _Slider(Cutter):
     def _check(self, remedy: str = "Check --length and --channels.") -> None:
         detection, notes = self._detection, self._study.notes
         if self._faults:
-            faults = listing(f"{fault} in {count}" for fault, count in self._faults.most_common())
+            faults = listing(f"{fault} in {number}" for fault, number in self._faults.most_common())
             notes.append(
                 f"Left out windows of {listing(self._damaged, 3)}: {faults}. No alarm can come there, and detection "
                 "starts afresh after them. --channels can leave a signal out"
@@ -154,6 +156,14 @@ class _Slider(Cutter):
         )
         windows.events = pd.concat(self._tables, ignore_index=True)
         return windows.pick([names[at] for at in self.columns])
+
+
+def _named_apart(entries: list[StudyRecording]) -> list[StudyRecording]:
+    """Events go by their recording's name, and each person's folder may hold a file of the same name."""
+    counts = Counter(entry.name for entry in entries)
+    taken: set[str] = set()
+    names = (entry.name if counts[entry.name] == 1 else f"{entry.subject}/{entry.name}" for entry in entries)
+    return [entry._replace(name=free_name(name, taken)) for entry, name in zip(entries, names, strict=True)]
 
 
 def _owner(entry: StudyRecording, recording: Recording) -> str:

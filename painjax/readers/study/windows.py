@@ -28,7 +28,7 @@ from painjax.readers.tables.columns import one_spelling
 from painjax.readers.tables.text import fold
 from painjax.readers.windows_file import write_spooled
 
-_SAME_RATE = 0.02  # Two devices of one kind differ by less, even where their clocks had to be fitted.
+SAME_RATE = 0.02  # Two devices of one kind differ by less, even where their clocks had to be fitted.
 
 
 def load_study(study: Study, quiet: bool = False) -> Windows:
@@ -224,7 +224,7 @@ class Cutter:
     def _rate(self, name: str, own: float) -> float:
         if not self._fs:
             self._first, self._fs = name, self._options.resample or own
-        if not self._options.resample and not isclose(own, self._fs, rel_tol=_SAME_RATE):
+        if not self._options.resample and not isclose(own, self._fs, rel_tol=SAME_RATE):
             raise UnclearCutting(
                 f"{name} is sampled at {own:g} Hz and {self._first} at {self._fs:g} Hz. "
                 "Bring them to one rate with `painjax prepare recordings --resample HZ`."

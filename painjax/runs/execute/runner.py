@@ -14,6 +14,7 @@ from painjax.data.windows import Windows
 from painjax.files import write_json
 from painjax.records.folder import CHECKPOINTS, CONFIG, PERMUTATIONS, Run, writing
 from painjax.runs.describe import describe
+from painjax.runs.execute.causality import check_outputs, check_steps
 from painjax.runs.execute.forecast import Forecast
 from painjax.runs.execute.opening import announce, note_attempt, this_attempt
 from painjax.runs.execute.outputs import write_outputs
@@ -72,6 +73,8 @@ def execute(plans: Sequence[Plan], progress: bool) -> list[Run]:
             _train(begun, progress)
         for one in begun:
             if one.scored and hosts.is_first():
+                if one.plan.experiment.detection and one.plan.choice.own:
+                    check_outputs(one.plan, one.scored, one.stages[-2])
                 write_outputs(one.run, one.scored, one.study, one.shuffled, one.kept)
                 one.tracker.log_results(Run(one.run.path))
     lost_touch = [one.run.path for one in begun if one.tracker.failed]
@@ -95,9 +98,12 @@ class _OpenRun:
         job, self.stages = make_job(plan, preprocessed)
         alarms = experiment.detection and AlarmStage(self.stages, experiment.detection, job)
         self.stages = [*self.stages, alarms] if alarms else self.stages
+        if alarms and plan.choice.own:
+            check_steps(plan, job)
         record = describe(plan, job, self.stages)
         reusable = reusable_stages(plan.reuse, record, plan.choice) if plan.reuse else []
         damaged = damaged_parts(stored) if stored else []
+        damaged += alarms.inner.checkpoints.damaged() if alarms else []
         has_scores = stored is not None and stored.finished and not damaged and not lacks_analyses(stored, plan)
         earlier = earlier_results(stored)
         self.study = study_of(plan.recorded, plan.inputs, plan.covariates, earlier)
@@ -118,7 +124,7 @@ class _OpenRun:
                 theirs = Checkpoints(plan.reuse.path / CHECKPOINTS)
                 job.checkpoints.copy_from(theirs, reusable, [fold.index for fold in job.folds])
         hosts.meet()
-        self.run, self.tracker, self.windows = Run(path), Tracker(), job.windows
+        self.plan, self.run, self.tracker, self.windows = plan, Run(path), Tracker(), job.windows
         # A model fitted on all subjects that was damaged is made again, asked for this time or not.
         refit = plan.fit_all or any(part.name == f"fold-{len(job.folds):03d}" for part in damaged)
         on_all = [replace(job, folds=as_trained(plan, [fold_of_all(job.windows, len(job.folds))]))] if refit else []

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from pydantic import Field
@@ -65,7 +65,8 @@ def _through(windows: Windows, steps: Sequence[Step], fitted: Sequence[States]) 
     states: list[States] = []
     for by_window, group in groupby(enumerate(steps), lambda pair: _treats_each_window_alone(pair[1])):
         if by_window:
-            done = through_in_blocks(done, [step for _, step in group])
+            alone: list[Any] = [step for _, step in group]
+            done = through_in_blocks(done, alone)
             continue
         for position, step in group:
             if isinstance(step, RunningStep):

@@ -61,16 +61,20 @@ def _tally(track: Track, levels: Outputs, thresholds: PerThreshold, pause: int) 
 
 
 def _merit_and_cost(subjects: Sequence[Tally], step: float) -> tuple[PerThreshold, PerThreshold]:
-    """Means over subjects, as a run is scored. A lasting state adds its time detected, less other time taken for it."""
+    """Means over subjects, as a run is scored. A lasting state adds its time detected, less other time taken for it.
+
+    The false alarms get their standard error added. Without it, new people would exceed the budget half of the time.
+    """
 
     def mean(values: list[PerThreshold]) -> PerThreshold:
         return np.mean([own for own in values if not np.isnan(own[0])] or [np.zeros_like(values[0])], axis=0)
 
     scores = [rates(counts, step) for counts in subjects]
-    hits, false_alarms, detected = (mean([own[name] for own in scores]) for name in (HITS, FALSE_ALARMS, TIME_DETECTED))
+    hits, detected = (mean([own[name] for own in scores]) for name in (HITS, TIME_DETECTED))
+    false_alarms = np.array([own[FALSE_ALARMS] for own in scores])
     if any(counts.lasting for counts in subjects):
         hits = hits + detected - mean([counts.raised / (counts.quiet or np.nan) for counts in subjects])
-    return hits, false_alarms
+    return hits, false_alarms.mean(axis=0) + false_alarms.std(axis=0) / np.sqrt(max(1, len(subjects) - 1))
 
 
 def _best(merit: PerThreshold, affordable: np.ndarray) -> int:

@@ -88,7 +88,7 @@ def by_subject(tracks: Sequence[Track], tallies: Sequence[Tally]) -> dict[str, T
     own: dict[str, list[Tally]] = {}
     for track, counts in zip(tracks, tallies, strict=True):
         own.setdefault(track.subject, []).append(counts)
-    return {subject: Tally(*map(sum, zip(*parts, strict=True))) for subject, parts in own.items()}
+    return {subject: Tally._make(map(sum, zip(*parts, strict=True))) for subject, parts in own.items()}
 
 
 def rates(counts: Tally, step: float) -> dict[str, PerThreshold]:
