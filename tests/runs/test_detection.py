@@ -146,7 +146,13 @@ def test_an_untidy_study_is_accounted_for_and_predict_still_agrees(study, tmp_pa
         table.write("sham,s5,20,warm,0\ns4,s4,5000,heat,0\n")
     run = detect(other, tmp_path / "run", model, split="loso")
     told = " ".join(capsys.readouterr().err.split())
-    for part in ("eda has missing samples", "forgotten.csv", "no heat in sham", "1 of 8 events lie outside"):
+    for part in (
+        "eda has missing samples",
+        "forgotten.csv",
+        "no heat in sham",
+        "1 of 8 events lie outside",
+        "'warm' (1)",
+    ):
         assert part in told
     assert run.metrics["hit_rate"]["n"] == 4 and run.metrics["false_alarms_per_minute"]["n"] == 5
     for subject in ("s1", "s2"):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from painjax.console import say
 from painjax.data.detection import RECORDING, START, STOP, STRETCH, Detection, Sliding
 from painjax.data.recording import Recording, free_name
 from painjax.errors import PainjaxError, listing
@@ -55,6 +56,7 @@ class _Slider(Cutter):
         self._columns: list[dict[str, np.ndarray]] = []  # Like `_events`, an entry a recording.
         self._tables: list[pd.DataFrame] = []
         self._faults: Counter[str] = Counter()
+        self._others: Counter[str] = Counter()  # The labels that are not to be found.
         self._damaged: list[str] = []
         self._eventless: list[str] = []
         self._held = self._stretches = 0
@@ -99,6 +101,8 @@ class _Slider(Cutter):
         self._damaged += [recording] * any(len(block.left_out) for block in blocks)
 
     def _to_find(self, events: list[Event], name: str, begin: float, end: float) -> pd.DataFrame:
+        keys = design.keys_for(events, self._options.markers)
+        self._others.update(design.label_of(event) for event, key in zip(events, keys, strict=True) if key is None)
         chosen = [event for event in design.classified(events, self._options.markers) if event]
         inside = sorted(
             (event.onset, event.duration)
@@ -136,6 +140,9 @@ class _Slider(Cutter):
             raise PainjaxError(
                 f"In {self._study.place}, an alarm at any moment would hit a {detection.label} event. Narrow --hit."
             )
+        if self._others and not self._quiet:
+            others = listing(f"{label!r} ({number})" for label, number in self._others.most_common())
+            say(f"Other labels count as no event, so an alarm after them is false: {others}.")
         if self._eventless:
             notes.append(
                 f"There is no {detection.label} in {listing(self._eventless, 3)}, so every alarm there is false."
