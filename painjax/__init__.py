@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from painjax.api.learning_curve import learning_curve
     from painjax.api.predict import predict
     from painjax.api.prepare import prepare
-    from painjax.api.report import report
+    from painjax.api.report import figures, report
     from painjax.api.run import run
     from painjax.api.sweep import sweep
     from painjax.api.tune import tune
@@ -58,6 +58,7 @@ __all__ = [
     "doctor",
     "explain",
     "features",
+    "figures",
     "inspect",
     "learning_curve",
     "list_available",
@@ -80,6 +81,7 @@ _HOMES = {
     "Regressor": "api.estimators",
     "Run": "records.folder",
     "Windows": "data.windows",
+    "figures": "api.report",
     "list_available": "api.catalogue",
     "load": "inference.model",
     "load_windows": "datasets.sources",

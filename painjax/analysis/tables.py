@@ -54,10 +54,16 @@ def text_rows(table: pd.DataFrame) -> list[list[str]]:
     return [[cell_text(value) for value in row] for row in (table.columns, *table.itertuples(index=False))]
 
 
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", text)
+
+
+def latex_text(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))
+
+
 def markdown(table: pd.DataFrame) -> str:
-    top, *rows = (
-        [re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", cell) for cell in row] for row in text_rows(table)
-    )
+    top, *rows = ([markdown_text(cell) for cell in row] for row in text_rows(table))
     return "".join(f"| {' | '.join(row)} |\n" for row in (top, ["---"] * len(top), *rows))
 
 
@@ -90,8 +96,8 @@ def for_print(table: pd.DataFrame) -> pd.DataFrame:
 
 def latex(table: pd.DataFrame) -> str:
     """A `tabular` that needs the booktabs package."""
-    table, escapes = for_print(table), str.maketrans(_LATEX)
-    top, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in text_rows(table))
+    table = for_print(table)
+    top, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in text_rows(table))
     columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", top, r"\midrule", *rows, r"\bottomrule"]
     return "\n".join([*lines, r"\end{tabular}", ""])
