@@ -16,8 +16,10 @@ from scipy import stats
 from painjax import Windows
 from painjax.analysis.evaluation import Study, evaluate
 from painjax.analysis.scores.optimism import permuted
+from painjax.analysis.scores.results import Results
 from painjax.analysis.scores.verdict import claims_an_effect
 from painjax.analysis.tables import markdown
+from painjax.records.record import Record
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
 from painjax.runs.describe import describe
@@ -103,8 +105,8 @@ class _InMemory:
         pass
 
 
-def results_of(windows: Windows, method: str, permutations: int = 0, **options: Any) -> dict[str, Any]:
-    """metrics.json as `painjax.run` would write it, with the findings from before training too."""
+def evaluated(windows: Windows, method: str, permutations: int = 0, **options: Any) -> tuple[Record, Results]:
+    """What `painjax.run` would write."""
     plan = decide(Arguments(method=method, data=windows, preset="quick", settings=SETTINGS.get(method), **options))
     job, stages = make_job(plan)
     record, jobs = describe(plan, job, stages), [job]
@@ -115,7 +117,13 @@ def results_of(windows: Windows, method: str, permutations: int = 0, **options: 
         one.checkpoints = _InMemory()  # type: ignore[assignment]
         for stage in stages:
             run_stage(stage, one)
-    results = evaluate(record, job, Study(plan.recorded, windows), jobs[1:]).metrics
+    return record, evaluate(record, job, Study(plan.recorded, windows), jobs[1:])
+
+
+def results_of(windows: Windows, method: str, permutations: int = 0, **options: Any) -> dict[str, Any]:
+    """metrics.json, with the findings from before training too."""
+    record, found = evaluated(windows, method, permutations, **options)
+    results = found.metrics
     return results | {"kinds": {one.kind for one in record.findings} | {one["kind"] for one in results["findings"]}}
 
 

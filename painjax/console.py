@@ -4,11 +4,13 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from html import escape
 from time import monotonic
+from typing import NamedTuple
 
+import rich.table
 from rich import box, progress
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 _SECONDS_BETWEEN_LOG_LINES = 30
@@ -49,8 +51,29 @@ def library_logs_dropped() -> Iterator[None]:
         logging.root.removeHandler(stand_in)
 
 
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Iterable[Sequence[object]]
+
+
+def as_html(parts: Iterable[str | Table]) -> str:
+    """Paragraphs and tables for a notebook. The classes keep MathJax from a "$" in someone's text."""
+
+    def row(tag: str, cells: Iterable[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    def shown(part: str | Table) -> str:
+        if isinstance(part, str):
+            return f"<p>{escape(part.strip())}</p>"
+        head, body = row("th", part.header), "".join(row("td", cells) for cells in part.rows)
+        return f"<p><b>{escape(part.title.strip())}</b></p><table><thead>{head}</thead><tbody>{body}</tbody></table>"
+
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(shown, parts))}</div>'
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = rich.table.Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name in header:
         table.add_column(Text(name), overflow="fold")
     for row in rows:

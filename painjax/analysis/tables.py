@@ -37,6 +37,7 @@ _HEADERS = {
     "rank_biserial": "Rank-biserial r",
     "rmse": "RMSE",
     "sd": "SD",
+    "seed_sd": "SD over seeds",
     "within_r": "Within-person r",
 }
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from painjax.analysis.inspection import Inspection
 from painjax.console import progress_bar, warn
 from painjax.data.checks import labels
 from painjax.data.checks.columns import foreign_channels
@@ -64,7 +65,8 @@ def inspect(
         timezone: the zone of the recordings' and events' times that name none, as "Europe/Berlin" or "+01:00".
 
     Returns:
-        A dict that can be saved as JSON. `quality` counts each channel's flat, clipped and missing windows;
+        A dict that can be saved as JSON, and shows as tables in a notebook.
+        `quality` counts each channel's flat, clipped and missing windows;
         `by_subject` gives each subject's windows by class, and how many are `faulty` in any channel.
         `quality_index` has, for EDA, ECG and pulse, the `median` index and the `bad` windows by class and subject.
         `findings` are the warnings that `run` gives on this data, which are printed too, and `left_out` has the
@@ -89,15 +91,15 @@ def inspect(
     given: Flags = {name: value for name, value in (flags | {"timezone": timezone}).items() if value}
     options = CuttingOptions(fs=fs, rename=names, timezone=timezone)
     if path is not None and path.is_dir():
-        return _of_folder(path, options, table, wanted, drawing, given)
+        return Inspection(_of_folder(path, options, table, wanted, drawing, given))
     if is_dataset(data) or not is_recording(data):
         if others := sorted(given.keys() - {"fs"}):
             raise PainjaxError(f"--{others[0]} is for recordings, and these are windows. Leave it out.")
-        return _of_task(load_windows(data, fs), wanted, drawing)
+        return Inspection(_of_task(load_windows(data, fs), wanted, drawing))
     if path is None and table:
         raise PainjaxError("An events table names its recordings by their files. Give a path.")
     study = study_in(path, options, table) if path else study_of([data], options)
-    return _of_study(path, study, wanted, drawing, given, single=True)
+    return Inspection(_of_study(path, study, wanted, drawing, given, single=True))
 
 
 def _of_folder(

@@ -1,28 +1,34 @@
 """`painjax.sweep`."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from painjax.analysis.comparison.datasets import by_dataset
+from painjax.analysis.comparison.methods import compare_methods
+from painjax.analysis.comparison.repeats import by_seed
+from painjax.analysis.comparison.result import write_comparison
 from painjax.analysis.report.wording import caveats, summary_columns
 from painjax.analysis.scores.stored import results_of
 from painjax.analysis.tables import table_files, write_tables
-from painjax.console import warn
+from painjax.console import say
 from painjax.errors import PainjaxError
 from painjax.records.destination import Destination
 from painjax.records.folder import METRICS, Run
 from painjax.runs.arguments import DEFAULTS, Arguments
-from painjax.runs.execute.runner import batch_key, execute
 from painjax.runs.execute.tracking import Mode
 from painjax.runs.find import plan_run
 from painjax.runs.inputs import remembering_loader
 from painjax.runs.plan import Plan
+from painjax.search.batch import run_all
 from painjax.search.sweep_file import expand, read_sweep
+
+_MOST_TESTED_IN_PAIRS = 10
 
 
 def sweep(
@@ -38,6 +44,7 @@ def sweep(
 
     Finished runs are skipped, and one that fails is listed with its error. Runs that differ only in seed,
     split, learning rate, weight decay or label smoothing train together, on the same axis as their folds.
+    When all are done, the tables and the plot of `painjax.compare` are written beside them.
 
     Args:
         file: a YAML or JSON file, or its contents. Keys are arguments of `run`, or settings of the method.
@@ -58,7 +65,7 @@ def sweep(
     """
     name, contents = ("sweep", dict(file)) if isinstance(file, Mapping) else (Path(file).stem, read_sweep(Path(file)))
     try:
-        points = expand(contents)
+        points = {f"Run {number} of the sweep": point for number, point in enumerate(expand(contents), 1)}
     except PainjaxError as error:
         raise PainjaxError(f"{'The sweep' if isinstance(file, Mapping) else file}: {error}") from None
     if not 0 <= shard[0] < shard[1]:
@@ -68,71 +75,55 @@ def sweep(
     load = remembering_loader()
 
     def plan_of(point: dict[str, Any]) -> Plan:
-        arguments = {key.replace("-", "_"): value for key, value in point.items()}
+        # An argument may be spelled as its flag. A setting keeps its hyphens, which a step's name may have.
+        arguments = {key.replace("-", "_"): value for key, value in point.items() if key.replace("-", "_") in DEFAULTS}
         if "out" in arguments or "settings" in arguments:
             raise PainjaxError("Give the folder with --out, and each setting as a key of its own.")
-        settings = {key: arguments.pop(key) for key in list(arguments) if key not in DEFAULTS}
+        settings = {key: value for key, value in point.items() if key.replace("-", "_") not in DEFAULTS}
         shared: dict[str, Any] = {"devices": devices, "wandb": wandb, "progress": False}
         made = plan_run(Arguments(**shared | arguments, settings=settings, load=load), parent=folder)
         return replace(made, wandb_group=folder.resolve().name)
 
-    # Plans hold their windows, so they are made once to be sorted, and again a family at a time.
-    paths, errors = {}, {}
-    families: dict[str, dict[Path, int]] = defaultdict(dict)
-    for number, point in enumerate(points):
-        try:
-            made = plan_of(point)
-        except (PainjaxError, OSError) as error:
-            errors[number] = str(error)
-            continue
-        paths[number] = made.folder
-        families[batch_key(made)].setdefault(made.folder, number)
-    ordered = [number for family in families.values() for number in family.values()]
-    own = ordered[len(ordered) * shard[0] // shard[1] : len(ordered) * (shard[0] + 1) // shard[1]]
-    for family in families.values():
-        errors |= _run_family(
-            [number for number in family.values() if number in own], lambda n: plan_of(points[n]), progress
-        )
+    paths, errors = run_all({name: partial(plan_of, point) for name, point in points.items()}, progress, shard)
     table = _table(points, paths, errors)
     with destination.filling() as scratch:
         write_tables(scratch / "sweep", table)
+    if "pending" not in table["status"].tolist():
+        _compare(list(dict.fromkeys(path for name, path in paths.items() if name not in errors)), destination, table)
     return table
 
 
-def _run_family(numbers: Sequence[int], plan_of: Callable[[int], Plan], progress: bool) -> dict[int, str]:
-    """The errors of those that fail."""
-    if not numbers:
-        return {}
+def _compare(paths: Sequence[Path], destination: Destination, table: pd.DataFrame) -> None:
+    runs = [run for run in map(Run, paths) if run.finished]
+    if len(runs) < 2:
+        return
     try:
-        plans = [plan_of(numbers[0])]
-        for number in numbers[1:]:  # They have the same windows; one copy will do.
-            made = plan_of(number)
-            plans.append(replace(made, recorded=plans[0].recorded))
-        execute(plans, progress)
-    except Exception as error:  # Whatever stops one run, such as a lack of memory, must not stop the others.
-        if len(numbers) > 1:  # Checkpoints keep what was done, so going one by one finds the cause cheaply.
-            return {key: text for number in numbers for key, text in _run_family([number], plan_of, progress).items()}
-        text = str(error) if isinstance(error, PainjaxError) else f"{type(error).__name__}: {error}"
-        warn(f"Run {numbers[0] + 1} of the sweep failed. {text}")
-        return {numbers[0]: text}
-    return {}
+        datasets = by_dataset(by_seed(runs))
+        against = runs[0].path if max(map(len, datasets)) > _MOST_TESTED_IN_PAIRS else None
+        comparison = compare_methods(datasets, None, against)
+        write_comparison(comparison, destination, "comparison")
+    except PainjaxError as error:
+        say(f"The sweep's runs are not put in one table. {error}")
+    else:
+        table.attrs["comparison"] = str(comparison)
 
 
-def _table(points: Sequence[dict[str, Any]], paths: Mapping[int, Path], errors: Mapping[int, str]) -> pd.DataFrame:
-    shown = [key for key in points[0] if key == "method" or len({str(point[key]) for point in points}) > 1]
+def _table(points: Mapping[str, dict[str, Any]], paths: Mapping[str, Path], errors: Mapping[str, str]) -> pd.DataFrame:
+    keys = dict.fromkeys(key for point in points.values() for key in point)
+    shown = [key for key in keys if key == "method" or len({str(point.get(key)) for point in points.values()}) > 1]
     rows = []
-    for number, point in enumerate(points):
-        row = {key: " ".join(str(point[key]).split()) for key in shown}
-        if number in errors:
-            row |= {"status": "failed", "note": errors[number]}
-        elif (paths[number] / METRICS).is_file():
-            done = Run(paths[number])
+    for name, point in points.items():
+        row = {key: " ".join(str(point.get(key, "")).split()) for key in shown}
+        if name in errors:
+            row |= {"status": "failed", "note": errors[name]}
+        elif (paths[name] / METRICS).is_file():
+            done = Run(paths[name])
             results = results_of(done)
             row |= summary_columns(results["headline"], results)
             row |= {"status": "done", "note": caveats(done.record, results)}
         else:
             row |= {"status": "pending", "note": ""}
-        rows.append(row | {"run": paths[number].name if number in paths else ""})
+        rows.append(row | {"run": paths[name].name if name in paths else ""})
     table, last = pd.DataFrame(rows), ["status", "note", "run"]
     if "subjects" in table:
         table["subjects"] = table["subjects"].astype("Int64")

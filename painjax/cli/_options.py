@@ -71,6 +71,14 @@ wandb = click.option(
     show_default=True,
     help="Track with Weights & Biases.",
 )
+metric = click.option("--metric", help="Default: accuracy; balanced_accuracy with unequal classes; mae for regression.")
+
+
+def follow_up(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The options of a command that trains a finished run's variants."""
+    data = click.option("--data", metavar="NAME|PATH", help="The run's data, if it has moved.")
+    devices = click.option("--devices", type=click.IntRange(min=1), help="Devices to use.")
+    return metric(data(model(devices(wandb(command)))))
 
 
 class SettingsCommand(click.Command):

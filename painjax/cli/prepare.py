@@ -6,7 +6,6 @@ import click
 
 import painjax
 from painjax.cli import _options
-from painjax.cli.inspect import print_account
 
 
 @click.command("prepare")
@@ -38,6 +37,7 @@ def command(**options: Any) -> None:
     With the name `recordings`, cut your own recordings into a windows file, at their markers or at the onsets
     in an events table. `painjax inspect` lists their markers, and prints a command to start from.
     """
+    from painjax.analysis.inspection import account, print_parts
     from painjax.console import print_table, warn
 
     result = painjax.prepare(**options)
@@ -50,7 +50,7 @@ def command(**options: Any) -> None:
     # Notes on recordings have been printed as they came.
     for note in result["notes"] if options["dataset"].strip().casefold() != "recordings" else ():
         click.echo(note)
-    print_account(result)
+    print_parts(account(result))
     if differ := [name for name, count in published.items() if counts.get(name, 0) != count]:
         warn(f"The counts of {', '.join(differ)} differ from the published ones. Check the notes and the download.")
     click.echo(f"Next: painjax inspect {shlex.quote(result['data'])}")

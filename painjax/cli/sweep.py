@@ -26,4 +26,6 @@ def command(**options: Any) -> None:
 
     table = painjax.sweep(**options)
     click.echo(markdown(table), nl=False)
+    if "comparison" in table.attrs:
+        click.echo(f"\n{table.attrs['comparison']}", err=True)
     sys.exit(int((table["status"] == "failed").any()))

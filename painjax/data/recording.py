@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from painjax.console import Table, as_html
 from painjax.data.sensors import kind_of
 from painjax.data.triggers import Pulse, find_pulses, is_line, port_codes, ports_among, switched_together
 from painjax.data.units import parse_unit, to_microsiemens
 
 _SHORTEST_HELD_SECONDS = 1.0  # A trigger that is held for less marks a moment, not a block.
+_MOST_SHOWN = 20
 _NUMBERED_INPUT = re.compile(r"((ch(an(nel)?)?|analog|input|aux|ai|a)[ _\d]*)+", re.IGNORECASE)
 # Types in BIDS, MNE and XDF that are not a sensor's usual name.
 _TYPES = {
@@ -151,6 +153,17 @@ class Recording:
     notes: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = field(default=(), repr=False)
     reading: Reading | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        signals = [
+            (name, one.sensor or "", one.unit, f"{one.fs:g}", len(one.values), f"{one.start:.6g}")
+            for name, one in self.signals.items()
+        ]
+        title = f"{self.name}: {self.span[1] - self.span[0]:g} s, {len(self.breaks)} breaks"
+        counts = Counter(self.markers["label"])
+        markers = Table(f"Markers: {len(counts)} labels", ("marker", "count"), counts.most_common(_MOST_SHOWN))
+        columns = "signal", "sensor", "unit", "Hz", "samples", "start (s)"
+        return as_html([Table(title, columns, signals), markers if counts else "No markers.", *self.notes])
 
     @cached_property
     def markers(self) -> pd.DataFrame:

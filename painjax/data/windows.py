@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Shaped
 from numpy.typing import ArrayLike
 
+from painjax.console import Table, as_html, data_title
 from painjax.data.class_order import by_meaning
 from painjax.data.sensors import sensor_of
 from painjax.data.targets import UNLABELLED, Target, target_of
@@ -108,6 +109,19 @@ class Windows:
             f"Windows({self.name}: {len(self)} windows of {self.length} samples at {self.fs:g} Hz, "
             f"{len(self.subjects)} subjects, channels {listing(self.channels)})"
         )
+
+    def _repr_html_(self) -> str:
+        labels = Counter(self.target.decoded(self.y[self.labelled]).tolist())
+        counts = (f"{name} ({labels[name]})" for name in self.classes or ())
+        rows = {
+            "windows": f"{len(self)} of {self.length} samples at {self.fs:g} Hz",
+            "subjects": f"{len(self.subjects)}: {listing(self.subjects)}",
+            "channels": listing(self.channels, 32),
+            "labels": listing(counts) if self.classes else "numbers" if labels else "none",
+            "unlabelled": len(self) - labels.total(),
+            "metadata": listing(self.meta, 32) or "none",
+        }
+        return as_html([Table(data_title(self.name, self.simulated), (), rows.items())])
 
     @property
     def length(self) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from painjax.console import Table, as_html, data_title
 from painjax.errors import PainjaxError
 from painjax.files import PARTIAL, checksum, read_json, unguard_cell
 from painjax.legacy.tables import looks_whole
@@ -61,6 +62,24 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        record = self.record
+        title = f"{record.experiment.method} on {data_title(record.data.name, record.data.simulated)}, in {self.path}"
+        if not self.finished:
+            return as_html([f"{title}, has not finished. Run its command again to resume it."])
+
+        def shown(*values: float | None) -> str:
+            return " to ".join("–" if value is None else f"{value:z.3f}" for value in values)
+
+        guessing = self.results.get("guessing", {})
+        rows = [
+            (name, shown(one["mean"]), shown(one["std"]), shown(*one["ci95"] or [None]), shown(guessing.get(name)))
+            for name, one in self.metrics.items()
+        ]
+        findings = [one.text for one in record.findings] + [one["text"] for one in self.results.get("findings", ())]
+        table = Table(title, ("score", "mean", "SD", "95% interval", "guessing"), rows)
+        return as_html([table, *record.leaks, *findings])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.path, self.config = state["path"], state["config"]  # What was cached may be of another version's types.

@@ -1,11 +1,19 @@
-"""Bringing a finished run back together with its data and models, to explain it."""
+"""Bringing a finished run back together with its data and models, to analyse it."""
+
+import pandas as pd
 
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.datasets.sources import Data
 from painjax.own_models.choice import MethodLike, choice_of
 from painjax.records.folder import Run
+from painjax.records.predictions import with_metadata
 from painjax.runs.plan import Plan, make_job
 from painjax.runs.replay import recorded_windows
+
+
+def predictions_with_metadata(run: Run, data: Data | None = None) -> pd.DataFrame:
+    """With the metadata as the run's data has it now, for a run that stores none."""
+    return with_metadata(run.predictions, recorded_windows(run, data)[0])
 
 
 def open_evidence(run: Run, data: Data | None = None, model: MethodLike | None = None) -> Evidence:

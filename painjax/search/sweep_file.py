@@ -26,7 +26,10 @@ def read_sweep(path: Path) -> Any:
 
 
 def expand(sweep: Any) -> list[dict[str, Any]]:
-    """Every combination. A list is an axis of the grid, and anything else one value."""
+    """Every combination. A list is an axis of the grid, and anything else one value.
+
+    An axis's value may be a mapping with the axis's own key and others that go with it, such as a dataset's classes.
+    """
     if isinstance(sweep, dict) and "parameters" in sweep:
         for key in sweep.keys() - {"parameters", *_BESIDE_PARAMETERS}:
             raise unknown("key beside `parameters`", str(key), _BESIDE_PARAMETERS)
@@ -37,8 +40,14 @@ def expand(sweep: Any) -> list[dict[str, Any]]:
         sweep = sweep["parameters"]
     if not isinstance(sweep, dict) or "method" not in sweep:
         raise PainjaxError("A sweep needs at least a line such as `method: [fcn, alstm]`.")
-    axes = {str(key): _axis(key, value) for key, value in sweep.items()}
-    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    points = []
+    for values in product(*(_axis(key, value) for key, value in sweep.items())):
+        point = dict(zip(map(str, sweep), values, strict=True))
+        for key, value in list(point.items()):
+            if isinstance(value, dict) and key in value:
+                point |= {str(name): own for name, own in value.items()}
+        points.append(point)
+    return points
 
 
 def _axis(key: str, value: Any) -> list[Any]:

@@ -1,7 +1,9 @@
 """Scores that exist only for the cohort as a whole: R² and the ICC, and most where each subject has one class."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import cycle, islice
+from math import lcm
 from typing import Any
 
 import numpy as np
@@ -58,15 +60,22 @@ def _interval(values: pd.Series) -> list[float] | None:
     return None if values.isna().all() else values.quantile([0.025, 0.975]).tolist()
 
 
-def paired_cohort_test(first: pd.DataFrame, second: pd.DataFrame, target: Target, metric: str) -> dict[str, Any]:
-    """The difference in a cohort's score, with its bootstrap interval; p is from swapping subjects between runs."""
-    one = Cohort(first, target)
-    sides = [table.assign(subject=side + table["subject"]) for side, table in (("a", first), ("b", second))]
-    both = Cohort(pd.concat(sides), target)
+def paired_cohort_test(
+    first: Sequence[pd.DataFrame], second: Sequence[pd.DataFrame], target: Target, metric: str
+) -> dict[str, Any]:
+    """The difference in a cohort's score, with its bootstrap interval; p is from swapping subjects between runs.
+
+    Each side has a table of predictions a seed, and its score is their mean.
+    """
+    one, seeds = Cohort(first[0], target), []
+    for tables in islice(zip(cycle(first), cycle(second)), lcm(len(first), len(second))):
+        sides = [table.assign(subject=side + table["subject"]) for side, table in zip("ab", tables, strict=True)]
+        seeds.append(Cohort(pd.concat(sides), target))
 
     def difference(of_first: Counts, of_second: Counts) -> float:
-        values = [both.scores(np.concatenate(pair))[metric] for pair in ((of_first, of_second), (of_second, of_first))]
-        return float(np.subtract(*np.array(values, float)))
+        counts = np.concatenate([of_first, of_second]), np.concatenate([of_second, of_first])
+        values = np.array([[both.scores(own)[metric] for both in seeds] for own in counts], float)
+        return float(np.subtract(*values.mean(axis=1)))
 
     none, rng = np.zeros(one.size), np.random.default_rng(0)
     found = difference(np.ones(one.size), none)

@@ -75,8 +75,8 @@ def test_always_answering_the_commoner_class_scores_a_half():
 
 def test_two_cohort_runs_differ_only_if_they_do():
     good, poor = table(*cohort(6)), table(*cohort(-6))
-    assert paired_cohort_test(good, poor, TARGET, "balanced_accuracy")["p"] < 0.01
-    assert paired_cohort_test(good, good, TARGET, "auc")["p"] == 1
+    assert paired_cohort_test([good], [poor], TARGET, "balanced_accuracy")["p"] < 0.01
+    assert paired_cohort_test([good], [good], TARGET, "auc")["p"] == 1
 
 
 @pytest.mark.parametrize(("every", "lead"), [(10, "balanced_accuracy"), (2, "accuracy")])
