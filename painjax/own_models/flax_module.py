@@ -15,6 +15,7 @@ from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
 from painjax.legacy.hashes import without_later_defaults
 from painjax.methods.common.method import Method
+from painjax.own_models import nnx_module
 from painjax.own_models.defaults import OwnConfig, neutral_steps, settable
 from painjax.own_models.loading import blaming
 from painjax.records.experiment import Preset
@@ -39,8 +40,18 @@ class _Logits(nn.Module):
     own: nn.Module
     outputs: int
 
+    @nn.nowrap
+    def init(self, rngs: Any, *args: Any, **kwargs: Any) -> Any:
+        return super().init(_with_default({"params": rngs}), *args, **kwargs)
+
+    @nn.nowrap
+    def apply(self, *args: Any, rngs: Any = None, **kwargs: Any) -> Any:
+        return super().apply(*args, rngs=rngs and _with_default(rngs), **kwargs)
+
     def __call__(self, x: Float[Array, "batch time channel"], train: bool) -> Float[Array, "batch output"]:
-        result = _call(self.own, x, train)
+        result = (
+            self.own(x, train, nnx_method=_call_nnx) if nnx_module.is_wrapped(self.own) else _call(self.own, x, train)
+        )
         output: Any = result.get("output") if isinstance(result, dict) else result
         shape = getattr(output, "shape", None)
         if shape in ((len(x),), (len(x), 1)) and self.outputs <= 2:
@@ -49,16 +60,32 @@ class _Logits(nn.Module):
         if shape != (len(x), self.outputs):
             wanted = "one value" if self.outputs == 1 else f"a logit for each of the {self.outputs} classes"
             raise PainjaxError(
-                f"{type(self.own).__name__} gave {f'shape {shape}' if shape else f'a {type(result).__name__}'} for "
+                f"{_name(self.own)} gave {f'shape {shape}' if shape else f'a {type(result).__name__}'} for "
                 f"windows of shape {x.shape}. It must give shape {(len(x), self.outputs)}: {wanted}, for each window."
             )
         return jnp.asarray(output)
 
 
-def _call(module: nn.Module, x: Array, train: bool) -> Any:
-    # A class's own `__call__`: Flax's bridge from NNX hides the one that it wraps.
-    kind = getattr(module, "nnx_class", type(module))
-    parameters = list(inspect.signature(kind.__call__).parameters.values())[2:]
+def _with_default(rngs: dict[str, Array]) -> dict[str, Array]:
+    """NNX draws from "default" for a stream that it lacks. Flax would give it none at first, and then a constant."""
+    return rngs | {"default": jax.random.fold_in(rngs["params"], 1)}
+
+
+def _name(model: Any) -> str:
+    kind = model.nnx_class if nnx_module.is_wrapped(model) else model if isinstance(model, type) else type(model)
+    return getattr(kind, "__name__", type(kind).__name__)
+
+
+def _call_nnx(module: Any, x: Array, train: bool) -> Any:
+    """An NNX layer that is not told the mode in its call takes it from its own attributes."""
+    from flax import nnx
+
+    (nnx.Module.train if train else nnx.Module.eval)(module)
+    return _call(module, x, train)
+
+
+def _call(module: Any, x: Array, train: bool) -> Any:
+    parameters = list(inspect.signature(type(module).__call__).parameters.values())[2:]
     for parameter in parameters:
         if parameter.name in ("train", "training", "is_training", "deterministic"):
             return module(x, **{parameter.name: train != (parameter.name == "deterministic")})
@@ -77,23 +104,26 @@ def flax_method(model: nn.Module | type[nn.Module]) -> tuple[Method, Any]:
             "A field named outputs is set to the number of classes."
         )
 
+    title, arguments = _name(model), nnx_module.arguments_of(model)
+
     def preset(name: Preset, problem: Problem) -> ModuleConfig:
         train = Schedule(epochs=_EPOCHS[name], batch_size=32, learning_rate=3e-3, weight_decay=0.01, decay="cosine")
-        return ModuleConfig(preprocess=neutral_steps(problem), model=settable(own), train=train)
+        values = settable(arguments if nnx_module.is_wrapped(model) else own)
+        return ModuleConfig(preprocess=neutral_steps(problem), model=values, train=train)
 
     def stages(config: ModuleConfig, problem: Problem) -> list[NetworkStage]:
         counts = {name: problem.outputs if model is kind else values[name] for name in counted}
-        with blaming(f"{kind.__name__} failed on windows of shape (batch, {problem.length}, {len(problem.channels)})"):
-            module = _Logits(kind(**own | config.changes_to(own) | counts), problem.outputs)
+        with blaming(f"{title} failed on windows of shape (batch, {problem.length}, {len(problem.channels)})"):
+            changes = config.changes_to(own | arguments)
+            if nnx_module.is_wrapped(model):
+                changes = nnx_module.fields_for(model, changes, dict.fromkeys(OUTPUT_FIELDS, problem.outputs))
+            module = _Logits(kind(**own | changes | counts), problem.outputs)
             jax.eval_shape(partial(_try_out, module, problem))
         network = Network(model=module, schedule=config.train, target=problem.target)
         return [NetworkStage("network", network, config)]
 
-    name = own.get("nnx_class", kind).__name__
-    return Method(name=name, config=ModuleConfig, preset=preset, stages=stages), (
-        kind,
-        without_later_defaults(kind, own),
-    )
+    method = Method(name=title, config=ModuleConfig, preset=preset, stages=stages)
+    return method, (kind, without_later_defaults(kind, own))
 
 
 def _field_values(model: Any) -> dict[str, Any]:
@@ -112,6 +142,6 @@ def _try_out(module: _Logits, problem: Problem) -> None:
     x, key = jnp.zeros((3, problem.length, len(problem.channels)), jnp.float32), jax.random.key(0)
     variables = module.init(key, x, False)
     if not jax.tree.leaves(variables.get("params")):
-        raise PainjaxError(f"{type(module.own).__name__} has no parameters to train. Give it a layer.")
+        raise PainjaxError(f"{_name(module.own)} has no parameters to train. Give it a layer.")
     module.apply(variables, x, True, rngs=random_streams(key, key), mutable=list(variables.keys() - {"params"}))
     module.apply(variables, x, False)
