@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import accuracy_score, r2_score
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from painjax.console import warn
 from painjax.data.checks.finding import tell
@@ -53,12 +53,22 @@ class _Estimator(BaseEstimator):
         self.epochs, self.settings, self.seed = epochs, settings, seed
         self.balance, self.calibration = balance, calibration
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
     def _windows(self, X: ArrayLike, y: ArrayLike | None, subject: ArrayLike | None) -> Windows:
-        subject = np.zeros(np.shape(X)[:1], int) if subject is None else subject
-        return Windows(X, y, subject, self.fs, self.channels)
+        try:
+            signals = check_array(X, dtype=None, allow_nd=True, ensure_all_finite=False)
+        except (TypeError, ValueError) as error:
+            raise PainjaxError(f"X must be real numbers of shape (window, time, channel). {error}") from None
+        subject = np.zeros(len(signals), int) if subject is None else subject
+        return Windows(signals, y, subject, self.fs, self.channels)
 
     @own_jax_settings()
-    def _fit(self, windows: Windows, subject_given: bool) -> Self:
+    def _fit(self, windows: Windows, subject_given: bool, **fitted: Any) -> Self:
+        """The estimator changes only once training has succeeded, so a failure leaves an earlier fit whole."""
         arguments = Arguments(
             method=self.method,
             data=windows,
@@ -81,7 +91,9 @@ class _Estimator(BaseEstimator):
             tell(record.findings)
             for stage in stages:
                 run_stage(stage, job)
-            self.model_ = read_model(record, job.checkpoints, [0], "the model fitted on all subjects", own)
+            model = read_model(record, job.checkpoints, [0], "the model fitted on all subjects", own)
+        self.model_, self.n_features_in_ = model, windows.length
+        self.__dict__.update(fitted)
         self._warn_if_pooled(subject_given)
         return self
 
@@ -97,6 +109,15 @@ class _Estimator(BaseEstimator):
                 "person's. Pass subject=. In cross-validation, call sklearn.set_config(enable_metadata_routing=True), "
                 "give params={'subject': ..., 'groups': ...} and leave `scoring` out."
             )
+
+
+def _labels(y: ArrayLike | None) -> np.ndarray:
+    if y is None:
+        raise PainjaxError("fit requires y to be passed, but the target y is None. Give a label a window.")
+    try:
+        return column_or_1d(np.asarray(y), warn=True)
+    except ValueError as error:
+        raise PainjaxError(f"y must hold one label a window: {error}") from None
 
 
 class Classifier(ClassifierMixin, _Estimator):
@@ -119,6 +140,7 @@ class Classifier(ClassifierMixin, _Estimator):
     Attributes:
         classes_: the labels that `fit` saw, sorted.
         model_: the fitted model, as `painjax.load` gives one.
+        n_features_in_: the samples in a window that `fit` saw.
 
     Examples:
         >>> rng, subject = np.random.default_rng(0), np.repeat([1, 2, 3, 4], 20)
@@ -129,6 +151,8 @@ class Classifier(ClassifierMixin, _Estimator):
         1.0
     """
 
+    classes_: np.ndarray
+
     def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None) -> Self:
         """Train one model on all these windows, and give this estimator back.
 
@@ -137,12 +161,13 @@ class Classifier(ClassifierMixin, _Estimator):
             y: (window,) labels.
             subject: (window,), whose each window is.
         """
-        if (as_text(np.ravel(y)) == "").any():
+        labels = _labels(y)
+        if (as_text(labels) == "").any():
             raise PainjaxError("y has missing labels. Leave those windows out.")
-        self.classes_, positions = np.unique(np.ravel(y), return_inverse=True)
-        if self.classes_.dtype.kind == "f" and (self.classes_ != self.classes_.round()).any():
+        classes, positions = np.unique(labels, return_inverse=True)
+        if classes.dtype.kind == "f" and (classes != classes.round()).any():
             raise PainjaxError("y is continuous. Give classes, or use painjax.Regressor.")
-        return self._fit(self._windows(X, positions, subject), subject is not None)
+        return self._fit(self._windows(X, positions, subject), subject is not None, classes_=classes)
 
     def predict_proba(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
         """Each class's probability for each window.
@@ -202,6 +227,7 @@ class Regressor(RegressorMixin, _Estimator):
 
     Attributes:
         model_: the fitted model, as `painjax.load` gives one.
+        n_features_in_: the samples in a window that `fit` saw.
 
     Examples:
         >>> rng, subject = np.random.default_rng(0), np.repeat([1, 2, 3, 4], 20)
@@ -220,8 +246,13 @@ class Regressor(RegressorMixin, _Estimator):
             y: (window,) numbers.
             subject: (window,), whose each window is.
         """
-        windows = self._windows(X, y, subject)
-        return self._fit(windows.replace(y=np.ravel(y).astype(float), classes=None), subject is not None)
+        labels = _labels(y)
+        windows = self._windows(X, labels, subject)
+        try:
+            values = labels.astype(float)
+        except (TypeError, ValueError):
+            raise PainjaxError("y must hold numbers. For classes, use painjax.Classifier.") from None
+        return self._fit(windows.replace(y=values, classes=None), subject is not None)
 
     def predict(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
         """Each window's predicted value.

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 import sklearn
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GroupKFold, cross_val_score
+from sklearn.utils import estimator_checks
 
 import painjax
 from tests.own_models.examples import pipeline
@@ -35,3 +38,65 @@ def test_a_regressor_scores_by_subject(offset):
     regressor = painjax.Regressor(sklearn.linear_model.Ridge(), fs=32).fit(offset.X, offset.y, offset.subject)
     error = regressor.predict(offset.X, offset.subject) - offset.y
     assert regressor.score(offset.X, offset.y, subject=offset.subject) == pytest.approx(1 - (error**2).mean() / 0.25)
+
+
+def test_a_failed_fit_changes_nothing(offset):
+    names, broken = np.array(["rest", "pain"])[offset.y], np.where(offset.X > 0, np.nan, offset.X)
+    model = classifier()
+    with pytest.raises(painjax.PainjaxError):
+        model.fit(broken, names, offset.subject)
+    with pytest.raises(NotFittedError):
+        model.predict(offset.X)
+    before = model.fit(offset.X, names, offset.subject).predict(offset.X, offset.subject)
+    for X, y in ((broken, offset.y), (offset.X, offset.y + 0.5), (offset.X[:, :9], np.full(144, "T4"))):
+        with pytest.raises(painjax.PainjaxError):
+            model.fit(X, y, offset.subject)
+        assert (model.predict(offset.X, offset.subject) == before).all() and model.n_features_in_ == 128
+    assert (before == names).mean() > 0.95
+
+
+_LENGTH = "it wants any other width refused, and a longer window is cut to the model's length, with a warning"
+LEFT_OUT = {
+    "check_n_features_in_after_fitting": _LENGTH,
+    "check_classifiers_train": f"{_LENGTH}; the rest of it runs below",
+    "check_dtype_object": "it wants a TypeError for a dict among the samples, and bad input gives a PainjaxError",
+    "check_array_api_input": "only NumPy arrays are taken",
+}
+RAW = {"fs": 4, "settings": {"preprocess": []}}
+
+
+class ThreeAxes:
+    """scikit-learn's checks pass tables. Those count as windows of one channel, here with that axis spelled out."""
+
+    def _windows(self, X, y, subject):
+        return super()._windows(X[..., None] if isinstance(X, np.ndarray) and X.ndim == 2 and X.size else X, y, subject)
+
+
+class Classifier(ThreeAxes, painjax.Classifier):
+    pass
+
+
+class Regressor(ThreeAxes, painjax.Regressor):
+    pass
+
+
+@pytest.mark.parametrize(
+    "estimator", [Classifier(LogisticRegression(), **RAW), Regressor(Ridge(), **RAW)], ids=["classifier", "regressor"]
+)
+def test_scikit_learns_checks(estimator):
+    ran = 0
+    for instance, check in estimator_checks.estimator_checks_generator(estimator):
+        if check.func.__name__ not in LEFT_OUT:
+            check(instance)
+            ran += 1
+    assert ran > 40
+
+
+def test_scikit_learns_check_of_training_but_for_the_length():
+    class Strict(Classifier):
+        def predict_proba(self, X, subject=None):
+            if np.shape(X)[1] != self.n_features_in_:
+                raise ValueError
+            return super().predict_proba(X, subject)
+
+    estimator_checks.check_classifiers_train("Classifier", Strict(LogisticRegression(), **RAW))
