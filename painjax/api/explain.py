@@ -1,6 +1,6 @@
 """`painjax.explain`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import make_dataclass
 from importlib import import_module
 from os import PathLike
@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from painjax.analysis import explain as explainers
-from painjax.analysis.scores.stored import verdict_of
-from painjax.console import warn
+from painjax.analysis.scores.stored import results_of, verdict_of
+from painjax.analysis.scores.verdict import claims_an_effect
+from painjax.console import say, warn
 from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
+from painjax.files import write_text
 from painjax.own_models.choice import MethodLike
 from painjax.records.destination import Destination
 from painjax.records.folder import Run
@@ -29,7 +31,7 @@ def explain(
     out: str | PathLike[str] | None = None,
     model: MethodLike | None = None,
 ) -> list[Path]:
-    """Draw what a run's models rely on, from test windows only.
+    """Draw what a run's models rely on, from test windows only, and say in words what was found.
 
     Args:
         run: a finished run, or its folder.
@@ -39,7 +41,7 @@ def explain(
         model: for a run of your own model, that model again.
 
     Returns:
-        The paths of the figures and tables that it wrote.
+        The paths of the figures and tables that it wrote, and of summary.txt, which holds those words.
 
     Examples:
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
@@ -60,7 +62,21 @@ def explain(
     folder = opened.path / "explain" if out is None else Path(out).expanduser()
     destination = Destination(folder, command="explain")
     with destination.filling() as scratch:
-        for name, module in modules.items():
-            module.explain(evidence, getattr(options, name), scratch)
+        found = [module.explain(evidence, getattr(options, name), scratch) for name, module in modules.items()]
+        words = _summary(opened, found)
+        write_text(scratch / "summary.txt", f"{words}\n")
         written = sorted(path.name for path in scratch.iterdir())
+    say(words)
     return [folder / name for name in written]
+
+
+def _summary(run: Run, found: Sequence[list[str] | None]) -> str:
+    """`found` has each explanation's sentences, and None for one that only describes."""
+    sentences = [sentence for own in found for sentence in own or ()]
+    if not claims_an_effect(results_of(run)):
+        sentences = ["Nothing is claimed: the run's score is not clearly better than guessing."]
+    if None in found:
+        sentences.append("Some figures only describe the models, and would show patterns for a model at chance too.")
+    if run.record.data.simulated:
+        sentences.append("The data are simulated.")
+    return " ".join(sentences)

@@ -13,6 +13,6 @@ from painjax.cli import _options
 @click.option("--out", metavar="DIR", help="Default: explain/ in the run folder.")
 @_options.model
 def command(**options: Any) -> None:
-    """Draw what the models of RUN rely on."""
+    """Draw what the models of RUN rely on, and say what was found."""
     for path in painjax.explain(**options):
         click.echo(path)

@@ -15,6 +15,7 @@ from painjax.analysis.explain.common.scalp import Places, draw_scalp, scalp_plac
 from painjax.analysis.explain.common.swaps import Harm, swap_test
 from painjax.analysis.figures.style import figure_file
 from painjax.data.problem import Problem
+from painjax.errors import listing
 from painjax.files import write_csv
 from painjax.settings import Count
 from painjax.signal.bands import ORDER, bands_at
@@ -47,7 +48,7 @@ def band_harm(evidence: Evidence, options: Options) -> Harm:
     return harm
 
 
-def explain(evidence: Evidence, options: Options, out: Path) -> None:
+def explain(evidence: Evidence, options: Options, out: Path) -> list[str]:
     harm = band_harm(evidence, options)
     write_csv(out / "band-swap.csv", harm.table.reset_index())
     bands, channels = (list(harm.table.index.unique(level)) for level in ("band", "channel"))
@@ -61,6 +62,9 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
         figure.supxlabel(harm.verdict, fontsize=8)
     if (places := scalp_places(channels, "the band swaps")) is not None:
         _draw_scalps(out / "band-swap.png", title, harm, bands, places)
+    found = harm.table[harm.table["found"]].sort_values("harm", ascending=False).reset_index()
+    summary = "; ".join(f"{band} at {listing(own['channel'], 6)}" for band, own in found.groupby("band", sort=False))
+    return harm.in_words([f"{band} at {channel}" for band, channel in harm.table.index], summary + whose)
 
 
 def _draw_scalps(path: Path, title: str, harm: Harm, bands: list[str], places: Places) -> None:

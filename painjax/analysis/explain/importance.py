@@ -12,15 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from painjax.analysis.explain.common.evidence import Evidence
+from painjax.analysis.explain.common.swaps import Harm, harm_of, loss_beyond_chance
 from painjax.analysis.figures.style import COLOURS, figure_file
 from painjax.data.splits import Fold
+from painjax.errors import listing
 from painjax.files import write_csv
 from painjax.settings import Count
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.elimination import EliminationSettings, Split, eliminate
 from painjax.training.classical.estimator_stage import TrainingSet
 from painjax.training.classical.forest_stage import ForestStage
-from painjax.training.classical.trees import Features
 
 _CURVE_TITLES = {
     "nested": "Elimination inside each fold, scored on its inner folds",
@@ -38,14 +39,16 @@ class Options:
     curve_trees: Count = 20
 
 
-def explain(evidence: Evidence, options: Options, out: Path) -> None:
+def explain(evidence: Evidence, options: Options, out: Path) -> list[str]:
     stage: ForestStage = evidence.stage("forest")
     extractor, most = stage.extractor, max(2, options.windows // len(evidence.folds))
-    importances, harms, eliminations = [], [], []
+    importances, harms, losses, eliminations = [], [], [], []
     for fold in evidence.folds:
         model = stage.checked(evidence.models(fold)[stage.name])
         importances.append(model["forest"]["importance"])
-        harms.append(_harm_of_shuffling(evidence, stage, model, fold, most))
+        errors, own_losses = _shuffled(evidence, stage, model, fold, most)
+        harms.append(errors[1:] - errors[0])
+        losses.append(own_losses)
         eliminations += [model["elimination"]] if "elimination" in model else []
 
     features = pd.DataFrame({"feature": extractor.names, "channel": extractor.channels})
@@ -53,6 +56,8 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
     if eliminations:
         features["kept"] = np.mean([np.isin(features.index, one["chosen"]) for one in eliminations], axis=0)
     channels = features.groupby("channel", sort=False)[["importance"]].sum().assign(harm=np.mean(harms, axis=0))
+    tested = harm_of(evidence, losses)
+    channels = channels.assign(q=tested.table["q"].to_numpy(), found=tested.table["found"].to_numpy())
     features = features.sort_values("importance", ascending=False, kind="stable")
     write_csv(out / "importance.csv", features)
     write_csv(out / "importance-by-channel.csv", channels.reset_index())
@@ -71,20 +76,28 @@ def explain(evidence: Evidence, options: Options, out: Path) -> None:
         axes = figure.subplots()
         _draw_curves(axes, pd.DataFrame(points), score)
         axes.set_title(evidence.title(_CURVE_TITLES[stage.selection.elimination]))
+    return _in_words(tested, features, channels)
 
 
-def _harm_of_shuffling(evidence: Evidence, stage: ForestStage, model: Arrays, fold: Fold, most: int) -> list[float]:
-    """For each channel, how much worse test windows are predicted with another test window's features of it."""
-    rows, X = evidence.test_sample(fold, most)
-    features, y = stage.extractor(X), evidence.job.windows.y[rows]
-    donors = np.random.default_rng(fold.index).permutation(features)
+def _in_words(tested: Harm, features: pd.DataFrame, channels: pd.DataFrame) -> list[str]:
+    """A forest ranks its features even on noise, so they are named only for channels that pass the test."""
+    found = channels[channels["found"]].sort_values("harm", ascending=False).index
+    words = tested.in_words([f"the features of {name}" for name in channels.index], listing(found))
+    leading = features[features["channel"].isin(found)]["feature"].head(3)
+    return words + [f"Of their features, the trees gain most in training from {listing(leading)}."] * bool(len(found))
 
-    def error(table: Features) -> float:
-        output = stage.apply(model, table)
-        return float(stage.grow.target.errors(output, y).mean())
 
-    channel_of, intact = np.array(stage.extractor.channels), error(features)
-    return [error(np.where(channel_of == name, donors, features)) - intact for name in evidence.job.windows.channels]
+def _shuffled(
+    evidence: Evidence, stage: ForestStage, model: Arrays, fold: Fold, most: int
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """The mean error and each test window's loss: as they are, then with another window's features of each channel."""
+    windows, (rows, X) = evidence.job.windows, evidence.test_sample(fold, most)
+    features, y, target = stage.extractor(X), windows.y[rows], stage.grow.target
+    donors, channel_of = np.random.default_rng(fold.index).permutation(features), np.array(stage.extractor.channels)
+    tables = [features, *(np.where(channel_of == name, donors, features) for name in windows.channels)]
+    outputs = [stage.apply(model, table) for table in tables]
+    losses = [loss_beyond_chance(output, y, windows.y[fold.test], target) for output in outputs]
+    return np.array([target.errors(output, y).mean() for output in outputs]), pd.DataFrame(np.transpose(losses), rows)
 
 
 def _pooled(folds: Sequence[Fold]) -> Split:

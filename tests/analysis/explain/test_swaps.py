@@ -45,7 +45,8 @@ def test_occlusion_finds_what_tells_the_labels_and_not_all_that_moves_the_model(
         evidence = evidence_for(X, X[:, 2, 0] > 0, 20, classify)
     else:
         evidence = evidence_for(X, unit * X[:, 2, 0], 20, lambda x: unit * (x[:, 2, :1] + 0.3 * x[:, 0, 1:]))
-    occlusion.explain(evidence, occlusion.Options(), tmp_path)
+    words = occlusion.explain(evidence, occlusion.Options(), tmp_path)
+    assert words[0].startswith("The models rely on a (2 to 3 s), counted") and "a from 2 to 3 s" in words[1]
     table = pd.read_csv(tmp_path / "occlusion.csv")
     [found] = table.query("found").itertuples()
     assert (found.signal, found.start, found.stop) == ("a", 2, 3) and 0 < found.low < found.harm < found.high

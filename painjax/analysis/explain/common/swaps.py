@@ -30,16 +30,51 @@ class Harm:
     # A row a part: `harm`, its interval `low` to `high`, `p`, the adjusted `q`, and whether it is `found`.
     table: pd.DataFrame
     measure: str
-    verdict: str
+    learned: bool  # Whether the models beat chance on these windows.
+    over: str  # The units of the test, in words.
+
+    @property
+    def verdict(self) -> str:
+        """For under a figure."""
+        found = self.table["found"]
+        marked = f"White dots mark the {found.sum()} of {len(found)} found at a false discovery rate of {LEVEL:.0%}"
+        return f"{marked if found.any() else self._nothing}.\nTested over {self.over}."
+
+    @property
+    def _nothing(self) -> str:
+        if self.learned:
+            return "Nothing found: the models beat chance, but no one part does clear harm"
+        return "Nothing found: within their test folds, the models do not beat chance"
+
+    def in_words(self, parts: Sequence[str], summary: str) -> list[str]:
+        """`parts` names each row. `summary` says what the models rely on, and is used if anything was found."""
+        table = self.table.reset_index(drop=True)
+        if not table["found"].any():
+            return [f"{self._nothing}. The test was over {self.over}."]
+        at = int(table["harm"].where(table["found"]).argmax())
+        harm, low, high = table.loc[at, ["harm", "low", "high"]]
+        return [
+            f"The models rely on {summary}.",
+            f"Swapping {parts[at]} with another window's does most harm: a {self.measure[0].lower()}{self.measure[1:]} "
+            f"of {harm:.3g} (95% interval {low:.3g} to {high:.3g}).",
+            f"The test was over {self.over}, at a false discovery rate of {LEVEL:.0%}. It shows what these models use: "
+            "a part that is not named may still carry the response.",
+        ]
 
 
 def swap_test(evidence: Evidence, parts: Sequence[tuple[Fold, np.ndarray]], swaps: Swaps, most: int) -> Harm:
     """`parts` are folds with their test rows, of which about `most` are used in all."""
-    windows, by_fold = evidence.job.windows, []
+    by_fold = []
     with progress_bar("Swapping", len(parts)) as advance:
         for fold, rows in parts:
             by_fold.append(_losses(evidence, fold, rows, swaps, max(2, most // len(parts))))
             advance(1)
+    return harm_of(evidence, by_fold)
+
+
+def harm_of(evidence: Evidence, by_fold: Sequence[pd.DataFrame]) -> Harm:
+    """Each table is indexed by test window, and has its `loss_beyond_chance` as it is, then after each swap."""
+    windows = evidence.job.windows
     # A window that several splits test counts once.
     losses = pd.concat(by_fold).groupby(level=0).mean()
     subjects = windows.subject[losses.index]
@@ -52,15 +87,8 @@ def swap_test(evidence: Evidence, parts: Sequence[tuple[Fold, np.ndarray]], swap
     least = _LEAST_HARM * (np.nanstd(windows.y) if regression else 1)
     table["q"] = stats.false_discovery_control(table["p"])
     table["found"] = learned & (table["q"] <= LEVEL) & (table["harm"] >= least)
-    if not learned:
-        verdict = "Nothing found: within their test folds, the models do not beat chance"
-    elif table["found"].any():
-        count = f"{table['found'].sum()} of {len(table)}"
-        verdict = f"White dots mark the {count} found at a false discovery rate of {LEVEL:.0%}"
-    else:
-        verdict = "Nothing found: the models beat chance, but no one part does clear harm"
     measure = "Rise in absolute error" if regression else "Fall in p(true class)"
-    return Harm(table, measure, f"{verdict}.\nTested over {over}.")
+    return Harm(table, measure, learned, over)
 
 
 def mean_above_zero(values: Float[np.ndarray, "unit part"]) -> pd.DataFrame:
