@@ -50,8 +50,8 @@ def test_a_prediction_does_not_depend_on_the_other_windows(method, calibration, 
     stored, model = run.predictions.query("fold == 0"), painjax.load(run, 0)
     rest = {"calibration": windows.take(first_at_rest(windows, 3))} if calibration != "none" else {}
     assert model.adapts_to_subject == bool(rest)
-    said = "each subject&#39;s first 3 windows labelled rest" if rest else "nothing is fitted per person"
-    assert f"Calibration {calibration}: {said}" in (run.path / "report.html").read_text()
+    said = "first 3 windows labelled rest" if rest else "No preprocessing was fitted to individual subjects"
+    assert said in (run.path / "report.html").read_text()
     for rows in ([0], [1, 2, 20], slice(None)):
         chosen = stored.iloc[rows]
         given = windows.take(chosen["window"].to_numpy())

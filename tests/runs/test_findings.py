@@ -35,9 +35,7 @@ def test_a_clean_run_says_what_it_will_do_and_warns_of_nothing(tmp_path):
         assert words in result.stderr
     assert result.stderr.count("Estimate for the whole run") == 1 and "Warning" not in result.stderr
     assert "The positive class is c1." in result.stdout and "guessing" in result.stdout
-    assert re.search(
-        r"Training: \d+ epochs, batch size 16, learning rate 0.03", page := (tmp_path / "run/report.html").read_text()
-    )
+    assert re.search(r"up to 16 windows, a learning rate of 0.03", page := (tmp_path / "run/report.html").read_text())
     assert "ROC curve" in page and "Farmani" in page and 'class="warning"' not in page
     painjax.report(tmp_path / "run")
     assert {path.suffix for path in (tmp_path / "run/figures").glob("roc.*")} == {".svg", ".pdf"}

@@ -40,7 +40,7 @@ def draw_violins(
 def _draw_guess(axes: Axes, guess: float | None) -> None:
     if guess is not None:
         axes.axhline(guess, color="black", linestyle=":", linewidth=1)
-        axes.annotate("guessing", (1, guess), (0, 2), axes.get_yaxis_transform(), "offset points", ha="right")
+        axes.annotate("guessing", (1, guess), (3, 0), axes.get_yaxis_transform(), "offset points", va="center")
 
 
 def draw_roc(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]) -> None:

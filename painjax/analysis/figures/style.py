@@ -29,14 +29,26 @@ _STYLE: Any = {
 }
 
 
+class StyledFigure(Figure):
+    """Ticks are made and fonts embedded only on saving, so that needs the style too."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(_STYLE):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """Jupyter shows a plain figure only after pyplot has been used."""
+        return rendered(self, "png"), {"width": round(100 * self.get_figwidth())}
+
+
 @contextmanager
 def styled(width: float, height: float) -> Iterator[Figure]:
     with mpl.rc_context(_STYLE):
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield StyledFigure(figsize=(width, height), layout="constrained")
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
-    """As "png", "svg" or "pdf". Call it inside `styled`. Without a date, the same figure gives the same bytes."""
+    """As "png", "svg" or "pdf". Without a date, the same figure gives the same bytes."""
     metadata = {"png": {"Software": MAKER}, "svg": {"Creator": MAKER, "Date": None}}
     stream = io.BytesIO()
     figure.savefig(stream, format=kind, dpi=200, metadata=metadata.get(kind, {"Creator": MAKER, "CreationDate": None}))

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from painjax.analysis.figures import plots
 from painjax.analysis.figures.style import rendered, styled
@@ -14,13 +16,25 @@ from painjax.analysis.scores.metrics import calibration
 from painjax.files import replacing
 
 
-def write_figures(contents: Contents, folder: Path, kinds: Sequence[str]) -> list[tuple[str, bytes]]:
-    """Each figure as a file of these kinds. Gives their captions and SVG."""
-    figures = []
+class Chart(NamedTuple):
+    caption: str
+    figure: Figure
+
+
+def draw_figures(contents: Contents) -> dict[str, Chart]:
+    charts = {}
     for name, caption, draw in _figures(contents):
         with styled(4.6, 3.5) as figure:
             draw(figure.subplots())
-            files = {kind: rendered(figure, kind) for kind in kinds}
+        charts[name] = Chart(caption, figure)
+    return charts
+
+
+def write_figures(contents: Contents, folder: Path, kinds: Sequence[str]) -> list[tuple[str, bytes]]:
+    """Each figure as a file of these kinds. Gives their captions and SVG."""
+    figures = []
+    for name, (caption, figure) in draw_figures(contents).items():
+        files = {kind: rendered(figure, kind) for kind in kinds}
         for kind, image in files.items():
             with replacing(folder / f"{name}.{kind}") as path:
                 path.write_bytes(image)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from painjax.analysis.scores.groups import GroupScores
 from painjax.analysis.scores.stored import results_of
 from painjax.records.folder import Run
 from painjax.records.record import Record
@@ -19,6 +20,7 @@ class Contents:
     predictions: pd.DataFrame
     curves: pd.DataFrame
     subject_facts: pd.DataFrame
+    groups: tuple[GroupScores, ...] = ()  # Those that were asked for.
 
     @classmethod
     def of(cls, run: Run) -> Self:

@@ -1,25 +1,26 @@
 """report.html: one self-contained page a run."""
 
 import base64
+import html
 import json
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import pandas as pd
 
 from painjax.analysis.report import wording
 from painjax.analysis.report.contents import Contents
+from painjax.analysis.report.methods_section import methods_section
+from painjax.analysis.report.methods_section.document import REMINDER
 from painjax.analysis.report.published import published_for
-from painjax.analysis.scores.metrics import summarise
+from painjax.analysis.scores.groups import GroupScores, scores_by, usual_columns
 from painjax.analysis.scores.verdict import verdict
-from painjax.data.targets import range_of
+from painjax.errors import PainjaxError
 from painjax.files import write_text
 from painjax.records.folder import FIGURES, REPORT
 from painjax.settings import to_json
-
-_AGE_EDGES, _AGE_GROUPS = (0, 36, 51, 200), ("up to 35", "36 to 50", "over 50")
 
 
 def write_report(contents: Contents, folder: Path, kinds: Sequence[str] = ("svg",)) -> None:
@@ -41,9 +42,10 @@ def _render(contents: Contents, figures: list[tuple[str, str]]) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters.update(number=wording.number, interval=wording.interval, spoken=wording.metric_name)
+    environment.filters.update(
+        number=wording.number, interval=wording.interval, spoken=wording.metric_name, code=_with_code
+    )
     findings = [*record.findings, *verdict(record, results, contents.predictions, contents.curves)]
-    own, scores = contents.subject_scores()
     return environment.get_template("report.html.jinja").render(
         title=wording.title(record),
         record=record,
@@ -51,31 +53,31 @@ def _render(contents: Contents, figures: list[tuple[str, str]]) -> str:
         lead=results["headline"],
         task=wording.task_sentence(record),
         findings=sorted(findings, key=lambda finding: not finding.warning),
-        protocol=wording.protocol(record, results),
+        methods=methods_section(contents),
+        reminder=REMINDER,
+        remarks=wording.remarks(record),
         reference=wording.reference(record),
         checks=wording.checks(results),
         guessing_sentence=wording.guessing_sentence(record),
         controls=wording.control_rows(results),
+        group_rows=wording.group_rows,
         control_columns=wording.CONTROL_COLUMNS,
         figures=figures,
-        own=own,
-        groups=_groups(scores, own, contents.subject_facts),
+        groups=_groups(contents),
         published=published_for(record),
         settings=json.dumps(to_json(record.summary()), indent=2),
     )
 
 
-def _groups(scores: pd.Series, metric: str, facts: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    known = facts.set_index("subject").reindex(scores.index).rename(columns=str.casefold)
-    groups: dict[str, dict[str, Any]] = {}
-    for column in ("sex", "gender", "age"):
-        if column not in known:
-            continue
-        values = known[column].where(known[column] != "")
-        if column == "age":
-            values = pd.cut(pd.to_numeric(values, errors="coerce"), _AGE_EDGES, labels=_AGE_GROUPS, right=False)
-        groups |= {
-            f"{column} {name}": summarise(own.dropna(), range_of(metric))
-            for name, own in scores.groupby(values, observed=True)
-        }
-    return groups
+def _with_code(text: str) -> str:
+    """HTML, in which what the terminal shows between backticks is set as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(text, quote=False))
+
+
+def _groups(contents: Contents) -> list[GroupScores]:
+    """Those that were asked for, then sex and age, unless they make no groups."""
+    groups, target = {own.column: own for own in contents.groups}, contents.record.recorded.target
+    for column in usual_columns(contents.subject_facts):
+        with suppress(PainjaxError):
+            groups[column] = scores_by(contents.predictions, contents.subject_facts, target, column)
+    return list(groups.values())

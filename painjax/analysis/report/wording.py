@@ -1,37 +1,18 @@
-"""Scores and protocols in words, for the terminal and the report alike."""
+"""Scores and their caveats in words, for the terminal and the report alike."""
 
-from collections import defaultdict
 from typing import Any
 
-from painjax.analysis.tables import header
+from painjax.analysis.scores.groups import GroupScores
+from painjax.analysis.tables import for_print, header, text_rows
 from painjax.console import data_title
 from painjax.data.checks.finding import Finding
-from painjax.data.splits import parse_split
 from painjax.errors import listing
 from painjax.methods import METHODS
 from painjax.records.record import Record
-from painjax.settings import flatten
 from painjax.signal.calibration import baseline_count, rated_count
 
-_SPLITS = {
-    "loso": "Leave one subject out: each of {folds} folds tests one subject on a model trained on the others.",
-    "kfold": "Subject-wise {count}-fold: each subject is tested once, on a model trained on other subjects.",
-    "holdout": "Hold-out: one model is trained on the training subjects and tested on {first}.",
-    "within": (
-        "Within subjects: {count} random 80/20 splits of each subject's own windows. "
-        "This says nothing about new people."
-    ),
-}
-_POOLING = {
-    False: "Scores are computed for each subject and then averaged; intervals are Student's t over subjects.",
-    True: "Scores are computed across subjects, each counting the same; intervals resample subjects within classes.",
-}
 CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "guessing")
 CONTROL_FINDINGS = {"time": "order in the session", "movement": "movement", "covariates": "covariates"}
-_SCALINGS = {
-    "train": "Scaling is fitted on each fold's training windows.",
-    "window": "Each window is scaled with its own statistics.",
-}
 
 
 def number(value: float | None) -> str:
@@ -76,124 +57,25 @@ def title(record: Record) -> str:
     return f"{experiment.method} ({preset}) on {data_name(record)}: {task}, {experiment.split}{calibration}"
 
 
-def protocol(record: Record, results: dict[str, Any]) -> list[str]:
-    experiment, data, recorded = record.experiment, record.data, record.recorded
-    kind, count = parse_split(experiment.split)
-    task, steps = experiment.task, record.settings["preprocess"]
-    members, every_step = _members(record.settings), _every_step(record.settings)
-    sentences = [
-        f"{data.windows} windows of {recorded.length / recorded.fs:.3g} s at {recorded.fs:g} Hz "
-        f"from {data.subjects} subjects; channels {listing(recorded.channels)}.",
-        task.where and f"Only windows with {' and '.join(task.where)} are used.",
-        any(condition.casefold().startswith("subject") for condition in task.where)
-        and "If these subjects were chosen by their own scores, that flatters the figure: it will not hold for others.",
-        task.target and f"The target is the column {task.target}.",
-        task.missing != "refuse" and f"Windows with missing samples: {task.missing}.",
-        _SPLITS[kind].format(count=count, folds=len(record.folds), first=record.folds[0]),
-        experiment.stratified and "Each class's subjects are shared out evenly over the folds.",
-        experiment.train_only and f"Subjects {listing(experiment.train_only)} train and are never tested.",
-        steps and f"Preprocessing: {'; '.join(map(_step, steps))}.",
-        *(
-            f"Preprocessing for {name}: {'; '.join(map(_step, part['preprocess']))}."
-            for name, part in members.items()
-            if part["preprocess"]
-        ),
-        *(text for over, text in _SCALINGS.items() if _scales_over(every_step, over)),
-        _calibration(record),
-        any(step.get("step") == "match-subject" for step in every_step)
-        and "Each subject's mean window, taken without labels, serves as a template of their response.",
-        *record.notes,
-        *_schedules(record.settings),
-        experiment.weights_classes and "In training, the classes are weighted so that each counts the same.",
-        task_sentence(record),
-        _POOLING[results["across_subjects"]],
-        "r2" in results["metrics"] and "R² and the ICC are taken over all windows; their intervals resample subjects.",
-        "The verdict compares the model with guessing subject by subject"
-        + ", with the variance doubled because the folds share training subjects" * experiment.shares_training
-        + ".",
-        not record.leaks and "Within this run, no scored label affects its own fold's model.",
-        _sittings(record),
-        f"Seed {experiment.seed}; {results['parameters']:,} parameters.",
-    ]
-    return [sentence for sentence in sentences if sentence]
-
-
-def _members(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    return {name: part for name, part in settings.items() if isinstance(part, dict) and "preprocess" in part}
-
-
-def _every_step(settings: dict[str, Any]) -> list[dict[str, Any]]:
-    return [step for part in (settings, *_members(settings).values()) for step in part["preprocess"]]
-
-
-def _scales_over(steps: list[dict[str, Any]], over: str) -> bool:
-    return any(step.get("step") == "scale" and step["over"] == over for step in steps)
-
-
-def _calibration(record: Record) -> str:
-    experiment, settings, steps = record.experiment, record.settings, _every_step(record.settings)
-    personal = _scales_over(steps, "subject") or any(step.get("step") == "match-subject" for step in steps)
-    personal |= any(part.get("centre") is True for part in (settings, *_members(settings).values()))
-    text = "Nothing is fitted per person, so a window's prediction does not depend on any other."
-    if any(step.get("step") == "upright-pulse" and step["over"] == "subject" for step in steps):
-        text = "Only the direction of the pulse is found for each person, from their windows without labels."
-    if count := baseline_count(experiment.calibration):
-        aside = (
-            f"Each subject's first {count} windows labelled {experiment.baseline} are neither trained on nor scored."
-        )
-        text = f"{aside} {'They alone set the scale of that subject, tested or not.' if personal else text}"
-    elif personal:
-        text = (
-            "Each subject, tested ones too, is scaled with the statistics of their own windows, without labels. "
-            "A new person therefore needs a calibration recording with a like mix of classes; --calibration "
-            "baseline:N gives the score with rest alone."
-        )
-    if count := rated_count(experiment.calibration):
-        fitted = f"Each tested subject's first {count} windows in the data's order, with their labels, set an offset"
-        scaled = " Each subject is also scaled with the statistics of all their windows, without labels." * personal
-        text = f"{fitted} for that subject's outputs, and are not scored.{scaled}"
-    return f"Calibration {experiment.calibration}: {text[0].lower()}{text[1:]}"
-
-
-def _sittings(record: Record) -> str:
-    places = dict.fromkeys(
-        f"{len(one.devices) * one.processes} × {one.devices[0]} with painjax {one.versions['painjax']} "
-        f"and JAX {one.versions['jax']}"
-        for one in record.sittings
+def remarks(record: Record) -> list[str]:
+    """What the run's owner should know, and a methods section would not say."""
+    chosen = any(condition.casefold().startswith("subject") for condition in record.experiment.task.where)
+    flatters = "If the subjects were chosen by their own scores, that flatters the figure: it will not hold for others."
+    calibrate = (
+        "Each subject is scaled with the statistics of their own windows, without labels. A new person therefore "
+        "needs a calibration recording with a like mix of classes; `--calibration baseline:N` gives the score "
+        "with rest alone."
     )
-    return f"Trained on {', then on '.join(places)}." * bool(places)
+    personal = is_personal(record.settings) and not baseline_count(record.experiment.calibration)
+    return [*record.notes, *[flatters] * chosen, *[calibrate] * personal]
 
 
-def _schedules(settings: dict[str, Any]) -> list[str]:
-    """A sentence for each distinct training schedule in a config."""
-    values, parts = flatten(settings), defaultdict(list)
-    for path in values:
-        head = path.removesuffix("batch_size")
-        owner = head.removesuffix("train.")
-        if head != path and f"{head}plateau_factor" in values and values.get(f"{owner}enabled", True):
-            own = {key.removeprefix(head): value for key, value in values.items() if key.startswith(head)}
-            parts[_schedule(own)].append(owner.strip(".").replace(".", " "))
-    return [f"Training{f' of {listing(names)}' * (len(parts) > 1)}: {text}." for text, names in parts.items()]
-
-
-def _schedule(own: dict[str, Any]) -> str:
-    facts = (
-        f"{'up to ' * bool(own.get('patience'))}{own['epochs']} epoch{'s' * (own['epochs'] != 1)}",
-        f"batch size {own['batch_size']}",
-        f"learning rate {own['learning_rate']:g}" + " with cosine decay" * (own.get("decay") == "cosine"),
-        own.get("weight_decay") and f"weight decay {own['weight_decay']:g}",
-        own.get("patience") and f"stopped on validation subjects with patience {own['patience']}",
-    )
-    return ", ".join(filter(None, facts))
-
-
-def _step(step: dict[str, Any]) -> str:
-    values = [
-        f"{key} {' '.join(map(str, value)) if isinstance(value, list) else value}"
-        for key, value in step.items()
-        if key != "step" and value not in (None, [])
-    ]
-    return step.get("step", "a step of your own") + (f" ({', '.join(values)})" if values else "")
+def is_personal(settings: dict[str, Any]) -> bool:
+    """Whether a stored config, or one of its members, scales or centres each subject by their own windows."""
+    members = (part for part in settings.values() if isinstance(part, dict) and "preprocess" in part)
+    steps = [(step.get("step"), step.get("over")) for step in settings["preprocess"]]
+    scaled = any(step in (("scale", "subject"), ("match-subject", None)) for step in steps)
+    return scaled or settings.get("centre") is True or any(map(is_personal, members))
 
 
 def checks(results: dict[str, Any]) -> list[str]:
@@ -242,6 +124,12 @@ def control_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
         )
         for name, own in results.get("controls", {}).items()
     ]
+
+
+def group_rows(scores: GroupScores) -> list[list[str]]:
+    """The header, then a row a group."""
+    named = scores.table.assign(group=[f"{scores.column} {name}" for name in scores.table["group"]])
+    return text_rows(for_print(named))
 
 
 def summary_columns(name: str, results: dict[str, Any]) -> dict[str, Any]:

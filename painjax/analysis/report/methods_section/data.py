@@ -1,0 +1,123 @@
+"""The paragraph on the data and the task."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from painjax.analysis.report.methods_section.document import cite
+from painjax.analysis.report.methods_section.facts import Facts, count, series
+from painjax.data.problem import Problem
+from painjax.data.tasks import Task
+
+DATASETS = {
+    "biovid": f"the BioVid Heat Pain Database {cite('walter2013')}",
+    "ai4pain": f"the AI4Pain 2025 dataset {cite('fernandezrojas2025')}",
+    "pmed": f"the PainMonit Experimental Dataset {cite('gouverneur2024')}",
+    "pmcd": f"the PainMonit Clinical Dataset {cite('gouverneur2024')}",
+    "senseemotion": f"the SenseEmotion Database {cite('velana2017')}",
+    "brain-mediators": f"the Brain Mediators of Pain dataset {cite('tiemann2018')}",
+    "openneuro-heat": f"the OpenNeuro dataset ds004926 {cite('dabbagh2023')}",
+}
+_SENSORS = {
+    "eda": "electrodermal activity",
+    "ecg": "electrocardiogram",
+    "emg": "electromyogram",
+    "bvp": "blood volume pulse",
+    "resp": "respiration",
+}
+_MISSING = {
+    "drop": "Any window with missing samples was excluded.",
+    "interpolate": "Any missing samples were interpolated linearly within their window.",
+}
+_MOST_SEXES = 4
+
+
+def sentences(facts: Facts) -> Iterator[str]:
+    record, recorded, task = facts.record, facts.record.recorded, facts.experiment.task
+    source = _dataset(record.selection.name, record.data.source)
+    if record.test_selection:
+        tested = _dataset(record.test_selection.name, record.data.test_source)
+        yield f"Training data came from {source}, and test data from {tested}."
+        yield "Where the two differed, the test data were resampled, and all windows cut to the shorter length."
+    else:
+        yield f"The data came from {source}."
+    if record.data.simulated:
+        yield "These include simulated data." if record.test_selection else "They are simulated."
+    if task.where:
+        yield f"Only {'training ' * bool(record.test_selection)}windows with {series(task.where)} were used."
+    if task.missing in _MISSING:
+        yield _MISSING[task.missing]
+    if record.lost_subjects:
+        yield f"This excluded every window of {count(len(record.lost_subjects), 'subject')}."
+    if facts.baseline:
+        other = record.test_selection.baseline if record.test_selection else ""
+        label = facts.experiment.baseline + f" ({other} in the test data)" * (
+            other not in ("", facts.experiment.baseline)
+        )
+        yield (
+            f"Each subject's first {count(facts.baseline, 'window')} labelled {label} "
+            "served as their baseline, and neither trained a model nor entered a score."
+        )
+    yield (
+        f"The task had {count(record.data.windows, 'window')} from {count(record.data.subjects, 'subject')}"
+        f"{_demographics(facts.subject_facts)}."
+    )
+    yield _windows(recorded)
+    yield from _task(facts, task)
+
+
+def _dataset(name: str, source: str | None) -> str:
+    """A file may have a dataset's name. Only a prepared dataset is known to be it."""
+    dataset, _, variant = name.partition("/")
+    if dataset in DATASETS and (source or "").partition("/")[0] == dataset:
+        return DATASETS[dataset] + f", as painjax prepares it in the variant {variant}" * bool(variant)
+    return f"the dataset named {name}"
+
+
+def _demographics(subjects: pd.DataFrame) -> str:
+    """From the columns that every subject has a value in."""
+    known = {str(name).casefold(): column for name, column in subjects.items() if (column != "").all()}
+    parts = [
+        f"{name}: " + ", ".join(f"{value} {number}" for value, number in sorted(known[name].value_counts().items()))
+        for name in ("sex", "gender")
+        if name in known and known[name].nunique() <= _MOST_SEXES and not known[name].str.isdecimal().any()
+    ]
+    if "age" in known and len(ages := pd.to_numeric(known["age"], errors="coerce")) > 1 and ages.notna().all():
+        parts.append(f"age: mean {ages.mean():.1f}, SD {ages.std():.1f}, range {ages.min():g} to {ages.max():g}")
+    return f" ({'; '.join(parts)})" if parts else ""
+
+
+def _windows(problem: Problem) -> str:
+    def channel(name: str) -> str:
+        sensor = _SENSORS.get(problem.sensor_of(name) or "")
+        return f"{name} ({sensor})" if sensor else name
+
+    start = ""
+    if problem.start is not None:
+        side = "before" if problem.start < 0 else "after"
+        start = f", began {f'{abs(problem.start):.4g} s {side}' if problem.start else 'at'} the onset,"
+    return (
+        f"Each window lasted {problem.length / problem.fs:.4g} s ({count(problem.length, 'sample')} at "
+        f"{problem.fs:g} Hz){start} and had the channel{'s' * (len(problem.channels) > 1)} "
+        f"{series(map(channel, problem.channels))}."
+    )
+
+
+def _task(facts: Facts, task: Task) -> Iterator[str]:
+    record, classes = facts.record, facts.record.recorded.classes
+    target = f"the variable {task.target}" if task.target else "each window's label"
+    scored = facts.predictions.drop_duplicates(["subject", "window"])["label"]
+    if classes is None:
+        yield f"The model predicted {target} as a number, from {scored.min():g} to {scored.max():g} in scored windows."
+        if levels := record.levels:
+            yield f"Classes were coded as {series(f'{name} = {level:g}' for name, level in levels.items())}."
+        if task.classes:
+            yield f"Only the classes {series(task.classes)} were used."
+        return
+    kind = "ordered levels, from low to high" if record.recorded.ordinal else "classes"
+    counted = (f"{name} ({count(int((scored == name).sum()), 'scored window')})" for name in classes)
+    yield f"The model predicted {target}, as one of {len(classes)} {kind}: {series(counted)}."
+    if regrouped := [group for group in task.classes if group not in classes]:
+        yield f"Classes were formed from the original labels as {series(regrouped)}."
+    if facts.experiment.test_classes:
+        yield f"In the test data, {series(facts.experiment.test_classes)} stood for these classes."
