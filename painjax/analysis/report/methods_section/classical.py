@@ -65,7 +65,7 @@ def _ridge(facts: Facts, centred: str) -> Iterator[str]:
             "The regression had one output a class, which a softmax turned into probabilities, "
             "at a temperature fitted to those held-out predictions."
         )
-    if facts.experiment.shares_training:
+    if facts.experiment.shares_training or facts.repeats > 1:
         yield (
             "Where folds had enough training windows in common, the features' parameters and these choices came "
             "from those common windows, and only the regression was fitted on each fold's whole training set."

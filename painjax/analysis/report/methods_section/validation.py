@@ -70,4 +70,4 @@ def _split(facts: Facts) -> Iterator[str]:
         )
         if record.fold_rows:
             yield "Any blocks of windows that got their label together were kept whole, unless a class had only one."
-        yield "The scores therefore do not describe performance on new subjects."
+        yield "These scores do not describe performance on new subjects."
