@@ -99,6 +99,9 @@ nav:
       - docs/controls.md
       - docs/calibration.md
       - docs/run-folder.md
+      - docs/report.md
+      - docs/comparing.md
+      - docs/ablation.md
       - docs/prediction.md
       - docs/explanations.md
       - docs/sweeps.md

@@ -51,7 +51,10 @@ def cell_text(value: object) -> str:
 
 
 def text_rows(table: pd.DataFrame) -> list[list[str]]:
-    """The header, then each row."""
+    """The header, then each row. Beside larger ones, a tiny difference or bound is rounded as they are."""
+    signed = table.filter(["difference", "ci95_low", "ci95_high"]).select_dtypes("floating")
+    if (signed.abs() >= 0.005).any(axis=None):
+        table = table.assign(**(signed.round(3) + 0.0))
     return [[cell_text(value) for value in row] for row in (table.columns, *table.itertuples(index=False))]
 
 

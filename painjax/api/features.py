@@ -158,11 +158,10 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         sensors = [f"{channel}={sensor}" for channel, sensor in (self.sensors or {}).items()]
         chosen = {"sensors": sensors, "min_response": self.min_response, "revision": LATEST.revision}
         settings = from_json(FeatureSettings, chosen)
-        self.length_ = windows.length
-        self.extractor_ = Extractor(windows.channels, windows.fs, windows.length, settings)
-        _warn_of_units(self.extractor_, windows)
-        (state,) = UprightPulse().fit(_with_sensors(self.extractor_, windows)).values()
-        self._inverted = state["inverted"]
+        extractor = Extractor(windows.channels, windows.fs, windows.length, settings)
+        _warn_of_units(extractor, windows)
+        (state,) = UprightPulse().fit(_with_sensors(extractor, windows)).values()
+        self.length_, self.extractor_, self._inverted = windows.length, extractor, state["inverted"]
         return self
 
     def transform(self, X: ArrayLike) -> Table:

@@ -115,6 +115,7 @@ def test_balance_brings_out_the_rare_class(method, tmp_path):
 
 def test_predict_warns_of_input_in_another_unit(tmp_path, capsys):
     run, new = tiny_run(tmp_path, calibration="none"), planted((24,), seed=5)
+    new = new.replace(subject=np.full(24, "new"))
     painjax.predict(run, new)
     assert "Warning" not in capsys.readouterr().err
     for factor, words in ((1e-6, "eda varies far less"), (1e3, "eda varies far more")):

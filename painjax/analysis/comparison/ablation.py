@@ -88,5 +88,5 @@ def _findings(rows: Mapping[str, Repeats], sensors: Sequence[Sensor], tests: pd.
     if spare := [one.name for one in sensors if one.without in rows and not gains[one.name]]:
         one_of = "any one of " * (len(spare) > 1)
         found.append(f"Leaving out {one_of}{listing(spare, 12)} makes no clear difference, given the rest.")
-    alone = f"Alone, {listing(useful, 12)} can beat guessing." if useful else "No sensor clearly beats guessing alone."
+    alone = f"Clearly better than guessing when used alone: {listing(useful or ['none'], 32)}."
     return [*found, alone]

@@ -11,8 +11,7 @@ from scipy import stats
 
 from painjax.analysis.comparison.datasets import standardised
 from painjax.analysis.comparison.repeats import Repeats
-from painjax.analysis.figures.plots import _draw_guess as draw_guess
-from painjax.analysis.figures.plots import draw_violins
+from painjax.analysis.figures.plots import draw_guess, draw_violins
 from painjax.analysis.figures.style import COLOURS, styled
 from painjax.analysis.tables import header
 

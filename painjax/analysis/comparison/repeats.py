@@ -43,7 +43,7 @@ class Repeats:
     @cached_property
     def tested(self) -> frozenset[tuple[Any, ...]]:
         """Each tested window's subject, number and label."""
-        return frozenset(pd.concat(self.predictions)[["subject", "window", "label"]].itertuples(index=False))
+        return frozenset(pd.concat(self.predictions)[["subject", "window", "label"]].itertuples(False, None))
 
     def subjects(self, metric: str) -> pd.Series:
         """Each subject's score, averaged over the seeds. All are NaN if only the cohort has this score."""

@@ -27,14 +27,17 @@ class Comparison(_Pair):
     Attributes:
         scores: a row a run, with its mean score, SD and 95% interval, and what guessing gives.
         tests: a row a pair, with the mean `difference`, its interval, `p` and the corrected `p_holm`.
-        tables: those two and the rest by name, such as `runs`, which gives each row's folders.
         findings: what the tables say, in sentences.
     """
 
-    tables: Mapping[str, pd.DataFrame]
-    findings: Sequence[str]
-    _titles: Mapping[str, str]  # Of the tables that are shown.
+    findings: Sequence[str] = ()
+    _titles: Mapping[str, str] = {"scores": "Scores.", "tests": "Tests."}  # Of the tables that are shown.
     _draw: Callable[[], Figure]
+
+    @cached_property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Those two and the rest by name, such as `runs`, which gives each row's folders."""
+        return self._asdict()
 
     @cached_property
     def figure(self) -> Figure:

@@ -23,7 +23,7 @@ def draw_violins(
     if joined:
         places = np.arange(len(scores))[:, None] + jitter
         axes.plot(places, table.to_numpy().T, color="grey", alpha=0.4, linewidth=0.5, zorder=1)
-    _draw_guess(axes, guess)
+    draw_guess(axes, guess)
     for position, series in enumerate(scores.values()):
         values, colour = series.dropna().to_numpy(), COLOURS[position % len(COLOURS)]
         if len(np.unique(values)) > 1:
@@ -37,7 +37,7 @@ def draw_violins(
     axes.set_ylabel(label)
 
 
-def _draw_guess(axes: Axes, guess: float | None) -> None:
+def draw_guess(axes: Axes, guess: float | None) -> None:
     if guess is not None:
         axes.axhline(guess, color="black", linestyle=":", linewidth=1)
         axes.annotate("guessing", (1, guess), (3, 0), axes.get_yaxis_transform(), "offset points", va="center")
@@ -82,7 +82,7 @@ def draw_subjects(axes: Axes, scores: pd.Series, metric: str, guess: float | Non
     if summary["ci95"]:
         axes.axhspan(*summary["ci95"], color=COLOURS[0], alpha=0.12, linewidth=0)
     axes.axhline(summary["mean"], color=COLOURS[0], linewidth=1)
-    _draw_guess(axes, guess)
+    draw_guess(axes, guess)
     axes.plot(ranked.to_numpy(), "o", color=COLOURS[0], markersize=4)
     names = [_short(name) for name in ranked.index] if len(ranked) <= 40 else []
     axes.set_xticks(range(len(names)), names, rotation=90, fontsize=7)

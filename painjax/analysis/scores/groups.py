@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
+from scipy import stats
 
 from painjax.analysis.scores.guessing import Guessing
 from painjax.analysis.scores.scoring import Scored
@@ -129,7 +130,10 @@ def within_subjects_p(scores: Float[np.ndarray, "subject group"]) -> float:
 def between_subjects_p(
     scores: Float[np.ndarray, " subject"], group: Int[np.ndarray, " subject"], stratum: Int[np.ndarray, " subject"]
 ) -> float:
-    """Subjects change groups at random within their stratum. The statistic is Welch's, as spreads may differ."""
+    """Subjects change groups at random within their stratum. The statistic is Welch's, as spreads may differ.
+
+    A small group that spreads more widely misleads the permutations, so p is never below that of Welch's own test.
+    """
     rng, drawn = np.random.default_rng(0), np.empty((_DRAWS, len(scores)))
     for own in pd.Series(stratum).groupby(stratum).indices.values():
         centred = scores[own] - scores[own].mean()
@@ -139,7 +143,10 @@ def between_subjects_p(
     # Scores are coarse, so a small group's may all be equal. One subject's worth of the common variance is added.
     common = drawn[0].var() or 1.0
     weights = np.array([own.shape[1] / (own.var(axis=1) + common / own.shape[1]) for own in groups])
-    return _share_as_large((weights * (means - np.average(means, axis=0, weights=weights)) ** 2).sum(axis=0))
+    p = _share_as_large((weights * (means - np.average(means, axis=0, weights=weights)) ** 2).sum(axis=0))
+    observed = [own[0] for own in groups]
+    spread = all(np.ptp(own) > 1e-9 for own in observed)
+    return max(p, float(stats.f_oneway(*observed, equal_var=False).pvalue)) if spread else p
 
 
 def _share_as_large(statistics: Float[np.ndarray, " draw"]) -> float:

@@ -1,0 +1,49 @@
+"""The windows' metadata in predictions.csv, and the scores that `predict` gives."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression
+
+import painjax
+from tests.support import planted
+
+MODEL = LogisticRegression()
+
+
+def described(site="007"):
+    windows = planted(length=16)
+    count = np.arange(len(windows))
+    meta = {"onset": np.float32(0.1) * count.astype(np.float32), "site": np.full(len(count), site)}
+    return windows.replace(meta=meta | {"fold": count % 3, "p_value": count, "=note": np.where(count % 2, "=1+1", "")})
+
+
+@pytest.fixture
+def run(tmp_path):
+    return painjax.run(MODEL, described(), split="kfold:2", out=tmp_path / "run", progress=False)
+
+
+def test_metadata_follows_the_predictions_and_its_corrections(run):
+    table, meta = run.predictions.sort_values("window"), described().meta
+    assert list(table)[5:] == ["p_c0", "p_c1", "onset", "site", "meta_fold", "meta_p_value", "=note"]
+    np.testing.assert_allclose(table["onset"], meta["onset"], rtol=1e-6)
+    assert set(table["site"]) == {"007"} and list(table["=note"].fillna("")) == list(meta["=note"])
+    assert ",=" not in (written := (run.path / "predictions.csv").read_text())
+    again = painjax.run(MODEL, described("NA"), split="kfold:2", out=run.path, progress=False)
+    assert set(again.predictions["site"]) == {"NA"}
+    assert (run.path / "predictions.csv").read_text() == written.replace(",007,", ",NA,")
+
+
+def test_predict_scores_labelled_windows_and_says_who_was_seen(run, capsys):
+    def said(windows, **options):
+        capsys.readouterr()
+        return painjax.predict(run, windows, model=MODEL, **options), " ".join(capsys.readouterr().err.split())
+
+    new = planted(length=16, seed=5)
+    swapped = new.replace(y=1 - new.y, classes=new.classes[::-1], subject=np.char.add("new-", new.subject))
+    table, text = said(swapped)
+    right = np.mean(table["prediction"] == np.array(new.classes)[new.y])
+    assert table.attrs["scores"]["accuracy"]["mean"] == pytest.approx(right) and f"accuracy {right:.3f}" in text
+    assert "none of these subjects" in text and "Warning" not in text
+    assert "has seen 4 of these 4" in said(described())[1] and "has seen 2 of these 4" in said(described(), fold=0)[1]
+    assert "If they are the same people" in said(new)[1]
+    assert "accuracy" not in said(new.replace(y=np.full(len(new), -1)))[1]
