@@ -35,9 +35,7 @@ def test_a_clean_run_says_what_it_will_do_and_warns_of_nothing(tmp_path):
         assert words in result.stderr
     assert result.stderr.count("Estimate for the whole run") == 1 and "Warning" not in result.stderr
     assert "The positive class is c1." in result.stdout and "guessing" in result.stdout
-    assert re.search(
-        r"Training: \d+ epochs, batch size 16, learning rate 0.03", page := (tmp_path / "run/report.html").read_text()
-    )
+    assert re.search(r"up to 16 windows, a learning rate of 0.03", page := (tmp_path / "run/report.html").read_text())
     assert "ROC curve" in page and "Farmani" in page and 'class="warning"' not in page
     painjax.report(tmp_path / "run")
     assert {path.suffix for path in (tmp_path / "run/figures").glob("roc.*")} == {".svg", ".pdf"}
@@ -117,6 +115,7 @@ def test_balance_brings_out_the_rare_class(method, tmp_path):
 
 def test_predict_warns_of_input_in_another_unit(tmp_path, capsys):
     run, new = tiny_run(tmp_path, calibration="none"), planted((24,), seed=5)
+    new = new.replace(subject=np.full(24, "new"))
     painjax.predict(run, new)
     assert "Warning" not in capsys.readouterr().err
     for factor, words in ((1e-6, "eda varies far less"), (1e3, "eda varies far more")):
