@@ -52,7 +52,7 @@ def export(
         )
     whole = load(opened, fold)
     _check_several_people(opened, chosen_folds(opened, fold)[0])
-    record = anonymous(opened.record, list(opened.subject_facts["subject"]))
+    record = anonymous(opened.record, opened.predictions)
     model = replace(whole, config=to_json(record))
     members = for_predicting(model._members, model._last_stage, record)
     traces = list(traces_of_training([models for models, _ in members]))
@@ -62,7 +62,9 @@ def export(
     for trace in traces:
         warn(trace)
     if left := [one for one in opened.record.selection.task.where if one not in record.selection.task.where]:
-        say(f"The file leaves out --where {listing(left)}, which may name someone.")
+        say(
+            f"The file leaves out --where {listing(left)}, which may name someone. So give it only windows that meet that."
+        )
     size = path.stat().st_size
     say(f"Wrote {model.description}, in {decimal(size)}: {path}")
     if size > _LARGE and len(members) > 1:

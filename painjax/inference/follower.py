@@ -96,7 +96,10 @@ class Follower:
     def _note_faults(self, slid: Slid) -> None:
         self.left_out += len(slid.left_out)
         self.fault = ""
-        for faults, fault in ((slid.dead, "stands still, as a dead sensor does"), (slid.missing, "lacks samples")):
+        for faults, fault in (
+            (slid.dead & ~slid.missing, "stands still, as a dead sensor does"),
+            (slid.missing, "lacks samples"),
+        ):
             if not faults.any():
                 continue
             names, first = np.array(self._recorded.channels), slid.left_out[faults.any(axis=1)][0]

@@ -2,18 +2,21 @@
 
 import re
 from collections import UserDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from painjax.data.detection import Past, Sliding
 from painjax.data.problem import Problem
-from painjax.data.tasks import Task
+from painjax.data.tasks import Task, is_number
+from painjax.data.windows import as_text
 from painjax.datasets import DATASETS
 from painjax.inference.outputs import Members
 from painjax.records.experiment import Experiment
 from painjax.records.record import DataRecord, Record, StageRecord
+from painjax.settings import names_in
 from painjax.signal.scaling import Scaling
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ridge_stage import HELD_OUT
@@ -29,13 +32,16 @@ _NAMES_SOMEONE = re.compile(
 )
 
 
-def anonymous(record: Record, subjects: Sequence[str]) -> Record:
-    """Built up from chosen fields, so that a field added to a record later is left out until it is listed here."""
+def anonymous(record: Record, tested: pd.DataFrame) -> Record:
+    """Built up from chosen fields, so that a field added to a record later is left out until it is listed here.
+
+    `tested` is the run's predictions, with their metadata.
+    """
     own, data = record.experiment, record.data
     name = data.name if data.name.partition("/")[0] in DATASETS and data.source in (None, data.name) else OWN_DATA
 
     def task(stored: Task) -> Task:
-        return replace(stored, where=tuple(one for one in stored.where if not singles_out(one, subjects)))
+        return replace(stored, where=tuple(one for one in stored.where if not singles_out(one, tested)))
 
     def problem(stored: Problem) -> Problem:
         return replace(stored, dataset=name.partition("/")[0])
@@ -75,16 +81,16 @@ def anonymous(record: Record, subjects: Sequence[str]) -> Record:
     )
 
 
-def singles_out(condition: str, subjects: Sequence[str]) -> bool:
-    """Whether a --where condition may name a person, by its column or by a value."""
-    column, values = re.fullmatch(r"([^=<>!]*)(.*)", condition, re.DOTALL).groups()  # type: ignore[union-attr]
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column)
-    named = (name.removeprefix("train:") for name in subjects)
-    return any(map(_NAMES_SOMEONE.fullmatch, words)) or any(
-        re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", values, re.IGNORECASE)
-        for name in named
-        if not name.isdecimal()
-    )
+def singles_out(condition: str, tested: pd.DataFrame) -> bool:
+    """Whether a --where condition may name a person. Of the values that "!=" left out, nothing is known."""
+    column, sign, values = re.split(r"(!=|[<>]=?|=|$)", condition, maxsplit=1)
+    if sign == "!=" or any(map(_NAMES_SOMEONE.fullmatch, re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column))):
+        return True
+    if sign != "=":
+        return not is_number(values)
+    name = next((name for name in tested if name.casefold() == column.strip().casefold()), None)
+    people = tested["subject"].groupby(np.char.lower(as_text(tested[name].to_numpy()))).nunique() if name else {}
+    return any(people.get(value.lower(), 0) < 2 for value in names_in(values))
 
 
 @own_jax_settings()

@@ -25,7 +25,8 @@ from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ensemble import Member, Pool
 from painjax.training.classical.ranks import quantiles_of, ranked
 from painjax.training.classical.ridge import Features
-from painjax.training.classical.ridge_stage import ROWS_AT_ONCE, RidgeStage
+from painjax.training.classical.ridge_stage import RidgeStage
+from painjax.training.classical.shared_table import shared_by_folds
 from painjax.training.stage import Signals, Stage
 
 _ROWS_TO_RANK_BY = 1024
@@ -99,25 +100,10 @@ def _traces(config: TracesConfig, problem: Problem) -> RidgeStage:
     )
 
 
-def _remembering_the_last(table: Callable[[Signals], Features]) -> Callable[[Signals], Features]:
-    """In predicting, one fold after another asks for the table of the same few windows."""
-    last: dict[tuple[Any, ...], Features] = {}
-
-    def remembering(X: Signals) -> Features:
-        if len(X) > ROWS_AT_ONCE:
-            return table(X)
-        if (key := (X.shape, X.tobytes())) not in last:
-            last.clear()
-            last[key] = table(X)
-        return last[key]
-
-    return remembering
-
-
 def _on_ranks(
     name: str, config: Centred, problem: Problem, table: Callable[[Signals], Features], layout: np.ndarray
 ) -> RidgeStage:
-    table = _remembering_the_last(table)
+    table = shared_by_folds(table)
 
     def draw(X: Signals, rows: np.ndarray, rng: np.random.Generator) -> Arrays:
         return {"quantiles": quantiles_of(table(X[rng.permutation(rows)[:_ROWS_TO_RANK_BY]])), "layout": layout}

@@ -54,7 +54,8 @@ def draw_bank(X: Signals, rows: np.ndarray, features: int, rng: np.random.Genera
 
 def transform(bank: Bank, X: Signals) -> Float[np.ndarray, "window feature"]:
     """A window's features do not depend on the others in its batch."""
-    size, on_device = max(1, _SAMPLES_A_BATCH // X.shape[1]), jax.device_put(bank)
+    # A live window comes alone, and must not wait for a batch of copies.
+    size, on_device = (1, bank) if len(X) == 1 else (max(1, _SAMPLES_A_BATCH // X.shape[1]), jax.device_put(bank))
     features = np.empty((len(X), bank.biases.size), np.float32)
     for first in range(0, len(X), size):
         batch = X[first : first + size]

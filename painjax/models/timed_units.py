@@ -1,5 +1,6 @@
 """Random units that each watch one stretch of a window. Unlike pooled kernels, they know when a pattern occurs."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,10 +50,25 @@ def transform(units: Units, X: Signals) -> Float[np.ndarray, "window unit"]:
 
 def _sums(units: Units, X: Signals) -> Float[np.ndarray, "window unit"]:
     (_, length, channels), count = X.shape, len(units.gains)
-    since = (np.arange(length)[:, None] + 0.5) / length - units.middles
-    envelope = units.gains * np.exp(-0.5 * (since / units.widths) ** 2)
+    shapes = np.vstack([units.middles, units.widths, units.gains, units.cycles, units.phases], dtype=float)
+    waves = _waves(shapes.tobytes(), count, length)
+    if len(X) == 1:  # Most of the weights below are zeros, which one window is quicker without.
+        sums = sum(
+            np.einsum("tu,tu->u", X[0].astype(float)[:, own], wave)
+            for own, wave in zip(units.channels, waves, strict=True)
+        )
+        return np.asarray(sums + units.biases, np.float32)[None]
     weights = np.zeros((length, channels, count))
-    for channel, cycles, phase in zip(units.channels, units.cycles, units.phases, strict=True):
-        weights[:, channel, np.arange(count)] += envelope * np.cos(2 * np.pi * (cycles * since + phase))
+    for channel, wave in zip(units.channels, waves, strict=True):
+        weights[:, channel, np.arange(count)] += wave
     parts = np.array_split(X.reshape(len(X), -1), -(-len(X) // _ROWS_AT_ONCE))
     return np.concatenate([(part @ weights.reshape(-1, count) + units.biases).astype(np.float32) for part in parts])
+
+
+@lru_cache(maxsize=16)
+def _waves(shapes: bytes, count: int, length: int) -> Float[np.ndarray, "input time unit"]:
+    """Kept, since for one live window they take far longer than its sums."""
+    middles, widths, gains, *rest = np.frombuffer(shapes).reshape(-1, count)
+    cycles, phases = np.reshape(rest, (2, -1, 1, count))
+    since = (np.arange(length)[:, None] + 0.5) / length - middles
+    return gains * np.exp(-0.5 * (since / widths) ** 2) * np.cos(2 * np.pi * (cycles * since + phases))

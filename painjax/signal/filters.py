@@ -1,5 +1,6 @@
 """Filtering, detrending and resampling along the time axis of (window, time, channel)."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -29,7 +30,7 @@ def butterworth(
     if low is None and high is None:
         return X
     kind, edges = ("lowpass", high) if low is None else ("highpass", low) if high is None else ("bandpass", (low, high))
-    sections = scipy.signal.butter(order, edges, kind, fs=fs, output="sos")
+    sections = designed(order, edges, kind, fs)
     # SciPy's default padding is a few samples, far shorter than a slow filter takes to settle.
     settling = round(3 * fs / min(edge for edge in (low, high) if edge is not None))
     if ends == "predict":
@@ -37,6 +38,14 @@ def butterworth(
         longer = continued(rows, settling, block=max(1, int(fs / (8 * high))) if high else 1)
         return scipy.signal.sosfiltfilt(sections, longer, padlen=0)[:, settling:-settling].reshape(X.mT.shape).mT
     return scipy.signal.sosfiltfilt(sections, X, axis=1, padlen=min(X.shape[1] - 1, max(settling, 6 * order + 3)))
+
+
+@lru_cache(maxsize=64)
+def designed(
+    order: int, edges: float | tuple[float, float] | None, kind: str, fs: float
+) -> Float[np.ndarray, "section 6"]:
+    """A Butterworth filter. For one live window, designing it takes longer than applying it."""
+    return scipy.signal.butter(order, edges, kind, fs=fs, output="sos")
 
 
 def detrend(X: Signals, degree: int) -> Signals:

@@ -4,6 +4,7 @@ Minimises |y - K p - B l - C d|²/2 + alpha sum(p) + gamma |l|²/2 over a driver
 The tonic terms have a closed form, which leaves a small non-negative least-squares problem a window.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,14 +37,21 @@ def model(length: int, fs: float) -> Matrices:
     return Matrices(response, splines, np.stack([np.ones(length), np.arange(1, length + 1) / length], axis=1))
 
 
-def phasic(y: Traces, fs: float) -> Traces:
-    response, splines, drift = model(y.shape[1], fs)
-    (length, drivers), knots = response.shape, splines.shape[1]
+@lru_cache(maxsize=4)
+def _least_squares(length: int, fs: float) -> tuple[np.ndarray, ...]:
+    """All that does not depend on the window."""
+    response, splines, drift = model(length, fs)
+    drivers, knots = response.shape[1], splines.shape[1]
     tonic = np.block([[splines, drift], [np.sqrt(GAMMA) * np.eye(knots), np.zeros((knots, 2))]])
     # Takes a signal to what the best tonic fit leaves of it, with that fit's penalty as further rows.
     unexplained = (np.eye(len(tonic)) - tonic @ np.linalg.pinv(tonic))[:, :length]
     system = np.vstack([unexplained @ response, np.sqrt(_RIDGE) * np.eye(drivers)])
-    penalty = np.full(drivers, -ALPHA / np.sqrt(_RIDGE))
+    return response, unexplained, system, np.full(drivers, -ALPHA / np.sqrt(_RIDGE))
+
+
+def phasic(y: Traces, fs: float) -> Traces:
+    response, unexplained, system, penalty = _least_squares(y.shape[1], fs)
+    drivers = len(penalty)
     return np.array(
         [
             response @ nnls(system, np.concatenate([unexplained @ (row - row[0]), penalty]), maxiter=50 * drivers)[0]

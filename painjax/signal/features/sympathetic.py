@@ -1,11 +1,12 @@
 """Three series from EDA, each with a feature for every half second: dPhEDA, TVSymp and MTVSymp."""
 
 import numpy as np
-from scipy.signal import butter, lfilter, sosfiltfilt
+from scipy.signal import lfilter, sosfiltfilt
 
 from painjax.signal.features import cvxeda
 from painjax.signal.features.common.series import FS, by_point, coarse
 from painjax.signal.features.common.traces import Columns, Traces, rate_of_change, ratio
+from painjax.signal.filters import designed
 
 _CENTRES, _HALF_WIDTH = (0.12, 0.2), 0.04  # Hz: together the sympathetic band, 0.08 to 0.24.
 _SETTLING_SECONDS, _RECENT_SECONDS = 60, 5
@@ -23,7 +24,7 @@ def tvsymp(y: Traces) -> Traces:
     """The sympathetic band's amplitude by complex demodulation, in units of the band's deviation in the window."""
     margin = round(_SETTLING_SECONDS * FS)
     held = np.pad(y - y.mean(axis=1, keepdims=True), ((0, 0), (margin, margin)), "edge")
-    low_pass = butter(4, _HALF_WIDTH, fs=FS, output="sos")
+    low_pass = designed(4, _HALF_WIDTH, "lowpass", FS)
     carriers = np.exp(2j * np.pi * np.outer(_CENTRES, np.arange(held.shape[1]) / FS))
     parts = [2 * carrier * sosfiltfilt(low_pass, held / carrier, axis=1) for carrier in carriers]
     analytic = np.sum(parts, axis=0)[:, margin:-margin]

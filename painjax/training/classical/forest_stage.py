@@ -1,8 +1,8 @@
 """A stage that computes features, may select among them, and grows a forest on every fold."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +14,7 @@ from painjax.signal.features.extractor import Extractor
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.elimination import EliminationSettings, eliminate, inner_splits
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
+from painjax.training.classical.shared_table import shared_by_folds
 from painjax.training.classical.trees import Features, Grower, apply_forest
 from painjax.training.machine.devices import cores
 from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
@@ -67,7 +68,11 @@ class ForestStage(Stage):
         return (features + forest * forests * sum((size / rows) ** 1.2 for size in sizes)) / threads
 
     def predict(self, models: Models, X: Signals) -> Output:
-        return self.apply(models[self.name], self.extractor(X))
+        return self.apply(models[self.name], self._table(X))
+
+    @cached_property
+    def _table(self) -> Callable[[Signals], Features]:
+        return shared_by_folds(self.extractor)
 
     def apply(self, model: Arrays, features: Features) -> Output:
         return apply_forest(self.checked(model)["forest"], features)
