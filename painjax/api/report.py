@@ -55,6 +55,11 @@ def report(run: str | PathLike[str], *, by: str | Sequence[str] | None = None, d
         'runs/rocket/report.html'
     """
     opened = Run(run)
+    if by and opened.record.experiment.detection:
+        raise PainjaxError(
+            f"--by scores windows, and {opened.path} scores events. Leave it out: metrics.json has each subject's "
+            "scores, and subjects.csv their metadata."
+        )
     if damaged := opened.damaged_files():
         try:
             rebuild_tables(opened)

@@ -165,6 +165,7 @@ def run(
         [result] = execute([plan], progress)
     if diverged := result.results["diverged"]:
         folds = listing(f"{entry['stage']} fold {entry['fold']} ({entry['name']})" for entry in diverged)
-        warn(f"Training diverged in {folds}. Each stays in the mean, scored as a guess from its training labels.")
+        scored = "without any alarm" if plan.experiment.detection else "scored as a guess from its training labels"
+        warn(f"Training diverged in {folds}. Each stays in the mean, {scored}.")
     tell(verdict_of(result))
     return result

@@ -19,8 +19,8 @@ Times = Float[np.ndarray, " event"]
 # The metadata of sliding windows. A stretch is a run of windows between which nothing is lost.
 RECORDING, START, STOP, STRETCH = "recording", "start", "stop", "stretch"
 _ROUNDING = 1e-6  # Seconds.
-_MOST_TRAINING_WINDOWS = 12_000
-_EARLY = 0.25  # Of a hit span.
+MOST_TRAINING_WINDOWS = 12_000
+EARLY = 0.25  # Of a hit span.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +58,11 @@ class Detection:
         """For how long a brief event shows in the outputs, which sets the scale of smoothing and pauses."""
         return min(self.hit[1] - self.hit[0], self.length) if self.hit else self.length
 
+    @property
+    def early(self) -> float:
+        """How much of the start of a hit span does not train. One window at least is left."""
+        return min(EARLY * self.response, self.response - self.step)
+
     def spans(self, stop: Float[np.ndarray, " window"], events: pd.DataFrame) -> "Spans":
         """Where one recording's events lie among its windows, which end at `stop`."""
         onset, duration = (events[name].to_numpy(float) for name in ("onset", "duration"))
@@ -71,12 +76,11 @@ class Detection:
             return np.cumsum(begun - ended)[:-1] > 0
 
         lasting, end = duration > self.length, onset + np.maximum(last, duration)
-        early = min(_EARLY * self.response, self.response - self.step)  # One window at least is left.
         return Spans(
             onset=onset,
             hit=rows(onset + first, onset + last),
             expected=within(rows(onset + first, end)),
-            clear=within(rows(onset + first + early, end)),
+            clear=within(rows(onset + first + self.early, end)),
             lasting=within(rows(onset, onset + duration)[:, lasting]),
         )
 
@@ -139,7 +143,7 @@ def training_windows(windows: Windows, detection: Detection) -> Bool[np.ndarray,
     people, kept = rows_by_subject(windows), np.zeros(len(windows), bool)
     for rows in people.values():
         # The number depends on no label, since ridge stages group their folds by size.
-        count = max(2, min(_MOST_TRAINING_WINDOWS // len(people), int((1 - _EARLY) * len(rows))))
+        count = max(2, min(MOST_TRAINING_WINDOWS // len(people), int((1 - EARLY) * len(rows))))
         events, others = rows[clear[rows]], rows[windows.y[rows] == 0]
         of_events = min(len(events), max(count // 2, count - len(others)))
         for own, wanted in ((events, of_events), (others, min(len(others), count - of_events))):

@@ -69,6 +69,24 @@ def test_planted_events_are_found_and_the_scores_follow_from_the_alarms(runs, st
         assert (rows["label"] == "heat").tolist() == inside.any(axis=1).tolist()
 
 
+def test_the_report_draws_alarms_and_describes_this_run(runs):
+    run = runs("auto")
+    painjax.report(run)
+    figures, text = painjax.figures(run), (run.path / "methods/methods.md").read_text()
+    assert list(figures) == ["subjects", "hits", "recording"]
+    own = figures["hits"].axes[0].lines[-1].get_xydata()[0]
+    assert own == pytest.approx([run.metrics[name]["mean"] for name in ("false_alarms_per_minute", "hit_rate")])
+    drawn = np.concatenate([line.get_xdata() for line in figures["recording"].axes[0].lines[-2:]])
+    rows = run.predictions[run.predictions["recording"] == run.results["detection"]["example"]["recording"]]
+    assert sorted(drawn) == rows["stop"][rows["alarm"] == 1].tolist()
+    assert all(part in text for part in ("28 events in 4 recordings", "from 1 to 4 s after", "so far", "moved in time"))
+    assert not any(part in text for part in ("all of that subject's", "constant prediction", "training set had"))
+    with pytest.raises(painjax.PainjaxError, match="scores events"):
+        painjax.report(run, by="fold")
+    with pytest.raises(painjax.PainjaxError, match="windows cut at the events"):
+        painjax.explain(run)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_predict_gives_the_runs_own_rows_and_cutting_short_changes_none(method, runs, study, tmp_path):
     run, samples = runs(method), pd.read_csv(study / "s1.csv")

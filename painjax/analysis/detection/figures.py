@@ -29,7 +29,7 @@ def draw_example(axes: Axes, example: Mapping[str, Any], step: float) -> None:
     spans = [
         (stop[run.start], stop[run.stop - 1] - stop[run.start]) for run in runs_of(expected) if expected[run.start]
     ]
-    axes.broken_barh(spans, (0, 1), transform=across, facecolor="0.9", label="alarm expected")
+    axes.broken_barh(spans, (0, 1), transform=across, facecolor="0.9", zorder=0)
     onsets = [onset for onset, _ in example["events"]]
     axes.plot(onsets, np.full(len(onsets), 0.02), "^", color="black", markersize=4, transform=across, label="onset")
     gaps = np.flatnonzero(np.diff(stop) > 1.99 * step) + 1

@@ -1,5 +1,7 @@
 """A detection run's alarms along the tested recordings, scored as events."""
 
+import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -85,6 +87,7 @@ def with_event_scores(results: Results, job: Job, detection: Detection, shared_t
         "over_guessing": {name: _gain(own[name] - moved[name], shared_training) for name in names if name in _JUDGED},
         "detection": {
             "events": sum(len(one.track.spans.onset) for one in tested),
+            "events_hash": _events_hash([one.track for one in tested]),
             "recordings": len(tested),
             "minutes": sum(len(one.track.stop) for one in tested) * detection.step / 60,
             "rules": rules,
@@ -111,6 +114,12 @@ def _scores(tested: Sequence[_Tested], budget: float, step: float) -> tuple[pd.D
 
     own = table([tally(spans, begins[None], over[None]) for spans, begins, over in marks])
     return own, table([tally_when_moved(*one) for one in marks])
+
+
+def _events_hash(tracks: Sequence[Track]) -> str:
+    """Runs that agree in it were tested on the same events, whatever their windows."""
+    events = sorted((track.subject, track.name, track.spans.onset.round(6).tolist()) for track in tracks)
+    return hashlib.sha256(json.dumps(events).encode()).hexdigest()[:16]
 
 
 def _plain(scores: pd.Series) -> Scores:

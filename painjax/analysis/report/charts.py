@@ -8,12 +8,15 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from painjax.analysis.detection import figures as alarms
 from painjax.analysis.figures import plots
 from painjax.analysis.figures.style import rendered, styled
 from painjax.analysis.report import wording
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.scores.metrics import calibration
 from painjax.files import replacing
+
+_WIDE = (9.2, 3)
 
 
 class Chart(NamedTuple):
@@ -24,21 +27,21 @@ class Chart(NamedTuple):
 def draw_figures(contents: Contents) -> dict[str, Chart]:
     charts = {}
     for name, caption, draw in _figures(contents):
-        with styled(4.6, 3.5) as figure:
+        with styled(*(_WIDE if name == "recording" else (4.6, 3.5))) as figure:
             draw(figure.subplots())
         charts[name] = Chart(caption, figure)
     return charts
 
 
-def write_figures(contents: Contents, folder: Path, kinds: Sequence[str]) -> list[tuple[str, bytes]]:
-    """Each figure as a file of these kinds. Gives their captions and SVG."""
+def write_figures(contents: Contents, folder: Path, kinds: Sequence[str]) -> list[tuple[str, str, bytes]]:
+    """Each figure as a file of these kinds. Gives their names, captions and SVG."""
     figures = []
     for name, (caption, figure) in draw_figures(contents).items():
         files = {kind: rendered(figure, kind) for kind in kinds}
         for kind, image in files.items():
             with replacing(folder / f"{name}.{kind}") as path:
                 path.write_bytes(image)
-        figures.append((caption, files["svg"]))
+        figures.append((name, caption, files["svg"]))
     return figures
 
 
@@ -49,7 +52,16 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
     label, guess = wording.metric_name(own), contents.results["guessing"][own]
     caption = f"Each subject's {label}, with the mean, its 95% interval, and what guessing gives."
     yield "subjects", caption, partial(plots.draw_subjects, scores=scores, metric=own, guess=guess)
-    if classes:
+    if detection := contents.record.experiment.detection:
+        found, budget = contents.results["detection"], detection.false_alarms
+        caption = "Hits against false alarms, as means over subjects. Each point's rule was set on training subjects."
+        yield "hits", caption, partial(alarms.draw_hits, curve=found["curve"], budget=budget)
+        caption = (
+            "Recording {recording} of subject {subject}, whose hit rate is the median one. Alarms are expected in the "
+            "grey spans, and the dotted line is the threshold."
+        ).format(**found["example"])
+        yield "recording", caption, partial(alarms.draw_example, example=found["example"], step=detection.step)
+    elif classes:
         bins, error = calibration(predictions, classes)
         table = {"predictions": predictions, "classes": classes}
         yield "confusion", "Confusion matrix over all test windows.", partial(plots.draw_confusion, **table)

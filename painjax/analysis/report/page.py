@@ -28,13 +28,13 @@ def write_report(contents: Contents, folder: Path, kinds: Sequence[str] = ("svg"
     from painjax.analysis.report.charts import write_figures  # Matplotlib is slow to import.
 
     figures = [
-        (caption, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
-        for caption, svg in write_figures(contents, folder / FIGURES, kinds)
+        (name, caption, "data:image/svg+xml;base64," + base64.b64encode(svg).decode())
+        for name, caption, svg in write_figures(contents, folder / FIGURES, kinds)
     ]
     write_text(folder / REPORT, _render(contents, figures))
 
 
-def _render(contents: Contents, figures: list[tuple[str, str]]) -> str:
+def _render(contents: Contents, figures: list[tuple[str, str, str]]) -> str:
     record, results = contents.record, contents.results
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -77,7 +77,7 @@ def _with_code(text: str) -> str:
 def _groups(contents: Contents) -> list[GroupScores]:
     """Those that were asked for, then sex and age, unless they make no groups."""
     groups, target = {own.column: own for own in contents.groups}, contents.record.recorded.target
-    for column in usual_columns(contents.subject_facts):
+    for column in () if contents.record.experiment.detection else usual_columns(contents.subject_facts):
         with suppress(PainjaxError):
             groups[column] = scores_by(contents.predictions, contents.subject_facts, target, column)
     return list(groups.values())

@@ -31,6 +31,13 @@ def metric_name(name: str) -> str:
 def task_sentence(record: Record) -> str | None:
     """What the labels stand for, where the scores depend on that."""
     classes = record.recorded.classes
+    if detection := record.experiment.detection:
+        span = "{:g} to {:g} s after".format(*detection.hit) if detection.hit else f"within {detection.length:g} s of"
+        during = ", or while it lasts" * (not detection.hit)
+        return (
+            f"An alarm hits an event if it comes {span} the onset{during}. "
+            f"The budget of false alarms is {detection.false_alarms:g} a minute."
+        )
     if record.levels:
         return f"The levels are {', '.join(f'{name} = {level:g}' for name, level in record.levels.items())}."
     if classes and record.recorded.ordinal:
@@ -50,6 +57,7 @@ def data_name(record: Record) -> str:
 def title(record: Record) -> str:
     experiment, classes = record.experiment, record.recorded.classes
     task = "regression" if classes is None else (" < " if record.recorded.ordinal else " vs ").join(classes)
+    task = f"detecting {experiment.detection.classes[1]}" if experiment.detection else task
     preset: str = "your model" if record.model else experiment.preset
     if preset == "paper" and not reference(record):
         preset = "full size"
@@ -104,6 +112,11 @@ def checks(results: dict[str, Any]) -> list[str]:
 
 def guessing_sentence(record: Record) -> str:
     experiment, text = record.experiment, "Guessing is the best single answer given to every window"
+    if experiment.detection:
+        return (
+            "Guessing is the same alarms moved in time, round their recording. Accuracy and AUC are of single windows, "
+            "and their guess is one answer for all. The delay is in seconds."
+        )
     if experiment.split.startswith("within"):
         text = "Guessing is the best answer for each person from the labels of theirs that the model had"
     elif count := rated_count(experiment.calibration):

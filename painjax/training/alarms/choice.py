@@ -25,12 +25,18 @@ _THRESHOLDS = 200
 _MOST_RAISED = 0.5  # Of the time without events. With a long pause, a threshold of zero could meet the budget.
 
 
-def choose_rules(tracks: Sequence[Track], detection: Detection) -> Arrays:
-    """For each of `BUDGETS` and each pair of smoothing and pause, the best `threshold` and its `merit`."""
+def candidates(detection: Detection) -> tuple[list[int], list[int]]:
+    """The smoothings and the pauses to try, in windows."""
     smoothings, pauses = (
         np.unique(np.maximum(1, np.round(np.array(shares) * detection.response / detection.step))).astype(int).tolist()
         for shares in (_SMOOTHINGS, _PAUSES)
     )
+    return smoothings, pauses
+
+
+def choose_rules(tracks: Sequence[Track], detection: Detection) -> Arrays:
+    """For each of `BUDGETS` and each pair of smoothing and pause, the best `threshold` and its `merit`."""
+    smoothings, pauses = candidates(detection)
     pairs, chosen = [], []
     for smoothing in smoothings:
         levels = [np.concatenate([smoothed(one.outputs[rows], smoothing) for rows in one.stretches]) for one in tracks]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from painjax.analysis.report.methods_section import detection
 from painjax.analysis.report.methods_section.document import cite
 from painjax.analysis.report.methods_section.facts import Facts, count, series
 from painjax.data.problem import Problem
@@ -63,7 +64,7 @@ def sentences(facts: Facts) -> Iterator[str]:
         f"{_demographics(facts.subject_facts)}."
     )
     yield _windows(recorded)
-    yield from _task(facts, task)
+    yield from detection.task(facts.detection, facts) if facts.detection else _task(facts, task)
 
 
 def _dataset(name: str, source: str | None) -> str:

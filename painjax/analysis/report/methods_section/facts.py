@@ -18,7 +18,8 @@ class Facts:
         self.groups = contents.groups
         self.split, self.repeats = parse_split(self.experiment.split)
         calibration = self.experiment.calibration
-        self.baseline, self.rated = baseline_count(calibration), rated_count(calibration)
+        self.detection, self.rated = self.experiment.detection, rated_count(calibration)
+        self.baseline = 0 if self.detection else baseline_count(calibration)  # Running steps state their own.
 
     @cached_property
     def config(self) -> Any:
@@ -30,7 +31,8 @@ class Facts:
     @property
     def adapted(self) -> str | None:
         """For a user's Flax module "network", and for their scikit-learn model "estimator"."""
-        stage, keys = self.record.last_stage, self.record.settings.keys() - {"preprocess"}
+        stage = list(self.record.stages)[-2 if self.detection else -1]
+        keys = self.record.settings.keys() - {"preprocess"}
         expected = {"network": {"model", "train"}, "estimator": {"model"}}
         return stage if self.record.model and keys == expected.get(stage) else None
 

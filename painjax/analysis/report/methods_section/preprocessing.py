@@ -77,6 +77,11 @@ def _chain(stored: Sequence[Any], shape: _Shape) -> list[str]:
 
 
 def _calibration(facts: Facts, parts: list[dict[str, Any]]) -> str:
+    if any(step.get("step", "").startswith("running-") for part in parts for step in part["preprocess"]):
+        return (
+            "These running statistics began afresh with each recording and after any window that was left out, "
+            "and used neither labels nor later samples."
+        )
     turned = any(step.get("over") == "subject" for part in parts for step in part["preprocess"])
     if not turned and not is_personal(parts[0]):
         return "No preprocessing was fitted to individual subjects."
@@ -120,10 +125,25 @@ def _detrend(step: steps.Detrend, shape: _Shape) -> str:
     return f"{_channels(step.channels)} detrended in each window with a polynomial of degree {step.degree}."
 
 
-def _upright(step: steps.UprightPulse, shape: _Shape) -> str:
+def _so_far(step: steps.RunningScale | steps.RunningUpright) -> str:
+    windows = count(step.memory, "window")
+    if step.frozen:
+        return f"the recording's windows so far, up to its first {windows}"
+    return f"the recording's windows so far (weighted equally up to {windows}, then with that time constant)"
+
+
+def _running_scale(step: steps.RunningScale, shape: _Shape) -> str:
+    robust = "centred on the mean of the windows' medians and divided by 1.69 times the mean distance from that"
+    return f"Each channel was {(_STATISTICS | {'robust': robust})[step.statistic]}, computed over {_so_far(step)}."
+
+
+def _upright(step: steps.UprightPulse | steps.RunningUpright, shape: _Shape) -> str:
     pulses = [name for name in shape.problem.channels if shape.problem.sensor_of(name) == "bvp"]
     names = [name for name in step.channels if name in shape.problem.channels] if step.channels else pulses
-    judged = "in each window alone" if step.over == "window" else f"for each subject from {shape.own_windows}"
+    if isinstance(step, steps.RunningUpright):
+        judged = f"from {_so_far(step)}"
+    else:
+        judged = "in each window alone" if step.over == "window" else f"for each subject from {shape.own_windows}"
     return f"{_channels(names)} inverted where the pulse fell at systole, as judged {judged}." * bool(names)
 
 
@@ -189,4 +209,6 @@ STEPS: dict[str, Callable[[Any, _Shape], str]] = {
     "match-subject": _match,
     "arcsinh": lambda *_: "Values were compressed with the inverse hyperbolic sine.",
     "scale": _scale,
+    "running-scale": _running_scale,
+    "running-upright": _upright,
 }

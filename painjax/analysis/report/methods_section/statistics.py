@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from painjax.analysis.report.methods_section import detection
 from painjax.analysis.report.methods_section.document import cite
 from painjax.analysis.report.methods_section.facts import Facts, count, series
 from painjax.analysis.report.wording import metric_name
 
 _SCORES = {
     "auc": "the area under the ROC curve (AUC)",
+    "hit_rate": "the share of events hit",
     "f1": "the F1 score",
     "kappa": "Cohen's kappa",
     "weighted_kappa": "Cohen's kappa with quadratic weights",
@@ -71,7 +73,9 @@ def _scores(facts: Facts) -> Iterator[str]:
     metrics = {name: one for name, one in results["metrics"].items() if one["mean"] is not None}
     others = [_score(name) for name in metrics if name != results["headline"]]
     yield f"The primary score was {_score(results['headline'])}." + f" The others were {series(others)}." * bool(others)
-    if classes and len(classes) == 2:
+    if facts.detection:
+        yield from detection.scores(facts)
+    elif classes and len(classes) == 2:
         yield f"The positive class was {classes[1]}."
     elif classes:
         yield "Precision, F1, sensitivity, specificity and AUC were means over classes, each against the rest."
@@ -99,10 +103,10 @@ def _scores(facts: Facts) -> Iterator[str]:
 def _chance(facts: Facts) -> Iterator[str]:
     results = facts.results
     personal = ", or of one for each subject from that subject's own labels if that was better"
-    yield (
-        "The chance level of the primary score was that of the best constant prediction"
-        f"{personal * bool(facts.split == 'within' or facts.rated)}."
-    )
+    guess = f"the best constant prediction{personal * bool(facts.split == 'within' or facts.rated)}"
+    if facts.detection:
+        guess = "the same alarms moved in time, averaged over every circular shift within their recording"
+    yield f"The chance level of the primary score was that of {guess}."
     if not results["over_guessing"][results["headline"]]["ci95"]:
         return
     spread = "a bootstrap over subjects" if results["across_subjects"] else "the paired differences over subjects"

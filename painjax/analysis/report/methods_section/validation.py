@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from painjax.analysis.report.methods_section import detection
 from painjax.analysis.report.methods_section.facts import Facts, count, series, span
 
 
@@ -13,7 +14,9 @@ def sentences(facts: Facts) -> Iterator[str]:
         yield f"Subject{'s' * several} {names} {'were' if several else 'was'} kept for training, and never tested."
     if experiment.train_subjects:
         yield f"Each fold trained on only {experiment.train_subjects} of its training subjects, drawn at random."
-    if sizes := [_size(fold.train) for fold in record.fold_rows if fold.test]:
+    if facts.detection:
+        yield from detection.training(facts.detection)
+    elif sizes := [_size(fold.train) for fold in record.fold_rows if fold.test]:
         yield f"{'A' if len(sizes) > 1 else 'The'} training set had {span(sizes)} windows."
     if facts.rated:
         fitted = "an offset to their predicted values, equal to the mean error"
@@ -30,7 +33,8 @@ def sentences(facts: Facts) -> Iterator[str]:
         yield "No label of a scored window was used to fit or select the model that predicted it."
     for stage in dict.fromkeys(entry["stage"] for entry in facts.results["diverged"]):
         folds = count(sum(entry["stage"] == stage for entry in facts.results["diverged"]), "fold")
-        kept = ", which stayed in the scores with a guess from the training labels" * (stage == record.last_stage)
+        guess = "no alarms" if facts.detection else "a guess from the training labels"
+        kept = f", which stayed in the scores with {guess}" * (stage == record.last_stage)
         yield f"Training{f' of the stage {stage}' * (len(record.stages) > 1)} diverged in {folds}{kept}."
     yield f"The random seed was {experiment.seed}."
 
