@@ -96,6 +96,7 @@ nav:
       - docs/settings.md
       - docs/evaluation.md
       - docs/ratings.md
+      - docs/detection.md
       - docs/controls.md
       - docs/calibration.md
       - docs/run-folder.md
@@ -103,6 +104,8 @@ nav:
       - docs/comparing.md
       - docs/ablation.md
       - docs/prediction.md
+      - docs/model-file.md
+      - docs/live.md
       - docs/explanations.md
       - docs/sweeps.md
       - docs/clusters.md

@@ -114,6 +114,12 @@ def test_the_prediction_examples_predict_and_cross_validate(capsys):
     assert len(scores) == 2 and min(scores) > 0.6  # Always answering "no" gives 0.6.
 
 
+@pytest.mark.slow
+def test_the_live_example_gives_a_row_a_second(capsys):
+    rows = np.loadtxt(printed_by_examples("docs/live.md", capsys)[0].splitlines())
+    assert rows[:, 0].tolist() == [5.5, 6.5, 7.5] and ((rows[:, 1] >= 0) & (rows[:, 1] <= 1)).all()
+
+
 def test_the_recording_example_cuts_at_its_triggers(capsys):
     printed_by_examples("docs/recordings.md", capsys)
     windows = painjax.load_windows("windows.npz")

@@ -62,9 +62,7 @@ def export(
     for trace in traces:
         warn(trace)
     if left := [one for one in opened.record.selection.task.where if one not in record.selection.task.where]:
-        say(
-            f"The file leaves out --where {listing(left)}, which may name someone. So give it only windows that meet that."
-        )
+        say(f"The file leaves out --where {listing(left)}, which may name someone. Give it only windows that meet it.")
     size = path.stat().st_size
     say(f"Wrote {model.description}, in {decimal(size)}: {path}")
     if size > _LARGE and len(members) > 1:

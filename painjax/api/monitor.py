@@ -95,7 +95,7 @@ def monitor(
     if recording:
         pieces = feed.replay(signals_for(trained, recording), float(screen.is_watched) if speed is None else speed)
     else:
-        pieces = Inlet(str(lsl), trained.record.recorded.channels, fs, names_in(channels), gap).pieces()
+        pieces = Inlet(str(lsl), trained, fs, names_in(channels), gap).pieces()
 
     path = Path(f"monitor-{datetime.now():%Y%m%d-%H%M%S}.csv" if out is None else out).expanduser()
     with ExitStack() as stack:

@@ -52,7 +52,7 @@ def read_input(data: Data, fs: float | None = None, rename: Pairs | None = None)
 
 def signals_for(model: "Model", recording: Recording) -> list[Signal]:
     notes = list(recording.notes)
-    signals = for_model(recording, model.record.recorded.channels, notes)
+    signals = for_model(recording, model.record.recorded.channels, notes, model._units)
     for note in notes:
         warn(note)
     return signals

@@ -1,16 +1,17 @@
 """The model card: what a model was trained on, how it scored, and its limits. It describes no single subject."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from painjax.analysis.report.wording import interval, metric_name, number, task_sentence
 from painjax.analysis.scores.stored import results_of, verdict_of
+from painjax.analysis.tables import markdown_text
 from painjax.console import data_title
 from painjax.inference.model import NO_MEDICAL_DEVICE, Model
 from painjax.inference.sharing import SUPPORT
 from painjax.records.folder import Run
 from painjax.records.record import Record
+from painjax.training.alarms.rule import ALARMS, rule_of
 from painjax.training.stage import Models
 
 _FEWEST_SCORED = 3  # The mean and the interval of two subjects give both their scores.
@@ -20,7 +21,7 @@ def model_card(model: Model, run: Run, traces: Sequence[str], about: str) -> str
     """`model` is already anonymous. Of `run`, only means over subjects and the kinds of its warnings are read."""
     record = model.record
     sections = {
-        "What it takes": _inputs(record),
+        "What it takes and gives": [*_inputs(record), *_alarms(model)],
         "What it was trained on": _training(model, run.record),
         "How it scored": _scores(record, results_of(run), bool(run.record.test_selection)),
         "Limits": (f"- {line}" for line in (*_limits(model, run), *traces)),
@@ -45,10 +46,6 @@ def traces_of_training(members: Sequence[Models]) -> Iterator[str]:
         )
 
 
-def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", text)
-
-
 def _inputs(record: Record) -> Iterator[str]:
     recorded, selection = record.recorded, record.selection
     yield f"Windows of {recorded.length / recorded.fs:g} s at {recorded.fs:g} Hz."
@@ -61,6 +58,16 @@ def _inputs(record: Record) -> Iterator[str]:
         yield f"| {markdown_text(name)} | {markdown_text(unit)} |"
     answer = f"the probability of each of {', '.join(recorded.classes)}" if recorded.classes else "a number"
     yield "\n" + markdown_text(f"It gives {answer}. {task_sentence(record) or ''}".strip())
+
+
+def _alarms(model: Model) -> Iterator[str]:
+    if detection := model.record.experiment.detection:
+        rule, step = rule_of([models[ALARMS] for models, _ in model._members]), detection.step
+        yield (
+            f"It answers every {step:g} s. An alarm begins where the mean of its last {rule.smoothing} answers is over "
+            f"{rule.threshold:.3f}, and then not again for {rule.pause * step:g} s. That was set for a budget of "
+            f"{detection.false_alarms:g} a minute of false alarms."
+        )
 
 
 def _training(model: Model, whole: Record) -> Iterator[str]:
@@ -87,7 +94,13 @@ def _scores(record: Record, results: dict[str, Any], other_data: bool) -> Iterat
     if split.startswith("within"):
         who = "subjects, each predicted by a model of their own other windows. That says nothing of new people"
     yield f"The run's scores (split {split}) are means over {count} {who}."
-    yield "They are scores of simulated data." * record.data.simulated
+    if record.data.simulated:
+        yield "They are scores of simulated data."
+    if detection := record.experiment.detection:
+        span = (
+            "{:g} to {:g} s after its onset".format(*detection.hit) if detection.hit else "while it or a window lasts"
+        )
+        yield f"An event is hit by an alarm {span}. Guessing is the same alarms moved in time. Delays are in seconds."
     yield from ("", "| Score | Mean | 95% interval | Guessing |", "|---|---|---|---|")
     for name, summary in ({lead: results["metrics"][lead]} | results["metrics"]).items():
         if summary.get("n", count) >= _FEWEST_SCORED:
@@ -101,7 +114,9 @@ def _limits(model: Model, run: Run) -> Iterator[str]:
     if record.data.simulated:
         yield "It was trained on simulated data, and says nothing about people."
     yield "It knows only the people, sensors and stimuli of its training. Other arousal can look like pain to it."
-    yield "Its scores are those of the run's folds. This model itself has been tested on no one beyond them."
+    yield "Its scores are those of the run's folds, each on its own test windows. This file has had no further test."
+    if not model.detects:
+        yield "It was trained on windows that were cut in advance. Along a recording, its answers have no score."
     yield from record.leaks
     if kinds := dict.fromkeys(one.kind for one in (*run.record.findings, *verdict_of(run)) if one.warning):
         yield f"The run warned of: {'; '.join(kinds)}. Its report has the details."

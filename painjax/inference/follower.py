@@ -60,7 +60,7 @@ class Follower:
 
     def push(self, samples: Sequence[Float[np.ndarray, " time"]]) -> pd.DataFrame:
         """The rows that each channel's next samples complete."""
-        parts = []
+        parts: list[tuple[np.ndarray, ...]] = []
         for slid in self._slider.push(samples):
             with each_warning_once(self._said):
                 self._note_faults(slid)

@@ -161,6 +161,11 @@ class Model:
         follower = self._follower("The stream", step, calibration, missing)
         return Stream(follower, recorded.fs if fs is None else fs, names)
 
+    @property
+    def _units(self) -> dict[str, str | None]:
+        """Only a run that read the recordings itself knows more of them than its channels' names state."""
+        return self.record.recorded.units if self.detects else {}
+
     def _step(self, asked: float | None) -> float:
         detection = self.record.experiment.detection
         if detection and asked not in (None, detection.step):

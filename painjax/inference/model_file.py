@@ -48,9 +48,9 @@ def write_model_file(path: Path, contents: Contents) -> None:
 
     members = [stored({"models": models, "scaling": scaling._asdict()}) for models, scaling in contents.members]
     index = {"format": FORMAT, "description": contents.description, "config": contents.config, "members": members}
-    texts = {_INDEX: json.dumps(index, indent=1, ensure_ascii=False), _CARD: contents.card}
+    texts: dict[str, str | bytes] = {_INDEX: json.dumps(index, indent=1, ensure_ascii=False), _CARD: contents.card}
     with ZipFile(whole := io.BytesIO(), "w") as archive:
-        for name, data in (*texts.items(), *zip(entries.values(), entries, strict=True)):
+        for name, data in (texts | {name: data for data, name in entries.items()}).items():
             archive.writestr(ZipInfo(name), data, ZIP_DEFLATED)
         archive.comment = _SEAL + b"0" * _DIGITS
     body = whole.getvalue()[:-_DIGITS]

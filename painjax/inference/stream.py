@@ -1,6 +1,7 @@
 """Predicting from samples as they arrive."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,15 @@ from painjax.inference.follower import Follower
 from painjax.readers.channels import matched_to_model
 from painjax.signal.sliding import Source
 
+if TYPE_CHECKING:
+    from painjax.inference.model import Model
+
 
 class Columns:
     """Which of a stream's columns are a model's channels, matched and converted as a recording's are."""
 
     def __init__(
-        self, name: str, fs: float, channels: Sequence[str], wanted: Sequence[str], units: Sequence[str] = ()
+        self, name: str, fs: float, channels: Sequence[str], model: "Model", units: Sequence[str] = ()
     ) -> None:
         if not 0 < fs < np.inf:
             raise PainjaxError(f"fs is {fs:g}. Give the samples a second, a positive number.")
@@ -29,7 +33,7 @@ class Columns:
         stated = (unit or unit_in(own) or "" for own, unit in zip(channels, units or [""] * len(channels), strict=True))
         signals = named_signals(zip(channels, (Signal(np.full(1, np.nan), fs, unit) for unit in stated), strict=True))
         notes: list[str] = []
-        matched = matched_to_model(Recording(signals, name=name), wanted, notes)
+        matched = matched_to_model(Recording(signals, name=name), model.record.recorded.channels, notes, model._units)
         for note in notes:
             warn(note)
         self.sources = [Source(fs, one.signal.sensor) for one in matched]
@@ -54,7 +58,7 @@ class Stream:
 
     def __init__(self, follower: Follower, fs: float, channels: Sequence[str]) -> None:
         self._follower, self._fs, self._channels = follower, fs, list(channels)
-        self._columns = Columns(follower.name, fs, channels, follower.model.record.recorded.channels)
+        self._columns = Columns(follower.name, fs, channels, follower.model)
         self._start, self._count = 0.0, 0
         follower.warm_up()
         follower.begin(self._columns.sources, 0.0)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ _NOT_BY_DEFAULT = {
 }
 _MOST_MICROSIEMENS = 10_000
 _UNCALIBRATED = ("bvp", "resp")  # Their size depends on the sensor and its fit, in whatever unit.
+
+Units = Mapping[str, str | None]  # By channel.
 
 
 class Channel(NamedTuple):
@@ -225,12 +227,16 @@ class SharedChannels:
         return signal
 
 
-def for_model(recording: Recording, channels: Sequence[str], notes: list[str]) -> list[Signal]:
-    """The signals for a model's channels, each in the unit that its name states, if it states one."""
-    return [channel.signal for channel in matched_to_model(recording, channels, notes)]
+def for_model(
+    recording: Recording, channels: Sequence[str], notes: list[str], units: Units | None = None
+) -> list[Signal]:
+    """The signals for a model's channels, each in its unit among `units`, or else in any that its name states."""
+    return [channel.signal for channel in matched_to_model(recording, channels, notes, units)]
 
 
-def matched_to_model(recording: Recording, channels: Sequence[str], notes: list[str]) -> list[Channel]:
+def matched_to_model(
+    recording: Recording, channels: Sequence[str], notes: list[str], units: Units | None = None
+) -> list[Channel]:
     """As `for_model`, with each signal's name in the recording."""
     kinds = [kind_of(name) for name in channels]
     try:
@@ -247,7 +253,7 @@ def matched_to_model(recording: Recording, channels: Sequence[str], notes: list[
     for name, channel in zip(channels, for_windows(recording, names, notes), strict=True):
         if site_of(channel.name) != site_of(name) and name != channel.signal.sensor:
             notes.append(f"{recording.name}: {channel.source} is taken for the model's {name}.")
-        signal, unit = channel.signal, unit_in(name)
+        signal, unit = channel.signal, (units or {}).get(name) or unit_in(name)
         if signal.bad:
             notes.append(f"{recording.name}: the model needs {channel.source}, and uses it although {signal.bad}.")
         if unit and signal.unit:

@@ -99,6 +99,13 @@ def test_samples_of_another_form_are_refused(detector, samples, message):
     assert list(stream.push([])) == ["start", "stop", "prediction", "p_none", "p_heat", "alarm"]
 
 
+def test_a_detector_converts_to_the_units_that_its_run_recorded(detector, session):
+    model = painjax.load(detector("rocket"))
+    model.config["recorded"]["units"]["pupil"] = "mV"
+    stream = model.stream(channels=["eda", "pupil [V]"])
+    np.testing.assert_allclose(stream._columns.of(np.array([[1.0, 2.0]])), [[1], [2000]])
+
+
 def test_a_detector_refuses_other_channels_steps_and_cut_windows(detector, session):
     model = painjax.load(detector("rocket"))
     with pytest.raises(PainjaxError, match="lacks the channel pupil"):

@@ -72,6 +72,16 @@ def test_explain_draws_something(method, folder_of):
     assert {".png", ".csv"} <= {path.suffix for path in written} and all(path.stat().st_size for path in written)
 
 
+@pytest.mark.parametrize("method", TRAINED)
+def test_an_exported_file_predicts_as_the_run_does(method, folder_of, tmp_path, capsys):
+    run = painjax.Run(folder_of(method) / "moved")
+    model, stored = painjax.load(painjax.export(run, tmp_path / "model", fold=1)), run.predictions.query("fold == 1")
+    predicted = model.predict(windows_for(method)).set_index("window").loc[stored["window"]]
+    np.testing.assert_allclose(predicted[["p_c0", "p_c1"]], stored[["p_c0", "p_c1"]], atol=1e-5)
+    told = "support vectors" in " ".join(capsys.readouterr().err.split())
+    assert told == ("support vectors" in model.card) == (method == "power-svm")
+
+
 @pytest.mark.slow
 def test_a_folds_model_reproduces_its_probabilities_in_a_new_process_after_a_move(folder_of):
     python("-c", PREDICT, json.dumps([str(folder_of(method)) for method in METHODS]))

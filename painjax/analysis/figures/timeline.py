@@ -34,23 +34,40 @@ def draw_recording(path: Path, recording: Recording, channels: Sequence[str]) ->
 def draw_predictions(
     path: Path, table: pd.DataFrame, classes: Sequence[str] | None, recording: Recording, title: str
 ) -> None:
-    """Each window's prediction at its middle."""
-    middle = ((table["start"] + table["stop"]) / 2).to_numpy()
-    after_breaks = np.searchsorted(middle, [resume for _, resume in recording.breaks])
+    """Each window's prediction at its middle; a detector's at its end, when that could be known."""
+    middle = (table["stop"] if "alarm" in table else (table["start"] + table["stop"]) / 2).to_numpy()
+    # The line is also lifted where windows were left out.
+    skips = np.flatnonzero(np.diff(middle) > 2.5 * np.diff(middle).min(initial=np.inf)) + 1
+    after_breaks = np.union1d(np.searchsorted(middle, [resume for _, resume in recording.breaks]), skips).astype(int)
     shown = ["prediction"] if classes is None else [f"p_{name}" for name in classes[len(classes) == 2 :]]
     with figure_file(path, 8, 3 + _strip_height(recording)) as figure:
         (axes,) = _panels(figure, recording, [2.4], title)
         for column in shown:
             x, y = (np.insert(values, after_breaks, np.nan) for values in (middle, table[column].to_numpy(float)))
             axes.plot(
-                x, y, label=column, linewidth=1, marker="." if len(table) <= 3 * (len(after_breaks) + 1) else None
+                *_thinned(x, y),
+                label=column,
+                linewidth=1,
+                marker="." if len(table) <= 3 * (len(after_breaks) + 1) else None,
             )
+        if "alarm" in table:
+            alarms = middle[table["alarm"] == 1]
+            axes.plot(alarms, np.full(len(alarms), 0.97), "v", color="black", markersize=4, label="alarm")
         if classes is None:
             axes.set_ylabel("Prediction")
         else:
             axes.set(ylabel=f"Probability of {classes[1]}" if len(classes) == 2 else "Probability", ylim=(0, 1))
-        if len(shown) > 1:
+        if len(shown) > 1 or "alarm" in table:
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of a long line, each bin's lowest and highest point. A day's every zigzag takes hundreds of MB to draw."""
+    if len(x) <= 2 * _MOST_POINTS:
+        return x, y
+    firsts = np.arange(0, len(x), ceil(len(x) / _MOST_POINTS))
+    extremes = np.column_stack([np.minimum.reduceat(y, firsts), np.maximum.reduceat(y, firsts)])
+    return np.repeat(x[firsts], 2), extremes.ravel()
 
 
 def _labels(recording: Recording) -> list[str]:

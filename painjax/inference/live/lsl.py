@@ -15,6 +15,7 @@ from jaxtyping import Float
 from painjax.console import warn
 from painjax.errors import PainjaxError, listing, require
 from painjax.inference.live.feed import TICK, Piece
+from painjax.inference.model import Model
 from painjax.inference.stream import Columns
 
 _LOOK, _CONNECT, _SILENT, _LATE = 1.0, 5.0, 2.0, 5.0  # Seconds.
@@ -155,10 +156,10 @@ class Clock:
 
 @dataclass
 class Inlet:
-    """The stream of this name, in the `wanted` channels. `fs` and `channels` take the place of what it states."""
+    """The stream of this name, in the model's channels. `fs` and `channels` take the place of what it states."""
 
     name: str
-    wanted: Sequence[str]
+    model: Model
     fs: float | None
     channels: Sequence[str]
     gap: float
@@ -166,7 +167,7 @@ class Inlet:
     _warned: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self._receiver = _Receiver(self.name)
+        self._receiver, self.wanted = _Receiver(self.name), self.model.record.recorded.channels
 
     def pieces(self) -> Generator[Piece, None, None]:
         self._receiver.start()
@@ -201,7 +202,7 @@ class Inlet:
                 f"The model needs {listing(self.wanted)}."
             )
         self._columns = Columns(
-            name, fs, [own or f"channel {at}" for at, own in enumerate(names, 1)], self.wanted, stream.units
+            name, fs, [own or f"channel {at}" for at, own in enumerate(names, 1)], self.model, stream.units
         )
         if known and known.device != stream.device:
             warn(f"{name} now comes from another device, {stream.device}. Check that it is the same person's.")

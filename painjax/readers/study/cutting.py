@@ -94,7 +94,8 @@ class Sliding(NamedTuple):
 
 def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> Sliding:
     """Windows every `step` seconds within each unbroken span, which is resampled whole and so looks ahead."""
-    samples, firsts, starts, apart = [], [], [], stride(step, fs)
+    samples: list[np.ndarray] = []
+    firsts, starts, apart = [], [], stride(step, fs)
     for start, stop in unbroken(signals):
         length = floor((stop - start) * fs + 1e-6)
         # Rounding to a signal's own samples can push the last one past the end.
