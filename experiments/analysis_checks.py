@@ -100,7 +100,7 @@ def ablation(studies: int) -> None:
                 options: dict[str, Any] = {"preset": "quick", "split": "kfold:4", "settings": SETTINGS["rocket"]}
                 run = painjax.run("rocket", windows, out=out, progress=False, **options)
                 said = painjax.ablate(run, data=windows, progress=False).findings
-            found.update(one.partition(" by ")[0] for one in said if not one.startswith("Leaving"))
+            found.update(one.partition(" by ")[0] for one in said if "changes by" not in one)
         print(f"Simulated, effect {effect}, of {studies}:", *(f"{n:5} {text}" for text, n in found.items()), sep="\n")
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,9 @@ def test_reports_comparisons_and_explanations(released, pinned):
     assert f"{runs[0].metrics['accuracy']['mean']:.3f}" in painjax.report(runs[0]).read_text(encoding="utf-8")
     assert painjax.compare(*runs).scores["accuracy"].tolist() == [run.metrics["accuracy"]["mean"] for run in runs]
     assert all(painjax.explain(run, data=commands.data_of("fcn")) for run in runs)
+    for follow_up in (painjax.ablate, partial(painjax.learning_curve, repeats=1, subjects=1)):
+        found = follow_up(runs[1], data=commands.data_of("forest"))
+        assert runs[1].metrics["accuracy"]["mean"] in found.scores["accuracy"].tolist() and len(found.tests)
 
 
 def test_an_unfinished_run_resumes_from_its_saved_epoch(released):

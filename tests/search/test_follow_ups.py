@@ -34,10 +34,8 @@ def run(tmp_path_factory):
 def test_an_ablation_finds_the_one_useful_channel(run, tmp_path):
     found = painjax.ablate(run, data=WINDOWS, model=MODEL, progress=False)
     assert found.findings[0].startswith("Without pupil, accuracy is worse")
-    assert found.findings[1:] == [
-        "Leaving out any one of temp, a/b makes no clear difference, given the rest.",
-        "Clearly better than guessing when used alone: pupil.",
-    ]
+    assert all(one.endswith("no clear difference.") for one in found.findings[1:3])
+    assert found.findings[3:] == ["Clearly better than guessing when used alone: pupil."]
     by_hand = linear(tmp_path, channels="temp,a/b", settings={"C": 0.1})
     np.testing.assert_allclose(probabilities(painjax.Run(run.path / "ablation/without-pupil")), probabilities(by_hand))
     row = found.tables["sensors"].iloc[0]
@@ -73,7 +71,7 @@ def test_a_killed_ablation_resumes(tmp_path):
     kept = {path: path.stat().st_mtime_ns for path in run.path.glob("ablation/*/checkpoints/rocket/fold-*/*")}
     assert first.finished and not second.finished and any(second.path in path.parents for path in kept)
     result = cli("ablate", run.path)
-    assert result.exit_code == 0 and "only ecg" in result.stdout
+    assert result.exit_code == 0 and "too few subjects" in result.stdout
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     unbroken = painjax.run("rocket", tmp_path / "w.npz", channels="ecg", out=tmp_path / "ecg", **options)
     np.testing.assert_allclose(probabilities(second), probabilities(unbroken), atol=1e-5)

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from painjax.analysis.comparison.plots import ablation_figure
-from painjax.analysis.comparison.repeats import Repeats, clear_gain, runs_table, scores_table, tests_table
+from painjax.analysis.comparison.repeats import Repeats, change_in_words, runs_table, scores_table, tests_table
 from painjax.analysis.comparison.result import Comparison, comparison_of, tests_title
-from painjax.analysis.report.wording import data_name, metric_name
+from painjax.analysis.report.wording import data_name
 from painjax.analysis.scores.scoring import is_clear
 from painjax.analysis.tables import header
 from painjax.data.problem import Problem
@@ -79,14 +79,6 @@ def _findings(rows: Mapping[str, Repeats], sensors: Sequence[Sensor], tests: pd.
     useful = [one.name for one in sensors if one.alone in rows and _beats_guessing(rows[one.alone], len(sensors))]
     if not useful and not _beats_guessing(rows[ALL], 1):
         return ["Neither the run nor any sensor alone is clearly better than guessing, so none can be singled out."]
-    gains = {sensor.name: clear_gain(rows, tests, sensor.without, ALL, metric) for sensor in sensors}
-    found = [
-        f"Without {name}, {metric_name(metric)} is {'better' if gain > 0 else 'worse'} by {abs(gain):.3f}."
-        for name, gain in gains.items()
-        if gain
-    ]
-    if spare := [one.name for one in sensors if one.without in rows and not gains[one.name]]:
-        one_of = "any one of " * (len(spare) > 1)
-        found.append(f"Leaving out {one_of}{listing(spare, 12)} makes no clear difference, given the rest.")
-    alone = f"Clearly better than guessing when used alone: {listing(useful or ['none'], 32)}."
-    return [*found, alone]
+    left_out = (one for one in sensors if one.without in rows)
+    found = [f"Without {one.name}, {change_in_words(rows, tests, one.without, metric)}." for one in left_out]
+    return [*found, f"Clearly better than guessing when used alone: {listing(useful or ['none'], 32)}."]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from painjax.analysis.comparison.plots import learning_curve_figure
-from painjax.analysis.comparison.repeats import Repeats, clear_gain, runs_table, scores_table, tests_table
+from painjax.analysis.comparison.repeats import Repeats, change_in_words, runs_table, scores_table, tests_table
 from painjax.analysis.comparison.result import Comparison, comparison_of, tests_title
-from painjax.analysis.report.wording import data_name, metric_name
+from painjax.analysis.report.wording import data_name
 from painjax.analysis.scores.sample_size import POWER, sample_sizes, spread_of, variance_range
 from painjax.analysis.tables import header
 from painjax.data.targets import range_of
@@ -27,10 +27,8 @@ def learning_curve_of(sizes: Mapping[int, Repeats], metric: str, differences: Se
     tests = tests_table(rows, [(name, whole) for name in fewer], metric)
     # From about half, since a last step of one or two subjects could show nothing.
     half = max(0, int(np.searchsorted(counts, counts[-1] * 2 / 3, side="right")) - 1)
-    gain, span = -clear_gain(rows, tests, fewer[half], whole, metric), f"From {counts[half]} to {whole} in training"
-    change = f"{'improves' if gain > 0 else 'worsens'} by {abs(gain):.3f}" if gain else "shows no clear change"
     findings = [
-        f"{span}, {metric_name(metric)} {change}.",
+        f"From {counts[half]} to {whole} in training, {change_in_words(rows, tests, fewer[half], metric, -1)}.",
         f"The curve ends at {whole}. It is not extrapolated, and does not say what more would give.",
     ]
     needed, planning = _planning(rows[whole], metric, differences)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.report.wording import caveats, summary_columns
+from painjax.analysis.report.wording import caveats, metric_name, summary_columns
 from painjax.analysis.scores.across_subjects import paired_cohort_test
 from painjax.analysis.scores.metrics import summarise
 from painjax.analysis.scores.statistics import corrected_table, paired_tests
@@ -139,11 +139,16 @@ def runs_table(rows: Mapping[str, Repeats], metric: str) -> pd.DataFrame:
     )
 
 
-def clear_gain(rows: Mapping[str, Repeats], tests: pd.DataFrame, first: str, second: str, metric: str) -> float:
-    """By how much `first` is the better, or 0 unless the corrected test and the verdict's wider interval agree."""
-    found = tests[(tests["first"] == first) & (tests["second"] == second)]
-    for test in found.itertuples():
-        widening = np.sqrt(1 + rows[second].record.experiment.shares_training)
-        if test.p_holm < 0.05 and abs(test.difference) > widening * (test.ci95_high - test.ci95_low) / 2:
-            return sign_of(metric) * test.difference
-    return 0.0
+def change_in_words(rows: Mapping[str, Repeats], tests: pd.DataFrame, first: str, metric: str, sign: int = 1) -> str:
+    """How the metric changes from the row that `first` was tested against to `first`; with `sign` -1, the reverse.
+
+    A change is clear if the corrected test and the verdict's wider interval agree.
+    """
+    test = tests.set_index("first").loc[first]
+    widening = np.sqrt(1 + rows[first].record.experiment.shares_training)
+    if test["p_holm"] < 0.05 and abs(test["difference"]) > widening * (test["ci95_high"] - test["ci95_low"]) / 2:
+        better = sign * sign_of(metric) * test["difference"] > 0
+        return f"{metric_name(metric)} is {'better' if better else 'worse'} by {abs(test['difference']):.3f}"
+    untestable = "rank_biserial" in tests and len(tests) * 2.0 ** (1 - test["subjects"]) >= 0.05
+    why = "which too few subjects were tested to confirm" if untestable else "which is no clear difference"
+    return f"{metric_name(metric)} changes by {sign * test['difference']:+z.3f}, {why}"
