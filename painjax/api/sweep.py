@@ -20,7 +20,7 @@ from painjax.console import say
 from painjax.errors import PainjaxError
 from painjax.records.destination import Destination
 from painjax.records.folder import METRICS, Run
-from painjax.runs.arguments import DEFAULTS, Arguments
+from painjax.runs.arguments import DEFAULTS, SLIDING, Arguments
 from painjax.runs.execute.tracking import Mode
 from painjax.runs.find import plan_run
 from painjax.runs.inputs import remembering_loader
@@ -76,10 +76,11 @@ def sweep(
 
     def plan_of(point: dict[str, Any]) -> Plan:
         # An argument may be spelled as its flag. A setting keeps its hyphens, which a step's name may have.
-        arguments = {key.replace("-", "_"): value for key, value in point.items() if key.replace("-", "_") in DEFAULTS}
+        known = {*DEFAULTS, *(SLIDING if point.get("detect") else ())}
+        arguments = {key.replace("-", "_"): value for key, value in point.items() if key.replace("-", "_") in known}
         if "out" in arguments or "settings" in arguments:
             raise PainjaxError("Give the folder with --out, and each setting as a key of its own.")
-        settings = {key: value for key, value in point.items() if key.replace("-", "_") not in DEFAULTS}
+        settings = {key: value for key, value in point.items() if key.replace("-", "_") not in known}
         shared: dict[str, Any] = {"devices": devices, "wandb": wandb, "progress": False}
         made = plan_run(Arguments(**shared | arguments, settings=settings, load=load), parent=folder)
         return replace(made, wandb_group=folder.resolve().name)

@@ -5,8 +5,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from painjax.data.problem import Problem
-from painjax.data.splits import with_fewer_subjects
+from painjax.data.splits import Fold, with_fewer_subjects
+from painjax.data.windows import Windows
 from painjax.datasets.sources import Data, source_of
 from painjax.errors import PainjaxError
 from painjax.own_models.choice import MethodLike, choice_of
@@ -18,7 +21,7 @@ from painjax.runs.decide import own_code
 from painjax.runs.inputs import Input, Inputs
 from painjax.runs.plan import Plan, stored_folds
 from painjax.runs.replay import recorded_windows, replays
-from painjax.runs.selection import data_record
+from painjax.runs.selection import data_record, select
 from painjax.settings import flatten, to_json
 
 
@@ -55,9 +58,15 @@ class Variants:
     def with_channels(self, channels: tuple[str, ...], folder: Path) -> Plan:
         """A preset depends on the channels, so it is made again, with the run's own changes."""
         plan, stored = self.original, self.original.decisions
-        recorded, experiment = plan.recorded.pick(channels), replace(plan.experiment, channels=channels)
-        kept = [plan.recorded.channels.index(name) for name in channels]
-        problem, selection = Problem.of(recorded), _narrowed(stored.selection, kept)
+        experiment, kept = (
+            replace(plan.experiment, channels=channels),
+            list(map(plan.recorded.channels.index, channels)),
+        )
+        selection, recorded, folds = _narrowed(stored.selection, kept), plan.recorded.pick(channels), plan.folds
+        if experiment.detection:  # A sensor that is left out no longer interrupts the others' windows.
+            recorded = stored.recorded.settled_on(select(self.inputs.train.windows, selection, experiment))
+            folds = [_of_the_same_subjects(fold, plan.recorded, recorded) for fold in folds]
+        problem = Problem.of(recorded)
         asked = replace(self._asked, channels=selection.channels, offered=(), changes=self._changes_for(problem))
         config = self._configured(problem, asked)
         data = data_record(recorded, experiment, self.inputs)
@@ -69,6 +78,7 @@ class Variants:
             asked=asked,
             data=replace(data, source=stored.data.source, test_source=stored.data.test_source),
             recorded=problem,
+            fold_rows=write_folds(folds, recorded),
             selection=replace(selection, windows_hash=named.windows_hash),
             test_selection=stored.test_selection and _narrowed(stored.test_selection, kept),
         )
@@ -104,6 +114,11 @@ class Variants:
         return {
             key: value for key, value in changes.items() if any(f".{key}." in f".{path}." for path in paths)
         } | steps.changes
+
+
+def _of_the_same_subjects(fold: Fold, before: Windows, now: Windows) -> Fold:
+    train, test = (np.flatnonzero(np.isin(now.subject, before.subject[rows])) for rows in (fold.train, fold.test))
+    return replace(fold, train=train, test=test)
 
 
 def _narrowed(selection: Selection, kept: list[int]) -> Selection:

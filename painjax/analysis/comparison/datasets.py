@@ -39,6 +39,9 @@ def check_comparable(datasets: Sequence[Sequence[Repeats]]) -> None:
 
 def _mismatch(first: Repeats, second: Repeats) -> str | None:
     both = f"{first.runs[0].path} and {second.runs[0].path}"
+    if first.record.experiment.detection or second.record.experiment.detection:
+        same = first.tested == second.tested
+        return None if same else f"{both} do not both detect the same events, with one --hit and one --false-alarms."
     if first.tested != second.tested:
         subject, window, label = min(first.tested ^ second.tested, key=str)
         return (
@@ -83,7 +86,7 @@ def methods_by_datasets(scores: pd.DataFrame, metric: str) -> pd.DataFrame:
     told = scores[scores["note"] != ""]
     notes = (told["dataset"] + ": " + told["note"]).groupby(told["run"]).agg(". ".join).reindex(names, fill_value="")
     rows = table.assign(mean_rank=ranks, note=notes).sort_values("mean_rank", kind="stable")
-    guessing = scores.groupby("dataset")["guessing"].first().to_frame().T.assign(note="")
+    guessing = scores.astype({"guessing": float}).groupby("dataset")["guessing"].mean().to_frame().T.assign(note="")
     return pd.concat([rows, guessing]).rename_axis(index="run", columns=None).reset_index()
 
 

@@ -37,10 +37,10 @@ def comparison_figure(
             first = next(iter(rows.values()))
             # A score that no subject has of their own cannot be drawn.
             shown = metric if first.subjects(metric).count() else first.record.recorded.target.metric
+            guesses = {row.summary(shown)["guessing"] for row in rows.values()} - {None}
+            guess = float(np.mean(list(guesses))) if guesses else None  # Each detector has a level of its own.
             scores = {_wrapped(label, 18): row.subjects(shown) for label, row in rows.items()}
-            draw_violins(
-                axes, scores, f"{header(shown)} of each subject", first.summary(shown)["guessing"], joined=True
-            )
+            draw_violins(axes, scores, f"{header(shown)} of each subject", guess, joined=True)
             axes.set_title(_wrapped(name, 45))
         for axes in panels[len(datasets) :]:
             axes.remove()

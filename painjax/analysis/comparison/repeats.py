@@ -20,6 +20,7 @@ from painjax.errors import PainjaxError, choose
 from painjax.records.folder import Run
 from painjax.records.record import Record
 from painjax.settings import to_json
+from painjax.training.alarms.events import DELAY, FALSE_ALARMS
 
 _SYMMETRIC = ("accuracy", "balanced_accuracy", "kappa", "auc")  # They do not depend on which class is positive.
 
@@ -42,7 +43,10 @@ class Repeats:
 
     @cached_property
     def tested(self) -> frozenset[tuple[Any, ...]]:
-        """Each tested window's subject, number and label."""
+        """Each tested window's subject, number and label. For detection, the events, and what counts as finding one."""
+        if detection := self.record.experiment.detection:
+            events, hit = self.results[0]["detection"]["events_hash"], detection.hit or (0.0, detection.length)
+            return frozenset([(events, hit, detection.false_alarms)])
         return frozenset(pd.concat(self.predictions)[["subject", "window", "label"]].itertuples(False, None))
 
     def subjects(self, metric: str) -> pd.Series:
@@ -51,6 +55,11 @@ class Repeats:
         return pd.concat(each, axis=1).mean(axis=1)
 
     def summary(self, metric: str) -> dict[str, Any]:
+        """Hits can be bought with false alarms, so those and the delay stand beside any score of a detection."""
+        beside = [name for name in (FALSE_ALARMS, DELAY) if name in self.results[0]["metrics"] and name != metric]
+        return self._summary(metric) | {name: self.subjects(name).mean() for name in beside}
+
+    def _summary(self, metric: str) -> dict[str, Any]:
         if len(self.runs) == 1:
             return summary_columns(metric, self.results[0])
         seeds = pd.DataFrame([summary_columns(metric, own) for own in self.results], dtype=float)
