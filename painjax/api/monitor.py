@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from datetime import datetime
-from os import PathLike
+from os import PathLike, getpid
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -97,7 +97,7 @@ def monitor(
     else:
         pieces = Inlet(str(lsl), trained, fs, names_in(channels), gap).pieces()
 
-    path = Path(f"monitor-{datetime.now():%Y%m%d-%H%M%S}.csv" if out is None else out).expanduser()
+    path = Path(f"monitor-{datetime.now():%Y%m%d-%H%M%S}-{getpid()}.csv" if out is None else out).expanduser()
     with ExitStack() as stack:
         log = stack.enter_context(closing(Log(path)))
         signals = None if recording else stack.enter_context(closing(Log(path.with_name(f"{path.stem}-signals.csv"))))

@@ -11,7 +11,7 @@ from painjax.cli.predict import fold, rename
 @click.argument("run", metavar="MODEL")
 @click.option("--replay", metavar="RECORDING", help="Play this recording back.")
 @click.option("--lsl", metavar="NAME", help="Follow the stream of this name on Lab Streaming Layer.")
-@click.option("--out", metavar="FILE", help="A new CSV file for the log. Default: monitor-<date>-<time>.csv.")
+@click.option("--out", metavar="FILE", help="A new CSV file for the log. Default: one here, named by the time.")
 @click.option("--seconds", type=float, help="Stop after so long. Default: at Ctrl-C, or at the recording's end.")
 @click.option("--speed", type=float, help="Of a replay; 0 does not wait. Default: 1 in a terminal, otherwise 0.")
 @click.option("--gap", type=float, default=0.5, show_default=True, help="A longer jump in a stream's stamps is a gap.")

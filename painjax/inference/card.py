@@ -65,8 +65,7 @@ def _alarms(model: Model) -> Iterator[str]:
         rule, step = rule_of([models[ALARMS] for models, _ in model._members]), detection.step
         yield (
             f"It answers every {step:g} s. An alarm begins where the mean of its last {rule.smoothing} answers is over "
-            f"{rule.threshold:.3f}, and then not again for {rule.pause * step:g} s. That was set for a budget of "
-            f"{detection.false_alarms:g} a minute of false alarms."
+            f"{rule.threshold:.3f}, and then not again for {rule.pause * step:g} s."
         )
 
 
@@ -96,11 +95,8 @@ def _scores(record: Record, results: dict[str, Any], other_data: bool) -> Iterat
     yield f"The run's scores (split {split}) are means over {count} {who}."
     if record.data.simulated:
         yield "They are scores of simulated data."
-    if detection := record.experiment.detection:
-        span = (
-            "{:g} to {:g} s after its onset".format(*detection.hit) if detection.hit else "while it or a window lasts"
-        )
-        yield f"An event is hit by an alarm {span}. Guessing is the same alarms moved in time. Delays are in seconds."
+    if record.experiment.detection:
+        yield "Guessing is the same alarms moved in time. Delays are in seconds."
     yield from ("", "| Score | Mean | 95% interval | Guessing |", "|---|---|---|---|")
     for name, summary in ({lead: results["metrics"][lead]} | results["metrics"]).items():
         if summary.get("n", count) >= _FEWEST_SCORED:

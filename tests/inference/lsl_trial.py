@@ -33,7 +33,7 @@ def wait_for_rows(path, count):
 
 def main(model, table, log, row):
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
-    log, table, row = Path(log), pd.read_csv(table, float_precision="round_trip"), int(row)
+    log, table, row = Path(log), pd.read_csv(table), int(row)
     os.environ["LSLAPICFG"] = str(config := log.with_name("lsl_api.cfg"))
     config.write_text(_THIS_MACHINE)
     import pylsl

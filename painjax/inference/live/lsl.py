@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import groupby, pairwise
 from queue import Empty, Full, Queue
 from threading import Event, Thread
 from time import monotonic
@@ -47,7 +47,7 @@ class _Receiver(Thread):
             self._lsl, self._stream = require("pylsl", "live"), name
         except RuntimeError as error:
             raise PainjaxError(f"pylsl cannot load the library liblsl. Install that as it says:\n{error}") from None
-        self.received: Queue[_Described | _Chunk | str | Exception] = Queue(_MOST_WAITING)
+        self._received: Queue[_Described | _Chunk | str | Exception] = Queue(_MOST_WAITING)
         self.stopping = Event()
 
     def run(self) -> None:
@@ -64,6 +64,13 @@ class _Receiver(Thread):
                     self._put(said := news)
         except Exception as error:
             self._put(error)
+
+    def waiting(self) -> list[Any]:
+        """All that has come; or after a tick without anything, empty news."""
+        try:
+            return [self._received.get(timeout=TICK), *(self._received.get() for _ in range(self._received.qsize()))]
+        except Empty:
+            return [""]
 
     def _look(self) -> tuple[list[Any], list[str]]:
         streams = self._lsl.resolve_streams(_LOOK)
@@ -102,7 +109,7 @@ class _Receiver(Thread):
     def _put(self, item: _Described | _Chunk | str | Exception) -> None:
         while not self.stopping.is_set():
             with suppress(Full):
-                return self.received.put(item, timeout=TICK)
+                return self._received.put(item, timeout=TICK)
 
 
 def _describe(info: Any) -> _Described:
@@ -174,19 +181,21 @@ class Inlet:
         try:
             yield Piece(news=f"Looking for the stream {self.name}.")
             while True:
-                try:
-                    item = self._receiver.received.get(timeout=TICK)
-                except Empty:
-                    item = ""
-                if isinstance(item, Exception):
-                    raise item
-                if isinstance(item, _Chunk):
-                    yield from self._timed(item)
-                else:
-                    yield Piece(news=item if isinstance(item, str) else self._connect(item))
+                # Chunks that have had to wait go through as one, which is far quicker, so that the model catches up.
+                for kind, items in groupby(self._receiver.waiting(), type):
+                    if kind is _Chunk:
+                        samples, stamps, arrived = zip(*items, strict=True)
+                        yield from self._timed(_Chunk(np.concatenate(samples), np.concatenate(stamps), arrived[0]))
+                    else:
+                        yield from (Piece(news=self._news(item)) for item in items)
         finally:
             self._receiver.stopping.set()
             self._receiver.join(_LOOK + 2 * _CONNECT)
+
+    def _news(self, item: _Described | str | Exception) -> str:
+        if isinstance(item, Exception):
+            raise item
+        return item if isinstance(item, str) else self._connect(item)
 
     def _connect(self, stream: _Described) -> str:
         fs, name, known = self.fs or stream.fs, f"The stream {self.name}", self._known
