@@ -24,5 +24,6 @@ trap requeue USR1
 trap 'wait; exit 143' TERM
 
 # JAX gives each task the GPU with its local index. Once one has ended, the others have a minute to save.
-srun --wait=60 painjax run "$@" --coordinator auto &
+# Slurm 22.05 to 23.02 does not hand --cpus-per-task on to srun.
+srun --wait=60 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" painjax run "$@" --coordinator auto &
 wait $!

@@ -9,7 +9,7 @@ import pytest
 
 COMMANDS = {
     "painjax": "echo $$ > pid; trap 'sleep 0.2; echo saved; exit 143' TERM; echo began; while :; do sleep 0.05; done",
-    "srun": 'shift; exec "$@"',
+    "srun": 'shift 2; exec "$@"',
     "scancel": "kill -TERM $(cat pid)",
     "scontrol": 'echo "$@"',
 }

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from painjax.console import progress_bar
-from painjax.errors import choose
+from painjax.errors import PainjaxError, choose
 from painjax.methods import METHODS
 from painjax.runs.describe import versions
 from painjax.runs.execute.machine_check import check_method
 from painjax.settings import names_in
-from painjax.training.machine.devices import claim_devices, free_bytes
+from painjax.training.machine.devices import claim_devices, configure, free_bytes, has_cpu_too
 from painjax.training.machine.jax_settings import own_jax_settings
 
 _NVIDIA = "0x10de"
@@ -43,7 +43,10 @@ def doctor(
         True
     """
     names = [choose("method", name, METHODS) for name in names_in(methods)] or list(METHODS)
-    found = claim_devices(devices)
+    configure(devices)
+    comparable, found = has_cpu_too(), claim_devices(devices)
+    if not comparable:
+        raise PainjaxError("JAX has started without its CPU back end, which is the reference. Unset JAX_PLATFORMS.")
     backend = found[0].platform
     size: Any = choose("preset", preset or ("quick" if backend == "cpu" else "paper"), ("paper", "quick"))
     results = {}

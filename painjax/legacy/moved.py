@@ -1,4 +1,4 @@
-"""Modules and names under which earlier releases defined public objects. Their pickles still use them."""
+"""Modules and names under which earlier releases defined objects. Pickles and scripts still use them."""
 
 import sys
 from importlib import import_module
@@ -11,8 +11,12 @@ _MODULES = {
     "painjax.model": "painjax.inference.model",
     "painjax.run_folder": "painjax.records.folder",
     "painjax.runs.trained_model": "painjax.inference.model",
+    "painjax.training.engine": "painjax.training.networks.engine",
+    "painjax.training.jax_settings": "painjax.training.machine.jax_settings",
+    "painjax.training.mapping": "painjax.training.networks.mapping",
     "painjax.training.network": "painjax.training.networks.network",
     "painjax.training.network_stage": "painjax.training.networks.network_stage",
+    "painjax.training.products": "painjax.training.networks.matmul",
     "painjax.training.schedule": "painjax.training.networks.schedule",
 }
 _CLASSES = {"painjax.records.record": {"Sitting": "Attempt"}}

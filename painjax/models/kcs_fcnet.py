@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from painjax.models.layers.dropout import Dropout
 from painjax.models.layers.gaussian_connectivity import gaussian_connectivity
-from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate
+from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate, exact_matmul
 from painjax.models.layers.unfused import transposed
 
 Signals = Float[Array, "batch time channel"]
@@ -39,12 +39,12 @@ def _gram_of_elu(x: Float[Array, "*set channel step"], level: Array) -> Float[Ar
 
 def _gram_forward(x: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
     signals = _elu(x) - level
-    return signals @ signals.mT, (signals, level)
+    return exact_matmul(signals, signals.mT), (signals, level)
 
 
 def _gram_back(saved: tuple[Array, Array], slope: Array) -> tuple[Array, None]:
     signals, level = saved
-    return (slope + slope.mT) @ signals * (jnp.minimum(signals + level, 0) + 1), None
+    return exact_matmul(slope + slope.mT, signals) * (jnp.minimum(signals + level, 0) + 1), None
 
 
 _gram_of_elu.defvjp(_gram_forward, _gram_back)

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from painjax.data.splits import Fold
+from painjax.errors import PainjaxError
 from painjax.training.machine import hosts
 from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.memory import is_out_of_memory
 from painjax.training.networks.fold_inputs import Unit
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.stage import Job, Output, Stage, Trained, to_checkpoint
+
+Fits = Iterator[tuple[Job, Fold, Trained]]
 
 
 def run_stage(stage: Stage, job: Job) -> None:
@@ -23,7 +27,7 @@ def run_together(work: Sequence[tuple[Stage, Job]]) -> None:
     The jobs must hold the same signals, and their stages differ in nothing but `Hyperparameters`.
     """
     name = work[0][0].name
-    for job, fold, trained in _fit(work):
+    for job, fold, trained in _within_memory(_fit(work), name, work[0][1]):
         if trained.diverged or not np.isfinite(trained.output).all():
             trained.diverged, trained.output, trained.measures = True, _uninformed_guess(job, fold), {}
         job.checkpoints.write(name, fold.index, to_checkpoint(trained, job.scaling(fold)))
@@ -32,7 +36,22 @@ def run_together(work: Sequence[tuple[Stage, Job]]) -> None:
         job.checkpoints.close_stage(name)
 
 
-def _fit(work: Sequence[tuple[Stage, Job]]) -> Iterator[tuple[Job, Fold, Trained]]:
+def _within_memory(fits: Fits, stage: str, job: Job) -> Fits:
+    """Fewer folds at once have been tried, where that can help."""
+    try:
+        yield from fits
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        megabytes = -(-job.windows.X.nbytes // 10**6)
+        raise PainjaxError(
+            f"Stage {stage} runs out of memory on {len(job.windows)} windows, which take {megabytes} MB after "
+            "preprocessing. Finished folds are kept. Free some memory, or train into another --out with fewer "
+            "--channels, a smaller --set resample.length or features, or --preset quick."
+        ) from error
+
+
+def _fit(work: Sequence[tuple[Stage, Job]]) -> Fits:
     process, processes = hosts.place()
     units: list[Unit] = []
     first = 0

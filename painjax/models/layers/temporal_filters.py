@@ -16,6 +16,8 @@ from scipy.fft import next_fast_len
 from painjax.models.layers.unfused import padded, stored
 
 PerFilter = Float[Array, " filter"]
+# For products that are then subtracted from each other, which magnifies a GPU's rounding to TF32.
+exact_matmul = partial(jnp.matmul, precision="highest")
 
 
 def cap_norm(weights: Array, most: float) -> Array:
@@ -81,7 +83,7 @@ def lag_moments(
     in_head, in_tail = (before, size - 1 - before - head.shape[1]), (size - 1 - after - tail.shape[1], after)
 
     def products(first: Array, second: Array, *zeros: tuple[int, int]) -> Array:
-        return jnp.pad(jnp.tensordot(first, second, (0, 0)), zeros)
+        return jnp.pad(jnp.tensordot(first, second, (0, 0), precision="highest"), zeros)
 
     of_head, of_tail = products(head, head, in_head, in_head), products(tail, tail, in_tail, in_tail)
     change = jnp.pad(tail.sum(axis=0), in_tail) - jnp.pad(head.sum(axis=0), in_head)
@@ -127,7 +129,8 @@ class TemporalFilters(nn.Module):
         mean, var = self.mean.value, self.var.value
         if batch is not None:
             centre, covariance = lag_moments(batch.reshape(-1, batch.shape[2]), self.size, self.same)
-            mean, var = centre @ self.taps, jnp.maximum((self.taps * (covariance @ self.taps)).sum(axis=0), 0)
+            mean = exact_matmul(centre, self.taps)
+            var = jnp.maximum((self.taps * exact_matmul(covariance, self.taps)).sum(axis=0), 0)
             for running, value in ((self.mean, mean), (self.var, var)):
                 running.value = self.momentum * running.value + (1 - self.momentum) * value
         gain = self.scale * jax.lax.rsqrt(var + self.epsilon)

@@ -99,11 +99,12 @@ def _connect(run: Run, mode: Mode, group: str | None) -> Any:
     import wandb
 
     kept = run.path / "wandb" / "run-id"
-    if not kept.is_file():
+    if mode == "online" and not kept.is_file():
         write_text(kept, secrets.token_hex(6))
+    kept.parent.mkdir(exist_ok=True)
     return wandb.init(
-        # One W&B run over all sittings. A sweep agent names its own.
-        id=os.environ.get("WANDB_RUN_ID") or kept.read_text(),
+        # Online, one W&B run spans all attempts; offline ones with one id would erase each other on `wandb sync`.
+        id=os.environ.get("WANDB_RUN_ID") or (kept.read_text() if mode == "online" else secrets.token_hex(6)),
         resume="allow" if mode == "online" else None,
         project=os.environ.get("WANDB_PROJECT", "painjax"),
         name=run.path.resolve().name,

@@ -40,6 +40,19 @@ def claim_devices(wanted: int | None) -> list[jax.Device]:
     return available[:wanted]
 
 
+def has_cpu_too() -> bool:
+    """Whether JAX has the CPU back end. If JAX has not started, JAX_PLATFORMS=cuda is made to include it."""
+    named = jax.config.jax_platforms  # type: ignore[attr-defined]
+    if named and "cpu" not in named.split(","):
+        jax.config.update("jax_platforms", f"{named},cpu")
+    try:
+        return bool(jax.local_devices(backend="cpu"))
+    except RuntimeError:
+        return False
+    finally:
+        jax.config.update("jax_platforms", named)
+
+
 def keep_freed_memory() -> None:
     """XLA asks for its scratch memory at every step, and glibc maps a large block afresh each time.
 

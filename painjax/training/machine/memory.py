@@ -1,17 +1,28 @@
 """How much memory this process may still take, within its container's and its Slurm job's limits."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
+from painjax.errors import PainjaxError
+
 # For cgroups 2 and 1: the limit's file, the use's file, and the key of the file cache that can be given back.
 _CGROUP_FILES = (
     ("memory.max", "memory.current", "inactive_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 )
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """JAX raises its own error on a compiled function's first call, and a ValueError on later ones."""
+    of_xla = isinstance(error, RuntimeError | ValueError) and re.search(
+        "RESOURCE_EXHAUSTED|[Oo]ut of memory", str(error)
+    )
+    return isinstance(error, MemoryError) or (bool(of_xla) and not isinstance(error, PainjaxError))
 
 
 def host_bytes(root: Path = Path("/")) -> int:

@@ -1,6 +1,5 @@
 """A stage that trains a Flax network on every fold."""
 
-import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
@@ -12,6 +11,7 @@ from painjax.console import warn
 from painjax.data.splits import Fold, carve_validation
 from painjax.errors import PainjaxError
 from painjax.training.machine import termination
+from painjax.training.machine.memory import is_out_of_memory
 from painjax.training.networks.engine import Engine, State
 from painjax.training.networks.fold_inputs import FoldInputs, Unit, gather
 from painjax.training.networks.inference import Inference
@@ -87,14 +87,14 @@ class NetworkStage(Stage):
             with termination.deferred():
                 try:
                     states = engine.train(waiting[:width])
-                except (jax.errors.JaxRuntimeError, MemoryError) as error:
+                except Exception as error:
                     engine, at_once = None, self._fewer(min(width, left), error)
                     continue
                 yield from [self._finish(*pair) for pair in zip(waiting, states, strict=False)]
             waiting, left = waiting[width:], left - len(states)
 
     def _fewer(self, width: int, error: Exception) -> int:
-        if not isinstance(error, MemoryError) and not re.search("RESOURCE_EXHAUSTED|[Oo]ut of memory", str(error)):
+        if not is_out_of_memory(error):
             raise error
         if width == 1:
             raise PainjaxError(

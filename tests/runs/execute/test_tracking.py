@@ -73,7 +73,7 @@ def test_an_offline_run_holds_config_curves_scores_and_subjects(tmp_path):
     )
 
 
-def test_a_resumed_run_is_the_same_run_and_is_not_marked_failed(tmp_path, monkeypatch):
+def test_offline_attempts_have_their_own_ids_and_none_is_marked_failed(tmp_path, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
@@ -83,7 +83,7 @@ def test_a_resumed_run_is_the_same_run_and_is_not_marked_failed(tmp_path, monkey
     time.sleep(1)  # W&B names an attempt's folder by the second.
     tiny_run(tmp_path, wandb="offline")
     first, second = (list(records(log)) for log in sorted(tmp_path.glob("wandb/offline-run-*/*.wandb")))
-    assert len({record.run.run_id for record in first + second if record.HasField("run")}) == 1
+    assert len({record.run.run_id for record in first + second if record.HasField("run")}) == 2
     assert any(record.HasField("preempting") for record in first)
     assert [record.exit.exit_code for record in second if record.HasField("exit")] == [0]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 import painjax
 from painjax.readers.windows_file import write_windows_file
+from painjax.training.machine.jax_settings import own_jax_settings
 from tests.support import TINY, planted, probabilities, python, tiny_run
 
 HOST = f"""
@@ -70,3 +71,11 @@ def test_64_bit_mode_changes_no_result(tmp_path):
 def test_a_damaged_compiled_program_is_replaced(tmp_path):
     printed = python("-c", COMPILE, env=os.environ | {"PAINJAX_CACHE": str(tmp_path)})
     assert printed.split() == ["True", "False"] * 2
+
+
+def test_a_cache_that_cannot_be_made_is_done_without(tmp_path, monkeypatch, capsys):
+    (tmp_path / "home").write_text("")
+    monkeypatch.setenv("PAINJAX_CACHE", str(tmp_path / "home/cache"))
+    with own_jax_settings():
+        assert jax.config.jax_compilation_cache_dir is None
+    assert tiny_run(tmp_path / "run").finished and capsys.readouterr().err.count("Cannot keep compiled") == 1

@@ -37,13 +37,14 @@ def test_the_estimate_is_near_xlas_figure_for_several_folds():
     assert 0.5 < row["ratio"] < 2
 
 
-def test_running_out_of_memory_halves_the_group(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError])
+def test_running_out_of_memory_halves_the_group(kind, tmp_path, monkeypatch, capsys):
     expected, widths, train = probabilities(tiny_run(tmp_path / "plain")), [], engine.Engine.train
 
     def train_up_to(most, self, folds):
         widths.append(len(folds))
         if len(folds) > most:
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating 9 bytes.")
+            raise kind("RESOURCE_EXHAUSTED: Out of memory allocating 9 bytes.")
         return train(self, folds)
 
     monkeypatch.setattr(engine.Engine, "train", lambda *given: train_up_to(1, *given))
@@ -51,6 +52,9 @@ def test_running_out_of_memory_halves_the_group(tmp_path, monkeypatch, capsys):
     assert widths == [4, 2, 1, 1, 1, 1] and "goes on with 1" in capsys.readouterr().err
     monkeypatch.setattr(engine.Engine, "train", lambda *given: train_up_to(0, *given))
     with pytest.raises(PainjaxError, match="out of memory with a single fold"):
+        tiny_run(tmp_path / "none")
+    monkeypatch.setattr(engine.FoldMapper, "share", lambda self, windows: train_up_to(0, self, windows))
+    with pytest.raises(PainjaxError, match="out of memory on 96 windows"):
         tiny_run(tmp_path / "none")
 
 
