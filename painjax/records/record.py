@@ -136,6 +136,7 @@ class Record(Decisions):
     findings: tuple[Finding, ...] = ()
     levels: dict[str, float] = field(default_factory=dict)  # For regression, the number that each class stands for.
     ranges: dict[str, Range] = field(default_factory=dict)  # Of the preprocessed windows, by channel.
+    causal: bool = False  # Whether `predict` goes along a recording as a stream does, where the model can stream.
 
     @property
     def last_stage(self) -> str:

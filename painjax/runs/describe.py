@@ -29,6 +29,7 @@ def describe(plan: Plan, job: Job, stages: Sequence[Stage]) -> Record:
         levels=named_levels(plan),
         ranges=ranges_of(job.windows),
         versions=versions(),
+        causal=True,
     )
 
 

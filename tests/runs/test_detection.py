@@ -197,13 +197,14 @@ class Own:
 
 def test_markers_in_files_of_one_name_give_the_same_windows_as_a_table(study, tmp_path):
     for subject, events in pd.read_csv(study / "events.csv").groupby("subject"):
-        samples = pd.read_csv(study / f"{subject}.csv").assign(marker="")
+        samples = pd.read_csv(study / f"{subject}.csv").assign(marker="").rename(columns={"pupil": "pupil (mm)"})
         samples.loc[np.ceil(events["onset"] * FS).astype(int), "marker"] = "heat"
         (folder := tmp_path / f"sub-{subject}").mkdir()
         samples.to_csv(folder / "session.csv", index=False)
     detection = Detection(label="heat", length=4, step=0.5, hit=(1, 4))
     marked, listed = (slide_study(path, detection, None, False, ()) for path in (tmp_path, study))
     np.testing.assert_array_equal(marked.X, listed.X)
+    assert marked.unit_of(marked.channels[1]) == "mm"
     assert len(marked.subjects) == marked.events["recording"].nunique() == 4
     np.testing.assert_allclose(marked.events["onset"], listed.events["onset"], atol=1 / FS)
 

@@ -161,6 +161,7 @@ class _Slider(Cutter):
         windows = Sliding(
             X, y, np.repeat(subjects, counts), self._fs, names, self._detection.classes, meta=meta, name=study.name
         )
+        windows.units = {name: unit for name, unit in zip(names, self._channels.units, strict=True) if unit}
         windows.events = pd.concat(self._tables, ignore_index=True)
         return windows.pick([names[at] for at in self.columns])
 
