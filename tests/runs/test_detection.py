@@ -13,6 +13,7 @@ from sklearn.linear_model import LogisticRegression
 import painjax
 from painjax import blocks
 from painjax.data.detection import Detection
+from painjax.data.units import MICROSIEMENS
 from painjax.readers.study.sliding import slide_study
 from painjax.training.alarms.stage import AlarmStage
 from tests.runs.detection_study import FS, OPTIONS, write_study
@@ -197,14 +198,14 @@ class Own:
 
 def test_markers_in_files_of_one_name_give_the_same_windows_as_a_table(study, tmp_path):
     for subject, events in pd.read_csv(study / "events.csv").groupby("subject"):
-        samples = pd.read_csv(study / f"{subject}.csv").assign(marker="").rename(columns={"pupil": "pupil (mm)"})
+        samples = pd.read_csv(study / f"{subject}.csv").assign(marker="").rename(columns={"eda": "eda (uS)"})
         samples.loc[np.ceil(events["onset"] * FS).astype(int), "marker"] = "heat"
         (folder := tmp_path / f"sub-{subject}").mkdir()
         samples.to_csv(folder / "session.csv", index=False)
     detection = Detection(label="heat", length=4, step=0.5, hit=(1, 4))
     marked, listed = (slide_study(path, detection, None, False, ()) for path in (tmp_path, study))
     np.testing.assert_array_equal(marked.X, listed.X)
-    assert marked.unit_of(marked.channels[1]) == "mm"
+    assert marked.units[marked.channels[0]] == MICROSIEMENS
     assert len(marked.subjects) == marked.events["recording"].nunique() == 4
     np.testing.assert_allclose(marked.events["onset"], listed.events["onset"], atol=1 / FS)
 

@@ -19,7 +19,7 @@ from painjax.methods import forest
 from painjax.records.fold_rows import read_folds, write_folds
 from painjax.records.folder import Run
 from painjax.runs import find, plan
-from painjax.runs.arguments import DEFAULTS, Arguments
+from painjax.runs.arguments import DEFAULTS, SLIDING, Arguments
 from painjax.runs.execute.runner import execute
 from painjax.signal.steps import Arcsinh
 from tests.support import planted
@@ -97,7 +97,7 @@ def test_a_first_release_run_keeps_a_channel_that_is_now_left_out(method, extra,
 
 def test_sweeps_and_tuning_have_the_defaults_of_run():
     parameters = inspect.signature(painjax.run).parameters
-    assert list(parameters) == list(DEFAULTS)
+    assert [name for name in parameters if name not in SLIDING] == list(DEFAULTS)
     assert all(parameters[name].default == DEFAULTS[name] for name in list(DEFAULTS)[1:])
 
 

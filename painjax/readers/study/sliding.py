@@ -66,6 +66,9 @@ class _Slider(Cutter):
         if recording.epochs:
             raise PainjaxError(f"{recording.name} is cut into epochs, and --detect needs whole recordings. Give those.")
         events, from_table = self._events_of(entry, recording)
+        listed = events if from_table else [*(entry.events or ()), *events]
+        keys = design.keys_for(listed, self._options.markers)
+        self._others.update(design.label_of(event) for event, key in zip(listed, keys, strict=True) if key is None)
         if (signals := self._signals_of(entry, recording, from_table)) is None:
             return None
         self._fs, subject = self._fs or rate_of(signals), _owner(entry, recording)
@@ -101,8 +104,6 @@ class _Slider(Cutter):
         self._damaged += [recording] * any(len(block.left_out) for block in blocks)
 
     def _to_find(self, events: list[Event], name: str, begin: float, end: float) -> pd.DataFrame:
-        keys = design.keys_for(events, self._options.markers)
-        self._others.update(design.label_of(event) for event, key in zip(events, keys, strict=True) if key is None)
         chosen = [event for event in design.classified(events, self._options.markers) if event]
         inside = sorted(
             (event.onset, event.duration)
