@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from painjax.console import say
-from painjax.data.recording import Recording
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError
 from painjax.inference.along import read_input, signals_for
@@ -24,6 +23,7 @@ from painjax.inference.live.screen import Screen
 from painjax.inference.model import load
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
+from painjax.readers.recordings import read_recording
 from painjax.settings import names_in
 
 
@@ -84,9 +84,9 @@ def monitor(
         if value is not None and not 0 < value < np.inf:
             raise PainjaxError(f"{flag} is {value:g}. Give a positive number.")
     trained = load(run, fold, model=model)
-    recording = None if replay is None else read_input(replay, fs, rename)
-    if not isinstance(recording, Recording | None):
-        raise PainjaxError(f"{recording.name} holds windows that are already cut. Give --replay one whole recording.")
+    recording = None if replay is None else read_recording(replay, fs, rename=rename)
+    if recording and recording.epochs:
+        raise PainjaxError(f"{recording.name} is cut into epochs. Give --replay one whole recording.")
     others_of_person = None if calibration is None else read_input(calibration, fs, rename)
     follower = trained._follower(recording.name if recording else str(lsl), step, others_of_person, missing)
     source = f"{follower.name}, {'replayed' if recording else 'live'}"

@@ -77,7 +77,7 @@ def calibration_windows(model: "Model", given: Windows | Recording, step: float 
 def predict_along(
     model: "Model", recording: Recording, step: float | None, calibration: Windows | None, missing: str
 ) -> pd.DataFrame:
-    if model._why_no_stream(calibration is not None):
+    if model._why_no_stream(calibration is not None) or not (model.record.causal or model.detects):
         return _by_the_whole_session(model, recording, step, calibration, missing)
     signals, recorded = signals_for(model, recording), model.record.recorded
     # A detector is made for recordings as they come, so a gap in one is no reason to refuse it.
@@ -113,7 +113,7 @@ def _by_the_whole_session(
             windows = _windows(model, recording, sliding, rows)
             table = model.predict(windows, calibration=calibration, missing=missing)
             tables.append(table.assign(window=rows[table["window"]]))
-    if len(parts) > 1:
+    if len(parts) > 1 and model._why_no_stream(calibration is not None):
         say(f"{recording.name} is long, so its windows were scaled in {len(parts)} random parts of {len(parts[0])}.")
     if calibration is None and model.adapts_to_subject:
         warn(

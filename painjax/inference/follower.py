@@ -122,7 +122,7 @@ class Follower:
                 self._check()
 
     def _check(self) -> None:
-        record, subject = self.model.record, Path(self.name).stem
+        record, subject = self.model.record, Path(self.name).stem.removeprefix("The ")
         raw, ready = (
             Windows(np.stack(X), None, [subject] * len(X), shape.fs, shape.channels, name=self.name)
             for X, shape in ((self._raw, record.recorded), (self._ready, record.preprocessed))

@@ -78,6 +78,7 @@ def anonymous(record: Record, tested: pd.DataFrame) -> Record:
         versions=record.versions,
         levels=record.levels,
         ranges=record.ranges,
+        causal=record.causal,
     )
 
 

@@ -1,5 +1,6 @@
 """Predicting from samples as they arrive."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from painjax.data.units import converted, unit_in
 from painjax.errors import PainjaxError, listing
 from painjax.inference.follower import Follower
 from painjax.readers.channels import matched_to_model
+from painjax.signal.sampling import is_at
 from painjax.signal.sliding import Source
 
 if TYPE_CHECKING:
@@ -26,14 +28,24 @@ class Columns:
     def __init__(
         self, name: str, fs: float, channels: Sequence[str], model: "Model", units: Sequence[str] = ()
     ) -> None:
-        if not 0 < fs < np.inf:
-            raise PainjaxError(f"fs is {fs:g}. Give the samples a second, a positive number.")
+        if not isinstance(fs, int | float | np.number) or not 0 < fs < np.inf:
+            raise PainjaxError(f"fs is {fs!r}. Give the samples a second, a positive number.")
         if len({own.casefold() for own in channels}) < len(channels):
             raise PainjaxError(f"{name} has two channels of one name among {listing(channels)}. Give each its own.")
         stated = (unit or unit_in(own) or "" for own, unit in zip(channels, units or [""] * len(channels), strict=True))
         signals = named_signals(zip(channels, (Signal(np.full(1, np.nan), fs, unit) for unit in stated), strict=True))
         notes: list[str] = []
-        matched = matched_to_model(Recording(signals, name=name), model.record.recorded.channels, notes, model._units)
+        recorded = model.record.recorded
+        try:
+            matched = matched_to_model(Recording(signals, name=name), recorded.channels, notes, model._units)
+        except PainjaxError as error:  # Its remedy, --rename, is for files.
+            cause = re.split(r" Give one that| Say which", str(error))[0]
+            raise PainjaxError(f"{cause} Name the channels as the model does, with channels= or --channels.") from None
+        if not (model.record.causal or model.detects) and not is_at(fs, recorded.fs, recorded.length):
+            notes.append(
+                f"{name} is resampled to {recorded.fs:g} Hz without looking ahead, which predict does not yet do for a "
+                "run as old as this. Their outputs differ a little. Train it again to make them agree."
+            )
         for note in notes:
             warn(note)
         self.sources = [Source(fs, one.signal.sensor) for one in matched]

@@ -1,6 +1,8 @@
 """A stream gives `predict`'s rows, however its samples are chunked, and no row from bad samples."""
 
 import tracemalloc
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,9 @@ from hypothesis import strategies as st
 
 import painjax
 from painjax import PainjaxError, blocks
+from painjax.inference.along import predict_along
 from painjax.inference.whole_session import needs_whole_session
+from painjax.signal.sampling import sample_at
 from painjax.signal.steps import UprightPulse
 from tests.runs.detection_study import FS
 from tests.support import planted
@@ -118,13 +122,23 @@ def test_a_detector_refuses_other_channels_steps_and_cut_windows(detector, sessi
         model.predict(session.assign(eda=1.0))
 
 
-@pytest.mark.parametrize("calibration", ["none", "baseline:3", "all"])
-def test_an_ordinary_model_streams_if_it_needs_no_whole_session(calibration, tmp_path):
-    windows = planted((16,) * 4, length=16, fs=4, channels=["eda"])
+WINDOWS = planted((16,) * 4, length=16, fs=4, channels=["eda"])
+
+
+@pytest.fixture(scope="module")
+def ordinary(tmp_path_factory):
+    """For each calibration, a run that was cut at onsets."""
     members = {"measures": None, "rocket": None, "units": 20}
     options = {"preset": "quick", "split": "kfold:2", "settings": members, "progress": False}
-    model = painjax.load(run := painjax.run("auto", windows, calibration=calibration, out=tmp_path, **options))
-    earlier, x = windows.take(windows.subject == "s1"), np.random.default_rng(0).normal(size=80)
+    return cache(
+        lambda kind: painjax.run("auto", WINDOWS, calibration=kind, out=tmp_path_factory.mktemp("run"), **options)
+    )
+
+
+@pytest.mark.parametrize("calibration", ["none", "baseline:3", "all"])
+def test_an_ordinary_model_streams_if_it_needs_no_whole_session(ordinary, calibration):
+    model = painjax.load(run := ordinary(calibration))
+    earlier, x = WINDOWS.take(WINDOWS.subject == "s1"), np.random.default_rng(0).normal(size=80)
     if calibration == "none":
         earlier = None
     else:
@@ -134,6 +148,20 @@ def test_an_ordinary_model_streams_if_it_needs_no_whole_session(calibration, tmp
     assert_same(got, painjax.predict(run, pd.DataFrame({"eda": x}), fs=4, calibration=earlier))
     cut = painjax.Windows(np.lib.stride_tricks.sliding_window_view(x, 16)[::4], None, ["s1"] * 17, 4, ["eda"])
     np.testing.assert_allclose(got["p_c1"], model.predict(cut, calibration=earlier)["p_c1"], atol=1e-5)
+
+
+def test_a_run_from_before_streams_predicts_at_another_rate_as_it_did(ordinary, capsys):
+    new = painjax.load(ordinary("none"))
+    old = replace(new, config={key: value for key, value in new.config.items() if key != "causal"})
+    x = np.random.default_rng(0).normal(size=240)
+    whole = sample_at(x, 0, 3, 80, "level")
+    cut = painjax.Windows(np.lib.stride_tricks.sliding_window_view(whole, 16)[::4], None, ["s1"] * 17, 4, ["eda"])
+    recording = painjax.read_recording(pd.DataFrame({"eda": x}), fs=12)
+    before, now = (predict_along(model, recording, None, None, "refuse") for model in (old, new))
+    np.testing.assert_allclose(before["p_c1"], new.predict(cut)["p_c1"], atol=1e-5)
+    assert not np.allclose(before["p_c1"], now["p_c1"], atol=1e-5)
+    assert_same(old.stream(fs=12).push(x), now)
+    assert "Train it again" in " ".join(capsys.readouterr().err.split())
 
 
 def test_what_may_look_at_other_windows_does_not_stream():
