@@ -52,11 +52,9 @@ def _sums(units: Units, X: Signals) -> Float[np.ndarray, "window unit"]:
     (_, length, channels), count = X.shape, len(units.gains)
     shapes = np.vstack([units.middles, units.widths, units.gains, units.cycles, units.phases], dtype=float)
     waves = _waves(shapes.tobytes(), count, length)
-    if len(X) == 1:  # Most of the weights below are zeros, which one window is quicker without.
-        sums = sum(
-            np.einsum("tu,tu->u", X[0].astype(float)[:, own], wave)
-            for own, wave in zip(units.channels, waves, strict=True)
-        )
+    if len(X) == 1:  # Laying out the weights below takes far longer than one window's sums.
+        of_each_channel = X[0].T.astype(float) @ waves
+        sums = np.take_along_axis(of_each_channel, units.channels[:, None], axis=1).sum(axis=(0, 1))
         return np.asarray(sums + units.biases, np.float32)[None]
     weights = np.zeros((length, channels, count))
     for channel, wave in zip(units.channels, waves, strict=True):

@@ -1,6 +1,7 @@
 """Filtering, detrending and resampling along the time axis of (window, time, channel)."""
 
 from functools import lru_cache
+from math import gcd
 from typing import Literal
 
 import numpy as np
@@ -68,7 +69,14 @@ def resample(X: Signals, length: int, method: Resampling = "polyphase") -> Signa
         return np.diff(_at(area, np.linspace(0, old, length + 1)), axis=1) * (length / old)
     # The filter's ripple scales with the level, which in EDA dwarfs the response, so the level goes round it.
     level = X.mean(axis=1, keepdims=True)
-    return level + scipy.signal.resample_poly(X - level, length, old, axis=1, padtype="edge")
+    taps = _against_aliasing(max(length, old) // gcd(length, old)).astype(level.dtype)
+    return level + scipy.signal.resample_poly(X - level, length, old, axis=1, window=taps, padtype="edge")
+
+
+@lru_cache(maxsize=16)
+def _against_aliasing(factor: int) -> Float[np.ndarray, " tap"]:
+    """The filter that `resample_poly` would design anew for each live window."""
+    return scipy.signal.firwin(20 * factor + 1, 1 / factor, window=("kaiser", 5.0))
 
 
 def _at(X: Signals, positions: Float[np.ndarray, " new"]) -> Signals:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from painjax.training.classical.ridge import Features
 
@@ -19,16 +19,27 @@ def quantiles_of(features: Features) -> Quantiles:
 
 def ranked(quantiles: Quantiles, features: Features) -> Features:
     """From 0 to 1. Equal values take their middle rank, and a missing one is 0.5."""
+    values, middles, counts = _middle_ranks(quantiles.astype(np.float32).tobytes())
     ranks = np.empty(features.shape, np.float32)
-    for at, (values, middles) in enumerate(_middle_ranks(quantiles.astype(np.float32).tobytes())):
-        ranks[:, at] = np.interp(features[:, at], values, middles)
+    if len(features) == 1:  # A live window: the same interpolation, for all its features in one go.
+        x, every = np.clip(features[0], values[:, 0], values[:, -1]), np.arange(len(values))
+        low = np.clip((values <= x[:, None]).sum(axis=1) - 1, 0, counts - 1)
+        high = np.minimum(low + 1, counts - 1)
+        width = np.where(high > low, values[every, high] - values[every, low], 1)
+        ranks[0] = (middles[every, high] - middles[every, low]) / width * (x - values[every, low]) + middles[every, low]
+    else:
+        for at, count in enumerate(counts):
+            ranks[:, at] = np.interp(features[:, at], values[at, :count], middles[at, :count])
     return np.nan_to_num(ranks, nan=0.5)
 
 
 @lru_cache(maxsize=32)
-def _middle_ranks(quantiles: bytes) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Kept, since for one live window they take far longer than its ranks."""
-    distinct = (
-        np.unique(own, return_inverse=True) for own in np.frombuffer(quantiles, np.float32).reshape(-1, len(_LEVELS))
-    )
-    return [(values.astype(float), np.bincount(level, _LEVELS) / np.bincount(level)) for values, level in distinct]
+def _middle_ranks(quantiles: bytes) -> tuple[Quantiles, Quantiles, Int[np.ndarray, " feature"]]:
+    """Each feature's distinct values with their ranks, and their number. The last of each fills its row."""
+    rows = np.frombuffer(quantiles, np.float32).reshape(-1, len(_LEVELS))
+    values, middles, counts = np.empty(rows.shape), np.empty(rows.shape), np.empty(len(rows), int)
+    for at, own in enumerate(rows):
+        distinct, level = np.unique(own, return_inverse=True)
+        counts[at], filled = len(distinct), np.minimum(np.arange(len(own)), len(distinct) - 1)
+        values[at], middles[at] = distinct[filled], (np.bincount(level, _LEVELS) / np.bincount(level))[filled]
+    return values, middles, counts
