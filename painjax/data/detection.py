@@ -75,22 +75,27 @@ class Detection:
             begun, ended = (np.bincount(edge, minlength=len(stop) + 1) for edge in bounds)
             return np.cumsum(begun - ended)[:-1] > 0
 
-        lasting, end = duration > self.length, onset + np.maximum(last, duration)
+        lasting = duration > self.length
+        end = onset + np.maximum(last, duration * lasting)
         return Spans(
             onset=onset,
             hit=rows(onset + first, onset + last),
+            in_span=within(rows(onset + first, onset + last)),
             expected=within(rows(onset + first, end)),
             clear=within(rows(onset + first + self.early, end)),
             lasting=within(rows(onset, onset + duration)[:, lasting]),
+            longest=float(np.max(duration * lasting, initial=0)),
         )
 
 
 class Spans(NamedTuple):
     onset: Times
     hit: Int[np.ndarray, "2 event"]  # The first window whose alarm hits each event, and the one after the last.
-    expected: Bool[np.ndarray, " window"]  # Where an alarm is not false: in a hit span, or while its event goes on.
+    in_span: Bool[np.ndarray, " window"]  # Where an alarm is not false.
+    expected: Bool[np.ndarray, " window"]  # Where the output should be high: there, and until a lasting event ends.
     clear: Bool[np.ndarray, " window"]  # Those, without the start of each span.
     lasting: Bool[np.ndarray, " window"]  # During an event that is longer than a window.
+    longest: float  # The seconds of the longest such event.
 
 
 @dataclass

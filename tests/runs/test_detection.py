@@ -128,6 +128,12 @@ def test_a_lasting_state_is_scored_by_its_time_too(tmp_path):
     run = detect(blocks, tmp_path / "run", hit=None, calibration="baseline:10", split="loso")
     assert run.metrics["time_detected"]["mean"] > 0.8 > 0.5 > run.results["guessing"]["time_detected"]
     assert run.metrics["hit_rate"]["mean"] == 1 and "no better than guessing" not in kinds(run)
+    early, events = detect(blocks, tmp_path / "early", hit="0:6", calibration="baseline:10"), blocks / "events.csv"
+    alarms = early.predictions.query("alarm == 1").reset_index().merge(pd.read_csv(events), on="subject")
+    in_span = (alarms["stop"] - alarms["onset"]).between(0, 6).groupby(alarms["index"]).any()
+    minutes = len(early.predictions) / 120  # The recordings are equally long.
+    assert early.metrics["false_alarms_per_minute"]["mean"] == pytest.approx((~in_span).sum() / minutes)
+    assert early.metrics["hit_rate"]["mean"] > 2 * early.results["guessing"]["hit_rate"] > 0
 
 
 def test_a_stopped_run_resumes_to_the_same_result_and_can_be_fitted_on_all(runs, study, tmp_path, monkeypatch):

@@ -164,6 +164,6 @@ def _example(tested: Sequence[_Tested], hit_rates: pd.Series, job: Job) -> dict[
         "events": events[["onset", "duration"]].to_numpy().tolist(),
         "stop": stop.round(3).tolist(),
         "output": levels[rows].round(3).tolist(),
-        "expected": track.spans.expected[rows].astype(int).tolist(),
+        "expected": track.spans.in_span[rows].astype(int).tolist(),
         "alarms": np.flatnonzero(begins).tolist(),
     }

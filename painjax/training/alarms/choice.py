@@ -1,6 +1,7 @@
 """Choosing the threshold, the smoothing and the pause that hit the most events within a budget of false alarms."""
 
 from collections.abc import Sequence
+from math import ceil
 
 import numpy as np
 
@@ -37,16 +38,20 @@ def candidates(detection: Detection) -> tuple[list[int], list[int]]:
 def choose_rules(tracks: Sequence[Track], detection: Detection) -> Arrays:
     """For each of `BUDGETS` and each pair of smoothing and pause, the best `threshold` and its `merit`."""
     smoothings, pauses = candidates(detection)
+    if detection.hit:  # A second alarm in an event that outlasts its span is false, so a pause may cover the event.
+        pauses.append(max(pauses[-1], ceil(max(one.spans.longest for one in tracks) / detection.step)))
     pairs, chosen = [], []
     for smoothing in smoothings:
         levels = [np.concatenate([smoothed(one.outputs[rows], smoothing) for rows in one.stretches]) for one in tracks]
         thresholds = _thresholds(np.concatenate(levels), np.concatenate([one.spans.expected for one in tracks]))
-        for pause in pauses:
+        found = {}
+        for pause in set(pauses):
             tallies = [_tally(track, own, thresholds, pause) for track, own in zip(tracks, levels, strict=True)]
             merit, false_alarms = _merit_and_cost(list(by_subject(tracks, tallies).values()), detection.step)
             best = [_best(merit, false_alarms <= share * detection.false_alarms) for share in BUDGETS]
-            pairs.append((smoothing, pause))
-            chosen.append((thresholds[best], merit[best]))
+            found[pause] = thresholds[best], merit[best]
+        pairs += [(smoothing, pause) for pause in pauses]
+        chosen += [found[pause] for pause in pauses]
     names, columns = (
         ("threshold", "merit", "smoothing", "pause"),
         (*np.transpose(chosen, (1, 2, 0)), *np.transpose(pairs)),

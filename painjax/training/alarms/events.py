@@ -59,7 +59,7 @@ def tally(spans: Spans, begins: Marks, over: Marks) -> Tally:
     return Tally(
         hits=(before[:, end] > before[:, first]).sum(axis=1),
         events=len(first),
-        false_alarms=begins[:, quiet].sum(axis=1),
+        false_alarms=begins[:, ~spans.in_span].sum(axis=1),
         windows=len(quiet),
         detected=over[:, spans.lasting].sum(axis=1),
         lasting=int(spans.lasting.sum()),
@@ -78,7 +78,7 @@ def tally_when_moved(spans: Spans, begins: Bool[np.ndarray, " window"], over: Bo
     hits = (np.r_[0, np.cumsum(gaps)][shorter] + widths * (len(gaps) - shorter)).sum() / length
     return counts._replace(
         hits=np.array([hits]),
-        false_alarms=np.array([len(places) * counts.quiet / length]),
+        false_alarms=np.array([len(places) * np.mean(~spans.in_span)]),
         detected=np.array([over.mean() * counts.lasting]),
         raised=np.array([over.mean() * counts.quiet]),
     )

@@ -43,10 +43,10 @@ def test_both_ends_of_a_span_hit_and_a_second_alarm_in_it_is_not_false():
     np.testing.assert_array_equal(delays(one, begins), [1, 4, np.nan, np.nan])
 
 
-def test_an_alarm_late_in_a_lasting_event_neither_hits_nor_is_false():
+def test_an_alarm_late_in_a_lasting_event_is_false_past_the_span_that_was_asked_for():
     one = track(np.zeros(60), [10.0], duration=20.0)
     counts = tally(one.spans, (one.stop == 25)[None], (one.stop >= 25)[None])
-    assert (counts.hits[0], counts.false_alarms[0], counts.detected[0], counts.lasting) == (0, 0, 6, 21)
+    assert (counts.hits[0], counts.false_alarms[0], counts.detected[0], counts.lasting) == (0, 1, 6, 21)
 
 
 @given(SEEDS, st.sampled_from([0.0, 0.03, 0.3]), st.sampled_from([0.0, 9.0]))

@@ -28,7 +28,7 @@ def task(detection: Detection, facts: Facts) -> Iterator[str]:
     )
 
 
-def training(detection: Detection) -> Iterator[str]:
+def training(detection: Detection, facts: Facts) -> Iterator[str]:
     yield (
         f"Of each training subject's windows an evenly spaced sample trained, of at most {percent(1 - EARLY)} and up "
         f"to {MOST_TRAINING_WINDOWS:,} over all subjects, with the classes as equal as their numbers allowed."
@@ -42,6 +42,8 @@ def training(detection: Detection) -> Iterator[str]:
         f"({series((pause * detection.step for pause in pauses), 'or')} s) were chosen in each fold on its training "
         "subjects, from the outputs of further models that were trained on neither those subjects nor the tested ones."
     )
+    if detection.hit and TIME_DETECTED in facts.results["metrics"]:
+        yield "A pause as long as the longest training event was tried too."
     yield (
         "The choice maximised the hit rate (for lasting events, plus the share of their time over the threshold, less "
         "that share of the other time), such that the mean false alarms a minute, plus their standard error over "
@@ -51,8 +53,8 @@ def training(detection: Detection) -> Iterator[str]:
 
 def scores(facts: Facts) -> Iterator[str]:
     yield (
-        "An event was hit if an alarm began in its hit span. An alarm was false if its window was not labelled as an "
-        "event, and false alarms were counted over the time that had outputs. A subject's delay was the median time "
+        "An event was hit if an alarm began in its hit span. An alarm was false if it began outside every such "
+        "span, and false alarms were counted over the time that had outputs. A subject's delay was the median time "
         "from an onset to the first alarm that hit it. Accuracy and AUC were those of single windows."
     )
     if TIME_DETECTED in facts.results["metrics"]:

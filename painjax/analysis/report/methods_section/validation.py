@@ -15,7 +15,7 @@ def sentences(facts: Facts) -> Iterator[str]:
     if experiment.train_subjects:
         yield f"Each fold trained on only {experiment.train_subjects} of its training subjects, drawn at random."
     if facts.detection:
-        yield from detection.training(facts.detection)
+        yield from detection.training(facts.detection, facts)
     elif sizes := [_size(fold.train) for fold in record.fold_rows if fold.test]:
         yield f"{'A' if len(sizes) > 1 else 'The'} training set had {span(sizes)} windows."
     if facts.rated:
