@@ -24,7 +24,7 @@ def task(detection: Detection, facts: Facts) -> Iterator[str]:
         span = f"from its onset to {detection.length:g} s later, or to its end if that was later"
     yield (
         f"An event's hit span ran {'from ' * bool(detection.hit)}{span}. A window was labelled as an event if it ended "
-        "in such a span, or after it while the event lasted."
+        "in such a span, or after it during an event longer than a window."
     )
 
 
