@@ -54,7 +54,7 @@ def text_rows(table: pd.DataFrame) -> list[list[str]]:
     """The header, then each row. Beside larger ones, a tiny difference or bound is rounded as they are."""
     signed = table.filter(["difference", "ci95_low", "ci95_high"]).select_dtypes("floating")
     if (signed.abs() >= 0.005).any(axis=None):
-        table = table.assign(**(signed.round(3) + 0.0))
+        table = table.assign(**signed.mask(signed.abs() < 1e-3, signed.round(3) + 0.0))
     return [[cell_text(value) for value in row] for row in (table.columns, *table.itertuples(index=False))]
 
 

@@ -45,7 +45,8 @@ def score_predictions(
         for name, summary in ((name, results["metrics"][name]) for name in (lead, *others))
     ]
     simulated = " of simulated data" * windows.simulated
-    say(f"On {known.sum()} labelled windows{simulated} from {len(tested)} subjects: {'; '.join(parts)}.")
+    people = f"{len(tested)} subject{'s' * (len(tested) > 1)}"
+    say(f"On {known.sum()} labelled windows{simulated} from {people}: {'; '.join(parts)}.")
     _say_who_was_seen(record, seen, tested, windows)
     return results["metrics"]
 
