@@ -117,7 +117,7 @@ def test_the_prediction_examples_predict_and_cross_validate(capsys):
 @pytest.mark.slow
 def test_the_live_example_gives_a_row_a_second(capsys):
     rows = np.loadtxt(printed_by_examples("docs/live.md", capsys)[0].splitlines())
-    assert rows[:, 0].tolist() == [5.5, 6.5, 7.5] and ((rows[:, 1] >= 0) & (rows[:, 1] <= 1)).all()
+    assert rows[:, 0].tolist() == [10.0, 11.0, 12.0] and ((rows[:, 1] >= 0) & (rows[:, 1] <= 1)).all()
 
 
 def test_the_recording_example_cuts_at_its_triggers(capsys):

@@ -73,7 +73,7 @@ def monitor(
         >>> log = painjax.monitor(run, replay=table, speed=0, out="log.csv")  # doctest: +ELLIPSIS
         forest...
         >>> len(pd.read_csv(log))
-        15
+        11
     """
     if (replay is None) == (lsl is None):
         raise PainjaxError("Give one source of samples: --replay RECORDING, or --lsl NAME.")

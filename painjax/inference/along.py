@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from painjax.inference.model import Model
 
 # As many of a session's windows are held at once as have so many values, and never fewer than so many.
-_VALUES_AT_ONCE, _WINDOWS_AT_ONCE = 1 << 23, 2048
+_VALUES_AT_ONCE, _WINDOWS_AT_ONCE = 1 << 22, 2048
 
 
 def read_input(data: Data, fs: float | None = None, rename: Pairs | None = None) -> Windows | Recording:

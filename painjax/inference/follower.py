@@ -106,7 +106,9 @@ class Follower:
             place = f"{self.name}: {listing(names[faults.any(axis=0)])} {fault}, first in the window from {first:g} s."
             if faults is slid.missing and self._missing == "refuse":
                 raise PainjaxError(f"{place} Use --missing interpolate or drop, or other --channels.")
-            self._tell([Finding(fault, f"{place} Such windows get no prediction, and the model starts afresh after.")])
+            if new := {f"{name} {fault}" for name in names[faults.any(axis=0)]} - self._said:
+                self._said |= new
+                warn(f"{place} Such windows get no prediction, and the model starts afresh after.")
             if faults[-1].any() and slid.left_out[-1] > slid.start.max(initial=-np.inf):
                 self.fault = f"{listing(names[faults[-1]])} {fault}"
 

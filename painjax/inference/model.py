@@ -152,9 +152,9 @@ class Model:
         Examples:
             >>> run = painjax.run("forest", classes="T0,T4", channels="eda", split="kfold:2", preset="quick", out="f")
             >>> stream = painjax.load(run).stream(fs=32, channels=["eda"])
-            >>> samples = 5 + np.sin(np.arange(8 * 32) / 50)
+            >>> samples = 5 + np.sin(np.arange(12 * 32) / 50)
             >>> len(stream.push(samples[:100])), stream.push(samples[100:])["stop"].tolist()
-            (0, [5.5, 6.5, 7.5])
+            (0, [10.0, 11.0, 12.0])
         """
         recorded = self.record.recorded
         names = recorded.channels if channels is None else names_in(channels)

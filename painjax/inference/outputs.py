@@ -29,7 +29,7 @@ def outputs_after(stage: Stage, members: Members, reference: Windows | None) -> 
 
 def outputs_of(stage: Stage, members: Members, windows: Windows) -> Output:
     """A ridge's features are thousands of times a window's size, so many windows go through in blocks."""
-    if len(windows) <= 2 * ROWS_AT_ONCE or type(stage) not in (RidgeStage, Pool):
+    if len(windows) <= 4 * ROWS_AT_ONCE or type(stage) not in (RidgeStage, Pool):
         return _at_once(stage, members, windows)
     alone = windows.replace(baseline=None)
     outputs = outputs_after(stage, members, windows.baseline or alone)

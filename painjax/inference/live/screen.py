@@ -62,7 +62,7 @@ class Screen:
         self._alarms: deque[float] = deque(maxlen=64)
         self.alarms, self._now, self._drawn, self._told = 0, 0.0, 0.0, monotonic()
         self._rates: Sequence[float] = ()
-        self._news, self._answered = "", False
+        self._news, self._fault, self._answered = "", "", False
         self._live = Live(console=self._console, auto_refresh=False) if self.is_watched else None
 
     @property
@@ -94,6 +94,9 @@ class Screen:
                 self._now, self._news = max(self._now, own[-1]), ""
         if rows is not None and len(rows):
             self._add(rows)
+        if self._follower.fault != self._fault:
+            self._fault = self._follower.fault
+            self._line(_printable(f"{self._now:.0f} s: {self._fault or 'the signals are sound again'}."), "yellow")
         if self._live and monotonic() - self._drawn > TICK:
             self._live.update(self._picture(), refresh=True)
             self._drawn = monotonic()

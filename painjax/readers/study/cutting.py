@@ -14,7 +14,7 @@ from painjax.readers import limits
 from painjax.signal.sampling import is_at, sample_at, shape_of
 from painjax.signal.sliding import stride, unbroken
 
-_SAMPLES_AT_ONCE = 1 << 20
+_SAMPLES_AT_ONCE = 1 << 18
 
 
 class Cuts(NamedTuple):

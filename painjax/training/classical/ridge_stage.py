@@ -23,7 +23,7 @@ HELD_OUT = "held_out"  # In a model: outputs for training windows from heads tha
 _COMMON_SHARE, _COMMON_SUBJECTS = 0.4, 5
 _ROWS_TO_CHOOSE_ON, _INNER_FOLDS = 2048, 5
 _CENTRINGS = (1.0, 0.5, 0.0)  # Shares of a person's mean features to take away.
-ROWS_AT_ONCE = 1024  # Of those that are only predicted, whose features need not be held.
+ROWS_AT_ONCE = 256  # Of those that are only predicted, whose features need not be held.
 _FLOPS_A_SECOND = 5e10
 
 
