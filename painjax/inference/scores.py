@@ -51,8 +51,10 @@ def score_predictions(
     return results["metrics"]
 
 
-def subjects_trained_on(run: Run, fold: int | str | None) -> list[str]:
-    """Those in the training set of any model that `painjax.load` gives for `fold`."""
+def subjects_trained_on(run: Run, fold: int | str | None) -> list[str] | None:
+    """Those in the training set of any model that `painjax.load` gives for `fold`. None if its tables are gone."""
+    if run.damaged_files():
+        return None
     everyone, tested = run.subject_facts["subject"], run.predictions
     if str(fold).isdecimal():
         tested = tested[tested["fold"] == int(str(fold))]

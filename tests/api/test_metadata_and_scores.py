@@ -47,3 +47,5 @@ def test_predict_scores_labelled_windows_and_says_who_was_seen(run, capsys):
     assert "has seen 4 of these 4" in said(described())[1] and "has seen 2 of these 4" in said(described(), fold=0)[1]
     assert "If they are the same people" in said(new)[1]
     assert "accuracy" not in said(new.replace(y=np.full(len(new), -1)))[1]
+    (run.path / "subjects.csv").unlink()
+    assert "does not record who" in said(new)[1]
