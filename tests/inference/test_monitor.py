@@ -66,8 +66,9 @@ def test_jitter_is_no_gap_and_a_jump_or_a_return_is():
     assert clock.other_rate() == pytest.approx(20, rel=0.01)
 
 
-def stand_in(*streams):
-    """For pylsl, with streams that name no channel and send nothing."""
+def stand_in(*streams, gone=()):
+    """For pylsl, with streams that name no channel and send nothing. Those that are `gone` are seen only once."""
+    once = iter(gone)
     nothing = SimpleNamespace(empty=lambda: True)
     nothing.child = lambda name: nothing
 
@@ -79,7 +80,7 @@ def stand_in(*streams):
     return SimpleNamespace(
         cf_string=3,
         util=SimpleNamespace(LostError=EOFError, TimeoutError=TimeoutError),
-        resolve_streams=lambda seconds: sleep(0.01) or [info(own) for own in streams],
+        resolve_streams=lambda seconds: sleep(0.01) or [info(own) for own in (*once, *streams)],
         StreamInlet=lambda found, recover: SimpleNamespace(
             info=lambda seconds: found, open_stream=lambda seconds: None, pull_sample=lambda s: sleep(s) or (None, None)
         ),
@@ -92,7 +93,7 @@ def stand_in(*streams):
         (None, r"pip install '\.\[live\]'"),
         (stand_in({"name": "Other"}), "no whole window came"),
         (stand_in({}, {}), "2 streams are named Bed"),
-        (stand_in({}), "names none.*--channels"),
+        (stand_in({}, gone=[{}]), "names none.*--channels"),
         (stand_in({"nominal_srate": 0.0}), "--fs"),
         (stand_in({"channel_format": 3}), "holds text"),
     ],

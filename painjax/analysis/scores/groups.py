@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from jaxtyping import Float, Int
-from scipy import stats
 
 from painjax.analysis.scores.guessing import Guessing
 from painjax.analysis.scores.scoring import Scored
@@ -146,7 +146,7 @@ def between_subjects_p(
     p = _share_as_large((weights * (means - np.average(means, axis=0, weights=weights)) ** 2).sum(axis=0))
     observed = [own[0] for own in groups]
     spread = all(np.ptp(own) > 1e-9 for own in observed)
-    return max(p, float(stats.f_oneway(*observed, equal_var=False).pvalue)) if spread else p
+    return max(p, float(scipy.stats.f_oneway(*observed, equal_var=False).pvalue)) if spread else p
 
 
 def _share_as_large(statistics: Float[np.ndarray, " draw"]) -> float:

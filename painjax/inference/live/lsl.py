@@ -19,6 +19,7 @@ from painjax.inference.model import Model
 from painjax.inference.stream import Columns
 
 _LOOK, _CONNECT, _SILENT, _LATE = 1.0, 5.0, 2.0, 5.0  # Seconds.
+_LOOKS_AT_TWO = 3
 _MOST_WAITING = 4096  # Chunks. Beyond them LSL's own buffer fills, and what it then drops shows as a gap.
 _RATE_AFTER, _RATE_TOLERANCE = 30.0, 0.05
 _SAME_CLOCK = 3600.0  # A stream that returns with stamps further on than the wait was long, plus this, has a new clock.
@@ -73,15 +74,16 @@ class _Receiver(Thread):
             return [""]
 
     def _look(self) -> tuple[list[Any], list[str]]:
-        streams = self._lsl.resolve_streams(_LOOK)
-        found = [one for one in streams if one.name() == self._stream]
-        if len(found) > 1:
-            hosts = listing(sorted({one.hostname() for one in found}))
-            raise PainjaxError(
-                f"{len(found)} streams are named {self._stream}, on {hosts}, "
-                "and they may be different people's. Give each its own name."
-            )
-        return found, sorted({one.name() for one in streams} - {self._stream})
+        for _ in range(_LOOKS_AT_TWO):  # A sender that restarts during a look is seen twice in it.
+            streams = self._lsl.resolve_streams(_LOOK)
+            found = [one for one in streams if one.name() == self._stream]
+            if len(found) < 2:
+                return found, sorted({one.name() for one in streams} - {self._stream})
+        hosts = listing(sorted({one.hostname() for one in found}))
+        raise PainjaxError(
+            f"{len(found)} streams are named {self._stream}, on {hosts}, "
+            "and they may be different people's. Give each its own name."
+        )
 
     def _follow(self, info: Any) -> None:
         """Until it is lost, or has fallen silent and another of its name has taken its place."""

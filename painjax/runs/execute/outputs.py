@@ -8,6 +8,7 @@ import pandas as pd
 
 from painjax.analysis.evaluation import Study, evaluate
 from painjax.analysis.report.contents import Contents
+from painjax.analysis.report.methods_section import method_sentences
 from painjax.analysis.report.page import write_report
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError
@@ -31,7 +32,9 @@ def write_outputs(run: Run, job: Job, study: Study, shuffled: Sequence[Job], kep
     write_csv(run.path / PREDICTIONS, predictions)
     write_csv(run.path / CURVES, results.curves)
     write_csv(run.path / SUBJECTS, facts)
-    write_report(Contents(run.record, metrics, predictions, results.curves, facts), run.path)
+    contents = Contents(run.record, metrics, predictions, results.curves, facts)
+    metrics["method_sentences"] = method_sentences(contents)
+    write_report(contents, run.path)
     metrics["checksums"] = {name: checksum(run.path / name, text=True) for name in TABLES}
     # Last, because it marks the run as finished.
     write_json(run.path / METRICS, metrics)

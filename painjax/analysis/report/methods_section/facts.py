@@ -20,11 +20,12 @@ class Facts:
         calibration = self.experiment.calibration
         self.detection, self.rated = self.experiment.detection, rated_count(calibration)
         self.baseline = 0 if self.detection else baseline_count(calibration)  # Running steps state their own.
+        self.is_built_in = not self.record.model and self.experiment.method in METHODS
 
     @cached_property
     def config(self) -> Any:
         """For one of painjax's methods, with the defaults of fields that the record lacks. Otherwise None."""
-        if self.record.model or self.experiment.method not in METHODS:
+        if not self.is_built_in:
             return None
         return from_json(get_method(self.experiment.method).config, self.record.settings)
 
@@ -39,7 +40,7 @@ class Facts:
     @property
     def is_known(self) -> bool:
         """Whether painjax's own code chose what the model saw. A user's stages may do anything."""
-        return bool(self.config or self.adapted)
+        return self.is_built_in or bool(self.adapted)
 
     @property
     def own_windows(self) -> str:

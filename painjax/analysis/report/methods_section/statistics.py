@@ -126,12 +126,12 @@ def software(facts: Facts) -> Iterator[str]:
         return series(dict.fromkeys(one[package] for one in used if package in one))
 
     libraries = [f"Python {version('python')}"]
-    if facts.adapted == "estimator" or (facts.config and name in _WITH_SCIKIT_LEARN):
+    if facts.adapted == "estimator" or (facts.is_built_in and name in _WITH_SCIKIT_LEARN):
         libraries.append(f"scikit-learn {version('scikit-learn')} {cite('pedregosa2011')}")
     else:
         libraries.append(f"JAX {version('jax')} {cite('bradbury2018')}")
     backends = series(dict.fromkeys(one.backend.upper() for one in record.sittings))
-    how = f" (method {name}, from the preset {facts.experiment.preset})" * bool(facts.config)
+    how = f" (method {name}, from the preset {facts.experiment.preset})" * facts.is_built_in
     # scikit-learn runs on the CPU whatever JAX has.
     machine = f", on {backends}" * (bool(backends) and libraries[-1].startswith("JAX"))
     yield f"Models were trained with painjax {version('painjax')}{how}, using {series(libraries)}{machine}."
