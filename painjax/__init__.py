@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from painjax.data.windows import Windows
     from painjax.datasets.sources import load_windows
     from painjax.errors import PainjaxError
-    from painjax.inference.model import load
+    from painjax.inference.loading import load
     from painjax.readers.recordings import read_recording
     from painjax.records.folder import Run
 
@@ -87,7 +87,7 @@ _HOMES = {
     "Windows": "data.windows",
     "figures": "api.report",
     "list_available": "api.catalogue",
-    "load": "inference.model",
+    "load": "inference.loading",
     "load_windows": "datasets.sources",
     "read_recording": "readers.recordings",
 }

@@ -17,7 +17,7 @@ from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all
 from painjax.data.windows import Windows, as_text
 from painjax.errors import PainjaxError
-from painjax.inference.model import read_model
+from painjax.inference.loading import read_model
 from painjax.own_models.choice import MethodLike
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide

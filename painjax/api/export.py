@@ -9,8 +9,8 @@ from rich.filesize import decimal
 from painjax.console import say, warn
 from painjax.errors import PainjaxError, listing
 from painjax.inference.card import model_card, traces_of_training
-from painjax.inference.model import chosen_folds, load
-from painjax.inference.model_file import Contents, is_model_file, write_model_file
+from painjax.inference.loading import chosen_folds, load
+from painjax.inference.model_file import ModelFile, is_model_file, write_model_file
 from painjax.inference.sharing import anonymous, for_predicting
 from painjax.records.folder import Run
 from painjax.settings import to_json
@@ -57,7 +57,7 @@ def export(
     members = for_predicting(model._members, model._last_stage, record)
     traces = list(traces_of_training([models for models, _ in members]))
     card = model_card(model, opened, traces, about.strip())
-    write_model_file(path, Contents(model.config, model.description, card, members))
+    write_model_file(path, ModelFile(model.config, model.description, card, members))
 
     for trace in traces:
         warn(trace)

@@ -20,7 +20,7 @@ from painjax.inference.live import feed
 from painjax.inference.live.log import Log
 from painjax.inference.live.lsl import Inlet
 from painjax.inference.live.screen import Screen
-from painjax.inference.model import load
+from painjax.inference.loading import load
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
 from painjax.readers.recordings import read_recording

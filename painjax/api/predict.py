@@ -16,7 +16,8 @@ from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
 from painjax.inference.along import calibration_windows, predict_along, read_input
 from painjax.inference.follower import ALARM
-from painjax.inference.model import Model, load
+from painjax.inference.loading import load
+from painjax.inference.model import Model
 from painjax.inference.scores import score_predictions, subjects_trained_on
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs

@@ -19,7 +19,7 @@ from painjax.readers.channels import for_model
 from painjax.readers.folders import files_under
 from painjax.readers.options import Pairs, UnclearCutting
 from painjax.readers.recordings import is_recording, read_recording
-from painjax.readers.study.cutting import Sliding, slide, too_short
+from painjax.readers.study.cutting import OverlappingWindows, slide, too_short
 from painjax.readers.study.events import events_tables
 from painjax.signal.calibration import baseline_count
 from painjax.signal.conform import WINDOW_START
@@ -126,16 +126,16 @@ def _by_the_whole_session(
     return times.join(table.drop(columns=["subject", "window"]))
 
 
-def _slide(model: "Model", recording: Recording, step: float | None) -> Sliding:
+def _slide(model: "Model", recording: Recording, step: float | None) -> OverlappingWindows:
     recorded = model.record.recorded
     return slide(recording.name, signals_for(model, recording), recorded.length, recorded.fs, model._step(step))
 
 
-def _most_windows(sliding: Sliding) -> int:
+def _most_windows(sliding: OverlappingWindows) -> int:
     return max(_WINDOWS_AT_ONCE, _VALUES_AT_ONCE // (sliding.size * sliding.samples.shape[1]))
 
 
-def _windows(model: "Model", recording: Recording, sliding: Sliding, rows: np.ndarray) -> Windows:
+def _windows(model: "Model", recording: Recording, sliding: OverlappingWindows, rows: np.ndarray) -> Windows:
     recorded, subjects, meta = (
         model.record.recorded,
         [subject_of(recording)] * len(rows),

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,25 +21,21 @@ from painjax.errors import PainjaxError, listing
 from painjax.inference.along import calibration_windows, predict_along, read_input
 from painjax.inference.detector import Detector
 from painjax.inference.follower import Follower
-from painjax.inference.model_file import read_model_file
 from painjax.inference.outputs import outputs_of
 from painjax.inference.rated import first_rated, fitted_to_people, with_model_labels
 from painjax.inference.reference import Mask, apart, eligible, in_task, of_the_same_people, selection_for, too_short
 from painjax.inference.stream import Stream
 from painjax.inference.whole_session import needs_whole_session
 from painjax.own_models.choice import Choice, MethodLike, choice_of
-from painjax.records.folder import CHECKPOINTS, Run
 from painjax.records.record import Record, Selection
-from painjax.settings import names_in, to_json
+from painjax.settings import names_in
 from painjax.signal.calibration import baseline_count, first_of_each, is_personal, rated_count, with_label
 from painjax.signal.conform import as_channels, as_recorded, with_channels
 from painjax.signal.quality.index import with_quality
 from painjax.signal.scaling import Scaling
 from painjax.signal.steps import preprocess
-from painjax.training.checkpoints import Checkpoints
-from painjax.training.checkpoints.completeness import has_fit_on_all
 from painjax.training.machine.jax_settings import own_jax_settings
-from painjax.training.stage import Models, Output, Stage, from_checkpoint
+from painjax.training.stage import Models, Output, Stage
 
 FEWEST_CALIBRATION_WINDOWS = 10
 _UNUSED = "This model is not fitted to a person on other windows, so the calibration recording is not used."
@@ -333,75 +327,3 @@ def _warn_if_short(reference: Windows, windows: Windows) -> None:
             f"Subject {listing(scarce)} has under {seconds:.0f} s of signal to fit per-subject scaling on, so the "
             "predictions are unreliable. Give a longer recording as --calibration."
         )
-
-
-def load(run: str | PathLike[str], fold: int | str | None = None, *, model: MethodLike | None = None) -> Model:
-    """A finished run's model, or an exported one.
-
-    Args:
-        run: a run, its folder, or a file from `painjax.export`.
-        fold: a fold's number; "ensemble" for the mean of all folds; or "all" for the model that `fit_all`
-            fitted on all subjects. By default "all" if the run has it, otherwise "ensemble".
-        model: for a run of your own model, that model again. A run folder holds weights, and no code.
-
-    Returns:
-        The model with its preprocessing, ready to `predict` or `stream`.
-
-    Examples:
-        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
-        >>> model = painjax.load(run)
-        >>> model.description, model.classes
-        ("the mean of 2 folds' models", ['T0', 'T4'])
-    """
-    if (path := Path(run).expanduser()).is_file():
-        return _exported(path, fold, model)
-    if not path.exists():
-        raise PainjaxError(f"{path} is not a run folder or a model file: it does not exist. Check the path.")
-    opened = Run(run)
-    choice_of(opened.record, model, opened.path)  # Refuses now what `predict` would.
-    return read_model(opened.record, Checkpoints(opened.path / CHECKPOINTS), *chosen_folds(opened, fold), model)
-
-
-def _exported(path: Path, fold: int | str | None, own: MethodLike | None) -> Model:
-    config, description, card, members = read_model_file(path)
-    if fold is not None:
-        raise PainjaxError(f"{path} holds only {description}. Leave out --fold, or give it to `painjax export`.")
-    record = Record.read(config, path)
-    try:
-        choice_of(record, own, path).config_of(record)
-    except PainjaxError as error:
-        if own is not None:
-            raise
-        raise PainjaxError(f"{path} seems to be from a newer painjax. {error} Upgrade painjax.") from None
-    return Model(config, description, members, card=card)
-
-
-def chosen_folds(run: Run, fold: int | str | None) -> tuple[list[int], str]:
-    """The folds that `load` takes for `fold`, and their description. The one after the last is fitted on all."""
-    count = len(run.record.folds)
-    diverged = {entry["fold"] for entry in run.results["diverged"]}
-    choice = str(("all" if has_fit_on_all(run) else "ensemble") if fold is None else fold).lower()
-    if choice == "ensemble":
-        folds = [index for index in range(count) if index not in diverged]
-        return folds, f"the mean of {len(folds)} folds' models"
-    if choice == "all":
-        if not has_fit_on_all(run):
-            raise PainjaxError(f"{run.path} has no model fitted on all subjects. Repeat its command with --fit-all.")
-        return [count], "the model fitted on all subjects"
-    if choice.isdecimal() and int(choice) < count:
-        return [int(choice)], f"the model of fold {choice}"
-    raise PainjaxError(f"{run.path} has no fold {fold!r}. Give 0 to {count - 1}, ensemble or all.")
-
-
-def read_model(
-    record: Record, checkpoints: Checkpoints, folds: list[int], description: str, own: MethodLike | None
-) -> Model:
-    last, reads = record.last_stage, record.stages[record.last_stage].reads
-    members: list[tuple[Models, Scaling]] = []
-    for fold in folds:
-        trained, scaling = from_checkpoint(checkpoints.read(last, fold))
-        if trained.diverged:
-            raise PainjaxError(f"Training diverged for {description}. Use another fold, or a lower learning_rate.")
-        earlier = {name: from_checkpoint(checkpoints.read(name, fold))[0].model for name in reads}
-        members.append((earlier | {last: trained.model}, scaling))
-    return Model(to_json(record), description, members, own)

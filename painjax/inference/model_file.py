@@ -23,7 +23,7 @@ _SEAL, _DIGITS = b"painjax sha256 ", 64  # The zip's comment, and so the file's 
 _UNREADABLE = (BadZipFile, zlib.error, ValueError, LookupError, TypeError, EOFError, RuntimeError, OverflowError)
 
 
-class Contents(NamedTuple):
+class ModelFile(NamedTuple):
     config: dict[str, Any]
     description: str
     card: str
@@ -36,7 +36,7 @@ def is_model_file(path: Path) -> bool:
         return file.read(_FIRST_NAME + len(_INDEX))[_FIRST_NAME:] == _INDEX.encode()
 
 
-def write_model_file(path: Path, contents: Contents) -> None:
+def write_model_file(path: Path, contents: ModelFile) -> None:
     """The same contents give the same bytes. An array that several folds share is stored once."""
     entries: dict[bytes, str] = {}
 
@@ -58,7 +58,7 @@ def write_model_file(path: Path, contents: Contents) -> None:
         partial.write_bytes(body + _digest(body))
 
 
-def read_model_file(path: Path) -> Contents:
+def read_model_file(path: Path) -> ModelFile:
     if not _resembles_one(path):
         raise PainjaxError(
             f"{path} is not a model file from painjax, or is damaged beyond telling. "
@@ -94,7 +94,7 @@ def _resembles_one(path: Path) -> bool:
     return is_model_file(path) or _SEAL in end or _INDEX.encode() in end
 
 
-def _contents(index: dict[str, Any], archive: ZipFile) -> Contents:
+def _contents(index: dict[str, Any], archive: ZipFile) -> ModelFile:
     arrays: dict[str, np.ndarray] = {}
 
     def restored(tree: Any) -> Any:
@@ -105,7 +105,7 @@ def _contents(index: dict[str, Any], archive: ZipFile) -> Contents:
         return arrays[tree]
 
     members = [(restored(one["models"]), Scaling(**restored(one["scaling"]))) for one in index["members"]]
-    return Contents(index["config"], index["description"], archive.read(_CARD).decode(), members)
+    return ModelFile(index["config"], index["description"], archive.read(_CARD).decode(), members)
 
 
 def _digest(body: bytes) -> bytes:

@@ -11,12 +11,12 @@ from painjax.analysis.scores.scoring import Scored
 from painjax.console import say, warn
 from painjax.data.windows import Windows, content_hash
 from painjax.errors import PainjaxError, listing
+from painjax.inference.loading import chosen_folds
 from painjax.inference.rated import with_model_labels
 from painjax.inference.reference import selection_for
 from painjax.records.folder import Run
 from painjax.records.predictions import rows_of
 from painjax.records.record import Record
-from painjax.training.checkpoints.completeness import has_fit_on_all
 
 
 def score_predictions(
@@ -60,7 +60,7 @@ def subjects_trained_on(run: Run, fold: int | str | None) -> list[str] | None:
         tested = tested[tested["fold"] == int(str(fold))]
     if run.record.experiment.split.startswith("within") and str(fold).isdecimal():
         return list(tested["subject"].unique())
-    on_all = has_fit_on_all(run) if fold is None else str(fold).lower() == "all"
+    on_all = chosen_folds(run, fold)[0] == [len(run.record.folds)]
     trained = everyone if on_all or tested["fold"].nunique() > 1 else everyone[~everyone.isin(tested["subject"])]
     return [name.removeprefix("train:") for name in trained] if run.record.test_selection else list(trained)
 

@@ -8,9 +8,9 @@ from typing import Any
 
 _MODULES = {
     "painjax.data.sources": "painjax.datasets.sources",
-    "painjax.model": "painjax.inference.model",
+    "painjax.model": "painjax.inference.loading",
     "painjax.run_folder": "painjax.records.folder",
-    "painjax.runs.trained_model": "painjax.inference.model",
+    "painjax.runs.trained_model": "painjax.inference.loading",
     "painjax.training.engine": "painjax.training.networks.engine",
     "painjax.training.jax_settings": "painjax.training.machine.jax_settings",
     "painjax.training.mapping": "painjax.training.networks.mapping",

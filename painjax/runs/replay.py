@@ -56,6 +56,11 @@ def settled(stored: Decisions, recorded: Windows) -> Windows:
 
 def recorded_windows(run: Run, data: Data | None) -> tuple[Windows, Inputs]:
     """The task's windows as the run had them, and their source. `data` is needed after arrays, or if a file moved."""
+    return replayed(run, data)[1:]
+
+
+def replayed(run: Run, data: Data | None) -> tuple[Decisions, Windows, Inputs]:
+    """Those, after the run's decisions with all that its record leaves open filled in."""
     record = run.record
     source = record.data.source if data is None else data
     if source is None:
@@ -71,6 +76,6 @@ def recorded_windows(run: Run, data: Data | None) -> tuple[Windows, Inputs]:
     except PainjaxError as error:
         raise PainjaxError(f"{error} If the data of {run.path} has moved, name it with --data.") from None
     test = Input(load_windows(record.data.test_source)) if record.data.test_source else None
-    for _, recorded in replays(record, Inputs(train, test)):
-        return recorded, Inputs(train, test)
+    for decisions, recorded in replays(record, Inputs(train, test)):
+        return decisions, recorded, Inputs(train, test)
     raise PainjaxError(f"{train.windows.name} is not the data that {run.path} was run on. Name that with --data.")

@@ -20,7 +20,7 @@ from painjax.runs.arguments import configured
 from painjax.runs.decide import own_code
 from painjax.runs.inputs import Input, Inputs
 from painjax.runs.plan import Plan, stored_folds
-from painjax.runs.replay import recorded_windows, replays
+from painjax.runs.replay import replayed
 from painjax.runs.selection import data_record, select
 from painjax.settings import flatten, to_json
 
@@ -33,9 +33,7 @@ class Variants:
     @classmethod
     def of(cls, run: Run, data: Data | None, model: MethodLike | None) -> Self:
         """`data` is needed where the run was made from arrays, or its file has moved; `model` for a user's own."""
-        run.results  # noqa: B018  Refuses a run that has not finished.
-        choice, (recorded, inputs) = choice_of(run.record, model, run.path), recorded_windows(run, data)
-        stored = next(replays(run.record, inputs))[0]
+        choice, (stored, recorded, inputs) = choice_of(run.record, model, run.path), replayed(run, data)
         source = stored.data.source if data is None else source_of(data)
         decisions = replace(
             Decisions(**stored.decided()),

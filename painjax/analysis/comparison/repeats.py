@@ -12,7 +12,7 @@ import pandas as pd
 
 from painjax.analysis.report.wording import caveats, metric_name, summary_columns
 from painjax.analysis.scores.across_subjects import paired_cohort_test
-from painjax.analysis.scores.metrics import summarise
+from painjax.analysis.scores.metrics import summarise, summary_row
 from painjax.analysis.scores.statistics import corrected_table, paired_tests
 from painjax.analysis.scores.stored import results_of
 from painjax.data.targets import range_of, sign_of
@@ -65,7 +65,7 @@ class Repeats:
         seeds = pd.DataFrame([summary_columns(metric, own) for own in self.results], dtype=float)
         row = {name: None if pd.isna(mean) else mean for name, mean in seeds.mean().items()}
         if (own := summarise(self.subjects(metric).dropna(), range_of(metric)))["ci95"]:
-            row |= {metric: own["mean"], "sd": own["std"], "ci95_low": own["ci95"][0], "ci95_high": own["ci95"][1]}
+            row |= summary_row(metric, own, row["guessing"])
         return {**row, "subjects": int(seeds["subjects"].max()), "seeds": len(seeds), "seed_sd": seeds[metric].std()}
 
     @property

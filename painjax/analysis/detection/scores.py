@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.scores.metrics import summarise, t_interval
+from painjax.analysis.scores.metrics import summarise
 from painjax.analysis.scores.results import Results
-from painjax.analysis.scores.scoring import Scored
+from painjax.analysis.scores.scoring import Scored, gain_with_interval
 from painjax.data.detection import RECORDING, Detection, Sliding
 from painjax.data.targets import Scores, range_of
 from painjax.data.windows import natural_order
@@ -135,13 +135,7 @@ def _in_seconds(rule: AlarmRule, step: float) -> dict[str, float]:
 
 
 def _gain(gains: pd.Series, shared_training: bool) -> dict[str, Any]:
-    """As `Scored.gain_over` gives it."""
-    gains = gains.dropna()
-    error = gains.sem() * np.sqrt(1 + shared_training)
-    return {
-        "gain": float(gains.mean()) if len(gains) else None,
-        "ci95": t_interval(gains.mean(), error, len(gains)) if len(gains) > 1 else None,
-    }
+    return gain_with_interval(gains.mean(), gains.sem(), gains.count(), shared_training)
 
 
 def _example(tested: Sequence[_Tested], hit_rates: pd.Series, job: Job) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from painjax.analysis.scores.groups import GroupScores
+from painjax.analysis.scores.metrics import summary_row
 from painjax.analysis.tables import for_print, header, text_rows
 from painjax.console import data_title
 from painjax.data.checks.finding import Finding
@@ -146,10 +147,7 @@ def group_rows(scores: GroupScores) -> list[list[str]]:
 
 
 def summary_columns(name: str, results: dict[str, Any]) -> dict[str, Any]:
-    summary = results["metrics"][name]
-    low, high = summary["ci95"] or (None, None)
-    spread = {"sd": summary["std"], "ci95_low": low, "ci95_high": high}
-    return {name: summary["mean"], **spread, "guessing": results["guessing"][name], "subjects": summary["n"]}
+    return summary_row(name, results["metrics"][name], results["guessing"][name])
 
 
 def caveats(record: Record, results: dict[str, Any]) -> str:

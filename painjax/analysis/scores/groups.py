@@ -8,6 +8,7 @@ import scipy
 from jaxtyping import Float, Int
 
 from painjax.analysis.scores.guessing import Guessing
+from painjax.analysis.scores.metrics import summary_row
 from painjax.analysis.scores.scoring import Scored
 from painjax.analysis.tables import header
 from painjax.data.targets import Classes, Target
@@ -93,11 +94,8 @@ def _have_every_class(rows: pd.DataFrame) -> bool:
 
 
 def _summary(part: Scored, metric: str) -> dict[str, Any]:
-    summary = part.summary(metric)
-    low, high = summary["ci95"] or (np.nan, np.nan)
-    spread = {"sd": summary["std"], "ci95_low": low, "ci95_high": high}
     sizes = {"subjects": len(part.subjects), "windows": len(part.predictions)}
-    return {metric: summary["mean"], **spread, "guessing": Guessing(part).scores()[metric], **sizes}
+    return summary_row(metric, part.summary(metric), Guessing(part).scores()[metric]) | sizes
 
 
 def _test(whole: Scored, parts: list[Scored], metric: str) -> dict[str, Any]:

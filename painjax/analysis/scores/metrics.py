@@ -47,6 +47,13 @@ def summarise(values: Iterable[float | None], limits: tuple[float, float] = (-np
     return {"mean": mean, "std": deviation, "ci95": ci95, "n": len(known)}
 
 
+def summary_row(metric: str, summary: dict[str, Any], guessing: float | None) -> dict[str, Any]:
+    """A summary as the columns of a table."""
+    low, high = summary["ci95"] or (None, None)
+    spread = {"sd": summary["std"], "ci95_low": low, "ci95_high": high}
+    return {metric: summary["mean"], **spread, "guessing": guessing, "subjects": summary["n"]}
+
+
 def calibration(predictions: pd.DataFrame, classes: Sequence[str], bins: int = 10) -> tuple[pd.DataFrame, float]:
     """Claimed and observed rates in equal-width bins, and their mean gap.
 

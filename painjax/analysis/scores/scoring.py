@@ -66,11 +66,7 @@ class Scored:
         return {pair: summarise((own[pair] for own in aucs), range_of("auc")) for pair in aucs[0]}
 
     def gain_over(self, other: "Scored", metric: str, shared_training: bool) -> dict[str, Any]:
-        """By how much this scores better on the same windows, subject by subject, with a 95% interval.
-
-        Where the tested subjects train each other's models, their scores rise and fall together. That about doubles
-        the variance of the mean (Nadeau and Bengio 2003).
-        """
+        """By how much this scores better on the same windows, subject by subject, with a 95% interval."""
         # With a class each, subjects are drawn within classes: a constant guess suits one class and no other.
         if self._cohort and other._cohort and (self.one_class_each or metric in self._pooled):
             count, pair = self._cohort.size, np.array([self.means[metric], other.means[metric]], float)
@@ -80,11 +76,17 @@ class Scored:
             theirs = other._table[metric].fillna(0) if metric == "within_r" else other._table[metric]
             gains = (self._table[metric] - theirs).dropna()
             gain, error, count = gains.mean(), gains.sem(), len(gains)
-        gain, error = float(sign_of(metric) * gain), error * np.sqrt(1 + shared_training)
-        return {
-            "gain": None if np.isnan(gain) else gain,
-            "ci95": None if np.isnan(error) else t_interval(gain, error, count),
-        }
+        return gain_with_interval(sign_of(metric) * gain, error, count, shared_training)
+
+
+def gain_with_interval(gain: float, error: float, count: int, shared_training: bool) -> dict[str, Any]:
+    """Where the tested subjects train each other's models, their scores rise and fall together. That about doubles
+    the variance of the mean (Nadeau and Bengio 2003).
+    """
+    return {
+        "gain": None if np.isnan(gain) else float(gain),
+        "ci95": None if np.isnan(error) else t_interval(gain, error * np.sqrt(1 + shared_training), count),
+    }
 
 
 def score(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:

@@ -80,7 +80,7 @@ def _samples(signal: Signal, part: Stretch, start: float, size: int, fs: float) 
     return np.concatenate([part.astype(np.float32) for part in parts])
 
 
-class Sliding(NamedTuple):
+class OverlappingWindows(NamedTuple):
     """Overlapping windows, held as the signal that they share."""
 
     samples: Float[np.ndarray, "time channel"]
@@ -92,7 +92,7 @@ class Sliding(NamedTuple):
         return sliding_window_view(self.samples, self.size, axis=0).transpose(0, 2, 1)[self.firsts[rows]]
 
 
-def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> Sliding:
+def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> OverlappingWindows:
     """Windows every `step` seconds within each unbroken span, which is resampled whole and so looks ahead."""
     samples: list[np.ndarray] = []
     firsts, starts, apart = [], [], stride(step, fs)
@@ -107,7 +107,7 @@ def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: floa
             samples.append(whole[0])
     if not samples:
         raise too_short(name, signals, size / fs)
-    return Sliding(np.concatenate(samples), np.concatenate(firsts), np.concatenate(starts), size)
+    return OverlappingWindows(np.concatenate(samples), np.concatenate(firsts), np.concatenate(starts), size)
 
 
 def too_short(name: str, signals: Sequence[Signal], seconds: float) -> PainjaxError:

@@ -1,0 +1,88 @@
+"""Making a `Model` from a run's checkpoints, or from an exported file."""
+
+from os import PathLike
+from pathlib import Path
+
+from painjax.errors import PainjaxError
+from painjax.inference.model import Model
+from painjax.inference.model_file import read_model_file
+from painjax.own_models.choice import MethodLike, choice_of
+from painjax.records.folder import CHECKPOINTS, Run
+from painjax.records.record import Record
+from painjax.settings import to_json
+from painjax.signal.scaling import Scaling
+from painjax.training.checkpoints import Checkpoints
+from painjax.training.checkpoints.completeness import has_fit_on_all
+from painjax.training.stage import Models, from_checkpoint
+
+
+def load(run: str | PathLike[str], fold: int | str | None = None, *, model: MethodLike | None = None) -> Model:
+    """A finished run's model, or an exported one.
+
+    Args:
+        run: a run, its folder, or a file from `painjax.export`.
+        fold: a fold's number; "ensemble" for the mean of all folds; or "all" for the model that `fit_all`
+            fitted on all subjects. By default "all" if the run has it, otherwise "ensemble".
+        model: for a run of your own model, that model again. A run folder holds weights, and no code.
+
+    Returns:
+        The model with its preprocessing, ready to `predict` or `stream`.
+
+    Examples:
+        >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
+        >>> model = painjax.load(run)
+        >>> model.description, model.classes
+        ("the mean of 2 folds' models", ['T0', 'T4'])
+    """
+    if (path := Path(run).expanduser()).is_file():
+        return _exported(path, fold, model)
+    if not path.exists():
+        raise PainjaxError(f"{path} is not a run folder or a model file: it does not exist. Check the path.")
+    opened = Run(run)
+    choice_of(opened.record, model, opened.path)  # Refuses now what `predict` would.
+    return read_model(opened.record, Checkpoints(opened.path / CHECKPOINTS), *chosen_folds(opened, fold), model)
+
+
+def _exported(path: Path, fold: int | str | None, own: MethodLike | None) -> Model:
+    config, description, card, members = read_model_file(path)
+    if fold is not None:
+        raise PainjaxError(f"{path} holds only {description}. Leave out --fold, or give it to `painjax export`.")
+    record = Record.read(config, path)
+    try:
+        choice_of(record, own, path).config_of(record)
+    except PainjaxError as error:
+        if own is not None:
+            raise
+        raise PainjaxError(f"{path} seems to be from a newer painjax. {error} Upgrade painjax.") from None
+    return Model(config, description, members, card=card)
+
+
+def chosen_folds(run: Run, fold: int | str | None) -> tuple[list[int], str]:
+    """The folds that `load` takes for `fold`, and their description. The one after the last is fitted on all."""
+    count = len(run.record.folds)
+    diverged = {entry["fold"] for entry in run.results["diverged"]}
+    choice = str(("all" if has_fit_on_all(run) else "ensemble") if fold is None else fold).lower()
+    if choice == "ensemble":
+        folds = [index for index in range(count) if index not in diverged]
+        return folds, f"the mean of {len(folds)} folds' models"
+    if choice == "all":
+        if not has_fit_on_all(run):
+            raise PainjaxError(f"{run.path} has no model fitted on all subjects. Repeat its command with --fit-all.")
+        return [count], "the model fitted on all subjects"
+    if choice.isdecimal() and int(choice) < count:
+        return [int(choice)], f"the model of fold {choice}"
+    raise PainjaxError(f"{run.path} has no fold {fold!r}. Give 0 to {count - 1}, ensemble or all.")
+
+
+def read_model(
+    record: Record, checkpoints: Checkpoints, folds: list[int], description: str, own: MethodLike | None
+) -> Model:
+    last, reads = record.last_stage, record.stages[record.last_stage].reads
+    members: list[tuple[Models, Scaling]] = []
+    for fold in folds:
+        trained, scaling = from_checkpoint(checkpoints.read(last, fold))
+        if trained.diverged:
+            raise PainjaxError(f"Training diverged for {description}. Use another fold, or a lower learning_rate.")
+        earlier = {name: from_checkpoint(checkpoints.read(name, fold))[0].model for name in reads}
+        members.append((earlier | {last: trained.model}, scaling))
+    return Model(to_json(record), description, members, own)
