@@ -24,7 +24,7 @@ from painjax.analysis.explain import band_swap, connectivity, cross_subject, fca
 from painjax.analysis.explain.common.subject_map import SELECTION_CAVEAT
 from painjax.analysis.figures.style import figure_file
 from painjax.console import say, warn
-from painjax.data.windows import as_text
+from painjax.data.labels import as_text
 from painjax.errors import listing
 from painjax.methods.published.buitrago import EEGNET_FOR_LOSO, GROUPS, SCORES, SHOWN
 from painjax.runs.reopen import open_evidence

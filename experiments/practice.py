@@ -1,6 +1,8 @@
 """Made-up files for the tutorials. None of them comes from a person.
 
 python -m experiments.practice lab       # practice/lab and practice/visitor.csv: a simulated heat study
+python -m experiments.practice rated     # practice/rated: a simulated study with ratings
+python -m experiments.practice ward      # practice/ward and practice/new-person.csv: stimuli at unforeseen times
 python -m experiments.practice biovid    # practice/BioVid and practice/biovid-sized.npz: random numbers
 """
 
@@ -16,6 +18,25 @@ FS, SECONDS_A_TRIAL = 32, 20
 WARM, HOT = 10, 20  # The trigger's codes.
 
 
+def _responses(since: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Their sum. `since` holds the seconds since each one began, as (time, response)."""
+    late = np.maximum(since, 0)
+    return 2 * (np.exp(-late / 4) - np.exp(-late)) @ sizes
+
+
+def _drift(rng: np.random.Generator, time: np.ndarray) -> np.ndarray:
+    return np.cumsum(rng.normal(0, 0.004, len(time)))
+
+
+def _heart_rate(rng: np.random.Generator, time: np.ndarray) -> np.ndarray:
+    return rng.uniform(60, 80) + 2 * np.sin(1.5 * time)
+
+
+def _pulse(rng: np.random.Generator, rate: np.ndarray) -> np.ndarray:
+    beats = np.cumsum(rate) / 60 / FS
+    return np.exp(3 * np.cos(2 * np.pi * beats) - 3) + rng.normal(0, 0.02, len(rate))
+
+
 def session(seed: int, trials: int) -> pd.DataFrame:
     """One person's recording. A hot stimulus tends to raise skin conductance and heart rate more than a warm one."""
     rng = np.random.default_rng(seed)
@@ -25,16 +46,14 @@ def session(seed: int, trials: int) -> pd.DataFrame:
     since = time[:, None] - onsets
 
     def responses(delay: float) -> np.ndarray:
-        sizes = np.where(codes == HOT, 1.0, 0.5) * rng.lognormal(0, 0.4, trials)
-        late = np.maximum(since - delay, 0)
-        return 2 * (np.exp(-late / 4) - np.exp(-late)) @ sizes
+        return _responses(since - delay, np.where(codes == HOT, 1.0, 0.5) * rng.lognormal(0, 0.4, trials))
 
-    drift = np.cumsum(rng.normal(0, 0.004, len(time)))
-    beats = np.cumsum(rng.uniform(60, 80) + 2 * np.sin(1.5 * time) + 6 * responses(1)) / 60 / FS
+    drift = _drift(rng, time)
+    rate = _heart_rate(rng, time) + 6 * responses(1)
     columns = {
         "time": time,
         "EDA [uS]": rng.uniform(3, 9) + drift + rng.uniform(0.3, 0.8) * responses(2),
-        "Pulse": np.exp(3 * np.cos(2 * np.pi * beats) - 3) + rng.normal(0, 0.02, len(time)),
+        "Pulse": _pulse(rng, rate),
         "Thermode [C]": 32 + ((since >= 0) & (since < 4)) @ np.where(codes == HOT, 15.0, 8.0),
         "Trigger": ((since >= 0) & (since < 0.25)) @ codes,
     }
@@ -49,6 +68,50 @@ def lab(out: Path) -> str:
     return f"Wrote simulated recordings: {out / 'lab'} and {out / 'visitor.csv'}"
 
 
+def rated(out: Path) -> str:
+    """The skin follows the pain and the pulse does not. Each person uses their own part of the rating scale."""
+    (folder := out / "rated").mkdir(parents=True, exist_ok=True)
+    rng, trials, names, events = np.random.default_rng(0), 24, [f"P{number:02}" for number in range(1, 13)], []
+    time = np.arange((trials * SECONDS_A_TRIAL + 10) * FS) / FS
+    for name in names:
+        onsets = 8 + SECONDS_A_TRIAL * np.arange(trials) + rng.integers(0, 4, trials)
+        pain = (level := rng.permutation(np.arange(trials) % 3)) + rng.normal(0, 0.4, trials)
+        responses = _responses(time[:, None] - onsets - 2, np.exp(0.5 * pain + rng.normal(0, 0.25, trials)))
+        columns = {
+            "time": time,
+            "EDA [uS]": rng.uniform(3, 9) + _drift(rng, time) + rng.uniform(0.2, 0.5) * responses,
+            "Pulse": _pulse(rng, _heart_rate(rng, time)),
+            "ACC x": rng.normal(0, 0.01, len(time)),
+        }
+        pd.DataFrame(columns).round(5).to_csv(folder / f"{name}.csv", index=False)
+        rating = np.clip(rng.uniform(10, 60) + 14 * pain + rng.normal(0, 4, trials), 0, 100).round(1)
+        label = np.array(["low", "medium", "high"])[level]
+        events.append(pd.DataFrame({"subject": name, "onset": onsets, "label": label, "rating": rating}))
+    pd.concat(events).to_csv(folder / "events.csv", index=False)
+    people = {"subject": names, "sex": np.resize(["f", "m"], len(names)), "age": rng.integers(20, 60, len(names))}
+    pd.DataFrame(people).to_csv(folder / "participants.csv", index=False)
+    return f"Wrote simulated recordings and ratings: {folder}"
+
+
+def _unforeseen(seed: int, stimuli: int) -> pd.DataFrame:
+    """Skin conductance at 8 Hz. It also responds to nothing now and then, as real skin does."""
+    rng = np.random.default_rng(seed)
+    onsets = np.cumsum(rng.integers(20, 45, stimuli))
+    time = np.arange((onsets[-1] + 20) * 8) / 8
+    starts = np.r_[onsets + 1.5, rng.uniform(0, time[-1], stimuli)]
+    sizes = np.repeat([1.0, 0.4], stimuli) * rng.lognormal(0, 0.4, 2 * stimuli)
+    eda = rng.uniform(3, 9) + _drift(rng, time) + rng.uniform(0.3, 0.8) * _responses(time[:, None] - starts, sizes)
+    return pd.DataFrame({"time": time, "EDA [uS]": eda.round(5), "event": np.where(np.isin(time, onsets), "heat", "")})
+
+
+def ward(out: Path) -> str:
+    (out / "ward").mkdir(parents=True, exist_ok=True)
+    for number in range(1, 10):
+        _unforeseen(number, 12).to_csv(out / "ward" / f"P{number:02}.csv", index=False)
+    _unforeseen(10, 4).to_csv(out / "new-person.csv", index=False)
+    return f"Wrote simulated recordings: {out / 'ward'} and {out / 'new-person.csv'}"
+
+
 def biovid(out: Path) -> str:
     if not (out / "BioVid").exists():
         write_tree(out / "BioVid", subjects=2)
@@ -61,7 +124,7 @@ def biovid(out: Path) -> str:
 
 
 if __name__ == "__main__":
-    writers = {"lab": lab, "biovid": biovid}
+    writers = {"lab": lab, "rated": rated, "ward": ward, "biovid": biovid}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("files", choices=writers)
     print(writers[parser.parse_args().files](Path("practice")))

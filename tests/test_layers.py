@@ -3,7 +3,10 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 import painjax
+from painjax.cli import main
 from painjax.methods import METHODS
 from tests.support import cli, python
 
@@ -91,3 +94,26 @@ def test_list_names_the_contracts_methods_and_datasets():
     names = """fcn alstm fat crossmod resp-encoder ddcae ddcvae kcs-fcnet eegnet fbcsp power-svm forest onset-net
     simulated simulated-eeg biovid ai4pain pmed pmcd senseemotion brain-mediators openneuro-heat"""
     assert set(names.split()) <= set(cli("list").stdout.split())
+
+
+def help_sections(*command):
+    """The commands or options under each heading."""
+    parts = re.split(r"^(\w.*):\n", cli(*command, "--help").stdout, flags=re.MULTILINE)[1:]
+    names = (re.findall(r"^  (?:-h, )?([\w-]+)", text, re.MULTILINE) for text in parts[1::2])
+    return dict(zip(parts[::2], names, strict=True))
+
+
+def test_help_lists_every_command_once_by_the_stage_of_a_study():
+    stages = help_sections()
+    del stages["Options"]
+    listed = [name for names in stages.values() for name in names]
+    assert sorted(listed) == main.list_commands(None) and "Other" not in stages
+    assert sorted(["run", "report", "inspect", "monitor"], key=listed.index) == ["inspect", "run", "report", "monitor"]
+
+
+@pytest.mark.parametrize("command", ["run", "tune", "prepare"])
+def test_help_lists_every_option_once_under_a_heading(command):
+    sections, options = help_sections(command), main.get_command(None, command).params
+    assert sections.pop("Other") == ["--help"] and len(sections) > 2
+    expected = sorted(one.opts[0] for one in options if one.opts[0].startswith("--"))
+    assert sorted(name for names in sections.values() for name in names) == expected

@@ -18,7 +18,8 @@ from painjax.analysis.scores.scoring import Scored
 from painjax.analysis.scores.verdict import verdict
 from painjax.data.design import Design, design_columns, design_of
 from painjax.data.detection import Sliding
-from painjax.data.windows import Windows, as_text
+from painjax.data.labels import as_text
+from painjax.data.windows import Windows
 from painjax.records.record import Record
 from painjax.settings import to_json
 from painjax.training.stage import Job

@@ -27,6 +27,7 @@ _HEADERS = {
     "auc": "AUC",
     "cohens_dz": "Cohen's dz",
     "f1": "F1",
+    "guessing": "Chance level",
     "icc": "ICC",
     "mae": "MAE",
     "mae_in_levels": "MAE in levels",

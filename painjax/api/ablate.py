@@ -29,7 +29,7 @@ def ablate(
     wandb: Mode = "off",
     progress: bool = True,
 ) -> Comparison:
-    """Train a run again with each sensor alone and with each left out, on its own folds. The same call resumes.
+    """An ablation: train a run again with each sensor alone and with each left out. The same call resumes.
 
     Args:
         run: a finished run, or its folder.

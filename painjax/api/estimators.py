@@ -14,8 +14,9 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from painjax.console import warn
 from painjax.data.checks.finding import tell
+from painjax.data.labels import as_text
 from painjax.data.splits import fold_of_all
-from painjax.data.windows import Windows, as_text
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
 from painjax.inference.loading import read_model
 from painjax.own_models.choice import MethodLike
@@ -105,7 +106,7 @@ class _Estimator(BaseEstimator):
     def _warn_if_pooled(self, subject_given: bool) -> None:
         if not subject_given and self.model_.adapts_to_subject:
             warn(
-                "This model scales each person apart, but got no `subject`, so all these windows count as one "
+                "This model normalises each person apart, but got no `subject`, so all these windows count as one "
                 "person's. Pass subject=. In cross-validation, call sklearn.set_config(enable_metadata_routing=True), "
                 "give params={'subject': ..., 'groups': ...} and leave `scoring` out."
             )
@@ -131,11 +132,11 @@ class Classifier(ClassifierMixin, _Estimator):
         channels: a name a channel, which tells its sensor.
         preset: "quick" for a laptop, "paper" for the published size.
         epochs: for every stage.
-        settings: changes to the method's config, as for `painjax.run`.
+        settings: hyperparameters to change, as for `painjax.run`.
         seed: for weights and batches.
         balance: weight the classes in training, so that a rare one counts as much as a common one.
-        calibration: "all" scales each person by all their windows, where the method does; "none" uses one scale
-            from the training windows.
+        calibration: the subject calibration. "all" normalises each person by all their windows, where the method
+            does; "none" normalises everyone by the training windows.
 
     Attributes:
         classes_: the labels that `fit` saw, sorted.
@@ -219,11 +220,11 @@ class Regressor(RegressorMixin, _Estimator):
         channels: a name a channel, which tells its sensor.
         preset: "quick" for a laptop, "paper" for the published size.
         epochs: for every stage.
-        settings: changes to the method's config, as for `painjax.run`.
+        settings: hyperparameters to change, as for `painjax.run`.
         seed: for weights and batches.
         balance: must stay off, as it weights classes.
-        calibration: "all" scales each person by all their windows, where the method does; "none" uses one scale
-            from the training windows.
+        calibration: the subject calibration. "all" normalises each person by all their windows, where the method
+            does; "none" normalises everyone by the training windows.
 
     Attributes:
         model_: the fitted model, as `painjax.load` gives one.

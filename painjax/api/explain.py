@@ -74,7 +74,7 @@ def _summary(run: Run, found: Sequence[list[str] | None]) -> str:
     """`found` has each explanation's sentences, and None for one that only describes."""
     sentences = [sentence for own in found for sentence in own or ()]
     if not claims_an_effect(results_of(run)):
-        sentences = ["Nothing is claimed: the run's score is not clearly better than guessing."]
+        sentences = ["Nothing is claimed: the run's score is not clearly above the chance level."]
     if None in found:
         sentences.append("Some figures only describe the models, and would show patterns for a model at chance too.")
     if run.record.data.simulated:

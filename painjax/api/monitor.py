@@ -59,7 +59,7 @@ def monitor(
         channels: a name for each of a stream's channels, in place of its own.
         rename: new names for a recording's channels, as in "CH1=eda".
         step: seconds between windows. By default a detection run's own, and otherwise 1.
-        calibration: windows or a recording of this person, for a model that scales by those or by a baseline.
+        calibration: windows or a recording of this person, for a model that normalises by those or by a baseline.
         missing: "drop" windows with missing samples, or "interpolate" within them. By default as the run did.
         fold: which model of a run; see `painjax.load`.
         model: for a run of your own model, that model again.

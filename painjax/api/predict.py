@@ -9,8 +9,9 @@ import pandas as pd
 from painjax.analysis.figures.destination import check_figure_target
 from painjax.analysis.figures.timeline import draw_predictions
 from painjax.console import say
+from painjax.data.labels import as_text
 from painjax.data.recording import Recording
-from painjax.data.windows import Windows, as_text
+from painjax.data.windows import Windows
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_csv
@@ -19,6 +20,7 @@ from painjax.inference.follower import ALARM
 from painjax.inference.loading import load
 from painjax.inference.model import Model
 from painjax.inference.scores import score_predictions, subjects_trained_on
+from painjax.inference.streaming_rules import step_of
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
 from painjax.records.folder import Run
@@ -53,7 +55,7 @@ def predict(
         data: windows as `painjax.run` takes them, or a recording as `painjax.read_recording` takes or gives it.
         out: a CSV file to write. For a recording, a plot goes beside it.
         fold: which model; see `painjax.load`.
-        calibration: windows or a recording of the same people, to fit per-subject scaling on.
+        calibration: windows or a recording of the same people, to normalise them by.
         fs: the sampling rate, where the data does not state one.
         step: seconds between the windows slid along a recording. A detection model keeps to its run's.
         missing: "refuse", "interpolate" or "drop" windows with missing samples.
@@ -99,7 +101,9 @@ def predict(
         write_csv(path, table)
         if isinstance(given, Recording):
             _plot(_timeline_beside(path), table, trained, given)
-        alarms = f", every {trained._step(None):g} s, with {table[ALARM].sum()} alarms," if trained.detects else ""
+        alarms = (
+            f", every {step_of(trained.record, None):g} s, with {table[ALARM].sum()} alarms," if trained.detects else ""
+        )
         say(f"{len(table)} predictions{alarms} from {trained.description}: {path}")
     return table
 

@@ -118,8 +118,8 @@ def figures(run: str | PathLike[str]) -> dict[str, "Figure"]:
         run: a finished run, or its folder.
 
     Returns:
-        By name: `subjects`; for classes `confusion`, `roc` and `calibration`; for a regression `regression`,
-        `bland-altman` and `slopes`; and for a network `curves`.
+        By name: `subjects`; for classes `confusion`, `roc` and `calibration`, which is the reliability diagram of the
+        probabilities; for a regression `regression`, `bland-altman` and `slopes`; and for a network `curves`.
 
     Examples:
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")

@@ -61,7 +61,7 @@ def run(
     start_from: str | PathLike[str] | None = None,
     freeze: bool = False,
 ) -> Run:
-    """Train and score a method on every fold of a split. The same call again resumes, or returns at once.
+    """Train a method and score it by cross-validation. The same call again resumes, or returns at once.
 
     Args:
         method: a name from `list_available()`; or your own Flax module, scikit-learn estimator or
@@ -71,11 +71,12 @@ def run(
         classes: those to tell apart, in order; "T3+T4" merges two. By default all.
         channels: those to use, by name or sensor. By default the method's choice, which for most is all but
             markers, clocks, stimuli and ratings.
-        split: "loso" (the default), "kfold:K", "holdout" or "within:K".
+        split: the cross-validation scheme. "loso" (leave one subject out, the default), "kfold:K" and "holdout" are
+            subject-independent, and "within:K" is subject-dependent.
         preset: "paper" for the published size, "quick" for a laptop.
-        epochs: for every stage.
+        epochs: the passes over the training windows, in every stage.
         seed: for splits, weights and batches.
-        settings: changes to the method's config, by dotted path or its tail: `{"learning_rate": 1e-3}`.
+        settings: hyperparameters to change, by dotted path or its tail: `{"learning_rate": 1e-3}`.
         out: the run folder. By default one under `runs/`, named by the settings.
         fs: the sampling rate, where the data does not state one.
         target: a metadata column to predict instead of the label.
@@ -86,21 +87,22 @@ def run(
         test_classes: its classes, matched in order with `classes`.
         train_only: subjects that are never tested, such as those `tune` used.
         optimism: also report the score with the best epoch picked on the test subjects.
-        permutations: also train this many times on shuffled labels, for a p-value. A finished run can be given more.
+        permutations: the shuffles of the labels in a permutation test. A finished run can be given more.
         balance: weight the classes in training, so that a rare one counts as much as a common one.
-        calibration: "all" scales each person by all their windows, where the method does; "baseline:N" by
-            their first N baseline windows, which are then neither trained on nor scored; "none" uses one scale
-            from the training subjects. "rated:N" is as "all", and also fits the outputs to a tested person with
-            the labels of their first N windows, which are not scored.
+        calibration: the subject calibration, which is not about probabilities. "all" normalises each person by all
+            their windows, where the method does, and so is transductive. "baseline:N" normalises by their first N
+            baseline windows, which are then neither trained on nor scored, and "none" by the training subjects.
+            "rated:N" is as "all", and also fits the outputs to a tested person with the labels of their first N
+            windows, which are not scored.
         fit_all: also fit a model on all subjects, for `predict`. A finished run can be given one later.
         reuse: another run, whose stages are copied where their settings agree.
         devices: how many to use. By default all; on a CPU, one a core.
-        folds_at_once: over all devices. By default chosen from the back end, model and memory.
+        folds_at_once: how many train in parallel. By default chosen from the back end, model and memory.
         checkpoint_seconds: time between saves of unfinished folds.
         wandb: "off", "offline" or "online".
         progress: say what the run will do, and show progress bars. Findings are printed all the same.
         ordinal: the classes are levels in order, so that a near miss costs less than a far one.
-        covariates: metadata columns for a control model, such as "age,sex". A finished run can be given them later.
+        covariates: possible confounds for a control model, such as "age,sex". A finished run can be given them later.
         train_subjects: train each fold on only this many of its training subjects, drawn by the seed.
         detect: the label of events to find along whole recordings. `data` is then their folder, windows slide
             along them, and the scores are of alarms.
@@ -108,11 +110,11 @@ def run(
         step: the seconds between windows. By default 1.
         hit: an alarm hits an event if it comes this long after the onset, as "2:7" or (2, 7). By default up to
             `length`, or to the event's end if that is later.
-        false_alarms: the budget a minute that the threshold is set for. By default 1.
+        false_alarms: the false alarms a minute that the threshold is set for. By default 1.
         train_also: another study, whose windows every fold trains on too. None of them is tested.
         also_classes: its classes, matched in order with `classes`.
         start_from: a run of the same network on other people, whose model every fold fine-tunes.
-        freeze: with `start_from`, train the head alone.
+        freeze: with `start_from`, train only the output layer.
 
     Returns:
         The finished run, with its `metrics`, its `predictions` and the `path` of its folder.

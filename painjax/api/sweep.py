@@ -40,14 +40,14 @@ def sweep(
     wandb: Mode = "off",
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run every combination in a sweep file, and give one table of them.
+    """Run a grid of options and hyperparameters from a sweep file, and give one table of the scores.
 
     Finished runs are skipped, and one that fails is listed with its error. Runs that differ only in seed,
     split, learning rate, weight decay or label smoothing train together, on the same axis as their folds.
     When all are done, the tables and the plot of `painjax.compare` are written beside them.
 
     Args:
-        file: a YAML or JSON file, or its contents. Keys are arguments of `run`, or settings of the method.
+        file: a YAML or JSON file, or its contents. Keys are arguments of `run`, or hyperparameters of the method.
         out: the folder for the runs and the table. By default `runs/` and the file's name.
         shard: (index, count): do only that share of the runs, as one task of a job array.
         devices: how many to use.

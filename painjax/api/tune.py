@@ -55,16 +55,16 @@ def tune(
     progress: bool = True,
     **options: Any,
 ) -> dict[str, Any]:
-    """Search settings with Optuna, stage by stage, on subjects that the final run never tests.
+    """Tune hyperparameters with Optuna, stage by stage, on subjects that the final run never tests.
 
     The same call again resumes the study, and one with more `trials` extends it.
 
     Args:
         method: as for `painjax.run`.
         data: as for `painjax.run`.
-        trials: for each stage.
+        trials: how many to try for each stage.
         search: each setting's "LOW:HIGH", "LOW:HIGH:log" or "A,B,C". By default learning rates and dropout.
-        share: of the subjects, set aside for tuning. With a hold-out, its training subjects are used instead.
+        share: the share of subjects to set aside for tuning. With a hold-out, its training subjects are used instead.
         out: the study's folder.
         progress: show progress bars, and the best score beside the preset's.
         **options: those of `painjax.run` that set the task, the settings and the devices. `split` is the final run's.

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from painjax import __version__
+from painjax.cli._help import STAGES_OF_A_STUDY, write_sections
 from painjax.errors import PainjaxError
 
 
@@ -34,6 +35,12 @@ class _Commands(click.Group):
         module = f"{__name__}.{cmd_name.replace('-', '_')}"
         return import_module(module).command if cmd_name in self.list_commands(ctx) else None
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        width = max(map(len, commands))
+        rows = {name: (name.ljust(width), one.get_short_help_str(200)) for name, one in commands.items() if one}
+        write_sections(formatter, STAGES_OF_A_STUDY, rows)
+
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
@@ -47,4 +54,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="painjax")
 def main() -> None:
-    """Pain recognition from physiological signals."""
+    """Pain recognition from physiological signals.
+
+    The commands follow the stages of a study. `painjax COMMAND --help` gives a command's options.
+    """

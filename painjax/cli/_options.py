@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from painjax.cli._help import SectionedCommand
+
 fs = click.option("--fs", type=float, metavar="HZ", help="Sampling rate, where the data does not state one.")
 model = click.option("--model", metavar="FILE.py:NAME", help="For a run of your own model, that model again.")
 missing = click.option(
@@ -24,7 +26,12 @@ def key_values(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ..
 
 
 settings = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=key_values, help="Change a setting. Repeatable."
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=key_values,
+    help="Change a hyperparameter or another setting. Repeatable.",
 )
 
 
@@ -34,16 +41,33 @@ def experiment(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--data", default="simulated", metavar="NAME|PATH", show_default=True, help="A dataset or file."),
         click.option("--classes", metavar="A,B", help="Classes in order; A+B merges two. Default: all."),
         click.option("--channels", metavar="a,b", help="Channels to use. Default: the method's choice."),
-        click.option("--split", help="loso (the default), kfold:K, holdout or within:K."),
-        click.option("--preset", type=click.Choice(["paper", "quick"]), default="paper", show_default=True),
+        click.option(
+            "--split",
+            metavar="loso|kfold:K|holdout|within:K",
+            help="The cross-validation scheme. The default, loso, leaves one subject out at a time. "
+            "All but within:K are subject-independent.",
+        ),
+        click.option(
+            "--preset",
+            type=click.Choice(["paper", "quick"]),
+            default="paper",
+            show_default=True,
+            help="The published size, or a small one for a laptop.",
+        ),
         click.option("--epochs", type=click.IntRange(min=1), help="Epochs for every stage."),
-        click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True),
+        click.option(
+            "--seed",
+            type=click.IntRange(min=0),
+            default=0,
+            show_default=True,
+            help="For the folds, the weights and the batches.",
+        ),
         settings,
         click.option("--out", metavar="DIR", help="Where results go. Default: under runs/, named by the settings."),
         fs,
         click.option("--target", metavar="COLUMN", help="Predict this metadata column instead of the label."),
-        click.option("--regression", is_flag=True, help="Predict the classes' levels as a number."),
-        click.option("--ordinal", is_flag=True, help="The classes are levels in order."),
+        click.option("--regression", is_flag=True, help="Predict the label as a number, such as a rating."),
+        click.option("--ordinal", is_flag=True, help="Ordinal classification: the classes are levels in order."),
         click.option(
             "--where", multiple=True, metavar="COLUMN=A,B", help="Use matching windows only; also !=, < and >."
         ),
@@ -53,11 +77,15 @@ def experiment(command: Callable[..., Any]) -> Callable[..., Any]:
             "--calibration",
             default="all",
             metavar="all|baseline:N|none|rated:N",
-            help="The windows that set a person's scale: all theirs (the default), their first N at rest, or none. "
-            "rated:N also fits the model to them with their first N labels.",
+            help="Subject calibration: which of a person's windows their signals are normalised by. That is all of "
+            "them (the default), their first N at rest, or none. rated:N also fits the model to their first N labels.",
         ),
-        click.option("--devices", type=click.IntRange(min=1), help="Devices to use; on a CPU, host devices to make."),
-        click.option("--folds-at-once", type=click.IntRange(min=1), help="Default: by back end, model and memory."),
+        click.option("--devices", type=click.IntRange(min=1), help="How many GPUs, or CPU cores, to use."),
+        click.option(
+            "--folds-at-once",
+            type=click.IntRange(min=1),
+            help="How many folds train in parallel. Default: by the devices and memory.",
+        ),
     ]
     for option in reversed(options):
         command = option(command)
@@ -71,7 +99,9 @@ wandb = click.option(
     show_default=True,
     help="Track with Weights & Biases.",
 )
-metric = click.option("--metric", help="Default: accuracy; balanced_accuracy with unequal classes; mae for regression.")
+metric = click.option(
+    "--metric", help="The score to use. Default: accuracy; balanced_accuracy with unequal classes; mae for regression."
+)
 
 
 def follow_up(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -81,7 +111,7 @@ def follow_up(command: Callable[..., Any]) -> Callable[..., Any]:
     return metric(data(model(devices(wandb(command)))))
 
 
-class SettingsCommand(click.Command):
+class SettingsCommand(SectionedCommand):
     """Lets one `--set` take several pairs: `--set a=1 b=2`."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -4,6 +4,7 @@ import click
 
 from painjax.analysis.report.wording import (
     CONTROL_COLUMNS,
+    chance_sentence,
     checks,
     control_rows,
     interval,
@@ -22,11 +23,11 @@ def print_summary(run: Run) -> None:
     if len(stages) > 1:
         leads = {name: stage["metrics"][lead] for name, stage in stages.items()}
         rows = [(name, number(one["mean"]), interval(one), number(guessing[lead])) for name, one in leads.items()]
-        print_table("Stages", ("stage", lead, "95% interval", "guessing"), rows)
+        print_table("Stages", ("stage", lead, "95% interval", "chance level"), rows)
     scores = {lead: results["metrics"][lead]} | results["metrics"] | list(stages.values())[-1]["measures"]
     print_table(
         title(record),
-        ("score", "mean", "SD", "95% interval", "guessing", "subjects"),
+        ("score", "mean", "SD", "95% interval", "chance level", "subjects"),
         [
             (name, number(one["mean"]), number(one["std"]), interval(one), number(guessing.get(name)), one["n"])
             for name, one in scores.items()
@@ -37,7 +38,7 @@ def print_summary(run: Run) -> None:
         print_table("Neighbouring levels", ("levels", "auc", "95% interval"), rows_of_pairs)
     if controls := control_rows(results):
         print_table("Controls", CONTROL_COLUMNS, controls)
-    for note in filter(None, (task_sentence(record), *checks(results), *record.notes)):
+    for note in filter(None, (task_sentence(record), chance_sentence(record), *checks(results), *record.notes)):
         click.echo(note)
     for leak in record.leaks:
         warn(leak)

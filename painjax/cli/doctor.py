@@ -11,7 +11,7 @@ import painjax
 @click.option("--preset", type=click.Choice(["paper", "quick"]), help="Default: paper on a GPU, quick on a CPU.")
 @click.option("--devices", type=click.IntRange(min=1), help="Devices to use.")
 def command(**options: Any) -> None:
-    """Check this machine with METHODS, by default all. Exits with 1 if a check fails."""
+    """Check that this machine trains METHODS correctly, by default all. Exits with 1 if a check fails."""
     from painjax.console import print_table, warn
 
     found = painjax.doctor(**options)

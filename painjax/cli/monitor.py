@@ -14,12 +14,14 @@ from painjax.cli.predict import fold, rename
 @click.option("--out", metavar="FILE", help="A new CSV file for the log. Default: one here, named by the time.")
 @click.option("--seconds", type=float, help="Stop after so long. Default: at Ctrl-C, or at the recording's end.")
 @click.option("--speed", type=float, help="Of a replay; 0 does not wait. Default: 1 in a terminal, otherwise 0.")
-@click.option("--gap", type=float, default=0.5, show_default=True, help="A longer jump in a stream's stamps is a gap.")
+@click.option(
+    "--gap", type=float, default=0.5, show_default=True, help="Seconds without time stamps that count as a gap."
+)
 @_options.fs
 @click.option("--channels", metavar="a,b", help="A name for each of a stream's channels, in place of its own.")
 @rename
 @click.option("--step", type=float, help="Seconds between windows. Default: 1, or a detection run's own.")
-@click.option("--calibration", metavar="PATH", help="This person's baseline, or an earlier session to scale them by.")
+@click.option("--calibration", metavar="PATH", help="This person's baseline, or an earlier session, to normalise by.")
 @click.option("--missing", type=click.Choice(["drop", "interpolate"]), help="For missing samples. Default: as the run.")
 @fold
 @_options.model

@@ -16,7 +16,7 @@ rename = click.option("--rename", metavar="OLD=NEW,...", help="New names for a r
 @click.argument("data", metavar="PATH")
 @click.option("--out", required=True, metavar="FILE", help="The CSV file to write.")
 @fold
-@click.option("--calibration", metavar="PATH", help="The same people's signals, for per-subject scaling or rated:N.")
+@click.option("--calibration", metavar="PATH", help="Other signals of the same people, to normalise them by.")
 @_options.fs
 @click.option(
     "--step",

@@ -5,33 +5,33 @@ from typing import Any
 import click
 
 import painjax
-from painjax.cli import _options
+from painjax.cli import _help, _options
 
 
-@click.command("prepare")
+@click.command("prepare", cls=_help.SectionedCommand, headings=_help.PREPARING_OPTIONS)
 @click.argument("dataset")
 @click.option("--from", "source", metavar="DIR", help="The unpacked download, or the recordings or their folder.")
 @click.option("--out", metavar="FILE", help="Write a windows file (.npz). Required for recordings.")
 @click.option("--participants", metavar="FILE", help="A table of subjects with their sex and age.")
 @_options.fs
-@click.option("--allow-pickle", is_flag=True, help="brain-mediators: load pickles, which can run code.")
-@click.option("--events", metavar="FILE", help="recordings: the events table. Default: those in the folder.")
-@click.option("--length", type=float, metavar="SECONDS", help="recordings: a window's length.")
-@click.option("--offset", type=float, metavar="SECONDS", help="recordings: from an onset to its window. Default: 0.")
-@click.option("--channels", metavar="a,b", help="recordings: channels to keep. Default: all.")
-@click.option("--resample", type=float, metavar="HZ", help="recordings: bring them to this rate.")
-@click.option("--markers", metavar="MARKER=CLASS,...", help="recordings: cut at these markers, into these classes.")
-@click.option("--baseline", metavar="CLASS", help="recordings: also cut the window before each event, as this class.")
-@click.option("--baseline-offset", type=float, metavar="SECONDS", help="recordings: from an onset to its baseline.")
-@click.option("--blocks", is_flag=True, help="recordings: cut consecutive windows from each event to the next marker.")
-@click.option("--until", metavar="MARKER,...", help="recordings: with --blocks, the only markers that end a block.")
-@click.option("--step", type=float, metavar="SECONDS", help="recordings: with --blocks, from a window to the next.")
-@click.option("--timezone", metavar="ZONE", help="recordings: the zone of times that name none, as in Europe/Berlin.")
-@click.option("--rename", metavar="OLD=NEW,...", help="recordings: new names for channels, as in CH1=eda.")
-@click.option("--subject", metavar="PATTERN", help="recordings: a regular expression for the subject in each path.")
+@click.option("--allow-pickle", is_flag=True, help="For brain-mediators, load pickles, which can run code.")
+@click.option("--events", metavar="FILE", help="The events table. Default: those in the folder.")
+@click.option("--length", type=float, metavar="SECONDS", help="A window's length.")
+@click.option("--offset", type=float, metavar="SECONDS", help="From an onset to its window. Default: 0.")
+@click.option("--channels", metavar="a,b", help="Channels to keep. Default: all.")
+@click.option("--resample", type=float, metavar="HZ", help="Bring them to this rate.")
+@click.option("--markers", metavar="MARKER=CLASS,...", help="Cut at these markers, into these classes.")
+@click.option("--baseline", metavar="CLASS", help="Also cut the window before each event, as this class.")
+@click.option("--baseline-offset", type=float, metavar="SECONDS", help="From an onset to its baseline.")
+@click.option("--blocks", is_flag=True, help="Cut consecutive windows from each event to the next marker.")
+@click.option("--until", metavar="MARKER,...", help="With --blocks, the only markers that end a block.")
+@click.option("--step", type=float, metavar="SECONDS", help="With --blocks, from a window to the next.")
+@click.option("--timezone", metavar="ZONE", help="The zone of times that name none, as in Europe/Berlin.")
+@click.option("--rename", metavar="OLD=NEW,...", help="New names for channels, as in CH1=eda.")
+@click.option("--subject", metavar="PATTERN", help="A regular expression for the subject in each path.")
 @click.option("--force", is_flag=True, help="Prepare again though nothing has changed, and replace --out.")
 def command(**options: Any) -> None:
-    """Make DATASET usable by name, from your download of it.
+    """Read your download of DATASET, or cut your own recordings into windows.
 
     DATASET is a name from `painjax list`, optionally with a variant, as in biovid/raw.
     With the name `recordings`, cut your own recordings into a windows file, at their markers or at the onsets

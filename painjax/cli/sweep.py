@@ -21,7 +21,7 @@ def _shard(ctx: click.Context, option: click.Parameter, text: str) -> tuple[int,
 @click.option("--devices", type=click.IntRange(min=1), help="Devices to use.")
 @_options.wandb
 def command(**options: Any) -> None:
-    """Run every combination in FILE and end in one table. Exits with 1 if a run failed."""
+    """Run the grid of options in FILE, and put the scores in one table. Exits with 1 if a run failed."""
     from painjax.analysis.tables import markdown
 
     table = painjax.sweep(**options)

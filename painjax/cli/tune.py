@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 import painjax
-from painjax.cli import _options
+from painjax.cli import _help, _options
 
 
-@click.command("tune", cls=_options.SettingsCommand)
+@click.command("tune", cls=_options.SettingsCommand, headings=_help.TRAINING_OPTIONS)
 @click.argument("method")
 @_options.experiment
-@click.option("--trials", type=click.IntRange(min=1), default=20, show_default=True, help="For each stage.")
+@click.option("--trials", type=click.IntRange(min=1), default=20, show_default=True, help="Trials for each stage.")
 @click.option(
     "--search",
     multiple=True,
@@ -19,9 +19,11 @@ from painjax.cli import _options
     callback=_options.key_values,
     help="LOW:HIGH, LOW:HIGH:log or A,B,C. Default: learning rates and dropout.",
 )
-@click.option("--share", type=float, default=0.3, show_default=True, help="Of the subjects, set aside for tuning.")
+@click.option(
+    "--share", type=float, default=0.3, show_default=True, help="The share of subjects to set aside for tuning."
+)
 def command(method: str, data: str, **options: Any) -> None:
-    """Search METHOD's settings on subjects that the final run never tests, and print that run's command."""
+    """Tune METHOD's hyperparameters on subjects that the final run never tests. Prints that run's command."""
     click.echo(_command_line(method, data, painjax.tune(method, data, **options)))
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from jaxtyping import Bool, Int
 
 from painjax.data.design import Groups
-from painjax.data.windows import Windows, as_text, natural_order, rows_by_subject
+from painjax.data.labels import as_text, natural_order
+from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import PainjaxError, choose, listing
 
 Rows = Int[np.ndarray, " row"]

@@ -10,7 +10,9 @@ from typing import Literal
 import numpy as np
 
 from painjax.console import warn
-from painjax.data.windows import UNLABELLED, Windows, as_text, encode_labels, natural_order
+from painjax.data.labels import as_text, encode_labels, natural_order
+from painjax.data.targets import UNLABELLED
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose, listing
 from painjax.settings import names_in
 

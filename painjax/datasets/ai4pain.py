@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from painjax.console import warn
-from painjax.data.windows import UNLABELLED, Windows
+from painjax.data.targets import UNLABELLED
+from painjax.data.windows import Windows
 from painjax.datasets.common.builder import Layout
 from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
 from painjax.errors import PainjaxError, listing

@@ -15,8 +15,9 @@ from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError
 from painjax.inference.follower import Follower
-from painjax.readers.channels import for_model
+from painjax.inference.streaming_rules import step_of, units_of
 from painjax.readers.folders import files_under
+from painjax.readers.model_channels import for_model
 from painjax.readers.options import Pairs, UnclearCutting
 from painjax.readers.recordings import is_recording, read_recording
 from painjax.readers.study.cutting import OverlappingWindows, slide, too_short
@@ -52,7 +53,7 @@ def read_input(data: Data, fs: float | None = None, rename: Pairs | None = None)
 
 def signals_for(model: "Model", recording: Recording) -> list[Signal]:
     notes = list(recording.notes)
-    signals = for_model(recording, model.record.recorded.channels, notes, model._units)
+    signals = for_model(recording, model.record.recorded.channels, notes, units_of(model.record))
     for note in notes:
         warn(note)
     return signals
@@ -114,11 +115,14 @@ def _by_the_whole_session(
             table = model.predict(windows, calibration=calibration, missing=missing)
             tables.append(table.assign(window=rows[table["window"]]))
     if len(parts) > 1 and model._why_no_stream(calibration is not None):
-        say(f"{recording.name} is long, so its windows were scaled in {len(parts)} random parts of {len(parts[0])}.")
+        say(
+            f"{recording.name} is long, so its windows were normalised in {len(parts)} random parts of {len(parts[0])}."
+        )
     if calibration is None and model.adapts_to_subject:
         warn(
-            "This model scales a person by their windows, and those slid along a recording hold another mix of rest "
-            "and pain than its training did. That shifts every probability. Give the person's trials as --calibration."
+            "This model normalises a person by their windows, and those slid along a recording hold another mix of "
+            "rest and pain than its training did. That shifts every probability. Give the person's trials as "
+            "--calibration."
         )
     table = pd.concat(tables).sort_values("window", ignore_index=True)
     start, recorded = sliding.starts[table["window"]], model.record.recorded
@@ -128,7 +132,9 @@ def _by_the_whole_session(
 
 def _slide(model: "Model", recording: Recording, step: float | None) -> OverlappingWindows:
     recorded = model.record.recorded
-    return slide(recording.name, signals_for(model, recording), recorded.length, recorded.fs, model._step(step))
+    return slide(
+        recording.name, signals_for(model, recording), recorded.length, recorded.fs, step_of(model.record, step)
+    )
 
 
 def _most_windows(sliding: OverlappingWindows) -> int:

@@ -81,7 +81,8 @@ def _training(model: Model, whole: Record) -> Iterator[str]:
         yield f"Each fold trained on {experiment.train_subjects} of them."
     if experiment.task.where:
         yield markdown_text(f"Windows were chosen by {'; '.join(experiment.task.where)}.")
-    yield f"This is {model.description}, with the preset {experiment.preset} and calibration {experiment.calibration}."
+    choices = f"the preset {experiment.preset} and subject calibration {experiment.calibration}"
+    yield f"This is {model.description}, with {choices}."
 
 
 def _source(record: Record) -> str:
@@ -100,8 +101,8 @@ def _scores(record: Record, results: dict[str, Any], other_data: bool) -> Iterat
     if record.data.simulated:
         yield "They are scores of simulated data."
     if record.experiment.detection:
-        yield "Guessing is the same alarms moved in time. Delays are in seconds."
-    yield from ("", "| Score | Mean | 95% interval | Guessing |", "|---|---|---|---|")
+        yield "The chance level is that of the same alarms moved in time. Delays are in seconds."
+    yield from ("", "| Score | Mean | 95% interval | Chance level |", "|---|---|---|---|")
     for name, summary in ({lead: results["metrics"][lead]} | results["metrics"]).items():
         if summary.get("n", count) >= _FEWEST_SCORED:
             cells = metric_name(name), number(summary["mean"]), interval(summary), number(results["guessing"].get(name))

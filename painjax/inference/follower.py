@@ -14,6 +14,7 @@ from painjax.data.checks.finding import Finding
 from painjax.data.checks.signals import failed_sensors
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose, listing
+from painjax.inference.streaming_rules import step_of
 from painjax.signal.sliding import Slid, Slider, Source, stride
 from painjax.training.stage import Output, Signals
 
@@ -38,7 +39,7 @@ class Follower:
         self, model: "Model", name: str, step: float | None, reference: Windows | None, missing: str | None
     ) -> None:
         self.model, self.name, self._recorded = model, name, model.record.recorded
-        self.step = model._step(step)
+        self.step = step_of(model.record, step)
         stride(self.step, self._recorded.fs)
         if missing is None:
             missing = "interpolate" if model.record.experiment.task.missing == "interpolate" else "drop"

@@ -14,22 +14,30 @@ from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import tell
 from painjax.data.checks.signals import failed_sensors
 from painjax.data.recording import Recording
-from painjax.data.tasks import Task, handle_missing
+from painjax.data.tasks import handle_missing
 from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
-from painjax.errors import PainjaxError, listing
+from painjax.errors import PainjaxError
 from painjax.inference.along import calibration_windows, predict_along, read_input
 from painjax.inference.detector import Detector
 from painjax.inference.follower import Follower
 from painjax.inference.outputs import outputs_of
 from painjax.inference.rated import first_rated, fitted_to_people, with_model_labels
-from painjax.inference.reference import Mask, apart, eligible, in_task, of_the_same_people, selection_for, too_short
+from painjax.inference.reference import (
+    Mask,
+    baseline_of,
+    eligible,
+    in_task,
+    of_the_same_people,
+    selection_for,
+    warn_if_short,
+)
 from painjax.inference.stream import Stream
-from painjax.inference.whole_session import needs_whole_session
+from painjax.inference.streaming_rules import why_no_stream
 from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.record import Record, Selection
 from painjax.settings import names_in
-from painjax.signal.calibration import baseline_count, first_of_each, is_personal, rated_count, with_label
+from painjax.signal.calibration import baseline_count, is_personal, rated_count
 from painjax.signal.conform import as_channels, as_recorded, with_channels
 from painjax.signal.quality.index import with_quality
 from painjax.signal.scaling import Scaling
@@ -37,7 +45,6 @@ from painjax.signal.steps import preprocess
 from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.stage import Models, Output, Stage
 
-FEWEST_CALIBRATION_WINDOWS = 10
 _UNUSED = "This model is not fitted to a person on other windows, so the calibration recording is not used."
 NO_MEDICAL_DEVICE = "This is for research. It is no medical device: base no diagnosis or treatment on it."
 
@@ -81,7 +88,7 @@ class Model:
     def predict(self, data: Data, *, calibration: Data | None = None, missing: str = "refuse") -> pd.DataFrame:
         """Apply the model to windows, labelled or not.
 
-        Per-subject scaling is fitted on `calibration`, or else on each subject's own windows in `data`.
+        Per-subject normalisation is fitted on `calibration`, or else on each subject's own windows in `data`.
         After a run with "baseline:N", only the first N baseline windows of either count, and get no row.
         After one with "rated:N", the first N labelled windows of either also fit the outputs to each person.
 
@@ -113,13 +120,13 @@ class Model:
             )
         chosen = in_task(windows, selection.task, complete)
         if self.adapts_to_subject and baseline_count(self.record.experiment.calibration):
-            others = self._baseline(windows, complete, others, selection)
+            others = baseline_of(self.record, windows, complete, others, selection)
             kept = ~np.isin(windows.window, others.window) | (calibration is not None)
             if not kept.any():
                 raise PainjaxError(f"All windows of {windows.name} go to calibration. Add those to predict.")
             windows, chosen = windows.take(kept), chosen[kept]
         elif self.adapts_to_subject:
-            _warn_if_short(others or windows.take(chosen), windows)
+            warn_if_short(others or windows.take(chosen), windows)
         return self._table(windows, self._output(windows, chosen, others))
 
     def stream(
@@ -137,7 +144,7 @@ class Model:
             fs: samples a second. By default the model's rate.
             channels: a name for each column, with any unit as in "eda [nS]". By default the model's channels.
             step: seconds between windows. By default a detection run's own, and otherwise 1.
-            calibration: windows or a recording of this person, for a model that scales by those or by a baseline.
+            calibration: windows or a recording of this person, for a model that normalises by those or by a baseline.
             missing: "drop" windows with missing samples, or "interpolate" within them. By default as the run did.
 
         Returns:
@@ -155,34 +162,8 @@ class Model:
         follower = self._follower("The stream", step, calibration, missing)
         return Stream(follower, recorded.fs if fs is None else fs, names)
 
-    @property
-    def _units(self) -> dict[str, str | None]:
-        """Only a run that read the recordings itself knows more of them than its channels' names state."""
-        return self.record.recorded.units if self.detects else {}
-
-    def _step(self, asked: float | None) -> float:
-        detection = self.record.experiment.detection
-        if detection and asked not in (None, detection.step):
-            raise PainjaxError(
-                f"This model's scaling and alarms are made for a window every {detection.step:g} s. Leave out --step, "
-                f"or train with --step {asked:g}."
-            )
-        return detection.step if detection else 1.0 if asked is None else asked
-
     def _why_no_stream(self, calibrated: bool) -> str | None:
-        """With the remedy. `calibrated` is whether other windows of the person are given."""
-        calibration, train = self.record.experiment.calibration, "train it with --calibration none, or with --detect"
-        if self.detects:
-            return None
-        if rated_count(calibration):
-            return f"it is fitted to a person by their ratings and their whole session. Use predict, or {train}."
-        if cause := needs_whole_session(self._config, self._last_stage, self.adapts_to_subject):
-            return f"{cause}. Use predict on the whole recording, or {train}."
-        if calibrated or not self.adapts_to_subject:
-            return None
-        if baseline_count(calibration):
-            return f"it needs a person's baseline. Give their recording at rest as --calibration, or {train}."
-        return f"it scales a person by their whole session. Give an earlier one of theirs as --calibration, or {train}."
+        return why_no_stream(self.record, self._config, self._last_stage, calibrated)
 
     def _follower(self, name: str, step: float | None, calibration: Data | None, missing: str | None) -> Follower:
         if cause := self._why_no_stream(calibration is not None):
@@ -205,8 +186,8 @@ class Model:
         person = Windows(np.zeros((1, recorded.length)), None, [subject], recorded.fs)
         others = of_the_same_people(self._conform(calibration, missing, selection)[0], person)
         if baseline_count(self.record.experiment.calibration):
-            return self._baseline(person, np.ones(1, bool), others, selection)
-        _warn_if_short(others, person)
+            return baseline_of(self.record, person, np.ones(1, bool), others, selection)
+        warn_if_short(others, person)
         return others.take(others.subject == subject)
 
     def _detector(self, reference: Windows | None) -> Detector:
@@ -245,7 +226,7 @@ class Model:
                 windows.subject, windows.subject[chosen & ~rated]
             )
         if is_personal(self._config):
-            _warn_if_short(labelled.take(chosen), shown)
+            warn_if_short(labelled.take(chosen), shown)
         output = fitted_to_people(self._output(labelled, chosen, None), labelled, rated, self.record.recorded.target)
         return shown, output[~rated]
 
@@ -298,32 +279,3 @@ class Model:
                     tell(unfamiliar(ready, self.record.ranges))
                     output[rows] = outputs_of(self._last_stage, self._members, ready)
         return output
-
-    def _baseline(self, windows: Windows, complete: Mask, calibration: Windows | None, selection: Selection) -> Windows:
-        """Each person's first windows at rest, from `calibration` if it is given."""
-        count, label, task = baseline_count(self.record.experiment.calibration), selection.baseline, selection.task
-        source = calibration or windows.take(eligible(windows, task, complete))
-        labelled = task.target in source.meta if task.target else source.labelled.any()
-        rest = with_label(source, label, Task(target=task.target)) if labelled else source.take(np.arange(0))
-        if not len(rest):
-            if calibration is None:
-                raise PainjaxError(
-                    f"This model calibrates on {count} baseline windows of each person, and none in {windows.name} is "
-                    f"labelled {label}. Give the same people's windows or recording at rest as --calibration."
-                )
-            if labelled:
-                raise PainjaxError(
-                    f"{source.name} has labels, and none is {label}, the model's baseline. "
-                    f"Give --calibration windows at rest, labelled {label} or not at all."
-                )
-            rest = apart(calibration)
-        return first_of_each(rest, windows.subjects, count, "refuse", label)
-
-
-def _warn_if_short(reference: Windows, windows: Windows) -> None:
-    if scarce := [name for name in too_short(reference, FEWEST_CALIBRATION_WINDOWS) if name in windows.subject]:
-        seconds = FEWEST_CALIBRATION_WINDOWS * windows.length / windows.fs
-        warn(
-            f"Subject {listing(scarce)} has under {seconds:.0f} s of signal to fit per-subject scaling on, so the "
-            "predictions are unreliable. Give a longer recording as --calibration."
-        )

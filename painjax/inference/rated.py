@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from painjax.data.labels import as_text, encode_labels
 from painjax.data.splits import rated_windows
 from painjax.data.targets import Target
 from painjax.data.tasks import Task, is_number, with_task_labels
-from painjax.data.windows import Windows, as_text, encode_labels, rows_by_subject
+from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import PainjaxError, listing
 from painjax.inference.reference import Mask
 from painjax.records.record import Selection

@@ -1,4 +1,4 @@
-"""Which of a person's windows their scale is fitted on: those that the run would have selected.
+"""Which of a person's windows they are normalised by: those that the run would have selected.
 
 New data may lack the labels or the metadata that selected them. So each of the run's conditions narrows a person's
 windows only where the data can answer it and something is left.
@@ -10,13 +10,16 @@ from contextlib import suppress
 import numpy as np
 from jaxtyping import Bool
 
+from painjax.console import warn
 from painjax.data.tasks import Task, class_members, matching, with_task_labels
 from painjax.data.windows import Windows, content_hash, rows_by_subject
 from painjax.errors import PainjaxError, listing
 from painjax.records.record import Record, Selection
+from painjax.signal.calibration import baseline_count, first_of_each, with_label
 from painjax.signal.conform import WINDOW_START
 
 Mask = Bool[np.ndarray, " window"]
+_FEWEST_WINDOWS = 10
 
 
 def selection_for(record: Record, windows: Windows) -> Selection:
@@ -63,12 +66,20 @@ def _narrowed(windows: Windows, conditions: Iterable[Mask]) -> Mask:
     return chosen
 
 
-def too_short(reference: Windows, fewest: int) -> list[str]:
-    """The subjects with less signal than `fewest` windows hold."""
+def warn_if_short(reference: Windows, windows: Windows) -> None:
+    if scarce := [name for name in _too_short(reference) if name in windows.subject]:
+        seconds = _FEWEST_WINDOWS * windows.length / windows.fs
+        warn(
+            f"Subject {listing(scarce)} has under {seconds:.0f} s of signal to be normalised by, so the "
+            "predictions are unreliable. Give a longer recording as --calibration."
+        )
+
+
+def _too_short(reference: Windows) -> list[str]:
     starts = reference.meta.get(WINDOW_START)
     # Sliding windows overlap, so it is the time they cover that counts.
     most = np.inf if starts is None else 1 + np.ptp(starts) * reference.fs / reference.length
-    return [name for name, rows in rows_by_subject(reference).items() if min(most, len(rows)) < fewest]
+    return [name for name, rows in rows_by_subject(reference).items() if min(most, len(rows)) < _FEWEST_WINDOWS]
 
 
 def of_the_same_people(calibration: Windows, windows: Windows) -> Windows:
@@ -79,7 +90,30 @@ def of_the_same_people(calibration: Windows, windows: Windows) -> Windows:
     return calibration
 
 
-def apart(windows: Windows) -> Windows:
+def baseline_of(
+    record: Record, windows: Windows, complete: Mask, calibration: Windows | None, selection: Selection
+) -> Windows:
+    """Each person's first windows at rest, from `calibration` if it is given."""
+    count, label, task = baseline_count(record.experiment.calibration), selection.baseline, selection.task
+    source = calibration or windows.take(eligible(windows, task, complete))
+    labelled = task.target in source.meta if task.target else source.labelled.any()
+    rest = with_label(source, label, Task(target=task.target)) if labelled else source.take(np.arange(0))
+    if not len(rest):
+        if calibration is None:
+            raise PainjaxError(
+                f"This model calibrates on {count} baseline windows of each person, and none in {windows.name} is "
+                f"labelled {label}. Give the same people's windows or recording at rest as --calibration."
+            )
+        if labelled:
+            raise PainjaxError(
+                f"{source.name} has labels, and none is {label}, the model's baseline. "
+                f"Give --calibration windows at rest, labelled {label} or not at all."
+            )
+        rest = _apart(calibration)
+    return first_of_each(rest, windows.subjects, count, "refuse", label)
+
+
+def _apart(windows: Windows) -> Windows:
     """Of windows slid along a recording, those that do not overlap, as the training's baseline windows did not."""
     starts, kept = windows.meta.get(WINDOW_START), [0]
     if starts is None:

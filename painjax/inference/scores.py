@@ -41,7 +41,7 @@ def score_predictions(
     parts = [
         f"{metric_name(name)} {number(summary['mean'])}"
         + (f" (95% interval {interval(summary)})" if summary["ci95"] else "")
-        + f", where guessing gives {number(guessing[name])}"
+        + f" (chance level {number(guessing[name])})"
         for name, summary in ((name, results["metrics"][name]) for name in (lead, *others))
     ]
     simulated = " of simulated data" * windows.simulated

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from painjax.data.detection import Past, Sliding
+from painjax.data.labels import as_text
 from painjax.data.problem import Problem
 from painjax.data.tasks import Task, is_number
-from painjax.data.windows import as_text
 from painjax.datasets import DATASETS
 from painjax.inference.outputs import Members
 from painjax.records.experiment import Experiment

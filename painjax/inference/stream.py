@@ -14,7 +14,8 @@ from painjax.data.recording import Recording, Signal, named_signals
 from painjax.data.units import converted, unit_in
 from painjax.errors import PainjaxError, listing
 from painjax.inference.follower import Follower
-from painjax.readers.channels import matched_to_model
+from painjax.inference.streaming_rules import units_of
+from painjax.readers.model_channels import matched_to_model
 from painjax.signal.sampling import is_at
 from painjax.signal.sliding import Source
 
@@ -37,7 +38,7 @@ class Columns:
         notes: list[str] = []
         recorded = model.record.recorded
         try:
-            matched = matched_to_model(Recording(signals, name=name), recorded.channels, notes, model._units)
+            matched = matched_to_model(Recording(signals, name=name), recorded.channels, notes, units_of(model.record))
         except PainjaxError as error:  # Its remedy, --rename, is for files.
             cause = re.split(r" Give one that| Say which", str(error))[0]
             raise PainjaxError(f"{cause} Name the channels as the model does, with channels= or --channels.") from None

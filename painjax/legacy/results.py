@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 from painjax.analysis.scores.guessing import Guessing, Known, against_guessing
 from painjax.analysis.scores.scoring import Scored
 from painjax.analysis.scores.verdict import verdict
-from painjax.data.windows import encode_labels
+from painjax.data.labels import encode_labels
 from painjax.records.folder import Run
 from painjax.settings import to_json
 

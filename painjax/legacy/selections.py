@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import permutations
 
+from painjax.data.labels import natural_order
 from painjax.data.tasks import class_members, is_number, with_task_labels
-from painjax.data.windows import natural_order
 from painjax.legacy.upgrade import FIRST
 from painjax.records.record import Decisions, Selection
 from painjax.runs.decide_selection import decide_selection, decide_test_selection

@@ -34,7 +34,7 @@ _GOUVERNEUR = (
 
 
 METHODS = {
-    "auto": Entry("Kernels, traces, measures and spectra pooled, for any sensor; try it first", "auto"),
+    "auto": Entry("A stacking ensemble of ridge regressions, for any sensor; try it first", "auto"),
     "rocket": Entry("Random convolution kernels and a ridge head (Dempster 2021)", "rocket", _DEMPSTER),
     "onset-net": Entry("Our compact model for stimulus-locked windows", "onset_net"),
     "fcn": Entry("Fully convolutional network (Farmani 2025)", "fcn", _FARMANI),

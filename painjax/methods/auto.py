@@ -213,8 +213,10 @@ def _stages(config: AutoConfig, problem: Problem) -> list[Stage]:
 
 
 def _notes(config: AutoConfig, problem: Problem) -> tuple[str, ...]:
-    chosen = "Each member's penalty and weight are chosen on training subjects alone, by leaving them out in turn."
-    between = "Most subjects have one label each, so nothing is scaled or centred per person."
+    chosen = (
+        "The ridge penalties and stacking weights are chosen by nested cross-validation, on training subjects alone."
+    )
+    between = "Most subjects have one label each, so nothing is normalised per person."
     return (chosen, between) if problem.one_label_each else (chosen,)
 
 

@@ -1,7 +1,9 @@
 """A fitted estimator as JSON and arrays, since a run folder holds no pickle.
 
 Reading imports nothing. It uses the functions and classes of the model that the user passes again, and
-classes of the libraries that this model is made of. So a lambda or a notebook's class survives, as with no library.
+classes of the libraries that this model is made of. So a lambda or a notebook's class survives.
+
+skops stores functions and classes by their import path instead, and so cannot rebuild a pipeline with a lambda.
 """
 
 import copyreg

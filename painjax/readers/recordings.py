@@ -15,10 +15,10 @@ import pandas as pd
 import scipy
 from jaxtyping import Float
 
+from painjax.data.labels import as_text
 from painjax.data.recording import LeftOut, Marker, Recording, named_signals
 from painjax.data.sensors import counterparts
 from painjax.data.triggers import is_line
-from painjax.data.windows import as_text
 from painjax.errors import PainjaxError, listing, unknown
 from painjax.readers import sidecars
 from painjax.readers.combine import combined, on_one_clock

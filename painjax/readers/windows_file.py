@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from painjax.data.labels import as_text
 from painjax.data.sensors import sensor_of
 from painjax.data.units import in_microsiemens, without_unit
-from painjax.data.windows import Windows, as_text
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import replacing
 from painjax.readers.tables.packed import members_of

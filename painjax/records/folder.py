@@ -79,7 +79,7 @@ class Run:
             for name, one in self.metrics.items()
         ]
         findings = [one.text for one in record.findings] + [one["text"] for one in self.results.get("findings", ())]
-        table = Table(title, ("score", "mean", "SD", "95% interval", "guessing"), rows)
+        table = Table(title, ("score", "mean", "SD", "95% interval", "chance level"), rows)
         return as_html([table, *record.leaks, *findings])
 
     def __setstate__(self, state: dict[str, Any]) -> None:

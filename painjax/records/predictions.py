@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from painjax.data.windows import Windows, as_text
+from painjax.data.labels import as_text
+from painjax.data.windows import Windows
 
 _OWN = ("subject", "window", "fold", "label", "prediction")
 

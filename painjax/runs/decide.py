@@ -9,10 +9,11 @@ import numpy as np
 
 from painjax import __version__
 from painjax.data.checks.columns import foreign_channels
+from painjax.data.labels import natural_order
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold
 from painjax.data.tasks import with_task_labels
-from painjax.data.windows import Windows, has_all_samples, natural_order
+from painjax.data.windows import Windows, has_all_samples
 from painjax.errors import PainjaxError
 from painjax.files import source_digest
 from painjax.records.experiment import Experiment

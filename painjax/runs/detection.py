@@ -52,7 +52,7 @@ def check_with_detection(experiment: Experiment, transfer: bool, covariates: boo
         "--ordinal": (task.ordinal, own_labels),
         "--split within": (experiment.split.startswith("within"), "it is tested on people left out"),
         "--calibration rated": (rated_count(experiment.calibration), "a tested person's events stay unknown"),
-        "--permutations": (experiment.permutations, "guessing is the same alarms moved in time"),
+        "--permutations": (experiment.permutations, "its chance level comes from the same alarms moved in time"),
         "--optimism": (experiment.optimism, "it sets no alarms for each epoch"),
         "--covariates": (covariates, "facts about a person cannot tell when an event comes"),
         "--train-also": (experiment.train_also, "it learns from one folder; put the other recordings there"),

@@ -95,6 +95,6 @@ def _scaled_away(plan: Plan) -> Iterator[Finding]:
     if adapts_to_subject(plan.config.preprocess) and has_a_class_a_subject(windows.subject, windows.y):
         yield Finding(
             "scaled away",
-            "Subjects have one label each, and this method scales each person by their own windows. That removes "
+            "Subjects have one label each, and this method normalises each person by their own windows. That removes "
             "differences in level and size between people, which may be all there is to learn. Add --calibration none.",
         )

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from painjax.console import each_warning_once
+from painjax.data.labels import natural_order
 from painjax.data.splits import by_classes, make_folds
-from painjax.data.windows import fingerprint, natural_order
+from painjax.data.windows import fingerprint
 from painjax.errors import PainjaxError
 from painjax.files import read_json
 from painjax.records.fold_rows import FoldRows, write_folds

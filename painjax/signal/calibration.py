@@ -1,4 +1,4 @@
-"""Which of a person's windows their scale is fitted on: all, their first few at rest, or none."""
+"""Subject calibration, or which of a person's windows they are normalised by: all, their first few at rest, or none."""
 
 import re
 from collections.abc import Sequence
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from painjax.data.class_order import level_of
+from painjax.data.labels import as_text
 from painjax.data.tasks import Task, class_members, handle_missing, with_task_labels
-from painjax.data.windows import Windows, as_text, has_all_samples, rows_by_subject
+from painjax.data.windows import Windows, has_all_samples, rows_by_subject
 from painjax.errors import PainjaxError, listing
 from painjax.signal.steps import (
     Arcsinh,

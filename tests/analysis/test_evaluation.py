@@ -174,4 +174,4 @@ def test_a_stored_run_without_the_paired_comparison_is_scored_again(tmp_path):
     stored = {key: value for key, value in run.results.items() if key != "over_guessing"}
     (tmp_path / "metrics.json").write_text(json.dumps(stored | {"guessing": {"mae": 25.0}, "findings": []}))
     assert cli("report", tmp_path).exit_code == 0
-    assert "than guessing, which gives 0." in (tmp_path / "report.html").read_text()
+    assert "than the chance level of 0." in (tmp_path / "report.html").read_text()

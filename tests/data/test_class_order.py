@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from painjax import PainjaxError, Windows, load_windows
 from painjax.data.class_order import by_meaning
+from painjax.data.labels import natural_order
 from painjax.data.tasks import Task, apply_task
-from painjax.data.windows import natural_order
 
 
 def labelled(y, subject=None):

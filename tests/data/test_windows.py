@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from painjax import PainjaxError, Windows
+from painjax.data.labels import natural_order
 from painjax.data.sensors import sensor_of
-from painjax.data.windows import fingerprint, natural_order
+from painjax.data.windows import fingerprint
 
 X = np.arange(24.0).reshape(4, 3, 2)
 

@@ -35,7 +35,7 @@ def test_an_ablation_finds_the_one_useful_channel(run, tmp_path):
     found = painjax.ablate(run, data=WINDOWS, model=MODEL, progress=False)
     assert found.findings[0].startswith("Without pupil, accuracy is worse")
     assert all(one.endswith("no clear difference.") for one in found.findings[1:3])
-    assert found.findings[3:] == ["Clearly better than guessing when used alone: pupil."]
+    assert found.findings[3:] == ["Clearly above the chance level when used alone: pupil."]
     by_hand = linear(tmp_path, channels="temp,a/b", settings={"C": 0.1})
     np.testing.assert_allclose(probabilities(painjax.Run(run.path / "ablation/without-pupil")), probabilities(by_hand))
     row = found.tables["sensors"].iloc[0]

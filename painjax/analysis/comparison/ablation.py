@@ -79,7 +79,7 @@ def _beats_guessing(row: Repeats, tried: int) -> bool:
 def _findings(rows: Mapping[str, Repeats], sensors: Sequence[Sensor], tests: pd.DataFrame, metric: str) -> list[str]:
     useful = [one.name for one in sensors if one.alone in rows and _beats_guessing(rows[one.alone], len(sensors))]
     if not useful and not _beats_guessing(rows[ALL], 1):
-        return ["Neither the run nor any sensor alone is clearly better than guessing, so none can be singled out."]
+        return ["Neither the run nor any sensor alone is clearly above the chance level, so none can be singled out."]
     left_out = (one for one in sensors if one.without in rows)
     found = [f"Without {one.name}, {change_in_words(rows, tests, one.without, metric)}." for one in left_out]
-    return [*found, f"Clearly better than guessing when used alone: {listing(useful or ['none'], 32)}."]
+    return [*found, f"Clearly above the chance level when used alone: {listing(useful or ['none'], 32)}."]

@@ -83,7 +83,7 @@ def ablation_figure(scores: pd.DataFrame, tests: pd.DataFrame, metric: str, titl
         _draw_intervals(left, scores, metric, places)
         if pd.notna(guess := scores["guessing"][0]):
             left.axvline(guess, color="black", linestyle=":", linewidth=1)
-            left.annotate("guessing", (guess, 1), (0, 2), left.get_xaxis_transform(), "offset points", ha="center")
+            left.annotate("chance", (guess, 1), (0, 2), left.get_xaxis_transform(), "offset points", ha="center")
         left.set_yticks(places, list(scores["run"]))
         left.set(xlabel=f"{header(metric)}, with its 95% interval", ylim=(len(scores) - 0.5, -0.5))
         _draw_intervals(right, tests, "difference", places[1:])

@@ -25,7 +25,7 @@ class Comparison(_Pair):
     """What `painjax.compare`, `painjax.ablate` and `painjax.learning_curve` give. It unpacks as `scores, tests`.
 
     Attributes:
-        scores: a row a run, with its mean score, SD and 95% interval, and what guessing gives.
+        scores: a row a run, with its mean score, SD and 95% interval, and the chance level as `guessing`.
         tests: a row a pair, with the mean `difference`, its interval, `p` and the corrected `p_holm`.
         findings: what the tables say, in sentences.
     """

@@ -40,7 +40,8 @@ def control_findings(experiment: Experiment, results: dict[str, Any]) -> Iterato
         text = (
             f"{_seen(name, control['sees'])} alone {does} "
             f"the model: {metric_name(metric)} {number(control['alone']['mean'])}, where the model has {number(model)} "
-            f"and guessing {number(guess)}. {_added(control, gain >= _NEARLY_ALL * possible)} {_MEANINGS[name]}"
+            f"and the chance level is {number(guess)}. "
+            f"{_added(control, gain >= _NEARLY_ALL * possible)} {_MEANINGS[name]}"
         )
         # A fixed order is many a sound study's design. It is a fault once the protocol learns a person's own drift.
         yield Finding(CONTROL_FINDINGS[name], text, warning=experiment.knows_the_person if name == TIME else as_well)

@@ -8,9 +8,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from painjax.data.design import Design, PerWindow
+from painjax.data.labels import as_text
 from painjax.data.sensors import kind_of
 from painjax.data.splits import has_a_class_a_subject
-from painjax.data.windows import Windows, as_text
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose
 
 Basis = Float[np.ndarray, "window column"]  # One variable, as columns that a linear model can bend to.

@@ -13,8 +13,8 @@ from painjax.analysis.scores.metrics import summarise
 from painjax.analysis.scores.results import Results
 from painjax.analysis.scores.scoring import Scored, gain_with_interval
 from painjax.data.detection import RECORDING, Detection, Sliding
+from painjax.data.labels import natural_order
 from painjax.data.targets import Scores, range_of
-from painjax.data.windows import natural_order
 from painjax.training.alarms.events import (
     DELAY,
     FALSE_ALARMS,

@@ -28,12 +28,14 @@ def detection_verdict(detection: Detection, results: dict[str, Any]) -> Iterator
             if results["diverged"]
             else "Check the events' timing, and that --hit and --length cover the response."
         )
-        text = f"{score} is {'not clearly' if ahead else 'no'} better than guessing: the same alarms moved in time"
+        text = (
+            f"{score} is {'not clearly' if ahead else 'no'} better than the chance level: the same alarms moved in time"
+        )
         yield Finding("no better than guessing", f"{text} hit {guess}{paired}. {cause}")
     elif not is_clear(gains[HITS]):
         yield Finding(
             "hits say little",
-            f"{score} is not clearly better than the {guess} of the same alarms moved in time. What beats guessing is "
+            f"{score} is not clearly better than the {guess} of the same alarms moved in time. What is above chance is "
             f"the share of the events' time detected: {number(results['metrics'][TIME_DETECTED]['mean'])} against "
             f"{number(results['guessing'][TIME_DETECTED])}.",
             warning=False,

@@ -40,7 +40,7 @@ def draw_violins(
 def draw_guess(axes: Axes, guess: float | None) -> None:
     if guess is not None:
         axes.axhline(guess, color="black", linestyle=":", linewidth=1)
-        axes.annotate("guessing", (1, guess), (3, 0), axes.get_yaxis_transform(), "offset points", va="center")
+        axes.annotate("chance", (1, guess), (3, 0), axes.get_yaxis_transform(), "offset points", va="center")
 
 
 def draw_roc(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]) -> None:
@@ -96,7 +96,7 @@ def _short(name: str, most: int = 20) -> str:
     return name if len(name) <= most else name[: most - 1] + "…"
 
 
-def draw_calibration(axes: Axes, bins: pd.DataFrame) -> None:
+def draw_reliability(axes: Axes, bins: pd.DataFrame) -> None:
     axes.plot([0, 1], [0, 1], ":", color="grey")
     axes.plot(bins["claimed"], bins["observed"], linewidth=1)
     axes.scatter(bins["claimed"], bins["observed"], s=8 + 80 * bins["windows"] / bins["windows"].max())

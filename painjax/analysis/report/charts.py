@@ -13,7 +13,7 @@ from painjax.analysis.figures import plots
 from painjax.analysis.figures.style import rendered, styled
 from painjax.analysis.report import wording
 from painjax.analysis.report.contents import Contents
-from painjax.analysis.scores.metrics import calibration
+from painjax.analysis.scores.metrics import reliability
 from painjax.files import replacing
 
 _WIDE = (9.2, 3)
@@ -50,11 +50,13 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
     predictions, classes = contents.predictions, contents.record.recorded.classes
     own, scores = contents.subject_scores()
     label, guess = wording.metric_name(own), contents.results["guessing"][own]
-    caption = f"Each subject's {label}, with the mean, its 95% interval, and what guessing gives."
+    caption = f"Each subject's {label}, with the mean, its 95% interval, and the chance level."
     yield "subjects", caption, partial(plots.draw_subjects, scores=scores, metric=own, guess=guess)
     if detection := contents.record.experiment.detection:
         found, budget = contents.results["detection"], detection.false_alarms
-        caption = "Hits against false alarms, as means over subjects. Each point's rule was set on training subjects."
+        caption = (
+            "Hits against false alarms, as means over subjects. Each point's threshold was set on training subjects."
+        )
         yield "hits", caption, partial(alarms.draw_hits, curve=found["curve"], budget=budget)
         caption = (
             "Recording {recording} of subject {subject}, whose hit rate is the median one. Alarms are expected in the "
@@ -62,14 +64,17 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
         ).format(**found["example"])
         yield "recording", caption, partial(alarms.draw_example, example=found["example"], step=detection.step)
     elif classes:
-        bins, error = calibration(predictions, classes)
+        bins, error = reliability(predictions, classes)
         table = {"predictions": predictions, "classes": classes}
         yield "confusion", "Confusion matrix over all test windows.", partial(plots.draw_confusion, **table)
         caption = "ROC curve over all test windows, with one threshold for all subjects."
         caption += " The table's AUC is the mean of each subject's own." * (not contents.results["across_subjects"])
         yield "roc", caption, partial(plots.draw_roc, **table)
-        caption = f"Calibration; dots grow with their windows. Expected calibration error {error:.3f}."
-        yield "calibration", caption, partial(plots.draw_calibration, bins=bins)
+        caption = (
+            "Reliability diagram: how well the predicted probabilities match the outcomes. Larger dots hold more "
+            f"windows. The expected error of probability calibration (ECE) is {error:.3f}."
+        )
+        yield "calibration", caption, partial(plots.draw_reliability, bins=bins)
     else:
         caption = "Prediction against truth, over all test windows."
         yield "regression", caption, partial(plots.draw_regression, predictions=predictions)
@@ -78,5 +83,5 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
         caption = "Each person's own slope, over the range of their labels. Falling lines are orange."
         yield "slopes", caption, partial(plots.draw_slopes, predictions=predictions)
     if "loss" in contents.curves:
-        caption = "Learning curves: the median over folds, and their middle half."
+        caption = "Training curves: the median over folds, and their middle half."
         yield "curves", caption, partial(plots.draw_curves, curves=contents.curves)

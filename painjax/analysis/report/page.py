@@ -58,7 +58,7 @@ def _render(contents: Contents, figures: list[tuple[str, str, str]]) -> str:
         remarks=wording.remarks(record),
         reference=wording.reference(record),
         checks=wording.checks(results),
-        guessing_sentence=wording.guessing_sentence(record),
+        chance_sentence=wording.chance_sentence(record),
         controls=wording.control_rows(results),
         group_rows=wording.group_rows,
         control_columns=wording.CONTROL_COLUMNS,

@@ -12,7 +12,7 @@ from painjax.methods import METHODS
 from painjax.records.record import Record
 from painjax.signal.calibration import baseline_count, rated_count
 
-CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "guessing")
+CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "chance level")
 CONTROL_FINDINGS = {"time": "order in the session", "movement": "movement", "covariates": "covariates"}
 
 
@@ -62,7 +62,7 @@ def title(record: Record) -> str:
     preset: str = "your model" if record.model else experiment.preset
     if preset == "paper" and not reference(record):
         preset = "full size"
-    calibration = f", calibration {experiment.calibration}" * (experiment.calibration != "all")
+    calibration = f", subject calibration {experiment.calibration}" * (experiment.calibration != "all")
     return f"{experiment.method} ({preset}) on {data_name(record)}: {task}, {experiment.split}{calibration}"
 
 
@@ -71,9 +71,9 @@ def remarks(record: Record) -> list[str]:
     chosen = any(condition.casefold().startswith("subject") for condition in record.experiment.task.where)
     flatters = "If the subjects were chosen by their own scores, that flatters the figure: it will not hold for others."
     calibrate = (
-        "Each subject is scaled with the statistics of their own windows, without labels. A new person therefore "
-        "needs a calibration recording with a like mix of classes; `--calibration baseline:N` gives the score "
-        "with rest alone."
+        "Each subject is normalised by the statistics of their own windows, without labels, so the evaluation is "
+        "transductive. A new person therefore needs a recording with a similar mix of classes to be normalised by; "
+        "`--calibration baseline:N` gives the score with a recording at rest alone."
     )
     personal = is_personal(record.settings) and not baseline_count(record.experiment.calibration)
     return [*record.notes, *[flatters] * chosen, *[calibrate] * personal]
@@ -111,18 +111,19 @@ def checks(results: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def guessing_sentence(record: Record) -> str:
-    experiment, text = record.experiment, "Guessing is the best single answer given to every window"
+def chance_sentence(record: Record) -> str:
+    experiment, guess = record.experiment, "the best single answer for all windows"
     if experiment.detection:
         return (
-            "Guessing is the same alarms moved in time, round their recording. Accuracy and AUC are of single windows, "
-            "and their guess is one answer for all. The delay is in seconds."
+            "The chance level is the score of guessing, with the same alarms moved in time round their recording. "
+            "Accuracy and AUC are of single windows, and their guess is one answer for all. The delay is in seconds."
         )
     if experiment.split.startswith("within"):
-        text = "Guessing is the best answer for each person from the labels of theirs that the model had"
+        guess = "the best answer for each person from the labels of theirs that the model had"
     elif count := rated_count(experiment.calibration):
-        text = f"Guessing is the best answer for each person from their {count} rated labels, or else for everyone"
-    return text + ", or an even draw for sensitivity and specificity" * (record.recorded.outputs == 2) + "."
+        guess = f"the best answer for each person from their {count} rated labels, or else for everyone"
+    even = ", or an even draw for sensitivity and specificity" * (record.recorded.outputs == 2)
+    return f"The chance level is the score of guessing {guess}{even}."
 
 
 def control_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:

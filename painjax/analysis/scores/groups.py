@@ -11,8 +11,8 @@ from painjax.analysis.scores.guessing import Guessing
 from painjax.analysis.scores.metrics import summary_row
 from painjax.analysis.scores.scoring import Scored
 from painjax.analysis.tables import header
+from painjax.data.labels import as_text, natural_order
 from painjax.data.targets import Classes, Target
-from painjax.data.windows import as_text, natural_order
 from painjax.errors import PainjaxError, choose
 
 _AGE_EDGES, _AGE_GROUPS = (0, 36, 51, 200), ("up to 35", "36 to 50", "over 50")

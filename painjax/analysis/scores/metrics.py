@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from painjax.data.labels import natural_order
 from painjax.data.targets import Scores, Target
 from painjax.data.targets.class_scores import class_indices, probability_columns
-from painjax.data.windows import natural_order
 
 
 def subject_scores(predictions: pd.DataFrame, target: Target) -> dict[str, Scores]:
@@ -54,7 +54,7 @@ def summary_row(metric: str, summary: dict[str, Any], guessing: float | None) ->
     return {metric: summary["mean"], **spread, "guessing": guessing, "subjects": summary["n"]}
 
 
-def calibration(predictions: pd.DataFrame, classes: Sequence[str], bins: int = 10) -> tuple[pd.DataFrame, float]:
+def reliability(predictions: pd.DataFrame, classes: Sequence[str], bins: int = 10) -> tuple[pd.DataFrame, float]:
     """Claimed and observed rates in equal-width bins, and their mean gap.
 
     With two classes the rate is the positive class's; with more, it is the predicted class's.

@@ -17,9 +17,9 @@ from painjax.signal.calibration import rated_count
 
 # Findings that would explain a poor score, the likeliest first.
 _CAUSES = {
-    "label given away": "guessing is told each person's label",
+    "label given away": "each person's label is known even to a guess",
     "swapped axes": "the array's axes look swapped",
-    "scaled away": "scaling each person removed the difference between them",
+    "scaled away": "normalising each person removed the difference between them",
     "ratings as classes": "ratings were taken as classes",
     "class missing from training": "a class was missing from training",
     "unequal classes": "the common class outweighs the rare one in training",
@@ -66,11 +66,11 @@ def _poor(
         yield Finding("no better than shuffled labels", text)
     elif ahead and _alone(results):
         remedy = "" if test else " Add --permutations 99 for a p-value."
-        text = f"{score} may be luck: guessing gives {guess}, and so few subjects give no interval.{remedy}"
+        text = f"{score} may be luck: the chance level is {guess}, and so few subjects give no interval.{remedy}"
         yield Finding("no interval", text, warning=False)
     elif not claimed:
         paired = f" (the gain's 95% interval is {interval(gains[lead])})" * (gains[lead]["ci95"] is not None)
-        text = f"{score} is {'not clearly' if ahead else 'no'} better than guessing, which gives {guess}{paired}."
+        text = f"{score} is {'not clearly' if ahead else 'no'} better than the chance level of {guess}{paired}."
         yield Finding("no better than guessing", f"{text} {cause}")
 
 
@@ -103,13 +103,13 @@ def _changes_and_level(record: Record, results: dict[str, Any]) -> Iterator[Find
     elif alike and not knows:
         level = "People hardly differ in level, so there is none to know"
     else:
-        level = f"{it} {'knows' if knows else 'does not know'} a person's level{' better than guessing' * knows}"
+        level = f"{it} {'knows' if knows else 'does not know'} a person's level{' better than chance' * knows}"
     sentences.append(
-        f"{level}: their mean is off by {number(metrics['absolute_bias']['mean'])}, and guessing's by "
+        f"{level}: their mean is off by {number(metrics['absolute_bias']['mean'])}, where the chance level is "
         f"{number(guessing['absolute_bias'])}."
     )
     if follows and not is_clear(gains["mae"]):
-        sentences.append("So far its MAE is not clearly lower than guessing's.")
+        sentences.append("So far its MAE is not clearly lower than the chance level.")
         if not (own_labels or knows or alike):
             sentences.append("--calibration rated:4 takes the level from four ratings each.")
     yield Finding("changes and level", " ".join(sentences), warning=False)

@@ -9,8 +9,9 @@ from jaxtyping import Float, UInt32
 
 from painjax.data.checks.finding import Finding
 from painjax.data.design import Groups, grouped, recording_columns
+from painjax.data.labels import natural_order
 from painjax.data.splits import Fold
-from painjax.data.windows import Windows, natural_order
+from painjax.data.windows import Windows
 from painjax.errors import listing
 
 # A stretch with fewer changes, as from a dead or coarse sensor, can equal another by chance.

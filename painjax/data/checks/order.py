@@ -6,8 +6,9 @@ import numpy as np
 
 from painjax.data.checks.finding import Finding
 from painjax.data.design import Design, grouped, runs_of_one_label
+from painjax.data.labels import as_text, natural_order
 from painjax.data.splits import Fold, rated_windows
-from painjax.data.windows import Windows, as_text, natural_order
+from painjax.data.windows import Windows
 from painjax.errors import listing
 
 _DRIFT = "Windows of one block resemble each other whatever the label, so a slow drift alone can give a high score."
@@ -44,8 +45,8 @@ def calibration_in_blocks(windows: Windows, design: Design, rated: int) -> Itera
     if shared:
         yield Finding(
             "calibration inside a block",
-            f"The windows that calibrate a person come from a block whose other windows are scored. {_DRIFT} "
-            "Calibrate on a block of its own, or compare with --calibration all.",
+            f"The windows that a person is normalised or fitted by come from a block whose other windows are scored. "
+            f"{_DRIFT} Take them from a block of their own, or compare with --calibration all.",
         )
 
 

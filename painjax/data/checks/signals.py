@@ -85,6 +85,6 @@ def mixed_units(windows: Windows, skip: Collection[str] = ()) -> Iterator[Findin
             yield Finding(
                 "mixed units",
                 f"{name} is about {np.median(size[apart]):.2g} in subject {listing(np.array(list(subjects))[apart])}, "
-                f"and about {middle:.2g} in the others. If the units differ, a model that does not scale each person "
-                "cannot carry over between them. Convert all recordings to one unit.",
+                f"and about {middle:.2g} in the others. If the units differ, a model that does not normalise each "
+                "person cannot carry over between them. Convert all recordings to one unit.",
             )

@@ -14,7 +14,8 @@ from filelock import FileLock
 from tensorflow_datasets.core.utils import gcs_utils
 
 from painjax.console import library_logs_dropped, say
-from painjax.data.windows import UNLABELLED, Windows
+from painjax.data.targets import UNLABELLED
+from painjax.data.windows import Windows
 from painjax.datasets.common import plain_records
 from painjax.datasets.common.stored import FORMAT, SPLIT, is_ours, read_prepared
 from painjax.errors import PainjaxError

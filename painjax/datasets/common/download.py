@@ -10,7 +10,8 @@ import numpy as np
 import tensorflow_datasets as tfds
 
 from painjax.console import progress_bar, warn
-from painjax.data.windows import Windows, natural_order
+from painjax.data.labels import natural_order
+from painjax.data.windows import Windows
 from painjax.datasets.common.builder import Layout, WindowsBuilder
 from painjax.datasets.common.stored import is_whole, read_metadata, read_prepared
 from painjax.errors import PainjaxError, listing

@@ -1,7 +1,10 @@
-"""A counter-based generator for weights, noise and dropout.
+"""A counter-based generator for weights, noise and dropout, in place of JAX's own threefry.
 
-On a CPU, XLA compiles a loop for every threefry draw. That took longer than compiling the training step,
-and the bits cost more than a small layer does.
+- On a CPU, XLA compiles a loop for every threefry draw. That takes longer than compiling the training step, and the
+  bits cost more than a small layer does.
+- `for_part` gives a part of a batch the masks that it has in the whole, which JAX's generators cannot.
+- Every back end uses it, so that a seed means the same on each: `doctor` compares a GPU's step with the CPU's, and
+  a run may resume on another machine. Checkpoints hold its keys, so its numbers must never change.
 """
 
 from math import prod

@@ -15,7 +15,7 @@ from painjax.readers.formats import table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.table import read_table
 from painjax.readers.tables.text import fold, read_utf8
-from painjax.readers.tables.timing import is_clock
+from painjax.readers.tables.time_column import is_clock
 
 SIDE_TABLES = ".*_(channels|electrodes|scans|sessions|stim|physioevents).tsv.*"
 

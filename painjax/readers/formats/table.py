@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from painjax.data.labels import as_text
 from painjax.data.recording import LeftOut, Marker, Reading, Recording, Signal, named_signals
 from painjax.data.sensors import SENSORS, kind_of
 from painjax.data.units import unit_in
-from painjax.data.windows import as_text
 from painjax.errors import PainjaxError
 from painjax.readers.clock import Clock, counted, roundest, steady
 from painjax.readers.combine import combined
@@ -22,7 +22,8 @@ from painjax.readers.tables.columns import Table
 from painjax.readers.tables.logs import COUNTER, Log, read_log, wrap_of
 from painjax.readers.tables.table import read_header
 from painjax.readers.tables.text import fold
-from painjax.readers.tables.timing import Timing, clock_of, device_column, find_time_column, is_clock, read_stamps
+from painjax.readers.tables.time_column import device_column, find_time_column, is_clock, read_stamps
+from painjax.readers.tables.timing import Timing, clock_of
 
 EXPECTED = (*samples.WINDOW, *samples.TIME, *SENSORS)
 _STATES = {*map(fold, samples.LABEL), "condition", "phase", "state"}  # In these, 0 is a value like any other.

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from painjax.data.labels import as_text
 from painjax.data.recording import LeftOut, Marker, Recording, Signal, free_name, named_signals, stated_sensor
 from painjax.data.sensors import kind_of
-from painjax.data.windows import as_text
 from painjax.errors import require
 from painjax.readers.clock import fit_clock
 from painjax.readers.damage import damaged, logged_errors, reading

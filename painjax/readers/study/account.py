@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from painjax.data.labels import natural_order
 from painjax.data.recording import LeftOut
-from painjax.data.windows import natural_order
 
 
 @dataclass

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from painjax.data.labels import as_text
 from painjax.data.recording import Recording
-from painjax.data.windows import as_text
 from painjax.errors import PainjaxError
 from painjax.readers.options import CuttingOptions
 from painjax.readers.study.events import Event

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from painjax.console import progress_bar, warn
+from painjax.data.labels import as_text
 from painjax.data.recording import LeftOut, Recording, Signal
-from painjax.data.windows import Windows, as_text
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import naming_failures
 from painjax.readers.channels import NoSuchChannel, SharedChannels, lacks_all, unused_channels

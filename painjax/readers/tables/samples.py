@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from painjax.data.labels import natural_order
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.sensors import SENSORS, is_never_a_signal, meaning_of
-from painjax.data.windows import natural_order
 from painjax.legacy.sensors import first_sensor_of
 from painjax.readers.tables.text import fold
 

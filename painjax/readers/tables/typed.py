@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from painjax.data.windows import as_text
+from painjax.data.labels import as_text
 from painjax.errors import PainjaxError
 from painjax.readers import limits
 from painjax.readers.damage import reading

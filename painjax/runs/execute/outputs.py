@@ -10,7 +10,8 @@ from painjax.analysis.evaluation import Study, evaluate
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.methods_section import method_sentences
 from painjax.analysis.report.page import write_report
-from painjax.data.windows import Windows, as_text
+from painjax.data.labels import as_text
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
 from painjax.files import checksum, write_csv, write_json
 from painjax.records.folder import CURVES, METRICS, PERMUTATIONS, PREDICTIONS, SUBJECTS, TABLES, Run

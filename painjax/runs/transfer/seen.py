@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from painjax.data.labels import natural_order
 from painjax.data.splits import Fold
-from painjax.data.windows import Windows, natural_order, rows_by_subject
+from painjax.data.windows import Windows, rows_by_subject
 from painjax.datasets import DATASETS
 from painjax.errors import PainjaxError, listing
 from painjax.records.folder import Run

@@ -37,7 +37,7 @@ class PersonalStep(ABC):
 def _with_states(windows: Windows, states: States) -> Iterator[tuple[np.ndarray, State]]:
     for subject, rows in rows_by_subject(windows).items():
         if subject not in states:
-            raise PainjaxError(f"Subject {subject} has no windows to fit their scale on. Add some.")
+            raise PainjaxError(f"Subject {subject} has no windows to be normalised by. Add some.")
         yield rows, states[subject]
 
 
@@ -95,7 +95,7 @@ class Arcsinh:
 
 @dataclass(frozen=True, kw_only=True)
 class Scale(PersonalStep):
-    """Centre and scale each channel over a window, a subject's windows, or a fold's training windows.
+    """Normalise (centre and scale) each channel over a window, a subject's windows, or a fold's training windows.
 
     Attributes:
         over: "subject" uses each person's own windows, without their labels. "train" must be the last step.

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from painjax.data.labels import natural_order
 from painjax.data.splits import Fold
-from painjax.data.windows import Windows, natural_order
+from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
 
 _MOST_BLOCKS, _FEWEST_TO_PAIR, _PARTS = 5, 4, 3

@@ -23,20 +23,21 @@ class Hyperparameters(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """How a network trains: with AdamW, which is Adam when `weight_decay` is 0.
+    """The hyperparameters of training a network with AdamW, which is Adam when `weight_decay` is 0.
 
     Attributes:
-        epochs: the most to train for.
+        epochs: the most passes over the training windows.
         batch_size: windows a step.
-        learning_rate: at its highest.
-        weight_decay: apart from the gradient, and scaled by the learning rate.
+        learning_rate: the peak of its schedule.
+        weight_decay: decoupled from the gradient, and scaled by the learning rate.
         clip_norm: the largest global norm that the gradient may have.
         label_smoothing: the share of each label that is spread over all classes.
-        precision: of the operands of products and convolutions in training. Weights, sums and scoring stay in float32.
+        precision: "bfloat16" trains in mixed precision: products and convolutions take rounded operands, and weights,
+            sums and scoring stay in float32.
         decay: the learning rate's course over the run.
         warmup: the share of the run over which the rate climbs from zero.
         cooldown: the share of the run over which it falls back to zero.
-        patience: stop after this many epochs without a better validation loss, and keep the best epoch.
+        patience: early stopping. Stop after this many epochs without a better validation loss, and keep the best epoch.
         validation: the share of the training subjects set aside; by default 0.2 with `patience`, otherwise none.
         plateau_patience: scale the rate after this many epochs without a better loss.
         plateau_on: which loss that is. "validation" is the training loss too, where there is no validation set.
@@ -75,7 +76,7 @@ class Schedule:
         """The settings that are part of a fold's state, and so may differ between folds that train together."""
         return Hyperparameters(*(np.float32(getattr(self, name)) for name in Hyperparameters._fields))
 
-    knobs = hyperparameters
+    knobs = hyperparameters  # Programs may use this public name too.
 
     def direction(self) -> optax.GradientTransformation:
         """The update before weight decay and the learning rate."""

@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn import metrics as sk
 from sklearn.calibration import calibration_curve
 
-from painjax.analysis.scores.metrics import calibration, summarise
+from painjax.analysis.scores.metrics import reliability, summarise
 from painjax.analysis.scores.optimism import permutation_test, permuted
 from painjax.analysis.scores.scoring import score
 from painjax.analysis.scores.statistics import holm, paired_tests
@@ -64,7 +64,7 @@ def test_subjects_weigh_equally_and_undefined_scores_are_counted_out():
 
 def test_calibration_is_scikit_learns():
     p, chance = np.random.default_rng(0).random((2, 300))
-    bins, _ = calibration(pd.DataFrame({"label": np.where(chance < p, "y", "x"), "p_x": 1 - p, "p_y": p}), ["x", "y"])
+    bins, _ = reliability(pd.DataFrame({"label": np.where(chance < p, "y", "x"), "p_x": 1 - p, "p_y": p}), ["x", "y"])
     np.testing.assert_allclose(bins[["observed", "claimed"]].T, calibration_curve(chance < p, p, n_bins=10))
 
 

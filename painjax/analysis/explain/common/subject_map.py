@@ -14,7 +14,8 @@ from sklearn.manifold import TSNE
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.figures.style import COLOURS, figure_file
 from painjax.analysis.scores.metrics import subject_scores
-from painjax.data.windows import Windows, as_text
+from painjax.data.labels import as_text
+from painjax.data.windows import Windows
 
 SELECTION_CAVEAT = (
     "Choosing subjects by their own scores flatters a later LOSO figure within the group: "

@@ -47,11 +47,11 @@ def _hand_crafted(settings: "FeatureSettings", facts: Facts, channels: tuple[str
 
 def _ridge(facts: Facts, centred: str) -> Iterator[str]:
     """`centred` names the features that may be measured from each subject's mean."""
-    inner = facts.by_subject("leaving out one training subject at a time", "5-fold cross-validation over windows")
+    inner = facts.by_subject("leaving out one training subject at a time", "in 5 folds over windows")
     yield (
         "The ridge penalty was chosen among 11 logarithmically spaced values, from 0.00316 to 316 times the number "
-        f"of features, by stepping from the middle one while the squared error fell on up to 2,048 training windows, "
-        f"as estimated by {inner}."
+        "of features, by a search for the least squared error on up to 2,048 training windows, "
+        f"as estimated by a nested cross-validation, {inner}."
     )
     if centred and facts.trains_on_several is False:
         yield f"{centred} were measured from each subject's mean over {facts.own_windows}."
@@ -117,8 +117,8 @@ def auto(config: "AutoConfig", facts: Facts) -> Iterator[str]:
     yield from _ridge(facts, f"The {series(centred)} features" * bool(centred))
     if len(members) > 1:
         yield (
-            "The regressions' outputs were averaged. Half of the weight was shared equally, and half by the "
-            "non-negative weights with the least squared error on the held-out predictions."
+            "The regressions' outputs were combined by stacking, as a weighted mean. Half of the weight was shared "
+            "equally, and half by the non-negative weights with the least squared error on the held-out predictions."
         )
     measure = (
         "from the training mean" if facts.record.recorded.regression else "in log probability from the class prior"

@@ -37,7 +37,7 @@ def trained(who: str, schedule: "Schedule", facts: Facts) -> str:
         schedule.weight_decay and f"weight decay {schedule.weight_decay:g}",
         schedule.clip_norm and f"gradients clipped to norm {schedule.clip_norm:g}",
         smoothing and f"label smoothing {smoothing:g}",
-        schedule.precision != "float32" and f"products in {schedule.precision}",
+        schedule.precision != "float32" and f"mixed precision, with products in {schedule.precision}",
     )
     epochs = "up to " * bool(schedule.patience) + count(schedule.epochs, "epoch")
     text = f"{who} was trained for {epochs} with {optimiser}, using {series(filter(None, details))}."

@@ -47,15 +47,15 @@ def _split(facts: Facts) -> Iterator[str]:
     record, tested = facts.record, facts.predictions.groupby("fold")["subject"].nunique()
     if facts.split == "loso":
         yield (
-            "Performance was estimated by leave-one-subject-out cross-validation: "
+            "Performance was estimated by subject-independent, leave-one-subject-out cross-validation: "
             f"each of {count(len(tested), 'fold')} tested one subject on a model trained on other subjects."
         )
     elif facts.split == "kfold":
         stratified = ", stratified by their class" * facts.experiment.stratified
         yield (
-            f"Performance was estimated by subject-wise {facts.repeats}-fold cross-validation. Subjects were assigned "
-            f"at random to folds of {span(tested)}{stratified}, and each fold was tested on a model trained on other "
-            "subjects."
+            f"Performance was estimated by subject-independent {facts.repeats}-fold cross-validation. Subjects were "
+            f"assigned at random to folds of {span(tested)}{stratified}, and each fold was tested on a model trained "
+            "on other subjects."
         )
     elif record.test_selection:
         subjects = count(tested.sum(), "subject")

@@ -10,7 +10,7 @@ from painjax.errors import PainjaxError
 from painjax.readers.clock import roundest
 from painjax.readers.damage import damaged
 from painjax.readers.formats.matlab.text import strings
-from painjax.readers.tables.timing import unit_of
+from painjax.readers.tables.time_column import unit_of
 
 VARIABLES = ("data", "labels", "units", "isi", "start_sample")
 
