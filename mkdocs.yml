@@ -54,6 +54,8 @@ nav:
   - Home: README.md
   - Tutorials:
       - docs/tutorials/lab-files.md
+      - docs/tutorials/rated-study.md
+      - docs/tutorials/detector.md
       - docs/tutorials/paper-table.md
       - docs/tutorials/own-model.md
   - Starting:

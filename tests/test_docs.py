@@ -10,6 +10,7 @@ from sklearn.metrics import accuracy_score, roc_auc_score
 
 import painjax
 from experiments import open_data, tutorials
+from painjax.analysis.scores.verdict import claims_an_effect
 from tests.downloads import write
 from tests.support import planted
 
@@ -26,8 +27,8 @@ def blocks(text, language):
 
 
 def wording(page):
-    """Its printed output without what depends on the machine: numbers, the tables' widths and the estimate."""
-    output = re.sub(r"(?<=compiling:).*|(?<=device)s", "", "".join(blocks(page, "text")))
+    """Its printed output without what depends on the machine: numbers, widths, the estimate and the alarms."""
+    output = re.sub(r"(?<=compiling:).*|(?<=device)s|Alarm at", "", "".join(blocks(page, "text")))
     return re.findall(r"[a-zA-Z_]{2,}", output)
 
 
@@ -35,10 +36,23 @@ def wording(page):
 @pytest.mark.slow
 def test_a_tutorial_prints_what_its_page_shows(path):
     page = path.read_text()
-    assert wording(tutorials.rerun(page)) == wording(page) != [], "Run python -m experiments.tutorials"
+    shown = tutorials.rerun(page)
+    assert wording(shown) == wording(page) != [], "Run python -m experiments.tutorials"
     assert {Path(source).is_file() for _, source in tutorials.FIGURE.findall(page)} == {True}
     finished = [painjax.Run(metrics.parent) for metrics in Path("practice").rglob("metrics.json")]
-    assert min(run.metrics["accuracy"]["ci95"][0] for run in finished) > 0.5
+    without_signal = [run.path.name for run in finished if not claims_an_effect(run.results)]
+    assert finished and without_signal == ["only-pulse"] * (path.stem == "rated-study")
+    if path.stem == "detector":
+        check_the_detectors_alarms(shown)
+
+
+def check_the_detectors_alarms(page):
+    """The replay and the stream raise the same ones, and they follow the stimuli that the page names."""
+    replayed, streamed = np.split(np.array(re.findall(r"^Alarm at (\S+) s", page, re.MULTILINE), float), 2)
+    onsets = pd.read_csv("practice/new-person.csv").dropna()["time"].to_numpy()
+    assert "came at {:g}, {:g}, {:g} and {:g} seconds".format(*onsets) in page
+    delays = replayed[:, None] - onsets
+    assert replayed.tolist() == streamed.tolist() and ((delays >= 2) & (delays <= 7)).any(axis=0).sum() >= 3
 
 
 def run_from_readme(heading):

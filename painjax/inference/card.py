@@ -63,8 +63,9 @@ def _inputs(record: Record) -> Iterator[str]:
 def _alarms(model: Model) -> Iterator[str]:
     if detection := model.record.experiment.detection:
         rule, step = rule_of([models[ALARMS] for models, _ in model._members]), detection.step
+        output = f"the mean of its last {rule.smoothing} answers" if rule.smoothing > 1 else "its answer"
         yield (
-            f"It answers every {step:g} s. An alarm begins where the mean of its last {rule.smoothing} answers is over "
+            f"It answers every {step:g} s. An alarm begins where {output} is over "
             f"{rule.threshold:.3f}, and then not again for {rule.pause * step:g} s."
         )
 

@@ -33,7 +33,7 @@ def why_no_stream(record: Record, config: Any, stage: Stage, calibrated: bool) -
         return None
     if rated_count(calibration):
         return f"it is fitted to a person by their ratings and their whole session. Use predict, or {train}."
-    if cause := _needs_whole_session(config, stage, is_personal(config)):
+    if cause := needs_whole_session(config, stage, is_personal(config)):
         return f"{cause}. Use predict on the whole recording, or {train}."
     if calibrated or not is_personal(config):
         return None
@@ -42,7 +42,7 @@ def why_no_stream(record: Record, config: Any, stage: Stage, calibrated: bool) -
     return f"it normalises a person by their whole session. Give an earlier one of theirs as --calibration, or {train}."
 
 
-def _needs_whole_session(config: Any, stage: Stage, personal: bool) -> str | None:
+def needs_whole_session(config: Any, stage: Stage, personal: bool) -> str | None:
     """Apart from a person's scale, for which earlier windows of theirs can stand in if the model is `personal`."""
     steps = list(_steps_of(config))
     if own := [type(step).__name__ for step in steps if not _is_painjaxs(step)]:

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from painjax.inference.whole_session import needs_whole_session
 
 import painjax
 from painjax import PainjaxError, blocks
 from painjax.inference.along import predict_along
+from painjax.inference.streaming_rules import needs_whole_session
 from painjax.signal.sampling import sample_at
 from painjax.signal.steps import UprightPulse
 from tests.runs.detection_study import FS

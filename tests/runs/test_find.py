@@ -112,7 +112,7 @@ def test_a_run_outlives_a_change_in_how_classes_are_ordered(later, options, monk
     before = first.predictions
     (first.path / "metrics.json").unlink()
     later()
-    monkeypatch.setattr(windows_module, "by_meaning", lambda names: ("low", "high", "rest"))
+    monkeypatch.setattr("painjax.data.labels.by_meaning", lambda names: ("low", "high", "rest"))
     assert named("rest", "low", "high").classes == ("low", "high", "rest")
     again = train(named("rest", "low", "high"), settings=FEW, **options)
     assert again.path == first.path

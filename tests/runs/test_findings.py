@@ -94,7 +94,7 @@ def test_patients_and_controls_are_stratified_and_keep_their_difference_without_
     }
     scaled = painjax.run(LogisticRegression(), windows, out=tmp_path / "a", **options)
     assert kinds(scaled)[0] == "scaled away" and "--calibration none" in scaled.config["findings"][0]["text"]
-    assert "scaling each person removed" in scaled.results["findings"][0]["text"]
+    assert "normalising each person removed" in scaled.results["findings"][0]["text"]
     plain = painjax.run(LogisticRegression(), windows, calibration="none", out=tmp_path / "b", **options)
     assert (
         not kinds(plain)

@@ -34,7 +34,7 @@ def fit_blend(held_out: Mapping[str, Arrays]) -> Arrays:
 
 
 def blend(model: Arrays, outputs: Mapping[str, Output]) -> Output:
-    """A weak member pulls the weighted mean towards a guess, so the mean is stretched away from that again."""
+    """The members' weighted mean, sharpened by a fitted factor, since weak members make it too cautious."""
     mean = np.average(list(outputs.values()), axis=0, weights=[model[WEIGHTS][name] for name in outputs])
     if mean.shape[1] == 1:
         return (model["guess"] + model["stretch"] * (mean - model["guess"])).astype(np.float32)
