@@ -112,7 +112,7 @@ def tune(
 
 def _outcome(scores: dict[str, Any], subjects: int) -> str:
     gain = (scores["best"] - scores["preset"]) * sign_of(scores["metric"])
-    remark = "The best of many trials flatters, so report the final run's score." if gain > 0 else "Keep the preset."
+    remark = "The best of many trials is optimistic, so report the final score." if gain > 0 else "Keep the preset."
     return (
         f"On the {subjects} tuning subjects, the best {metric_name(scores['metric'])} is {number(scores['best'])}, "
         f"and the preset's is {number(scores['preset'])}. {remark}"

@@ -23,11 +23,11 @@ def print_summary(run: Run) -> None:
     if len(stages) > 1:
         leads = {name: stage["metrics"][lead] for name, stage in stages.items()}
         rows = [(name, number(one["mean"]), interval(one), number(guessing[lead])) for name, one in leads.items()]
-        print_table("Stages", ("stage", lead, "95% interval", "chance level"), rows)
+        print_table("Stages", ("stage", lead, "95% interval", "chance"), rows)
     scores = {lead: results["metrics"][lead]} | results["metrics"] | list(stages.values())[-1]["measures"]
     print_table(
         title(record),
-        ("score", "mean", "SD", "95% interval", "chance level", "subjects"),
+        ("score", "mean", "SD", "95% interval", "chance", "subjects"),
         [
             (name, number(one["mean"]), number(one["std"]), interval(one), number(guessing.get(name)), one["n"])
             for name, one in scores.items()

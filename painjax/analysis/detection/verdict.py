@@ -44,6 +44,6 @@ def detection_verdict(detection: Detection, results: dict[str, Any]) -> Iterator
         yield Finding(
             "over the budget",
             f"The tested subjects had {rate['mean']:.3g} false alarms a minute, against a budget of "
-            f"{detection.false_alarms:g}. The threshold did not carry over from the training subjects, which flatters "
+            f"{detection.false_alarms:g}. The threshold did not carry over from the training subjects, which inflates "
             "the hit rate. More subjects make it steadier.",
         )

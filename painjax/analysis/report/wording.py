@@ -12,7 +12,7 @@ from painjax.methods import METHODS
 from painjax.records.record import Record
 from painjax.signal.calibration import baseline_count, rated_count
 
-CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "chance level")
+CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "chance")
 CONTROL_FINDINGS = {"time": "order in the session", "movement": "movement", "covariates": "covariates"}
 
 
@@ -69,14 +69,14 @@ def title(record: Record) -> str:
 def remarks(record: Record) -> list[str]:
     """What the run's owner should know, and a methods section would not say."""
     chosen = any(condition.casefold().startswith("subject") for condition in record.experiment.task.where)
-    flatters = "If the subjects were chosen by their own scores, that flatters the figure: it will not hold for others."
+    inflates = "If the subjects were chosen by their own scores, that inflates the figure: it will not hold for others."
     calibrate = (
         "Each subject is normalised by the statistics of their own windows, without labels, so the evaluation is "
         "transductive. A new person therefore needs a recording with a similar mix of classes to be normalised by; "
         "`--calibration baseline:N` gives the score with a recording at rest alone."
     )
     personal = is_personal(record.settings) and not baseline_count(record.experiment.calibration)
-    return [*record.notes, *[flatters] * chosen, *[calibrate] * personal]
+    return [*record.notes, *[inflates] * chosen, *[calibrate] * personal]
 
 
 def is_personal(settings: dict[str, Any]) -> bool:

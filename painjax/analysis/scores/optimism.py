@@ -1,4 +1,4 @@
-"""How much a score could have been flattered, and whether it beats shuffled labels."""
+"""How much a score could have been inflated, and whether it beats shuffled labels."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -37,7 +37,7 @@ def copies(windows: Windows) -> Iterator[Finding]:
         yield Finding(
             "same windows, two subjects",
             f"The same windows stand under different subjects: {groups}. A model is then tested on windows that it "
-            "trained on, which flatters the score. Merge the ids, or leave one out with --where 'subject!=ID'.",
+            "trained on, which inflates the score. Merge the ids, or leave one out with --where 'subject!=ID'.",
         )
     if relabelled:
         subjects = natural_order(windows.subject[np.concatenate(relabelled)])
@@ -78,7 +78,7 @@ def overlaps(windows: Windows, folds: Sequence[Fold]) -> Iterator[Finding]:
         yield Finding(
             "overlap within subjects",
             f"Windows of subject {listing(leaking)} overlap, and lie on both sides of the split. The model is tested "
-            "on samples that it trained on, which flatters the score. Use --split loso, or cut them without overlap.",
+            "on samples that it trained on, which inflates the score. Use --split loso, or cut them without overlap.",
         )
 
 

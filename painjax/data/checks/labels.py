@@ -28,7 +28,7 @@ def ratings_as_classes(windows: Windows) -> Iterator[Finding]:
 def twin_names(windows: Windows) -> Iterator[Finding]:
     """Names that differ only in letter case, separators or leading zeros."""
     harms = {
-        "subjects": "If they are one person, a model is tested on someone it trained on, which flatters the score.",
+        "subjects": "If they are one person, a model is tested on someone it trained on, which inflates the score.",
         "classes": "If they are one class, a right answer counts as wrong.",
     }
     for (kind, harm), names in zip(harms.items(), (windows.subjects, windows.classes or ()), strict=True):

@@ -22,6 +22,6 @@ def about_columns(foreign: Mapping[str, str], used: tuple[str, ...] = ()) -> lis
 
     harm = "A model could read the label from such a column instead of from the body"
     left_out = f"Left out of the inputs: {reasons(False)}. {harm}. To use one all the same, name it in --channels."
-    kept = f"Among the inputs, {reasons(True)}. {harm}, which flatters the score. Give --channels without it."
+    kept = f"Among the inputs, {reasons(True)}. {harm}, which inflates the score. Give --channels without it."
     found = [Finding("columns left out", left_out), Finding("suspect inputs", kept)]
     return [finding for finding, is_used in zip(found, (False, True), strict=True) if reasons(is_used)]

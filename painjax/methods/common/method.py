@@ -18,7 +18,7 @@ class Method:
         preset: `("paper" or "quick", problem) -> config`, for the windows as recorded.
         stages: `(config, problem) -> stages`, for the windows after preprocessing. The last gives the run's score.
         channels: `problem -> names` of the channels to use when the user names none. By default all.
-        leaks: `config -> sentences` for the report, on what this config does that flatters its score.
+        leaks: `config -> sentences` for the report, on what this config does that inflates its score.
         notes: `(config, problem) -> sentences` for the report, on the rest of the protocol.
         published: accepted and unused: reports show the five papers' scores.
         name: for folders and reports, where the method is not chosen by name.

@@ -119,7 +119,7 @@ def test_groups_hold_the_subjects_that_score_well_and_say_what_that_costs(writte
     groups = pd.read_csv(written["groups.csv"], index_col="group")["where"].str.removeprefix("subject=").str.split(",")
     good = run.subjects.query("accuracy > 0.85").index
     assert groups.to_dict() == {sex: [s for s in good if int(s[1:]) % 2 == odd] for odd, sex in enumerate("fm")}
-    assert "flatters" in written["groups.md"].read_text()
+    assert "inflates" in written["groups.md"].read_text()
 
 
 def test_spread_is_over_a_subjects_folds(cohort):

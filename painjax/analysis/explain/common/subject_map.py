@@ -18,7 +18,7 @@ from painjax.data.labels import as_text
 from painjax.data.windows import Windows
 
 SELECTION_CAVEAT = (
-    "Choosing subjects by their own scores flatters a later LOSO figure within the group: "
+    "Choosing subjects by their own scores inflates a later LOSO figure within the group: "
     "it does not hold for new people."
 )
 _SCORES = ["accuracy", "auc", "kappa"]
