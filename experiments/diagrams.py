@@ -11,16 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 import painjax
+from experiments.practice import response
 from painjax.analysis.figures.style import COLOURS, figure_file
 from painjax.data.splits import make_folds
 
 FOLDER = Path(__file__).parents[1] / "docs/figures"
 BLUE, ORANGE, GREEN, GREY = *COLOURS[:3], "#d9dee5"
-
-
-def _response(since: np.ndarray) -> np.ndarray:
-    late = np.maximum(since, 0)
-    return 2 * (np.exp(-late / 4) - np.exp(-late))
 
 
 def _span(axes: Axes, start: float, stop: float, height: float, text: str) -> None:
@@ -44,7 +40,7 @@ def _legend(axes: Axes, meanings: dict[str, str]) -> None:
 
 def windows(axes: Axes) -> None:
     time = np.linspace(-7, 12, 400)
-    axes.plot(time, _response(time + 11) + _response(time - 2.5), color="black")
+    axes.plot(time, response(time + 11) + response(time - 2.5), color="black")
     for start, colour, name in (
         (-5, BLUE, "window of class rest\n(--baseline rest)"),
         (2, ORANGE, "window of class pain"),
@@ -85,17 +81,18 @@ def calibration(axes: Axes) -> None:
     _cells(axes, list(rows.values()), list(rows))
     axes.set_xticks(range(1, 11), labels)
     axes.set(title="The windows of one test subject, in their order")
-    meanings = ("scored only", "normalises,\nand is scored", "normalises,\nand is not scored")
-    _legend(
-        axes,
-        dict(zip((GREY, BLUE, GREEN), meanings, strict=True))
-        | {ORANGE: "normalises, gives its\nlabel, and is not scored"},
-    )
+    meanings = {
+        GREY: "scored only",
+        BLUE: "normalises,\nand is scored",
+        GREEN: "normalises,\nand is not scored",
+        ORANGE: "normalises, gives its\nlabel, and is not scored",
+    }
+    _legend(axes, meanings)
 
 
 def alarms(axes: Axes) -> None:
     time = np.arange(0, 60.5, 0.5)
-    output = 0.1 + sum(size * _response(time - start) for start, size in ((7.5, 0.62), (25, 0.55), (42.5, 0.25)))
+    output = 0.1 + sum(size * response(time - start) for start, size in ((7.5, 0.62), (25, 0.55), (42.5, 0.25)))
     axes.plot(time, output, color=BLUE)
     axes.axhline(0.5, color="black", linestyle=":")
     axes.text(60, 0.52, "threshold", ha="right")

@@ -18,10 +18,10 @@ FS, SECONDS_A_TRIAL = 32, 20
 WARM, HOT = 10, 20  # The trigger's codes.
 
 
-def _responses(since: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Their sum. `since` holds the seconds since each one began, as (time, response)."""
+def response(since: np.ndarray) -> np.ndarray:
+    """The size of one response, so many seconds after it began."""
     late = np.maximum(since, 0)
-    return 2 * (np.exp(-late / 4) - np.exp(-late)) @ sizes
+    return 2 * (np.exp(-late / 4) - np.exp(-late))
 
 
 def _drift(rng: np.random.Generator, time: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ def session(seed: int, trials: int) -> pd.DataFrame:
     since = time[:, None] - onsets
 
     def responses(delay: float) -> np.ndarray:
-        return _responses(since - delay, np.where(codes == HOT, 1.0, 0.5) * rng.lognormal(0, 0.4, trials))
+        return response(since - delay) @ (np.where(codes == HOT, 1.0, 0.5) * rng.lognormal(0, 0.4, trials))
 
     drift = _drift(rng, time)
     rate = _heart_rate(rng, time) + 6 * responses(1)
@@ -60,12 +60,17 @@ def session(seed: int, trials: int) -> pd.DataFrame:
     return pd.DataFrame(columns).round(5)
 
 
+def _write_study(folder: Path, people: list[pd.DataFrame], newcomer: Path, recording: pd.DataFrame) -> str:
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, person in enumerate(people, 1):
+        person.to_csv(folder / f"P{number:02}.csv", index=False)
+    recording.to_csv(newcomer, index=False)
+    return f"Wrote simulated recordings: {folder} and {newcomer}"
+
+
 def lab(out: Path) -> str:
-    (out / "lab").mkdir(parents=True, exist_ok=True)
-    for number in range(1, 9):
-        session(number, 20).to_csv(out / "lab" / f"P{number:02}.csv", index=False)
-    session(9, 12).to_csv(out / "visitor.csv", index=False)
-    return f"Wrote simulated recordings: {out / 'lab'} and {out / 'visitor.csv'}"
+    people = [session(seed, 20) for seed in range(1, 9)]
+    return _write_study(out / "lab", people, out / "visitor.csv", session(9, 12))
 
 
 def rated(out: Path) -> str:
@@ -76,7 +81,7 @@ def rated(out: Path) -> str:
     for name in names:
         onsets = 8 + SECONDS_A_TRIAL * np.arange(trials) + rng.integers(0, 4, trials)
         pain = (level := rng.permutation(np.arange(trials) % 3)) + rng.normal(0, 0.4, trials)
-        responses = _responses(time[:, None] - onsets - 2, np.exp(0.5 * pain + rng.normal(0, 0.25, trials)))
+        responses = response(time[:, None] - onsets - 2) @ np.exp(0.5 * pain + rng.normal(0, 0.25, trials))
         columns = {
             "time": time,
             "EDA [uS]": rng.uniform(3, 9) + _drift(rng, time) + rng.uniform(0.2, 0.5) * responses,
@@ -100,16 +105,13 @@ def _unforeseen(seed: int, stimuli: int) -> pd.DataFrame:
     time = np.arange((onsets[-1] + 20) * 8) / 8
     starts = np.r_[onsets + 1.5, rng.uniform(0, time[-1], stimuli)]
     sizes = np.repeat([1.0, 0.4], stimuli) * rng.lognormal(0, 0.4, 2 * stimuli)
-    eda = rng.uniform(3, 9) + _drift(rng, time) + rng.uniform(0.3, 0.8) * _responses(time[:, None] - starts, sizes)
+    eda = rng.uniform(3, 9) + _drift(rng, time) + rng.uniform(0.3, 0.8) * (response(time[:, None] - starts) @ sizes)
     return pd.DataFrame({"time": time, "EDA [uS]": eda.round(5), "event": np.where(np.isin(time, onsets), "heat", "")})
 
 
 def ward(out: Path) -> str:
-    (out / "ward").mkdir(parents=True, exist_ok=True)
-    for number in range(1, 10):
-        _unforeseen(number, 12).to_csv(out / "ward" / f"P{number:02}.csv", index=False)
-    _unforeseen(10, 4).to_csv(out / "new-person.csv", index=False)
-    return f"Wrote simulated recordings: {out / 'ward'} and {out / 'new-person.csv'}"
+    people = [_unforeseen(seed, 12) for seed in range(1, 10)]
+    return _write_study(out / "ward", people, out / "new-person.csv", _unforeseen(10, 4))
 
 
 def biovid(out: Path) -> str:
