@@ -40,6 +40,8 @@ def test_a_tutorial_prints_what_its_page_shows(path):
     assert wording(shown) == wording(page) != [], "Run python -m experiments.tutorials"
     assert {Path(source).is_file() for _, source in tutorials.FIGURE.findall(page)} == {True}
     finished = [painjax.Run(metrics.parent) for metrics in Path("practice").rglob("metrics.json")]
+    if path.stem != "rated-study":  # Its runs are regressions.
+        assert min(run.metrics["accuracy"]["ci95"][0] for run in finished) > 0.5
     without_signal = [run.path.name for run in finished if not claims_an_effect(run.results)]
     assert finished and without_signal == ["only-pulse"] * (path.stem == "rated-study")
     if path.stem == "detector":
