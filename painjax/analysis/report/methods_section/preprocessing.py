@@ -93,9 +93,9 @@ def _calibration(facts: Facts, parts: list[dict[str, Any]]) -> str:
     if not turned and not is_personal(parts[0]):
         return "No preprocessing was fitted to individual subjects."
     if facts.baseline:
-        return "A test subject was thus normalised by their baseline alone."
+        return "Preprocessing was thus fitted to a test subject on their baseline alone."
     return (
-        "Test subjects were normalised alike, which makes the evaluation transductive: it used the signals of all "
+        "Test subjects were treated alike, which makes the evaluation transductive: it used the signals of all "
         "their windows, and none of the labels."
     )
 
