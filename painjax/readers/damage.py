@@ -29,10 +29,10 @@ def damaged(path: Path, problem: str) -> PainjaxError:
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Word whatever a parser trips over as the file's fault."""
+    """Word whatever a parser trips over as the file's fault. A library's change of its own interface is not."""
     try:
         yield
-    except (PainjaxError, PermissionError):
+    except (PainjaxError, PermissionError, ImportError, DeprecationWarning, PendingDeprecationWarning, FutureWarning):
         raise
     except Exception as error:
         reason = str(error).partition("\n")[0][:200] or type(error).__name__

@@ -3,7 +3,6 @@
 import glob
 import re
 from collections.abc import Mapping
-from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -33,16 +32,18 @@ def segments_of(path: Path) -> list[Path]:
 
 
 def read(path: Path) -> Recording:
-    record = path.absolute().with_suffix("")  # Being absolute, it is never taken for an address.
-    if "::" not in str(record.parent):
-        return _read(path, str(record))
+    header = path.absolute()  # Being absolute, it is never taken for an address.
+    if "::" not in str(header.parent):
+        return _read(path, header)
     with TemporaryDirectory() as scratch:  # wfdb takes that for a chain of file systems.
-        (link := Path(scratch) / "folder").symlink_to(record.parent)
-        return _read(path, str(link / record.name))
+        link = Path(scratch) / "folder"
+        link.symlink_to(header.parent)
+        return _read(path, link / header.name)
 
 
-def _read(path: Path, name: str) -> Recording:
-    wfdb = require("wfdb", "devices")
+def _read(path: Path, location: Path) -> Recording:
+    """`location` is the same file as wfdb is told it."""
+    wfdb, name = require("wfdb", "devices"), str(location.with_suffix(""))
     *above, last = (line.split() for line in path.read_bytes().split(b"\n"))
     if last and last[0][:1] != b"#" and len(above) > 1 and len(last) < min(len(above[-1]), _SIGNAL_FIELDS):
         raise damaged(path, "its last line is not whole")
@@ -50,47 +51,29 @@ def _read(path: Path, name: str) -> Recording:
         header = wfdb.rdheader(name)
         frame = sum(getattr(header, "samps_per_frame", None) or [header.n_sig])
         limits.check_memory(path, 24 * frame * (header.sig_len or 0), "Split it into shorter records.")
-        record = wfdb.rdrecord(name, smooth_frames=False)
-        signals = [
-            (label, Signal(values, float(record.fs * each), unit, _lead(label, unit)))
-            for (label, unit), values, each in zip(
-                _as_written(path, record), record.e_p_signal, record.samps_per_frame, strict=True
-            )
-        ]
-    if not record.fs > 0:
+        record = wfdb.read_record(name, layout="expanded")
+    about, signals = record.metadata, []
+    if not about.fs > 0:
         raise damaged(path, "its header gives no rate")
+    for own, values, each in zip(about.signals, record.signals.values, record.signals.samples_per_frame, strict=True):
+        label, unit = own.name or "", own.units or ""
+        signals.append((label, Signal(values, float(about.fs * each), unit, _lead(label, unit))))
     markers, left_out = [], []
     for other in sorted(path.parent.glob(f"{glob.escape(path.stem)}.*")):
-        named_otherwise = _NEVER_ANNOTATIONS.fullmatch(other.suffix) or other.name in (record.file_name or ())
+        holds_samples = other.name in (getattr(header, "file_name", None) or ())
+        named_otherwise = holds_samples or _NEVER_ANNOTATIONS.fullmatch(other.suffix)
         if other.stem != path.stem or named_otherwise or not other.is_file() or format_of(other):
             continue
-        if (data := other.read_bytes()).endswith(b"\0\0"):
+        data, annotator = other.read_bytes(), other.suffix[1:]
+        if data.endswith(b"\0\0"):
             if _UNKNOWN_DEFINITION.search(data) or data.count(b"## time resolution") > 1:
-                raise damaged(other, "it has a definition that cannot be read")  # wfdb would loop for ever.
+                raise damaged(other, "it has a definition that cannot be read")
             with reading(other, "WFDB annotations"):
-                markers += _markers(wfdb.rdann(name, other.suffix[1:]), record.fs, other.suffix[1:])
+                markers += _markers(wfdb.read_annotations(name, annotator=annotator), about.fs, annotator)
         else:
             why = "it does not end as annotations do; if it holds some, it is cut short"
             left_out.append(LeftOut(other.name, why, str(path)))
-    started = record.base_date and record.base_time and datetime.combine(record.base_date, record.base_time)
-    return Recording(named_signals(signals), tuple(markers), started=started or None, left_out=tuple(left_out))
-
-
-def _as_written(path: Path, record: Any) -> list[tuple[str, str]]:
-    """Each signal's name and unit. wfdb drops all that is not ASCII from a header, and so makes V of µV."""
-    written = []
-    for header in filter(Path.is_file, segments_of(path) or [path]):
-        data = header.read_bytes()
-        text = data.decode(errors="replace")
-        text = data.decode("latin-1") if "\ufffd" in text else text.removeprefix("\ufeff")
-        lines = [line.split(None, _SIGNAL_FIELDS - 1) for line in text.splitlines() if line.strip()[:1] not in "#"]
-        written += [("".join(own[8:]).strip(), "".join(own[2:3]).partition("/")[2]) for own in lines[1:]]
-    found = []
-    for label, unit in zip(record.sig_name, record.units, strict=True):
-        alike = [own for own in written if own[0].encode("ascii", "ignore").decode().strip() == (label or "").strip()]
-        own_label, own_unit = written.pop(written.index(alike[0])) if alike else ("", "")
-        found.append((own_label or label or "", unit or "" if own_unit.isascii() else own_unit))
-    return found
+    return Recording(named_signals(signals), tuple(markers), started=about.base_datetime, left_out=tuple(left_out))
 
 
 def _lead(label: str | None, unit: str | None) -> str | None:
