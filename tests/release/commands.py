@@ -2,10 +2,10 @@
 
 import painjax
 
-RELEASES = ("d7c95cf", "91a29a5")
+RELEASES = ("d7c95cf", "91a29a5", "d4b906a")
 EEG_METHODS = ("kcs-fcnet", "eegnet", "fbcsp", "power-svm")
 _FIRST = ("onset-net", "fcn", "alstm", "fat", "crossmod", "resp-encoder", "ddcae", "ddcvae", "forest", *EEG_METHODS)
-METHODS = {"d7c95cf": _FIRST, "91a29a5": (*_FIRST, "auto", "rocket")}
+METHODS = {"d7c95cf": _FIRST, "91a29a5": (*_FIRST, "auto", "rocket"), "d4b906a": (*_FIRST, "auto", "rocket")}
 _SMALL = {"preset": "quick", "split": "kfold:2", "progress": False}
 SWEEP = {"method": "forest", "preset": "quick", "split": "kfold:2", "trees": [2, 3]}
 
@@ -34,7 +34,26 @@ _SECOND_OPTIONS = {
         for name in ("Linear", "NearestMean", "method", "wrapped", "published")
     },
 }
-OPTIONS = {"d7c95cf": _FIRST_OPTIONS, "91a29a5": _FIRST_OPTIONS | _SECOND_OPTIONS}
+_DETECT = {"data": "recordings", "detect": "heat", "length": 4, "step": 0.5, "hit": "1:4"}
+_SMALL_FCN = {"method": "fcn", "settings": {"resample.length": 12, "filters": "4", "kernels": "3"}, "epochs": 2}
+_THIRD_OPTIONS = {
+    "rated": {"data": "levels.npz", "calibration": "rated:3", "regression": True} | _SMALL_ROCKET,
+    "ordinal": {"data": "levels.npz", "ordinal": True} | _SMALL_FCN,
+    "fewer subjects": {"data": "levels.npz", "train_subjects": 1},
+    "detector": _DETECT | _SMALL_ROCKET,
+    "detector with a baseline": _DETECT | _SMALL_FCN | {"calibration": "baseline:6"},
+    "train also": {"data": "body.npz", "train_also": "units.npz", "also_classes": "rest 5 min,cold pressor"},
+    "source": {"data": "pressor.npz", "channels": "eda", "fit_all": True, "out": "source"} | _SMALL_FCN,
+    "start from": {"data": "body.npz", "start_from": "source", "freeze": True} | _SMALL_FCN,
+    "own hooked": {"method": "own.py:hooked", "data": "pressor.npz", "settings": {}, "epochs": 2},
+}
+OPTIONS = {
+    "d7c95cf": _FIRST_OPTIONS,
+    "91a29a5": _FIRST_OPTIONS | _SECOND_OPTIONS,
+    "d4b906a": _FIRST_OPTIONS | _SECOND_OPTIONS | _THIRD_OPTIONS,
+}
+# Those with a model file, beside every method's run.
+EXPORTED = ("baseline", "rated", "ordinal", "detector", "detector with a baseline", "train also", "start from")
 _SCALED_FOREST = {"method": "forest", "settings": {"trees": 3, "preprocess": [{"step": "scale"}]}}
 
 
@@ -50,7 +69,20 @@ def run(method, **changes):
 
 def arguments_of(case):
     arguments = _SMALL | _SCALED_FOREST | OPTIONS[RELEASES[-1]][case]
-    return arguments | {key: painjax.load_windows(arguments[key]) for key in arguments.keys() & {"data", "test_data"}}
+    files = [key for key in ("data", "test_data", "train_also") if arguments.get(key, "").endswith(".npz")]
+    return arguments | {key: painjax.load_windows(arguments[key]) for key in files}
+
+
+def to_predict(name):
+    """What the model file of a method or case is tried on, as the arguments of `predict`."""
+    if name in METHODS[RELEASES[-1]]:
+        return {"data": data_of(name)}
+    arguments = arguments_of(name)
+    if "detect" in arguments:
+        return {"data": "recordings/s1.csv"}
+    windows = arguments["data"]
+    at_rest = windows.take(windows.y == windows.classes.index("rest"))
+    return {"data": windows} | ({"calibration": at_rest} if name == "baseline" else {})
 
 
 def interrupted(**changes):

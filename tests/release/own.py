@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import flax.linen as nn
+import jax.numpy as jnp
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
@@ -75,7 +76,19 @@ def stages(config, problem):
 
 
 method = blocks.Method(name="linear", config=Config, preset=preset, stages=stages)
-wrapped = blocks.Method(
-    name="wrapped", config=Config, preset=preset, stages=lambda *_: [Wrapper()], first_preset=preset
-)
+wrapped = blocks.Method(name="wrapped", config=Config, preset=preset, stages=lambda *_: [Wrapper()])
 published = FCN(2, (4,), (3,), 0.0)
+
+
+def hooked_stages(config, problem):
+    def focal(loss, outputs, x, params):
+        return (1 - jnp.exp(-loss)) ** 2 * loss
+
+    first = blocks.Network(model=Linear(problem.outputs), schedule=config.train, objective=focal)
+    second = blocks.Network(
+        model=Linear(problem.outputs), schedule=config.train, target=problem.target, start=lambda _, own: own["first"]
+    )
+    return [blocks.NetworkStage("first", first, config), blocks.NetworkStage("second", second, config, ("first",))]
+
+
+hooked = blocks.Method(name="hooked", config=Config, preset=preset, stages=hooked_stages)

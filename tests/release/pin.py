@@ -19,10 +19,9 @@ import numpy as np
 import pandas as pd
 
 import painjax
-from painjax.methods import get_method
-from painjax.settings import to_json
 from painjax.training.checkpoints import Checkpoints
 from tests.release import commands
+from tests.runs.detection_study import write_study
 
 
 def write_data():
@@ -85,21 +84,21 @@ def write_pickles(run):
     Path("objects.pickle").write_bytes(pickle.dumps(objects))
 
 
-def write_methods(release):
-    from tests.release import surface  # It needs modules that the first release lacks.
+def write_model_files(runs):
+    for name, run in runs.items():
+        file = painjax.export(run, f"models/{name}.painjax", fold=1 if name in commands.METHODS[release] else None)
+        painjax.predict(file, **commands.to_predict(name)).to_csv(file.with_suffix(".csv"), index=False)
 
+
+def write_methods(release):
     write_data()
     runs = {method: commands.run(method) for method in commands.METHODS[release]}
     write_unfinished()
     write_prepared()
     write_pickles(runs["fcn"])
     commands.sweep()
-    presets = {
-        name: to_json(get_method(method).preset(preset, problem))
-        for name, (method, preset, problem) in surface.preset_cases(commands.METHODS[release]).items()
-    }
-    pinned = {"signatures": surface.signatures(), "flags": surface.flags(), "presets": presets}
-    pinned |= {"runs": {method: str(run.path) for method, run in runs.items()}, "tuned": commands.tune(2)}
+    write_model_files(runs)
+    pinned = {"runs": {method: str(run.path) for method, run in runs.items()}, "tuned": commands.tune(2)}
     Path("pinned.json").write_text(json.dumps(pinned))
 
 
@@ -125,14 +124,16 @@ def write_labelled_data():
 
 
 def write_options(release):
+    write_data()
     write_labelled_data()
+    write_study(Path("recordings"), subjects=6, seconds=70)
     shutil.copy(Path(__file__).with_name("own.py"), "own.py")
     runs = {case: painjax.run(**commands.arguments_of(case)) for case in commands.OPTIONS[release]}
     pinned = {"runs": {case: str(run.path) for case, run in runs.items()}, "tuned": commands.tune_on_guessed_order()}
     Path("options.json").write_text(json.dumps(pinned))
-    if hasattr(painjax, "blocks"):
-        schedule = painjax.blocks.Schedule(epochs=3, batch_size=8, learning_rate=0.1)
-        Path("blocks.pickle").write_bytes(pickle.dumps([schedule, painjax.blocks.Scale(), painjax.blocks.NetworkStage]))
+    write_model_files({case: runs[case] for case in commands.EXPORTED})
+    schedule = painjax.blocks.Schedule(epochs=3, batch_size=8, learning_rate=0.1)
+    Path("blocks.pickle").write_bytes(pickle.dumps([schedule, painjax.blocks.Scale(), painjax.blocks.NetworkStage]))
 
 
 def without_path(note):
@@ -157,6 +158,8 @@ if __name__ == "__main__":
             figure.unlink()
         for note in Path().rglob("commit_success.txt"):
             without_path(note)
+        for config in Path().rglob("config.json"):  # Its sources are then found from the working folder.
+            config.write_text(config.read_text().replace(f"{folder}/", ""))
         with tarfile.open(target, "x:xz") as archive:
             archive.add(".", filter=anonymous)
         for file in filter(Path.is_file, Path().rglob("*")):

@@ -13,7 +13,7 @@ import painjax
 from tests.release import commands
 
 COLUMNS = ["p_pain", "p_rest"]
-CLASSES = {"d7c95cf": ["pain", "rest"], "91a29a5": ["rest", "pain"]}
+CLASSES = {"d7c95cf": ["pain", "rest"], "91a29a5": ["rest", "pain"], "d4b906a": ["rest", "pain"]}
 
 
 def each(cases):
@@ -34,7 +34,12 @@ def check_run(command, path, data, model=None):
     assert run.path == path and contents(path).items() >= before.items()
     stored, config, last = run.predictions, run.config, len(run.record.folds) - 1
     tested = stored.query("fold == @last")
-    predicted = painjax.predict(run, data, fold=last, model=model).set_index("window").loc[tested["window"]]
+    if run.record.experiment.detection:
+        tested = tested[tested["subject"] == tested["subject"].iloc[0]]
+        predicted = painjax.predict(run, f"{data}/{tested['subject'].iloc[0]}.csv", fold=last)
+        assert predicted["alarm"].tolist() == tested["alarm"].tolist()
+    else:
+        predicted = painjax.predict(run, data, fold=last, model=model).set_index("window").loc[tested["window"]]
     np.testing.assert_allclose(outputs(predicted), outputs(tested), atol=1e-4)
 
     (path / "metrics.json").unlink()
@@ -61,6 +66,18 @@ def test_each_options_run(release, case, released, pinned):
     arguments = commands.arguments_of(case)
     data, model = arguments.get("test_data", arguments["data"]), arguments["method"] if "own" in case else None
     check_run(lambda: painjax.run(**arguments), Path(pinned["options"]["runs"][case]), data, model)
+
+
+@pytest.mark.parametrize("release", commands.RELEASES[2:])
+@pytest.mark.parametrize("name", [*commands.METHODS["d4b906a"], *commands.EXPORTED])
+def test_a_model_file_predicts_as_it_did(name, released):
+    expected = pd.read_csv(f"models/{name}.csv")
+    predicted = painjax.predict(f"models/{name}.painjax", **commands.to_predict(name))
+    assert list(predicted) == list(expected)
+    exact = list(expected.filter(["window", "start", "alarm"]))
+    np.testing.assert_array_equal(predicted[exact], expected[exact])
+    np.testing.assert_allclose(outputs(predicted), outputs(expected), atol=1e-4)
+    assert "research" in painjax.load(f"models/{name}.painjax").card
 
 
 @pytest.mark.slow

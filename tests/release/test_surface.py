@@ -8,6 +8,7 @@ from painjax.settings import from_json
 from tests.release import commands, surface
 
 
+@pytest.mark.parametrize("release", commands.RELEASES[:2])
 def test_every_call_that_was_valid_still_is(pinned):
     today = surface.signatures()
     assert len(pinned["signatures"]) > 60
@@ -22,6 +23,7 @@ def test_every_call_that_was_valid_still_is(pinned):
         assert all(default is not None or kind.startswith("VAR") for _, kind, default in added), name
 
 
+@pytest.mark.parametrize("release", commands.RELEASES[:2])
 def test_every_flag_is_kept(pinned):
     today = surface.flags()
     assert len(pinned["flags"]) > 80
