@@ -118,4 +118,5 @@ nav:
       - docs/published.md
       - docs/performance.md
       - docs/architecture.md
+      - CHANGELOG.md
       - CONTRIBUTING.md

@@ -6,7 +6,15 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
 
-OUTSIDE_DOCS = ("README.md", "CONTRIBUTING.md", "LICENSE", "CITATION.cff", "launch/sweep.yaml", "tests/quick.txt")
+OUTSIDE_DOCS = (
+    "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
+    "LICENSE",
+    "CITATION.cff",
+    "launch/sweep.yaml",
+    "tests/quick.txt",
+)
 
 
 @event_priority(100)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate
+from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate, exact_matmul
 from painjax.models.layers.unfused import stored, transposed
 
 Signals = Float[Array, "batch time channel"]
@@ -22,7 +22,7 @@ _EPSILON = 1e-3
 
 def _mixed(x: Float[Array, "batch map time"], weights: Float[Array, "map new"]) -> Float[Array, "batch new time"]:
     """A product for each window, which leaves time last without a transpose."""
-    return stored(jnp.broadcast_to(weights.T, (len(x), *weights.T.shape))) @ x
+    return exact_matmul(stored(jnp.broadcast_to(weights.T, (len(x), *weights.T.shape))), x)
 
 
 def _pooled(x: Float[Array, "batch map time"], size: int) -> Float[Array, "batch map shorter"]:
@@ -50,7 +50,7 @@ class EEGNet(nn.Module):
         self.spatial_norm = nn.BatchNorm(axis=1, momentum=self.momentum, epsilon=_EPSILON)
         self.separable_norm = nn.BatchNorm(axis=1, momentum=self.momentum, epsilon=_EPSILON)
         self.drop = Dropout(self.dropout)
-        self.head = nn.Dense(self.outputs, kernel_init=glorot)
+        self.head = nn.Dense(self.outputs, kernel_init=glorot, precision="highest")
 
     def __call__(self, x: Signals, train: bool) -> Logits:
         # The temporal and spatial layers are linear and commute. Mixing the channels first leaves
@@ -75,7 +75,8 @@ class EEGNet(nn.Module):
     def from_filtered(self, filtered: Filtered) -> Logits:
         gain, offset = self.temporal.gain_and_offset(None)
         normal = filtered * gain[:, None, None] + offset[:, None, None]
-        maps = jnp.einsum("bfct,cfd->bfdt", normal, self.spatial.reshape(self.channels, self.filters, self.depth))
+        spatial = self.spatial.reshape(self.channels, self.filters, self.depth)
+        maps = jnp.einsum("bfct,cfd->bfdt", normal, spatial, precision="highest")
         return self._classify(maps.reshape(len(maps), -1, maps.shape[3]), False)
 
 

@@ -63,7 +63,7 @@ class KCSFCNet(nn.Module):
         self.log_width = self.param("log_width", nn.initializers.zeros, ())
         self.norm = nn.BatchNorm(momentum=_MOMENTUM, epsilon=_EPSILON, use_fast_variance=False)
         self.drop = Dropout(self.dropout)
-        self.head = nn.Dense(self.outputs, kernel_init=nn.initializers.glorot_uniform())
+        self.head = nn.Dense(self.outputs, kernel_init=nn.initializers.glorot_uniform(), precision="highest")
 
     def __call__(self, x: Signals, train: bool) -> Logits:
         return self.classify(self.connectivity(x, train), train)

@@ -6,6 +6,7 @@ import numpy as np
 
 from painjax.data.splits import Fold
 from painjax.errors import PainjaxError
+from painjax.training.checkpoints import background
 from painjax.training.machine import hosts
 from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.machine.memory import is_out_of_memory
@@ -31,7 +32,9 @@ def run_together(work: Sequence[tuple[Stage, Job]]) -> None:
         if trained.diverged or not np.isfinite(trained.output).all():
             trained.diverged, trained.output, trained.measures = True, _uninformed_guess(job, fold), {}
         job.checkpoints.write(name, fold.index, to_checkpoint(trained, job.scaling(fold)))
-    hosts.meet()
+    if hosts.place()[1] > 1:  # The others read these folds from the disk.
+        background.wait()
+        hosts.meet()
     for _, job in work if hosts.is_first() else ():
         job.checkpoints.close_stage(name)
 

@@ -126,11 +126,7 @@ class Stage(ABC):
         return None
 
     def typical_network(self) -> "Network | None":
-        """The network that it trains, if any, from which its time and memory are forecast."""
-        return None
-
-    def seconds(self, job: Job, sizes: Sequence[int]) -> float | None:
-        """For a stage without a network, how long folds of these sizes will take. None if it cannot tell."""
+        """The network that it trains, if any, whose memory and starting weights are checked before it trains."""
         return None
 
 
@@ -148,9 +144,6 @@ class _OwnStage(Stage):
 
     def predictor(self, windows: Windows) -> Predictor | None:
         return self.own.predictor(windows) if hasattr(self.own, "predictor") else None
-
-    def seconds(self, job: Job, sizes: Sequence[int]) -> float | None:
-        return self.own.seconds(job, sizes) if hasattr(self.own, "seconds") else None
 
 
 def as_stage(stage: Any) -> Stage:

@@ -1,7 +1,6 @@
 """What a run says of an untidy study, before and after training."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -34,7 +33,7 @@ def test_a_clean_run_says_what_it_will_do_and_warns_of_nothing(tmp_path):
     result = cli("run", "fcn", "--data", tmp_path / "w.npz", *TINY_FLAGS, "--devices", 2, "--out", tmp_path / "run")
     for words in ("Channels: eda, ecg", "c0 (48 windows), c1 (48 windows)", "4 folds", "back end cpu, 2 devices"):
         assert words in result.stderr
-    assert result.stderr.count("Estimate for the whole run") == 1 and "Warning" not in result.stderr
+    assert "Warning" not in result.stderr
     assert "The positive class is c1." in result.stdout and "guessing" in result.stdout
     assert re.search(r"up to 16 windows, a learning rate of 0.03", page := (tmp_path / "run/report.html").read_text())
     assert "ROC curve" in page and "Farmani" in page and 'class="warning"' not in page
@@ -58,11 +57,6 @@ def test_a_model_that_never_answers_pain_is_called_that_everywhere(tmp_path, cap
     other = painjax.run(LogisticRegression(), windows, balance=True, out=tmp_path / "b", progress=False)
     scores = painjax.compare([run, other]).scores
     assert list(scores)[2] == "balanced_accuracy" and list(scores["note"]) == ["one answer", "no better than guessing"]
-
-
-def test_a_forest_gets_its_estimate_too(tmp_path, capsys):
-    painjax.run("forest", planted(), preset="quick", split="kfold:2", out=tmp_path)
-    assert capsys.readouterr().err.count("Estimate for the whole run") == 1
 
 
 def test_findings_are_stored_and_repeated(tmp_path, capsys):
@@ -124,19 +118,25 @@ def test_predict_warns_of_input_in_another_unit(tmp_path, capsys):
         assert words in capsys.readouterr().err
 
 
-def test_the_estimate_covers_all_stages_and_names_the_quick_preset(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(forecast, "_flops_a_second", lambda devices: 1e9)
-
-    def work(**options):
-        job, stages = make_job(replace(decide(Arguments(method="fat", data=planted(), **options)), folder=tmp_path))
-        return stages, job
-
-    stages, job = work(preset="quick", epochs=100_000)
-    whole = forecast.estimate_seconds([(stages, job)])
-    assert whole > forecast.estimate_seconds([(stages[:2], job)]) > forecast.estimate_seconds([(stages[:1], job)])
-    assert forecast.estimate_seconds([work(preset="quick", epochs=10_000)]) == pytest.approx(whole / 10, rel=0.02)
-    forecast.Forecast([(stages, job)], suggest_quick=True)
-    assert re.search("hours|days", said := capsys.readouterr().err) and "--preset quick" in said
+@pytest.mark.parametrize(
+    ("seconds", "expected"),
+    [
+        (0.1, ""),
+        (2, "takes roughly 7 minutes more. 2 more stages follow.\n"),
+        (90, "5 hours more. 2 more stages follow. That"),
+    ],
+)
+def test_the_estimate_leaves_out_compiling_and_resumed_work(seconds, expected, monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(forecast, "monotonic", lambda: clock[0])
+    estimate = forecast.Forecast("net", 20, later_stages=2, suggest_quick=True)
+    # Ten folds were finished before. Ten train together, and had done a third of their 300 epochs.
+    for wait, share in [(0, 1), (3, 1 / 3), (60 + seconds, 1 / 300), *[(seconds, 1 / 300)] * 199]:
+        clock[0] += wait
+        for _ in range(10):
+            estimate.advance(share)
+    said = capsys.readouterr().err
+    assert (expected in said and said.count("At this pace") == 1) if expected else not said
 
 
 @pytest.mark.parametrize(

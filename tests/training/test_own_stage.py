@@ -35,8 +35,3 @@ def test_one_that_adapts_to_each_person_is_told_whose_windows_they_are(stage):
 
 def test_any_other_gets_scaled_signals():
     np.testing.assert_allclose(predictor_of(as_stage(SimpleNamespace(**BARE)), WINDOWS)({}, HALVING), WINDOWS.X / 2)
-
-
-def test_its_own_estimate_of_the_time_counts():
-    assert as_stage(SimpleNamespace(**BARE, seconds=lambda job, sizes: sum(sizes))).seconds(None, [2, 3]) == 5
-    assert as_stage(SimpleNamespace(**BARE)).seconds(None, [2, 3]) is None

@@ -16,6 +16,7 @@ from painjax.methods import get_method
 from painjax.records.experiment import Preset
 from painjax.signal.steps import preprocess
 from painjax.training.machine.devices import cores, free_bytes
+from painjax.training.machine.memory import host_bytes
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
 from painjax.training.networks.mapping import FoldMapper, unstack
@@ -57,7 +58,7 @@ def check_method(name: str, preset: Preset, devices: list[jax.Device]) -> Checke
     try:
         folds, platform = _COHORTS.get(name, _BIOVID).subjects, devices[0].platform
         widths = [
-            choose_placement(workload, folds, platform, len(devices), free_bytes(devices), None).width
+            choose_placement(workload, folds, platform, len(devices), free_bytes(devices), host_bytes(), None).width
             for _, _, workload in paper_workloads(name)
         ]
         checked.folds_at_once = min(widths, default=min(cores(), folds))
@@ -78,7 +79,7 @@ def paper_workloads(name: str) -> Iterator[tuple[DryRun, Any, Workload]]:
     stages, few = _stages(name, "paper")
     X = jax.ShapeDtypeStruct((_COHORTS.get(name, _BIOVID).windows, *few.shape[1:]), np.float32)
     for one in _distinct(dry_run(stages, X)):
-        yield one, X, measure_workload(one.network, X, one.examples, one.earlier, one.network.schedule.batch_size)
+        yield one, X, measure_workload(one.network, X, one.signals, one.earlier, one.network.schedule.batch_size)
 
 
 def _stages(name: str, preset: Preset) -> tuple[Sequence[Stage], np.ndarray]:

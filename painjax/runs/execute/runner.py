@@ -33,7 +33,7 @@ from painjax.settings import flatten, to_json
 from painjax.training.alarms.stage import AlarmStage
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.completeness import damaged_parts, is_complete
-from painjax.training.machine import hosts
+from painjax.training.machine import hosts, termination
 from painjax.training.machine.devices import claim_devices
 from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.networks.network_stage import check_pretrained
@@ -154,27 +154,25 @@ def _with_shuffled_labels(plan: Plan, job: Job, numbers: range) -> Iterator[Job]
         yield replace(job, windows=windows, folds=folds, checkpoints=checkpoints)
 
 
+@termination.after_saves()
 def _train(begun: Sequence[_OpenRun], progress: bool) -> None:
-    names, record = [stage.name for stage in begun[0].stages], begun[0].run.record
-    forecast = (
-        Forecast([pair for one in begun for pair in one.work], record.experiment.preset == "paper")
-        if progress
-        else None
-    )
+    names, at_full_size = [stage.name for stage in begun[0].stages], begun[0].plan.experiment.preset == "paper"
     for number, name in enumerate(names):
         label = name if len(names) == 1 else f"{name} ({number + 1}/{len(names)})"
         work = [(stages[number], job) for one in begun for stages, job in one.work if number < len(stages)]
-        with progress_bar(label, sum(len(job.folds) for _, job in work), progress) as advance:
+        folds = sum(len(job.folds) for _, job in work)
+        forecast = Forecast(name, folds, len(names) - number - 1, at_full_size)
+        with progress_bar(label, folds, progress) as advance:
+            counters = (advance, forecast.advance) if progress else ()
             for one in begun:
                 for _, job in one.work:
-                    tracker = one.tracker if job is one.scored else Tracker()
-                    job.advance = partial(_report, (advance, *([forecast.advance] if forecast else [])), tracker, name)
+                    job.advance = partial(_report, counters, one.tracker if job is one.scored else Tracker(), name)
             run_together(work)
 
 
 def _report(
     counters: Sequence[Callable[[float], None]], tracker: Tracker, stage: str, folds: float, values: Mapping[str, float]
 ) -> None:
-    for advance in counters:
+    for advance in counters if folds else ():
         advance(folds)
     tracker.log_progress(stage, values)

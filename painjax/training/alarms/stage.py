@@ -45,6 +45,3 @@ class AlarmStage(Stage):
 
     def predict(self, models: Models, X: Signals) -> Output:
         return self._last.predict(models, X)
-
-    def seconds(self, job: Job, sizes: Sequence[int]) -> float:
-        return 0.0

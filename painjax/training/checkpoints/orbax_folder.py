@@ -3,6 +3,7 @@
 Orbax works in a temporary folder. It misreads paths with brackets or backslashes, and reports a full disk in pages.
 """
 
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +22,8 @@ from painjax.training.machine import hosts
 
 with library_logs_dropped():
     import orbax.checkpoint as ocp
+
+_IN_ORBAX = threading.Lock()  # It numbers its operations with one counter for the whole process.
 
 
 class _OwnArrays(ocp.type_handlers.NumpyHandler):
@@ -50,16 +53,21 @@ def _checkpointer() -> ocp.Checkpointer:
 
 @contextmanager
 def _scratch() -> Iterator[Path]:
-    with TemporaryDirectory(prefix="painjax-") as folder, library_logs_dropped():
+    with _IN_ORBAX, TemporaryDirectory(prefix="painjax-") as folder, library_logs_dropped():
         yield Path(folder).resolve() / "checkpoint"
 
 
-def save(path: Path, arrays: Arrays) -> tuple[Arrays, int]:
-    """Gives what `restore` would, and its bytes."""
+def as_stored(arrays: Arrays) -> tuple[Arrays, int]:
+    """A copy in the form that `save` takes and `restore` gives, and its bytes."""
+    stored = jax.tree.map(np.array, arrays)
+    return stored, sum(leaf.nbytes for leaf in jax.tree.leaves(stored))
+
+
+def save(path: Path, stored: Arrays) -> None:
     with _scratch() as scratch:
         try:
             with _checkpointer() as checkpointer:
-                checkpointer.save(scratch, stored := jax.tree.map(np.asarray, arrays))
+                checkpointer.save(scratch, stored)
         except Exception as error:  # Orbax and TensorStore raise many kinds, down to bare Exception.
             raise PainjaxError(
                 f"Cannot save a checkpoint through {gettempdir()} ({str(error)[:200]}). If that disk is full, free "
@@ -67,7 +75,6 @@ def save(path: Path, arrays: Arrays) -> tuple[Arrays, int]:
             ) from error
         write_checksums(scratch)
         copy(scratch, path)
-    return stored, sum(leaf.nbytes for leaf in jax.tree.leaves(stored))
 
 
 def restore(path: Path) -> Arrays:

@@ -8,13 +8,17 @@ from importlib import import_module
 from itertools import product
 from pathlib import Path
 from types import ModuleType
+from typing import ClassVar
+from weakref import WeakSet
 
+from painjax.training.checkpoints import background
 from painjax.training.checkpoints.files import Arrays, copy, is_damaged
+from painjax.training.machine.memory import host_bytes
 
 __all__ = ["Arrays", "Checkpoints"]
 
 _UNFINISHED = "unfinished"
-_BYTES_TO_KEEP = 1 << 26
+_SHARE_OF_MEMORY = 1 / 16  # For what all stores keep of what they wrote.
 _MOMENT = re.compile(r"\d+(\.\d+)?")  # The epochs done, and any steps of the next.
 
 
@@ -26,11 +30,14 @@ def _orbax() -> ModuleType:
 class Checkpoints:
     """`<stage>/fold-007` for a trained fold; `<stage>/unfinished/fold-007/<epoch>` while it trains."""
 
+    _open: ClassVar[WeakSet["Checkpoints"]] = WeakSet()
+
     def __init__(self, root: Path) -> None:
         self.root = root
         # Later stages and the scores read what was just written, and Orbax takes long over a small checkpoint.
         self._written: dict[Path, Arrays] = {}
-        self._room = _BYTES_TO_KEEP
+        self._kept_bytes = 0
+        self._open.add(self)
 
     def _trained(self, stage: str, fold: int) -> Path:
         return self.root / stage / f"fold-{fold:03d}"
@@ -43,17 +50,29 @@ class Checkpoints:
         return sorted(saved, key=lambda path: [int(part) for part in path.name.split(".")])
 
     def has(self, stage: str, fold: int) -> bool:
-        return self._trained(stage, fold).is_dir()
+        path = self._trained(stage, fold)
+        return path in self._written or path.is_dir()
 
     def read(self, stage: str, fold: int) -> Arrays:
         path = self._trained(stage, fold)
-        return deepcopy(self._written[path]) if path in self._written else _orbax().restore(path)
+        written = self._written.get(path)
+        return _orbax().restore(path) if written is None else deepcopy(written)
 
     def write(self, stage: str, fold: int, arrays: Arrays) -> None:
-        stored, size = _orbax().save(path := self._trained(stage, fold), arrays)
-        if size <= self._room:
-            self._written[path], self._room = deepcopy(stored), self._room - size
-        shutil.rmtree(self._unfinished(stage, fold), ignore_errors=True)
+        """It can be read at once, though the disk may have it only later."""
+        path, orbax = self._trained(stage, fold), _orbax()
+        stored, size = orbax.as_stored(arrays)
+        keep = size + sum(store._kept_bytes for store in self._open) <= _SHARE_OF_MEMORY * host_bytes()
+        self._written[path] = stored
+        self._kept_bytes += size if keep else 0
+
+        def save() -> None:
+            orbax.save(path, stored)
+            shutil.rmtree(self._unfinished(stage, fold), ignore_errors=True)
+            if not keep:
+                del self._written[path]
+
+        background.do(save, size)
 
     def copy_from(self, other: "Checkpoints", stages: Sequence[str], folds: Sequence[int]) -> None:
         """Take those that `other` has and this lacks."""
@@ -74,19 +93,27 @@ class Checkpoints:
 
     def read_unfinished(self, stage: str, fold: int) -> Arrays | None:
         saved = self._epochs(stage, fold)
+        if saved:  # A later one may be taking its place.
+            background.wait()
+            saved = self._epochs(stage, fold)
         return _orbax().restore(saved[-1]) if saved else None
 
     def write_unfinished(self, stage: str, fold: int, epoch: int | str, arrays: Arrays) -> None:
-        older = self._epochs(stage, fold)
-        path = self._unfinished(stage, fold) / str(epoch)
-        if path not in older:
-            _orbax().save(path, arrays)
-            for stale in older:
-                shutil.rmtree(stale)
+        path, orbax = self._unfinished(stage, fold) / str(epoch), _orbax()
+        stored, size = orbax.as_stored(arrays)
+
+        def save() -> None:
+            older = self._epochs(stage, fold)
+            if path not in older:
+                orbax.save(path, stored)
+                for stale in older:
+                    shutil.rmtree(stale)
+
+        background.do(save, size)
 
     def scratch(self, stage: str) -> "Checkpoints":
         """For models that a stage needs only until it is closed."""
         return Checkpoints(self.root / stage / _UNFINISHED / "scratch")
 
     def close_stage(self, stage: str) -> None:
-        shutil.rmtree(self.root / stage / _UNFINISHED, ignore_errors=True)
+        background.do(lambda: shutil.rmtree(self.root / stage / _UNFINISHED, ignore_errors=True))

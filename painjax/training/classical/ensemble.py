@@ -12,7 +12,7 @@ from painjax.data.splits import Fold
 from painjax.data.windows import Windows
 from painjax.signal.steps import Step, fit_steps, preprocess, train_scaling
 from painjax.training.classical.blending import WEIGHTS, blend, fit_blend
-from painjax.training.classical.ridge_stage import HELD_OUT, ROWS_TO_TIME, RidgeStage
+from painjax.training.classical.ridge_stage import HELD_OUT, RidgeStage
 from painjax.training.prediction import as_one_person
 from painjax.training.stage import Job, Models, Output, Predictor, Signals, Stage, Trained
 
@@ -64,10 +64,6 @@ class Member(Stage):
     def predict(self, models: Models, X: Signals) -> Output:
         return self.predictor(as_one_person(X, self.problem.fs, self.problem.channels))(models)
 
-    def seconds(self, job: Job, sizes: Sequence[int]) -> float:
-        ready, stage = self._prepared(job.windows.take(np.arange(len(job.windows)) < ROWS_TO_TIME))
-        return stage.seconds(job, sizes, ready.X)
-
 
 @dataclass(frozen=True, eq=False)
 class Pool(Stage):
@@ -109,6 +105,3 @@ class Pool(Stage):
     def predict(self, models: Models, X: Signals) -> Output:
         problem = self.members[0].problem
         return self.predictor(as_one_person(X, problem.fs, problem.channels))(models)
-
-    def seconds(self, job: Job, sizes: Sequence[int]) -> float:
-        return 0.0

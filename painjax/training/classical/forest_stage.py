@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,6 @@ from painjax.training.classical.shared_table import shared_by_folds
 from painjax.training.classical.trees import Features, Grower, apply_forest
 from painjax.training.machine.devices import cores
 from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
-
-_ROWS_TO_TIME, _TREES_TO_TIME = 1000, 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,25 +44,6 @@ class ForestStage(Stage):
         train = partial(self._train, grow, shared)
         stage = EstimatorStage(name=self.name, settings=None, transform=transform, train=train, apply=self.apply)
         return stage.fit(job, folds)
-
-    def seconds(self, job: Job, sizes: Sequence[int]) -> float:
-        """How long folds of these sizes will take, from the features of a few windows and a tree on noise."""
-        threads, rng = job.resources.devices or cores(), np.random.default_rng(0)
-        few = job.windows.X[rng.permutation(len(job.windows))[:32]]
-        self.extractor(few[:1])  # The first call sets things up.
-        began = perf_counter()
-        width = self.extractor(few).shape[1]
-        features = (perf_counter() - began) / len(few) * len(job.windows) * (len(sizes) if job.statistic else 1)
-        rows = min(max(sizes), _ROWS_TO_TIME)
-        noise, y = rng.normal(size=(rows, width)).astype(np.float32), rng.choice(job.windows.y, rows)
-        began = perf_counter()
-        replace(self.grow, settings=replace(self.grow.settings, trees=_TREES_TO_TIME))(noise, y, 0, np.arange(width))
-        forest = (perf_counter() - began) * self.grow.settings.trees / _TREES_TO_TIME
-        rounds = sum(np.sqrt(size / width) for size in self.selection.sizes(width))
-        forests = (
-            1 + rounds * {"none": 0, "nested": self.selection.inner_folds - 1, "paper": 1}[self.selection.elimination]
-        )
-        return (features + forest * forests * sum((size / rows) ** 1.2 for size in sizes)) / threads
 
     def predict(self, models: Models, X: Signals) -> Output:
         return self.apply(models[self.name], self._table(X))

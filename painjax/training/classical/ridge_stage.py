@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -29,8 +28,6 @@ _ROWS_TO_CHOOSE_ON, _INNER_FOLDS = 2048, 5
 _CENTRINGS = (1.0, 0.5, 0.0)  # Shares of a person's mean features to take away.
 ROWS_AT_ONCE = 256  # Of those that are only predicted, whose features need not be held.
 _FOLDS_AT_ONCE = 32
-ROWS_TO_TIME = 128
-_FLOPS_A_SECOND = 7e10
 
 
 def sharing(folds: Sequence[Fold], subject: np.ndarray) -> list[tuple[list[Fold], Rows]]:
@@ -232,21 +229,6 @@ class RidgeStage(Stage):
     def predict(self, models: Models, X: Signals) -> Output:
         scaling = Scaling(**models[self.name]["fold_scaling"])
         return self.predictor(as_one_person(X * scaling.spread + scaling.centre))(models)
-
-    def seconds(self, job: Job, sizes: Sequence[int], few: Signals | None = None) -> float:
-        """From the features of a few windows, and the size of the Gram matrices."""
-        few = job.windows.X[:ROWS_TO_TIME] if few is None else few
-        drawn = self.draw(few, np.arange(len(few)), np.random.default_rng(0))
-        with on_devices(claim_devices(job.resources.devices)):
-            width = self.transform(drawn, few[:2]).shape[1]  # It compiles here.
-            began = perf_counter()
-            self.transform(drawn, few)
-            a_window = (perf_counter() - began) / len(few)
-        groups = sharing(job.folds, job.windows.subject)
-        rows, chosen_on = max(sizes), min(len(groups[0][1]), _ROWS_TO_CHOOSE_ON)
-        side, choice_side = min(rows, width), min(chosen_on, width)
-        flops = (rows * width + side**2 / 3 + rows * side / 2) * side + (3 * width + 7 * chosen_on) * choice_side**2
-        return len(sizes) / len(job.folds) * len(groups) * (a_window * rows + flops / _FLOPS_A_SECOND)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ def configure(wanted: int | None) -> None:
         # Refused once JAX has started; the devices it has then are the ones to use.
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", max(wanted or 0, cores()))
+    # JAX would take three quarters of a card at once, and a second process on it could not start.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     keep_freed_memory()
 
 

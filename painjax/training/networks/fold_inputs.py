@@ -4,6 +4,7 @@ import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from painjax.data.splits import Fold, carve_validation
@@ -14,7 +15,7 @@ from painjax.training.networks.inference import Inference
 from painjax.training.networks.network import Earlier, Variables
 from painjax.training.networks.schedule import Hyperparameters
 from painjax.training.networks.trainer import TARGET_SCALING, Examples
-from painjax.training.stage import Job, Models
+from painjax.training.stage import Job
 
 
 class Unit(NamedTuple):
@@ -29,17 +30,21 @@ class Unit(NamedTuple):
 class FoldInputs:
     unit: Unit
     key: np.ndarray
-    earlier: Earlier
+    earlier: Earlier  # Empty unless a compiled hook reads it.
     earlier_diverged: bool
     examples: Examples  # Those to fit, then those to validate on, then padding.
     fit_count: int
-    validation_count: int
+    validation: np.ndarray  # Positions in `examples`.
     target_scaling: Variables  # For regression, the centre and spread of the target; otherwise empty.
     epoch_outputs: list[np.ndarray] = field(default_factory=list)
     reported: float = 0.0  # The share of its training that the job has been told of.
 
-    def models(self, stage: str, variables: Variables) -> Models:
-        return {**self.earlier, stage: {**variables, **self.target_scaling}}
+    def is_watched(self, stage: str) -> bool:
+        return self.unit.job.watched_stage == stage and len(self.unit.fold.test) > 0
+
+    def stacks_with(self, other: "FoldInputs") -> bool:
+        """An earlier stage such as a forest has arrays of another size in each fold."""
+        return jax.tree.map(np.shape, self.earlier) == jax.tree.map(np.shape, other.earlier)
 
 
 def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size: int) -> FoldInputs:
@@ -63,17 +68,14 @@ def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size:
         x, y = network.training_set(earlier, job.inputs(fold, fit), target[:fit_count], key_from(generation_key))
         own = np.concatenate([x, job.inputs(fold, validation)]) if len(validation) else np.asarray(x)
         target, fit_count = np.concatenate([y, target[fit_count:]]).astype(target.dtype), len(y)
-    size = max(len(target), least_size)
-    if network.features:
-        own = inference.features(earlier, job.inputs(fold, rows) if own is None else own, size)
-    rows, target, own = pad_rows((rows, target, own), size)
+    rows, target, own = pad_rows((rows, target, own), max(len(target), least_size))
     return FoldInputs(
         unit=unit,
         key=key,
-        earlier=earlier,
+        earlier=earlier if network.features or network.start else {},
         earlier_diverged=any(trained.diverged for trained in read.values()),
         examples=Examples(rows, target, job.scaling(fold), own, job.class_weights(fold)),  # type: ignore[arg-type]
         fit_count=fit_count,
-        validation_count=len(validation),
+        validation=fit_count + np.arange(len(validation)),
         target_scaling=target_scaling,
     )

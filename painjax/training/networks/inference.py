@@ -8,32 +8,24 @@ from jaxtyping import Array
 
 from painjax.data.targets import Values
 from painjax.training.networks.batching import in_batches
-from painjax.training.networks.network import Earlier, Network, Tree
+from painjax.training.networks.network import Network
 from painjax.training.networks.trainer import TARGET_SCALING, forward
 from painjax.training.stage import Models, Output, Signals
-
-_LARGEST_BATCH = 64
 
 
 class Inference:
     def __init__(self, stage: str, network: Network) -> None:
         self.stage, self.network = stage, network
-        self.batch_size = min(network.schedule.batch_size, _LARGEST_BATCH)
-        self._features = network.features and jax.jit(network.features)
-        self._outputs = jax.jit(self._one_batch)
-
-    def features(self, earlier: Earlier, X: Signals, rows: int) -> Tree:
-        assert self._features
-        return in_batches(partial(self._features, jax.device_put(earlier)), X, self.batch_size, rows)
+        self._outputs = jax.jit(self.one_batch)
 
     def __call__(self, models: Models, X: Signals) -> tuple[Output, dict[str, np.ndarray]]:
         """The outputs, and the network's own measures of each window."""
         if not len(X):
             return np.empty((0, 0), np.float32), {}
-        size = 1 if len(X) == 1 else self.batch_size
+        size = 1 if len(X) == 1 else self.network.test_batch_size
         return in_batches(partial(self._outputs, jax.device_put(dict(models))), X, size)
 
-    def _one_batch(self, models: Models, X: Array) -> tuple[Array, dict[str, Array]]:
+    def one_batch(self, models: Models, X: Array) -> tuple[Array, dict[str, Array]]:
         network, variables = self.network, models[self.stage]
         x = network.view(network.features(models, X) if network.features else X)
         outputs = forward(network, variables, x)

@@ -26,9 +26,7 @@ class FoldMapper:
 
         def spread(*leaves: Any) -> jax.Array:
             def of_device(index: Any) -> np.ndarray:
-                own = leaves[index[0]]
-                # Frozen features can take gigabytes, and a CPU device shares an array that needs no copy.
-                return np.asarray(own[0])[None] if len(own) == 1 else np.stack(own)
+                return np.stack(leaves[index[0]])
 
             return jax.make_array_from_callback((len(leaves), *np.shape(leaves[0])), sharding, of_device)
 
@@ -50,5 +48,5 @@ class FoldMapper:
         return jax.jit(lambda shared, *per_fold: sharded(shared, per_fold), donate_argnums=donate)
 
 
-def unstack(tree: Tree, slot: int) -> Tree:
+def unstack(tree: Tree, slot: Any) -> Tree:
     return jax.tree.map(lambda leaf: leaf[slot], tree)

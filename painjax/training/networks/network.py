@@ -16,6 +16,8 @@ Variables = dict[str, Any]
 Earlier = Mapping[str, Variables]  # The same fold's trained stages, by name.
 PerWindow = Float[Array, " batch"]
 
+_LARGEST_TEST_BATCH = 64
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Network:
@@ -73,6 +75,11 @@ class Network:
     measure: Callable[[dict[str, Any], Tree], dict[str, PerWindow]] | None = None
     target: Target | None = None
     frozen: bool = False
+
+    @property
+    def test_batch_size(self) -> int:
+        """The windows that go through at once outside training."""
+        return min(self.schedule.batch_size, _LARGEST_TEST_BATCH)
 
     @property
     def predicts(self) -> Target:

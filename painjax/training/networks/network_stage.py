@@ -1,7 +1,7 @@
 """A stage that trains a Flax network on every fold."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import jax
@@ -12,7 +12,7 @@ from painjax.data.splits import Fold, carve_validation
 from painjax.errors import PainjaxError
 from painjax.training.machine import termination
 from painjax.training.machine.memory import is_out_of_memory
-from painjax.training.networks.engine import Engine, State
+from painjax.training.networks.engine import Engine, Result
 from painjax.training.networks.fold_inputs import FoldInputs, Unit, gather
 from painjax.training.networks.inference import Inference
 from painjax.training.networks.network import Network, Variables
@@ -68,7 +68,7 @@ class NetworkStage(Stage):
             yield from self._fit_alike([unit for unit in units if batch_sizes[unit.job] == batch_size], batch_size)
 
     def typical_network(self) -> Network:
-        """Its network, from which its time and memory are forecast."""
+        """Its network, whose memory and starting weights are checked before it trains."""
         return self.network
 
     def _batch_size(self, job: Job) -> int:
@@ -79,7 +79,7 @@ class NetworkStage(Stage):
 
     def _fit_alike(self, units: Sequence[Unit], batch_size: int) -> Iterator[tuple[Unit, Trained]]:
         size = max(len(fold.train) for job in {unit.job for unit in units} for fold in job.folds)
-        # Only one group's inputs are in memory at a time: frozen features can be large.
+        # Only one group's inputs are in memory at a time: earlier stages' weights can be large.
         pending = (gather(self.inference, self.reads, unit, size) for unit in units)
         waiting, left = [next(pending)], len(units)
         engine, at_once = None, units[0].job.resources.folds_at_once
@@ -87,14 +87,15 @@ class NetworkStage(Stage):
             engine = engine or Engine(self.inference, waiting[0], left, batch_size, at_once, self._starts_like)
             width = engine.placement.width
             waiting += islice(pending, max(0, width - len(waiting)))
+            group = list(takewhile(waiting[0].stacks_with, waiting[:width]))
             with termination.deferred():
                 try:
-                    states = engine.train(waiting[:width])
+                    results = engine.train(group)
                 except Exception as error:
                     engine, at_once = None, self._fewer(min(width, left), error)
                     continue
-                yield from [self._finish(*pair) for pair in zip(waiting, states, strict=False)]
-            waiting, left = waiting[width:], left - len(states)
+                yield from map(self._finish, group, results)
+            waiting, left = waiting[len(group) :], left - len(group)
 
     def _fewer(self, width: int, error: Exception) -> int:
         if not is_out_of_memory(error):
@@ -107,20 +108,18 @@ class NetworkStage(Stage):
         warn(f"Stage {self.name} ran out of memory with {width} folds at once, and goes on with {width // 2}.")
         return width // 2
 
-    def _finish(self, inputs: FoldInputs, state: State) -> tuple[Unit, Trained]:
-        (learner, progress), (job, fold, _) = state, inputs.unit
-        models = inputs.models(self.name, progress.best_variables or learner.variables)
-        output, measures = self.inference(self._needed(models), job.inputs(fold, fold.test))
-        curves = dict(zip(CURVES, np.asarray(progress.curves)[: learner.epoch].T, strict=True))
-        kept_epoch = progress.best_epoch if self.network.schedule.patience else -1
+    def _finish(self, inputs: FoldInputs, result: Result) -> tuple[Unit, Trained]:
+        status, model = result.status, {**result.variables, **inputs.target_scaling}
+        curves = dict(zip(CURVES, status.curves[: status.epoch].T, strict=True))
+        kept_epoch = status.best_epoch if self.network.schedule.patience else -1
         return inputs.unit, Trained(
-            model=models[self.name],
-            output=output,
-            parameters=sum(map(count_parameters, self._needed(models).values())),
+            model=model,
+            output=result.output,
+            parameters=sum(map(count_parameters, self._needed({**inputs.earlier, self.name: model}).values())),
             curves={name: values for name, values in curves.items() if inputs.fit_count and not np.isnan(values).all()},
-            measures=measures,
+            measures=result.measures,
             validation_loss=float(curves["validation_loss"][kept_epoch]),
-            diverged=bool(progress.diverged) or inputs.earlier_diverged,
+            diverged=bool(status.diverged) or inputs.earlier_diverged,
             epoch_outputs=np.array(inputs.epoch_outputs),
         )
 

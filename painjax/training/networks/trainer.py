@@ -75,6 +75,15 @@ def inputs_at(shared: Shared, examples: Examples, position: Int[Array, " batch"]
     return examples.scaling.apply(shared[examples.rows[position]])  # type: ignore[arg-type]
 
 
+def frozen_features(network: Network, shared: Shared, examples: Examples, earlier: Tree) -> Tree:
+    """What earlier stages make of every example, to stand in for its signals."""
+    features, count, size = network.features, len(examples.target), network.test_batch_size
+    assert features
+    positions = jnp.arange(count + -count % size).reshape(-1, size) % count
+    batches = jax.lax.map(lambda position: features(earlier, inputs_at(shared, examples, position)), positions)
+    return jax.tree.map(lambda values: values.reshape(-1, *values.shape[2:]), batches)
+
+
 def forward(network: Network, variables: Variables, x: Tree) -> dict[str, Any]:
     """The model's outputs at test time, for inputs that have been through `view`."""
     return _named(network.model.apply(variables, x, False))

@@ -17,7 +17,7 @@ import os, signal, sys
 from painjax.cli import main
 from painjax.training.networks.engine import Engine
 
-left, take_steps = int(sys.argv.pop(1)), Engine._take_steps
+left, take_steps = int(sys.argv.pop(1)), Engine.take_steps
 
 def take_steps_until_told(*arguments):
     global left
@@ -26,7 +26,7 @@ def take_steps_until_told(*arguments):
         os.kill(os.getpid(), signal.SIGTERM)
     return take_steps(*arguments)
 
-Engine._take_steps = take_steps_until_told
+Engine.take_steps = take_steps_until_told
 main()
 """
 

@@ -58,15 +58,7 @@ def test_running_out_of_memory_halves_the_group(kind, tmp_path, monkeypatch, cap
         tiny_run(tmp_path / "none")
 
 
-def test_the_optimism_check_copies_the_weights_once_an_epoch(tmp_path, monkeypatch):
-    sources, unstack = [], engine.unstack
-
-    def noting(tree, slot):
-        if isinstance(tree, dict):
-            sources.append(tree)
-        return unstack(tree, slot)
-
-    monkeypatch.setattr(engine, "unstack", noting)
-    tiny_run(tmp_path, epochs=3, optimism=True)
-    assert (len(sources), len(set(map(id, sources)))) == (12, 3)
-    assert all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(sources))
+def test_the_optimism_check_tests_on_the_devices(tmp_path, monkeypatch):
+    monkeypatch.setattr(engine.Inference, "__call__", lambda *_: pytest.fail("a fold was tested from the host"))
+    run = tiny_run(tmp_path, epochs=3, optimism=True)
+    assert run.results["best_epoch_on_test"]

@@ -12,7 +12,7 @@ from painjax.models.fcn import FCN
 from painjax.models.layers.dropout import Dropout
 from painjax.models.layers.random_keys import key_from
 from painjax.training.checkpoints import Checkpoints
-from painjax.training.networks import trainer
+from painjax.training.networks import engine, trainer
 from painjax.training.networks.batching import batches_of, shuffled
 from painjax.training.networks.fold_inputs import Unit, gather
 from painjax.training.networks.mapping import FoldMapper
@@ -21,7 +21,7 @@ from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.networks.schedule import Schedule
 from painjax.training.networks.sizing.placement import Placement, Workload, choose_placement
 from painjax.training.pipeline import run_stage
-from painjax.training.stage import Job, Resources
+from painjax.training.stage import Job, Resources, Trained, to_checkpoint
 from tests.support import planted
 
 WINDOWS = planted((9, 30, 12, 17, 10), length=16)
@@ -176,15 +176,77 @@ def test_a_later_stage_reads_its_own_folds_checkpoint(tmp_path):
 
 
 def test_layout_follows_back_end_model_and_memory():
-    small, large = Workload(True, 4 * 10**7, lambda: 3 * 10**6), Workload(False, 10**11, lambda: 9 * 10**9)
-    assert choose_placement(small, 87, "cpu", 2, 10**10, None) == Placement(2, 2, False)
-    assert choose_placement(large, 87, "cpu", 8, 2 * 10**9, None) == Placement(1, 1, True)
-    assert choose_placement(small, 87, "gpu", 2, 10**10, None) == Placement(2, 87, True)
-    assert choose_placement(small, 87, "gpu", 1, 10**8, None) == Placement(1, 22, True)
-    assert choose_placement(small, 87, "cpu", 2, 10**10, 8) == Placement(2, 8, False)
-    nine_on_eight = choose_placement(small, 9, "gpu", 8, 10**10, None)
+    def placed(workload, folds, platform, devices, free, at_once=None, on_host=10**12):
+        return choose_placement(workload, folds, platform, devices, free, on_host, at_once)
+
+    small, large = Workload(True, 4 * 10**7, lambda: 3 * 10**6, 10**6), Workload(False, 10**11, lambda: 9 * 10**9, 0)
+    assert placed(small, 87, "cpu", 2, 10**10) == Placement(2, 2, False)
+    assert placed(large, 87, "cpu", 8, 2 * 10**9) == Placement(1, 1, True)
+    assert placed(small, 87, "gpu", 2, 10**10) == Placement(2, 87, True)
+    assert placed(small, 87, "gpu", 1, 10**8) == Placement(1, 22, True)
+    assert placed(small, 87, "gpu", 1, 10**10, on_host=5 * 10**7) == Placement(1, 29, True)
+    assert placed(small, 87, "cpu", 2, 10**10, 8) == Placement(2, 8, False)
+    nine_on_eight = placed(small, 9, "gpu", 8, 10**10)
     assert {place // nine_on_eight.folds_a_device for place in nine_on_eight.places(9)} == set(range(8))
-    assert choose_placement(large, 87, "gpu", 4, 24 * 10**9, None) == Placement(4, 4, True)
+    assert placed(large, 87, "gpu", 4, 24 * 10**9) == Placement(4, 4, True)
+
+
+class OnFeatures(nn.Module):
+    @nn.compact
+    def __call__(self, x, train):
+        return nn.Dense(2)(x)
+
+
+@pytest.mark.parametrize("ragged", [False, True])
+def test_frozen_features_on_the_fold_axis_equal_those_made_on_the_host(ragged, tmp_path):
+    job = job_in(tmp_path, devices=2, folds_at_once=4)
+    job.folds = job.folds[:3]
+    for fold in job.folds:
+        mixing = np.random.default_rng(fold.index).normal(size=(1 + fold.index // 2 * ragged, 32, 3))
+        job.checkpoints.write("mix", fold.index, to_checkpoint(Trained({"mixing": mixing}, [1], 0), job.scaling(fold)))
+
+    def features(earlier, x):
+        return x.reshape(len(x), -1) @ earlier["mix"]["mixing"].sum(axis=0)
+
+    def on_the_host(earlier, x, y, key):
+        return features(earlier, x).astype(np.float32), y
+
+    stage, plain = (
+        NetworkStage("net", Network(model=OnFeatures(), schedule=SCHEDULE, **hook), None, reads=("mix",))
+        for hook in (
+            {"features": features},
+            {"training_set": on_the_host, "view": lambda x: x.reshape(len(x), -1)[:, :3]},
+        )
+    )
+    for fold, ours, theirs in zip(job.folds, fit(stage, job), fit(plain, job), strict=True):
+        jax.tree.map(partial(np.testing.assert_allclose, atol=1e-4), ours.model, theirs.model)
+        layer, x = ours.model["params"]["Dense_0"], job.inputs(fold, fold.test)
+        logits = features({"mix": job.trained("mix", fold).model}, x) @ layer["kernel"] + layer["bias"]
+        np.testing.assert_allclose(ours.output, jax.nn.softmax(logits), atol=1e-5)
+
+
+@pytest.mark.parametrize("patience", [None, 3])
+def test_short_epochs_are_sent_many_at_a_time_with_the_same_result_and_reports(patience, tmp_path, monkeypatch):
+    monkeypatch.setattr(engine, "_SECONDS_A_STRIDE", 50)
+    sent, send = [], engine.Group.send_epochs
+    monkeypatch.setattr(engine.Group, "send_epochs", lambda self, count: sent.append(count) or send(self, count))
+    stage, results = stage_of(Linear(), replace(SCHEDULE, epochs=40, patience=patience)), []
+    for at_a_time in (lambda self: 1, engine.Group._epochs_to_send):
+        monkeypatch.setattr(engine.Group, "_epochs_to_send", at_a_time)
+        job, reports = (
+            job_in(tmp_path, planted((9, 30, 12, 17, 10), length=16, effect=1), devices=1, folds_at_once=5),
+            [],
+        )
+        job.advance = lambda folds, values, reports=reports: reports.append((folds, values))
+        sent.clear()
+        results.append(fit(stage, job))
+        lengths = [len(trained.curves["loss"]) for trained in results[-1]]
+        assert sum(sent) == max(lengths) and sum(folds for folds, _ in reports) == pytest.approx(5)
+        logged = sorted((values["fold"], values["epoch"], values["loss"]) for _, values in reports if values)
+        assert [loss for _, _, loss in logged] == [loss for one in results[-1] for loss in one.curves["loss"]]
+    assert max(sent) > 2
+    for one, other in zip(*results, strict=True):
+        np.testing.assert_array_equal(one.output, other.output)
 
 
 def test_the_mapped_epoch_lowers_for_cuda(tmp_path, monkeypatch):

@@ -21,7 +21,8 @@ KEY = np.zeros(2, np.uint32)
 class DryRun(NamedTuple):
     stage: str
     network: Network
-    examples: Examples
+    signals: Examples  # As a fold is given them.
+    examples: Examples  # With any frozen features in their place.
     earlier: Earlier
     variables: Tree
 
@@ -35,7 +36,7 @@ def dry_run(stages: Sequence[Stage], X: Any, call: Callable[..., Any] = jax.eval
             continue
         earlier = {name: made[name] for name in stage.reads}
         examples, made[stage.name] = call(partial(_set_up, network), X, earlier)
-        yield DryRun(stage.name, network, examples, earlier, made[stage.name])
+        yield DryRun(stage.name, network, examples._replace(own=None), examples, earlier, made[stage.name])
 
 
 def _set_up(network: Network, X: Any, earlier: Earlier) -> tuple[Examples, Tree]:

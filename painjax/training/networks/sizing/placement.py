@@ -14,6 +14,7 @@ class Workload:
     convolves: bool
     most_bytes: int  # The sum of every value in it, which is many times too much, but needs no compilation.
     fold_bytes: Callable[[], int]  # What the compiler says that it takes.
+    host_bytes: int  # What the host holds for it meanwhile.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Placement:
 
 
 def choose_placement(
-    workload: Workload, folds: int, platform: str, devices: int, free_bytes: int, at_once: int | None
+    workload: Workload, folds: int, platform: str, devices: int, free_bytes: int, free_on_host: int, at_once: int | None
 ) -> Placement:
     """`free_bytes` is for each device; `at_once` is the user's choice of folds over all devices."""
     on_cpu = platform == "cpu"
@@ -42,6 +43,7 @@ def choose_placement(
         at_once = _fitting(workload.most_bytes, devices, free_bytes, on_cpu)
         if at_once < wanted:
             at_once = _fitting(workload.fold_bytes(), devices, free_bytes, on_cpu)
+        at_once = min(at_once, _fitting(workload.host_bytes, 1, free_on_host, True))
         at_once = min(max(at_once, 1), wanted)
         if not on_cpu:  # Rounds of equal size, each with work for every device.
             at_once = ceil(ceil(folds / ceil(folds / at_once)) / devices) * devices

@@ -1,9 +1,9 @@
-"""What a training step takes: its memory by the compiler's own account, and its arithmetic by its trace."""
+"""The memory that one fold's training takes, by its trace and by the compiler's own account."""
 
 from collections.abc import Iterator
 from functools import partial
-from math import log2, prod
-from typing import Any, NamedTuple
+from math import prod
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,12 +20,7 @@ from painjax.training.networks.trainer import Examples
 
 _KEY = np.zeros(2, np.uint32)
 _PASSES = 3  # A step makes at most so many times the values of its forward pass.
-_FREE = ("reshape", "broadcast_in_dim", "squeeze", "convert_element_type", "iota", "slice", "stop_gradient")
-
-
-class Arithmetic(NamedTuple):
-    flops: float  # In products, convolutions and Fourier transforms.
-    elements: float  # Written by everything else.
+_HOST_COPIES = 3  # As it was read or fetched, as it is stacked, and as it waits to be saved.
 
 
 def size_of(tree: Tree) -> int:
@@ -42,25 +37,12 @@ def equations(jaxpr: Any, repeats: int = 1) -> Iterator[tuple[core.JaxprEqn, int
             yield from equations(body, repeats * equation.params.get("length", 1))
 
 
-def arithmetic_of(traced: Any) -> Arithmetic:
-    flops = elements = 0.0
-    for equation, repeats in equations(traced.jaxpr):
-        name, options = equation.primitive.name, equation.params
-        shapes = [getattr(variable.aval, "shape", ()) for variable in (*equation.invars, *equation.outvars)]
-        written = repeats * prod(shapes[-1]) if shapes else 0
-        if name == "dot_general":
-            flops += 2 * written * prod(shapes[0][axis] for axis in options["dimension_numbers"][0][0])
-        elif name == "conv_general_dilated":
-            flops += 2 * written * prod(shapes[1]) / shapes[1][options["dimension_numbers"].rhs_spec[0]]
-        elif name == "fft":
-            flops += 20 * written * log2(prod(options["fft_lengths"]) + 1)
-        if name not in _FREE:
-            elements += written
-    return Arithmetic(flops, elements)
-
-
 def measure_workload(network: Network, X: Any, examples: Examples, earlier: Tree, batch_size: int) -> Workload:
-    """Only the shapes of `X`, `examples` and `earlier` are used."""
+    """Only the shapes of `X`, `examples` and `earlier` are used. The examples are those before any frozen features."""
+    given = size_of((examples, earlier))
+    if network.features:
+        features = jax.eval_shape(partial(trainer.frozen_features, network), X, examples, earlier)
+        examples = examples._replace(own=features)
     learner, progress = jax.eval_shape(partial(trainer.initialise, network), X, examples, _KEY, earlier)
     batches = batches_of(np.arange(1), 1, batch_size)
     whole = jax.eval_shape(lambda: Part(batches.position[0], batches.real[0], jnp.int32(1), key_from(_KEY)))
@@ -69,8 +51,8 @@ def measure_workload(network: Network, X: Any, examples: Examples, earlier: Tree
         X, learner, examples, learner.variables["params"], whole
     )
     steps = list(equations(loss.jaxpr))
-    # The best weights, and the copy of the state that a save or an epoch's end makes.
-    beside = size_of((learner, progress))
+    # The best weights, the copy of the state that an epoch's end makes, and the earlier stages.
+    beside = size_of((learner, progress, earlier))
     sizes = [(4 * getattr(one.aval, "size", 0), repeats) for equation, repeats in steps for one in equation.outvars]
     # A loop reuses its memory, but may keep something of each round for the gradient.
     values = sum(size for size, _ in sizes) + max(size * repeats for size, repeats in sizes)
@@ -81,7 +63,8 @@ def measure_workload(network: Network, X: Any, examples: Examples, earlier: Tree
         compiled = compiled_bytes(step.lower(X, learner, examples, batches).compile())
         return most if compiled is None else max(compiled - size_of(X), size_of((learner, examples))) + beside
 
-    return Workload(any(equation.primitive.name == "conv_general_dilated" for equation, _ in steps), most, fold_bytes)
+    convolves = any(equation.primitive.name == "conv_general_dilated" for equation, _ in steps)
+    return Workload(convolves, most, fold_bytes, _HOST_COPIES * (given + size_of((learner, progress))))
 
 
 def compiled_bytes(program: Any) -> int | None:
