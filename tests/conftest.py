@@ -14,11 +14,15 @@ if "PYTEST_XDIST_WORKER" not in os.environ:
     os.environ.setdefault("PAINJAX_CACHE", f"{_scratch.name}/cache")
     for _name in ("CONFIG", "CACHE", "DATA"):
         os.environ[f"WANDB_{_name}_DIR"] = f"{_scratch.name}/wandb"
-os.environ["JAX_PLATFORMS"] = "cpu"
-os.environ["JAX_NUM_CPU_DEVICES"] = "4"
-# The tests' models are tiny, so compiling them is the cost. XLA aborts on a flag that it no longer knows.
-_OLDER_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLDER_EMITTERS)
+if os.environ.get("PAINJAX_TEST_GPU"):
+    os.environ["JAX_PLATFORMS"] = "cuda,cpu"  # Without a card JAX then fails, and does not fall back.
+    os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+else:
+    os.environ["JAX_PLATFORMS"] = "cpu"
+    os.environ["JAX_NUM_CPU_DEVICES"] = "4"
+    # The tests' models are tiny, so compiling them is the cost. XLA aborts on a flag that it no longer knows.
+    _OLDER_EMITTERS = " --xla_cpu_use_fusion_emitters=false" if version("jaxlib").startswith("0.10.") else ""
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLDER_EMITTERS)
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=30, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -81,7 +81,7 @@ def test_methods_holds_methods_alone_and_tests_mirror_the_package():
     assert files == {entry.module for entry in METHODS.values()}
     tests = Path(__file__).parent
     folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
-    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {"experiments", "release"}
+    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {"experiments", "gpu", "release"}
 
 
 def test_help_loads_nothing_heavy():

@@ -30,11 +30,11 @@ def product_flops(jaxpr: core.Jaxpr) -> int:
 
 
 def peak_flops(size: int = 1536) -> float:
-    """The best that either XLA or NumPy reaches on a large float32 product."""
-    matrix = np.ones((size, size), np.float32)
+    """The best that either XLA or NumPy reaches on a large float32 product. A GPU's default is TF32."""
+    matrix = np.random.default_rng(0).standard_normal((size, size), np.float32)
     on_device, multiply = jax.device_put(matrix), jax.jit(lambda matrix: matrix @ matrix)
-    seconds = []
-    for product in [lambda: multiply(on_device).block_until_ready()] * 8 + [lambda: matrix @ matrix] * 8:
+    seconds, on_host = [], 8 if jax.default_backend() == "cpu" else 0
+    for product in [lambda: multiply(on_device).block_until_ready()] * 8 + [lambda: matrix @ matrix] * on_host:
         start = perf_counter()
         product()
         seconds.append(perf_counter() - start)

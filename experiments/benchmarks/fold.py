@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -23,6 +24,8 @@ from painjax.data.splits import fold_of_all
 from painjax.methods.crossmod import METHOD
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.machine.devices import configure, cores
+from painjax.training.networks.engine import Engine, Group
+from painjax.training.networks.fold_inputs import Unit, gather
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.pipeline import run_stage
 from painjax.training.stage import Job
@@ -32,23 +35,23 @@ TRAINING = (SUBJECTS - 1) * WINDOWS_EACH
 _BIOVID = Problem("biovid", 138 / 5.5, 138, ("eda", "ecg"), ("T0", "T4"))  # After the preset's resampling.
 
 
-def seconds_an_epoch(stage: NetworkStage, job: Job, epochs: int) -> float:
-    network, ends = replace(stage.network, schedule=replace(stage.network.schedule, epochs=epochs)), []
-    short = NetworkStage(stage.name, network, stage.settings, stage.reads)
-    run_stage(short, replace(job, advance=lambda _, values: values.get("fold") == 0 and ends.append(perf_counter())))
-    return statistics.median(np.diff(ends))
-
-
-def seconds_for_features(stage: NetworkStage, job: Job) -> float:
-    """A group's folds get theirs one after another, and each waits for all."""
-    if not stage.network.features:
-        return 0.0
-    earlier, X, times = {name: job.trained(name, job.folds[0]).model for name in stage.reads}, job.windows.X, []
-    for _ in range(3):
-        began = perf_counter()
-        stage.inference.features(earlier, X, len(X))
-        times.append(perf_counter() - began)
-    return min(times) * len(job.folds) * TRAINING / len(X)
+def seconds_of(stage: NetworkStage, job: Job, epochs: int) -> tuple[float, float]:
+    """For an epoch, and for the frozen features of a whole fold."""
+    units = [Unit(job, fold, stage.network.schedule.hyperparameters) for fold in job.folds]
+    inputs = [gather(stage.inference, stage.reads, unit, 0) for unit in units]
+    engine = Engine(stage.inference, inputs[0], len(units), stage.network.schedule.batch_size, None)
+    group, ends = Group(engine, inputs), []
+    for _ in range(1 + epochs):
+        group.send_epochs(1)
+        group.look()
+        ends.append(perf_counter())
+    if stage.network.features:
+        jax.block_until_ready(engine.features(engine.shared, group.examples._replace(own=None), group.earlier))
+    features = (perf_counter() - ends[-1]) * TRAINING / len(job.windows)
+    # Later stages need this one's checkpoints, however little it has trained.
+    brief = replace(stage.network, schedule=replace(stage.network.schedule, epochs=1))
+    run_stage(NetworkStage(stage.name, brief, stage.settings, stage.reads), job)
+    return statistics.median(np.diff(ends)), features
 
 
 def main() -> None:
@@ -63,7 +66,8 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         job = Job(windows, [fold_of_all(windows, index) for index in range(cores())], 0, Checkpoints(Path(folder)))
         for stage in stages:
-            step, features = seconds_an_epoch(stage, job, 1 + options.epochs) / steps, seconds_for_features(stage, job)
+            epoch, features = seconds_of(stage, job, options.epochs)
+            step = epoch / steps
             count = stage.network.schedule.epochs * ceil(TRAINING / batch)
             timed = {"ms a step": round(1e3 * step), "frozen features, s": round(features)}
             rows.append({"stage": stage.name, "steps": count, **timed, "minutes": (count * step + features) / 60})

@@ -6,6 +6,7 @@ import platform
 import statistics
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from time import perf_counter, sleep
 from typing import Any, NamedTuple
@@ -71,12 +72,16 @@ class _Team:
             pipe.recv()  # It has done its imports, which would otherwise slow another side's first round.
 
     def go(self, patience: float | None = None) -> bool:
+        """Whether it finished a round in time. A side that fails prints its own error."""
         sleep(0.1)  # The last side's threads spin for a moment before they sleep.
         for pipe in self.pipes:
             pipe.send(None)
         if not all(pipe.poll(patience) for pipe in self.pipes):
             return False
-        laps = [pipe.recv() for pipe in self.pipes]
+        try:
+            laps = [pipe.recv() for pipe in self.pipes]
+        except EOFError:
+            return False
         # The mean, not the slowest: in real use no process waits for another.
         self.laps.append(_Lap(statistics.mean(lap.seconds for lap in laps), laps[0].units * len(laps), laps[0].memory))
         return True
@@ -99,11 +104,31 @@ def _take_turns(teams: dict[str, _Team], rounds: int) -> dict[str, dict[str, flo
     began = perf_counter()
     for done in range(rounds):
         if done < _FEWEST_ROUNDS or perf_counter() - began < _ENOUGH_SECONDS:
-            for team in teams.values():
-                team.go()
+            for label, team in teams.items():
+                if not team.go():
+                    raise RuntimeError(f"The side {label} failed after its first round.")
     for team in teams.values():
         team.stop()
     return {label: team.figures() for label, team in teams.items()}
+
+
+def _started(label: str, side: Side, make_case: Callable[[], Any], steps: int) -> dict[str, _Team]:
+    """The side after its first round, unless that failed or took too long."""
+    team = _Team(side, make_case, steps)
+    if team.go(side.patience):
+        return {label: team}
+    team.stop()
+    print(f"The side {label} failed or did not begin in time, and is left out.", file=sys.stderr)
+    return {}
+
+
+def race_on_a_card(
+    make_case: Callable[[], Any], steps: int, sides: dict[str, Side], rounds: int
+) -> dict[str, dict[str, float]]:
+    """As `race`, but the sides compile at the same time, since a card's host has cores to spare."""
+    with ThreadPoolExecutor(len(sides)) as threads:
+        started = list(threads.map(lambda label: _started(label, sides[label], make_case, steps), sides))
+    return _take_turns({label: team for one in started for label, team in one.items()}, rounds)
 
 
 def race(make_case: Callable[[], Any], steps: int, sides: dict[str, Side], rounds: int) -> dict[str, dict[str, float]]:
@@ -114,10 +139,5 @@ def race(make_case: Callable[[], Any], steps: int, sides: dict[str, Side], round
     for label, side in sides.items():
         if psutil.virtual_memory().available < _FREE_SHARE * free:
             figures, teams = figures | _take_turns(teams, rounds), {}
-        team = _Team(side, make_case, steps)
-        if team.go(side.patience):
-            teams[label] = team
-        else:
-            team.stop()
-            print(f"The side {label} had not begun after {side.patience:g} s, and is left out.", file=sys.stderr)
+        teams |= _started(label, side, make_case, steps)
     return figures | _take_turns(teams, rounds)

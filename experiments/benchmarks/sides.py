@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,10 +18,12 @@ from painjax.training.checkpoints import Checkpoints
 from painjax.training.machine.devices import cores
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
+from painjax.training.networks.engine import Engine, Group
+from painjax.training.networks.fold_inputs import Unit, gather
 from painjax.training.networks.network import Network, Variables
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.networks.schedule import Schedule
-from painjax.training.stage import Job, Resources
+from painjax.training.stage import Job
 
 BATCH = 32
 LEARNING_RATE = 1e-4
@@ -59,19 +60,20 @@ def weights(case: Case) -> Variables:
     return variables | {"params": params}
 
 
-def engine(case: Case, steps: int, lap: Lap, precision: str = "float32") -> None:
-    """The path that `painjax run` takes, with a fold for each core. A round is an epoch."""
-    windows, folds, calls = noise(case, steps * BATCH), cores(), count(1)
-
-    def after_epoch(*_: object) -> None:
-        if next(calls) % folds == 0:
-            lap(steps * folds)
-
+def engine(case: Case, steps: int, lap: Lap, precision: str = "float32", folds: int | None = None) -> None:
+    """The path that `painjax run` takes, by default with a fold for each core. A round is an epoch."""
+    windows, folds = noise(case, steps * BATCH), folds or cores()
+    stage = NetworkStage("benchmark", with_adam(case, precision), None)
     with TemporaryDirectory() as folder:
-        resources = Resources(folds_at_once=folds, checkpoint_seconds=1e9)
         all_folds = [fold_of_all(windows, index) for index in range(folds)]
-        job = Job(windows, all_folds, 0, Checkpoints(Path(folder)), resources=resources, advance=after_epoch)
-        list(NetworkStage("benchmark", with_adam(case, precision), None).fit(job, all_folds))
+        job = Job(windows, all_folds, 0, Checkpoints(Path(folder)))
+        units = [Unit(job, fold, stage.network.schedule.hyperparameters) for fold in all_folds]
+        inputs = [gather(stage.inference, (), unit, 0) for unit in units]
+        group = Group(Engine(stage.inference, inputs[0], folds, BATCH, folds), inputs)
+        while True:
+            group.send_epochs(1)
+            group.look()
+            lap(steps * folds)
 
 
 def jax_loop(case: Case, steps: int, lap: Lap) -> None:

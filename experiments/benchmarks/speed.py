@@ -44,19 +44,27 @@ _PYTORCH = ("threads", "processes", "compiled")
 _TOLERANCE = 1e-3
 
 
-def _case(name: str) -> Any:
+def case_of(name: str) -> Any:
     return import_module(f"experiments.benchmarks.peers.{name}").case()
+
+
+def same_work(case: Any) -> tuple[Any, float]:
+    """Weights for both sides, and how far their outputs then differ."""
+    from experiments.benchmarks import sides
+
+    variables = sides.weights(case)
+    gap = sides.disagreement(case, variables)
+    if not gap < _TOLERANCE:
+        raise PainjaxError(f"The PyTorch {case.name} differs from ours by {gap:.1e}, so it does other work.")
+    return variables, gap
 
 
 def measure(name: str, options: argparse.Namespace, peak: float) -> dict[str, Any]:
     from experiments.benchmarks import sides
     from experiments.benchmarks.flops import product_flops
 
-    case = _case(name)
-    variables = sides.weights(case)
-    gap = sides.disagreement(case, variables)
-    if not gap < _TOLERANCE:
-        raise PainjaxError(f"The PyTorch {case.name} differs from ours by {gap:.1e}, so it does other work.")
+    case = case_of(name)
+    variables, gap = same_work(case)
     if name == INFERENCE:
         network = case.network
         work = jax.make_jaxpr(partial(trainer.forward, network))(variables, network.view(sides.noise(case, 1).X))
@@ -75,7 +83,7 @@ def measure(name: str, options: argparse.Namespace, peak: float) -> dict[str, An
             "processes": Side(partial(pytorch, threads=1), cores()),
             "compiled": Side(partial(pytorch, threads=1, compiled=True), cores(), options.compile_limit),
         }
-    times, flops = race(partial(_case, name), STEPS[name], contestants, options.rounds), product_flops(work.jaxpr)
+    times, flops = race(partial(case_of, name), STEPS[name], contestants, options.rounds), product_flops(work.jaxpr)
     best = min(times[side]["ms"] for side in _PYTORCH if side in times)
     print(f"{case.name}: {best / times['painjax']['ms']:.2f}x", file=sys.stderr)
     return {

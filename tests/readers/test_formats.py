@@ -3,6 +3,7 @@
 import re
 import shutil
 import sys
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 import painjax
 from painjax import PainjaxError, read_recording
 from painjax.readers import limits
+from painjax.readers.damage import reading
 from tests.readers import devices
 from tests.readers.devices import EDA, FS, ONSETS, PULSE, WRITERS, cut
 from tests.support import python
@@ -177,3 +179,8 @@ def test_packed_files_obey_the_limit_before_they_unpack(kind, written, monkeypat
     monkeypatch.setattr(zipfile.ZipFile, "open", None)
     with pytest.raises(PainjaxError, match=r"unpack.*GB"):
         read_recording(written[kind])
+
+
+def test_a_librarys_notice_of_deprecation_is_not_called_damage(tmp_path):
+    with warnings.catch_warnings(action="error"), pytest.raises(DeprecationWarning), reading(tmp_path, "WFDB"):
+        warnings.warn("Use another name.", DeprecationWarning, stacklevel=1)

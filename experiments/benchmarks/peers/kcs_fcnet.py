@@ -17,7 +17,9 @@ _SETTINGS = KCS_PRESETS["paper"][1]
 
 
 def cap_norm(weight: torch.Tensor, most: float) -> None:
-    weight.data.renorm_(2, 0, most)
+    with torch.no_grad():  # vmap has no rule for renorm_.
+        lengths = torch.linalg.vector_norm(weight, dim=tuple(range(1, weight.ndim)), keepdim=True)
+        weight.mul_((most / lengths).clamp(max=1))
 
 
 class KCSFCNet(Peer):
