@@ -3,7 +3,7 @@ site_description: Pain recognition from physiological signals, in JAX
 use_directory_urls: false # So that the built pages also open from disk.
 hooks: [docs/site.py]
 exclude_docs: |
-  site.py
+  *.py
   __pycache__/
 watch: [README.md, CONTRIBUTING.md, painjax]
 
@@ -38,6 +38,7 @@ plugins:
         python:
           paths: [.]
           options:
+            extensions: [docs/griffe_run.py]
             docstring_style: google
             docstring_options: {warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 import painjax
 from experiments.practice import response
 from painjax.analysis.figures.style import COLOURS, figure_file
-from painjax.data.splits import make_folds
+from painjax.data.splits import Split, make_folds
 
 FOLDER = Path(__file__).parents[1] / "docs/figures"
 BLUE, ORANGE, GREEN, GREY = *COLOURS[:3], "#d9dee5"
@@ -57,7 +57,7 @@ def splits(left: Axes, middle: Axes, right: Axes) -> None:
     """The folds are painjax's own, for six subjects of ten windows."""
     study = painjax.Windows(np.zeros((60, 2)), np.arange(60) % 2, np.arange(60) // 10 + 1, fs=1)
     for axes, split in ((left, "loso"), (middle, "kfold:3"), (right, "within:1")):
-        folds = make_folds(study, split, seed=0)
+        folds = make_folds(study, Split(split), seed=0)
         for place, fold in enumerate(folds):
             for rows, colour in ((np.arange(60), GREY), (fold.train, BLUE), (fold.test, ORANGE)):
                 axes.barh(

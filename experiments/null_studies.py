@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import stats
 
 from painjax import Windows
-from painjax.analysis.evaluation import Study, evaluate
+from painjax.analysis.evaluation import ControlData, evaluate
 from painjax.analysis.scores.optimism import permuted
 from painjax.analysis.scores.results import Results
 from painjax.analysis.scores.verdict import claims_an_effect
@@ -117,7 +117,7 @@ def evaluated(windows: Windows, method: str, permutations: int = 0, **options: A
         one.checkpoints = _InMemory()  # type: ignore[assignment]
         for stage in stages:
             run_stage(stage, one)
-    return record, evaluate(record, job, Study(plan.recorded, windows), jobs[1:])
+    return record, evaluate(record, job, ControlData(plan.recorded, windows), jobs[1:])
 
 
 def results_of(windows: Windows, method: str, permutations: int = 0, **options: Any) -> dict[str, Any]:

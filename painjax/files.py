@@ -4,9 +4,12 @@ import errno
 import hashlib
 import json
 import os
+import platform
 import re
+import shutil
+import threading
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -19,7 +22,7 @@ from painjax.errors import PainjaxError
 if TYPE_CHECKING:
     import pandas as pd
 
-PARTIAL = ".partial-"
+PARTIAL, LOCK = ".partial-", ".lock"
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CRLF = b"\r\n"
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
@@ -32,26 +35,61 @@ def cache_folder(name: str) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that becomes `path` if the block succeeds."""
-    partial = path.with_name(f"{PARTIAL}{os.getpid()}-{path.name}")
-    with naming_failures(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield partial
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-
-
-def remove_abandoned(path: Path) -> None:
-    """What `replacing` left of this file in a process that was killed. Only one machine may be writing it."""
+def scratch_for(path: Path) -> Iterator[Path]:
+    """An unused name beside `path`, for a file or a folder. What is there afterwards goes, even after a kill."""
     import psutil
 
-    for other in path.parent.glob(f"{PARTIAL}*"):
-        match = re.fullmatch(rf"{re.escape(PARTIAL)}(\d{{1,9}})-{re.escape(path.name)}", other.name)
-        if match and not psutil.pid_exists(int(match[1])):
-            other.unlink(missing_ok=True)
+    # Only this machine can tell whether one of its processes has died.
+    prefix = f"{PARTIAL}{zlib.crc32(platform.node().encode()):08x}-"
+    with naming_failures(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for other in path.parent.glob(f"{prefix}*"):
+            pid = other.name.removeprefix(prefix).partition("-")[0]
+            if pid.isdecimal() and len(pid) < 10 and not psutil.pid_exists(int(pid)):
+                _remove(other)
+        scratch = path.with_name(f"{prefix}{os.getpid()}-{threading.get_native_id()}-{path.name}")
+        _remove(scratch)
+        try:
+            yield scratch
+        finally:
+            _remove(scratch)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Where to write a file, or a new folder, that becomes `path` if the block succeeds."""
+    with scratch_for(path) as scratch:
+        yield scratch
+        scratch.replace(path)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(folder: Path, wait: bool = False) -> Iterator[None]:
+    """Be the folder's only writer. The system frees the lock if the process dies."""
+    from filelock import FileLock, Timeout
+
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(folder / LOCK).acquire(blocking=wait)
+    except Timeout:
+        raise PainjaxError(f"Another process is writing to {folder}. Wait for it, or give another --out.") from None
+    with held:
+        yield
+
+
+def check_replaceable(path: Path, is_ours: Callable[[Path], object], what: str, option: str = "--out") -> None:
+    """The guard against overwriting: only an empty file, or one that `is_ours`, may be replaced."""
+    if path.is_dir():
+        raise PainjaxError(f"{path} is a folder. Give {option} the name of a file.")
+    if path.exists() and path.stat().st_size and not is_ours(path):
+        raise PainjaxError(f"{path} exists, and is not {what}. Move it, or give another {option}.")
 
 
 @contextmanager

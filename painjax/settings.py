@@ -4,10 +4,10 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, TypeAdapter, ValidationError
-from pydantic_core import to_jsonable_python
+from pydantic_core import core_schema, to_jsonable_python
 
 from painjax.errors import PainjaxError, unknown
 
@@ -21,6 +21,29 @@ Counts = Annotated[tuple[Count, ...], Field(min_length=1)]
 Config = TypeVar("Config")
 
 
+class Spelled(str):
+    """A choice that is typed and stored as `kind` or `kind:count`. It is parsed and checked once, here."""
+
+    least_counts: ClassVar[dict[str, int | None]]  # By kind. None for one that takes no count.
+    usage: ClassVar[str]
+    kind: str
+    count: int  # type: ignore[assignment]
+
+    def __new__(cls, text: object) -> Self:
+        kind, colon, count = (part.strip() for part in str(text).lower().partition(":"))
+        least = cls.least_counts.get(kind)
+        counted = not colon if least is None else count.isdecimal() and int(count) >= least
+        if kind not in cls.least_counts or not counted:
+            raise PainjaxError(f"Unknown {cls.__name__.lower()} {text!r}. Use {cls.usage}.")
+        value = super().__new__(cls, f"{kind}:{int(count)}" if colon else kind)
+        value.kind, value.count = kind, int(count or 0)
+        return value
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(cls)
+
+
 def to_json(config: Any) -> Any:
     return to_jsonable_python(config)
 
@@ -30,7 +53,7 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
 
 
-def from_json(kind: type[Config], values: Any) -> Config:
+def from_json(kind: type[Config], values: Any, name: str = "") -> Config:
     """Build and check a config. Fields that `values` lacks take their defaults, so older runs open."""
     try:
         return _adapter(kind).validate_python(values, extra="forbid")  # type: ignore[arg-type]
@@ -39,7 +62,7 @@ def from_json(kind: type[Config], values: Any) -> Config:
         cause = first.get("ctx", {}).get("error")
         if isinstance(cause, PainjaxError):
             raise cause from None
-        place = ".".join(str(part) for part in first["loc"])
+        place = ".".join(str(part) for part in first["loc"]) or name
         if first["type"] == "missing":
             raise PainjaxError(f"The key {place} is missing.") from None
         raise PainjaxError(f"Setting {place} cannot be {first['input']!r}: {first['msg']}.") from None

@@ -40,6 +40,22 @@ def real_data():
     return _REAL_DATA
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _report_without_figures():
+    """Drawing them is two fifths of a tiny run. Gives what draws them, for the tests that ask for `figures`."""
+    from painjax.analysis.report import charts
+
+    with pytest.MonkeyPatch.context() as patch:
+        write = charts.write_figures
+        patch.setattr(charts, "write_figures", lambda *_: [])
+        yield write
+
+
+@pytest.fixture
+def figures(_report_without_figures, monkeypatch):
+    monkeypatch.setattr("painjax.analysis.report.charts.write_figures", _report_without_figures)
+
+
 @pytest.fixture(autouse=True)
 def no_network(monkeypatch):
     resolve = socket.getaddrinfo

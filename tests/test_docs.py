@@ -14,6 +14,8 @@ from painjax.analysis.scores.verdict import claims_an_effect
 from tests.downloads import write
 from tests.support import planted
 
+pytestmark = pytest.mark.usefixtures("figures")
+
 ROOT = Path(__file__).parents[1]
 
 

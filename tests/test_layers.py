@@ -1,33 +1,17 @@
 import ast
 import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import painjax
 from painjax.cli import main
-from painjax.methods import METHODS
 from tests.support import cli, python
 
 PACKAGE = Path(painjax.__file__).parent
 # From the bottom up. A module may import its own layer and those before it.
-_ORDER = "errors console files settings data signal readers datasets records models training methods own_models blocks"
-LAYERS = [*_ORDER.split(), "analysis", "inference", "runs", "search", "api", "cli"]
-# Every place where today's code calls on what knows an earlier release.
-LEGACY_HOOKS = {
-    "__init__.py": {"moved"},
-    "analysis/scores/stored.py": {"results"},
-    "own_models/digest.py": {"hashes"},
-    "own_models/flax_module.py": {"hashes"},
-    "readers/tables/samples.py": {"sensors"},
-    "records/destination.py": {"tables"},
-    "records/folder.py": {"tables"},
-    "records/record.py": {"moved", "upgrade"},
-    "runs/find.py": {"commands"},
-    "runs/replay.py": {"selections"},
-    "signal/features/extractor.py": {"features"},
-}
+_ORDER = "errors console files memory settings data signal readers datasets records models training methods own_models"
+LAYERS = [*_ORDER.split(), "blocks", "analysis", "inference", "runs", "search", "api", "cli"]
 
 
 def imported(path):
@@ -46,42 +30,17 @@ def test_imports_run_one_way():
         for name in imported(path) if not home.startswith("__") else ():
             top, *rest = name.split(".")
             assert top not in ("experiments", "tests", "tensorflow", "torch"), f"{path} imports {name}"
-            if top == "painjax" and rest and rest[0] not in ("__version__", "legacy"):
-                assert home in ("cli", "legacy") or LAYERS.index(rest[0]) <= LAYERS.index(home), (
-                    f"{path} imports {name}"
-                )
+            if top == "painjax" and rest and rest[0] != "__version__":
+                assert home == "cli" or LAYERS.index(rest[0]) <= LAYERS.index(home), f"{path} imports {name}"
                 checked += 1
     assert checked > 100
 
 
-def test_only_the_legacy_package_knows_an_earlier_release():
-    hooks, past = {}, re.compile(r"0\.1\.0|d7c95cf|91a29a5|format 1\b|(first|earlier|previous) release", re.IGNORECASE)
-    for path in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "legacy").rglob("*.py")):
-        assert not past.search(path.read_text()), path
-        if used := {name.split(".")[2] for name in imported(path) if name.startswith("painjax.legacy.")}:
-            hooks[path.relative_to(PACKAGE).as_posix()] = used
-    assert hooks == LEGACY_HOOKS
-
-
-def test_no_folder_is_too_full_to_take_in():
-    counts = Counter(path.parent for path in PACKAGE.rglob("*.py") if path.stem != "__init__")
-    del counts[PACKAGE / "cli"]  # It is the list of commands.
-    assert max(counts.values()) <= 16, counts.most_common(1)
-
-
 def test_every_part_has_a_layer_and_a_place_in_the_architecture_page():
     parts = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")} - {"__init__.py", "__main__.py"}
-    assert {part.removesuffix(".py") for part in parts} == {*LAYERS, "legacy"}
+    assert {part.removesuffix(".py") for part in parts} == set(LAYERS)
     page = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
     assert all((part if part.endswith(".py") else f"{part}/") in page for part in parts)
-
-
-def test_methods_holds_methods_alone_and_tests_mirror_the_package():
-    files = {path.stem for path in (PACKAGE / "methods").glob("*.py")} - {"__init__"}
-    assert files == {entry.module for entry in METHODS.values()}
-    tests = Path(__file__).parent
-    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
-    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {"experiments", "gpu", "release"}
 
 
 def test_help_loads_nothing_heavy():

@@ -26,7 +26,7 @@ from painjax.training.stage import Job
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class ControlData:
     """What the controls are made from."""
 
     windows: Windows  # The task's, before preprocessing.
@@ -47,22 +47,22 @@ class Study:
 
 
 def evaluate(
-    record: Record, job: Job, study: Study, shuffled: Sequence[Job] = (), kept: Mapping[str, Any] | None = None
+    record: Record, job: Job, study: ControlData, shuffled: Sequence[Job] = (), kept: Mapping[str, Any] | None = None
 ) -> Results:
     """`kept` is an earlier permutation test, which `shuffled` extends."""
     results, experiment, classes = collect(job, list(record.stages)), record.experiment, job.windows.classes
     if experiment.detection:
-        results = with_event_scores(results, job, experiment.detection, experiment.shares_training)
+        results = with_event_scores(results, job, experiment.detection, experiment.split.shares_training)
         findings = verdict(record, results.metrics, results.scored.predictions, results.curves)
         results.metrics |= {"positive_class": experiment.detection.classes[1], "metadata_hash": study.metadata_hash}
         results.metrics["findings"] = to_json(findings)
         return results
     metrics, model, lead = results.metrics, results.scored, results.metrics["headline"]
     guessing = Guessing(model, known_labels(job, results.folds))
-    metrics |= against_guessing(model, guessing, experiment.shares_training)
+    metrics |= against_guessing(model, guessing, experiment.split.shares_training)
     metrics["positive_class"] = classes[1] if classes and len(classes) == 2 else None
     controls = {
-        control.name: score_control(control, job, results, guessing, experiment.shares_training)
+        control.name: score_control(control, job, results, guessing, experiment.split.shares_training)
         for control in controls_of(
             study.windows, study.design, study.source, study.covariates, experiment.calibration != "none"
         )

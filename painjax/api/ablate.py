@@ -69,8 +69,9 @@ def ablate(
         )
         sets = {ALL: channels} | sets
     planners = {name: partial(variants.with_channels, own) for name, own in sets.items()}
-    runs = follow_up.train(planners, devices, wandb, progress)
-    if ALL in sets and (ALL not in runs or len(runs) < 2):
-        raise PainjaxError(f"Too few of the runs for {opened.path} could be made, for the reasons above.")
-    rows = {name: Repeats([own]) for name, own in ({ALL: opened} | runs).items()}
-    return follow_up.written(ablation(rows, sensors, metric))
+    with follow_up.held():
+        runs = follow_up.train(planners, devices, wandb, progress)
+        if ALL in sets and (ALL not in runs or len(runs) < 2):
+            raise PainjaxError(f"Too few of the runs for {opened.path} could be made, for the reasons above.")
+        rows = {name: Repeats([own]) for name, own in ({ALL: opened} | runs).items()}
+        return follow_up.written(ablation(rows, sensors, metric))

@@ -56,7 +56,7 @@ def compare(
     check_comparable(datasets)
     comparison = compare_methods(datasets, metric, reference)
     if out is not None:
-        destination = Destination(Path(out).expanduser(), files_of("comparison"), command="compare")
+        destination = Destination(Path(out).expanduser(), files_of("comparison"))
         write_comparison(comparison, destination, "comparison")
     return comparison
 

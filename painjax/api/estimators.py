@@ -18,22 +18,26 @@ from painjax.data.labels import as_text
 from painjax.data.splits import fold_of_all
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
-from painjax.inference.loading import read_model
+from painjax.inference.model import read_model
 from painjax.own_models.choice import MethodLike
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
 from painjax.runs.describe import describe
 from painjax.runs.plan import make_job
+from painjax.signal.calibration import NONE, Calibration, first_of_each
+from painjax.signal.conform import as_recorded, with_channels
 from painjax.training.machine.jax_settings import own_jax_settings
 from painjax.training.pipeline import run_stage
 
+Baseline = ArrayLike | Windows | None
+
 
 class _Estimator(BaseEstimator):
-    # With metadata routing on, `subject` arrives without a set_..._request call.
-    __metadata_request__fit: ClassVar = {"subject": True}
-    __metadata_request__predict: ClassVar = {"subject": True}
-    __metadata_request__predict_proba: ClassVar = {"subject": True}
-    __metadata_request__score: ClassVar = {"subject": True}
+    # With metadata routing on, `subject` and `baseline` arrive without a set_..._request call.
+    __metadata_request__fit: ClassVar = {"subject": True, "baseline": True}
+    __metadata_request__predict: ClassVar = {"subject": True, "baseline": True}
+    __metadata_request__predict_proba: ClassVar = {"subject": True, "baseline": True}
+    __metadata_request__score: ClassVar = {"subject": True, "baseline": True}
 
     balance, calibration = False, "all"  # A pickle may lack these.
 
@@ -59,20 +63,46 @@ class _Estimator(BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
-    def _windows(self, X: ArrayLike, y: ArrayLike | None, subject: ArrayLike | None) -> Windows:
+    def _windows(self, X: ArrayLike, y: ArrayLike | None, subject: ArrayLike | None, classes: Any = None) -> Windows:
         try:
             signals = check_array(X, dtype=None, allow_nd=True, ensure_all_finite=False)
         except (TypeError, ValueError) as error:
             raise PainjaxError(f"X must be real numbers of shape (window, time, channel). {error}") from None
         subject = np.zeros(len(signals), int) if subject is None else subject
-        return Windows(signals, y, subject, self.fs, self.channels)
+        return Windows(signals, y, subject, self.fs, self.channels, classes)
+
+    def _baseline(self, windows: Windows, baseline: Baseline) -> Windows | None:
+        """The windows at rest, without labels."""
+        if baseline is None:
+            return None
+        if not Calibration(self.calibration or NONE).baseline:
+            raise PainjaxError("`baseline` goes with calibration='baseline:N'. Give that too.")
+        if isinstance(baseline, Windows):
+            rest = as_recorded(with_channels(baseline, windows.channels), windows.fs, windows.length, None)
+        elif np.asarray(baseline).dtype == bool and np.shape(baseline) == (len(windows),):
+            rest = windows.take(np.asarray(baseline))
+        elif np.ndim(baseline) > 1 and len(windows.subjects) == 1:
+            rest = self._windows(baseline, None, np.repeat(windows.subject[0], len(np.asarray(baseline))))
+        else:
+            raise PainjaxError(
+                "`baseline` must be a truth value for each window, painjax.Windows with their subjects, or, for one "
+                "person, an array like X."
+            )
+        return rest.replace(y=np.full(len(rest), np.nan), classes=None)
 
     @own_jax_settings()
-    def _fit(self, windows: Windows, subject_given: bool, **fitted: Any) -> Self:
+    def _fit(self, windows: Windows, subject_given: bool, baseline: Baseline, **fitted: Any) -> Self:
         """The estimator changes only once training has succeeded, so a failure leaves an earlier fit whole."""
+        rest = self._baseline(windows, baseline)
+        if (
+            rest and not isinstance(baseline, Windows) and np.asarray(baseline).ndim == 1
+        ):  # As in a run, a baseline does not train.
+            used = first_of_each(rest, windows.subjects, Calibration(self.calibration).baseline, "refuse", "baseline")
+            windows = windows.take(~np.isin(windows.window, used.window))
         arguments = Arguments(
             method=self.method,
             data=windows,
+            baseline=rest,
             preset=self.preset,
             epochs=self.epochs,
             settings=self.settings,
@@ -80,10 +110,10 @@ class _Estimator(BaseEstimator):
             balance=self.balance,
             calibration=self.calibration,
         )
-        if arguments.experiment.knows_the_person:
+        if arguments.experiment.calibration.rated:
             raise PainjaxError(
-                "An estimator's predict gets no labels to find baseline windows by, or to fit a person with. "
-                "Give calibration='all' or 'none', or use painjax.run and then painjax.load(run).predict."
+                "An estimator's predict gets no labels to fit a person with. Give another calibration, or use "
+                "painjax.run and then painjax.load(run).predict."
             )
         plan = decide(arguments, split=lambda recorded, experiment: [fold_of_all(recorded, 0)])
         with TemporaryDirectory(prefix="painjax-") as folder:
@@ -98,10 +128,16 @@ class _Estimator(BaseEstimator):
         self._warn_if_pooled(subject_given)
         return self
 
-    def _table(self, X: ArrayLike, subject: ArrayLike | None) -> Any:
+    def _table(self, X: ArrayLike, subject: ArrayLike | None, baseline: Baseline) -> Any:
         check_is_fitted(self)
+        windows = self._windows(X, None, subject)
+        if baseline is None and self.model_.calibration.baseline and self.model_.needs_reference:
+            raise PainjaxError("This model normalises each person by their windows at rest. Pass those as baseline=.")
         self._warn_if_pooled(subject is not None)
-        return self.model_.predict(self._windows(X, None, subject))
+        rest = self._baseline(windows, baseline)
+        if rest is not None and not len(rest):
+            raise PainjaxError("`baseline` marks no window. Mark each person's windows at rest.")
+        return self.model_.predict(windows, calibration=rest)
 
     def _warn_if_pooled(self, subject_given: bool) -> None:
         if not subject_given and self.model_.adapts_to_subject:
@@ -136,7 +172,9 @@ class Classifier(ClassifierMixin, _Estimator):
         seed: for weights and batches.
         balance: weight the classes in training, so that a rare one counts as much as a common one.
         calibration: the subject calibration. "all" normalises each person by all their windows, where the method
-            does; "none" normalises everyone by the training windows.
+            does; "none" normalises everyone by the training windows; and "baseline:N" each person by their first N
+            windows at rest. Each call then takes those as `baseline`: a (window,) mask on X, `painjax.Windows` with
+            their subjects, or for one person an array like X. Without it, `fit` finds them by their label.
 
     Attributes:
         classes_: the labels that `fit` saw, sorted.
@@ -154,13 +192,14 @@ class Classifier(ClassifierMixin, _Estimator):
 
     classes_: np.ndarray
 
-    def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None, baseline: Baseline = None) -> Self:
         """Train one model on all these windows, and give this estimator back.
 
         Args:
             X: (window, time, channel).
             y: (window,) labels.
             subject: (window,), whose each window is.
+            baseline: with "baseline:N", each person's windows at rest; see the class.
         """
         labels = _labels(y)
         if (as_text(labels) == "").any():
@@ -168,35 +207,42 @@ class Classifier(ClassifierMixin, _Estimator):
         classes, positions = np.unique(labels, return_inverse=True)
         if classes.dtype.kind == "f" and (classes != classes.round()).any():
             raise PainjaxError("y is continuous. Give classes, or use painjax.Regressor.")
-        return self._fit(self._windows(X, positions, subject), subject is not None, classes_=classes)
+        return self._fit(self._windows(X, positions, subject, classes), subject is not None, baseline, classes_=classes)
 
-    def predict_proba(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
+    def predict_proba(self, X: ArrayLike, subject: ArrayLike | None = None, baseline: Baseline = None) -> np.ndarray:
         """Each class's probability for each window.
 
         Args:
             X: (window, time, channel).
             subject: (window,), whose each window is.
+            baseline: with "baseline:N", each person's windows at rest; see the class.
 
         Returns:
             (window, class), in the order of `classes_`.
         """
-        return self._table(X, subject).filter(regex="^p_").to_numpy()
+        return self._table(X, subject, baseline).filter(regex="^p_").to_numpy()
 
-    def predict(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
+    def predict(self, X: ArrayLike, subject: ArrayLike | None = None, baseline: Baseline = None) -> np.ndarray:
         """Each window's likeliest class.
 
         Args:
             X: (window, time, channel).
             subject: (window,), whose each window is.
+            baseline: with "baseline:N", each person's windows at rest; see the class.
 
         Returns:
             (window,) labels.
         """
-        probability = self.predict_proba(X, subject)
+        probability = self.predict_proba(X, subject, baseline)
         return self.classes_[probability.argmax(axis=1)]
 
     def score(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, subject: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        subject: ArrayLike | None = None,
+        baseline: Baseline = None,
     ) -> float:
         """Accuracy over all windows, not averaged over subjects as a run's is.
 
@@ -205,8 +251,9 @@ class Classifier(ClassifierMixin, _Estimator):
             y: (window,) true labels.
             sample_weight: (window,), how much each counts.
             subject: (window,), whose each window is.
+            baseline: with "baseline:N", each person's windows at rest; see the class.
         """
-        return float(accuracy_score(y, self.predict(X, subject), sample_weight=sample_weight))
+        return float(accuracy_score(y, self.predict(X, subject, baseline), sample_weight=sample_weight))
 
 
 class Regressor(RegressorMixin, _Estimator):
@@ -224,7 +271,9 @@ class Regressor(RegressorMixin, _Estimator):
         seed: for weights and batches.
         balance: must stay off, as it weights classes.
         calibration: the subject calibration. "all" normalises each person by all their windows, where the method
-            does; "none" normalises everyone by the training windows.
+            does; "none" normalises everyone by the training windows; and "baseline:N" each person by their first N
+            windows at rest. Each call then takes those as `baseline`: a (window,) mask on X, `painjax.Windows` with
+            their subjects, or for one person an array like X. Without it, `fit` finds them by their label.
 
     Attributes:
         model_: the fitted model, as `painjax.load` gives one.
@@ -239,13 +288,14 @@ class Regressor(RegressorMixin, _Estimator):
         (20,)
     """
 
-    def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, subject: ArrayLike | None = None, baseline: Baseline = None) -> Self:
         """Train one model on all these windows, and give this estimator back.
 
         Args:
             X: (window, time, channel).
             y: (window,) numbers.
             subject: (window,), whose each window is.
+            baseline: with "baseline:N", each person's windows at rest; see the class.
         """
         labels = _labels(y)
         windows = self._windows(X, labels, subject)
@@ -253,22 +303,28 @@ class Regressor(RegressorMixin, _Estimator):
             values = labels.astype(float)
         except (TypeError, ValueError):
             raise PainjaxError("y must hold numbers. For classes, use painjax.Classifier.") from None
-        return self._fit(windows.replace(y=values, classes=None), subject is not None)
+        return self._fit(windows.replace(y=values, classes=None), subject is not None, baseline)
 
-    def predict(self, X: ArrayLike, subject: ArrayLike | None = None) -> np.ndarray:
+    def predict(self, X: ArrayLike, subject: ArrayLike | None = None, baseline: Baseline = None) -> np.ndarray:
         """Each window's predicted value.
 
         Args:
             X: (window, time, channel).
             subject: (window,), whose each window is.
+            baseline: with "baseline:N", each person's windows at rest; see the class.
 
         Returns:
             (window,) numbers.
         """
-        return self._table(X, subject)["prediction"].to_numpy()
+        return self._table(X, subject, baseline)["prediction"].to_numpy()
 
     def score(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, subject: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        subject: ArrayLike | None = None,
+        baseline: Baseline = None,
     ) -> float:
         """R² over all windows, not averaged over subjects as a run's is.
 
@@ -277,5 +333,6 @@ class Regressor(RegressorMixin, _Estimator):
             y: (window,) true numbers.
             sample_weight: (window,), how much each counts.
             subject: (window,), whose each window is.
+            baseline: with "baseline:N", each person's windows at rest; see the class.
         """
-        return float(r2_score(y, self.predict(X, subject), sample_weight=sample_weight))
+        return float(r2_score(y, self.predict(X, subject, baseline), sample_weight=sample_weight))

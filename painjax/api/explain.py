@@ -1,5 +1,6 @@
 """`painjax.explain`."""
 
+import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import make_dataclass
 from importlib import import_module
@@ -13,8 +14,9 @@ from painjax.analysis.scores.verdict import claims_an_effect
 from painjax.console import say, warn
 from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data
+from painjax.errors import choose
 from painjax.files import write_text
-from painjax.own_models.choice import MethodLike
+from painjax.own_models.choice import MethodLike, choice_of
 from painjax.records.destination import Destination
 from painjax.records.folder import Run
 from painjax.runs.reopen import open_evidence
@@ -50,8 +52,10 @@ def explain(
         True
     """
     opened = Run(run)
-    special = {} if opened.record.model else explainers.EXPLAINERS
-    names = special.get(opened.record.experiment.method, explainers.DEFAULT)
+    known = [module.name for module in pkgutil.iter_modules(explainers.__path__)]
+    names = (
+        choose("explainer", name, known) for name in choice_of(opened.record, model, opened.path).method.explainers
+    )
     modules = {name: import_module(f"{explainers.__name__}.{name}") for name in names}
     all_options = make_dataclass("Options", [(name, module.Options) for name, module in modules.items()])
     options = override(all_options(*(module.Options() for module in modules.values())), settings or {})
@@ -60,7 +64,7 @@ def explain(
         warn(f"{poor[0].text} Explanations of such a model may show nothing but noise.")
     tell(finding for finding in opened.record.findings if finding.kind == "suspect inputs")
     folder = opened.path / "explain" if out is None else Path(out).expanduser()
-    destination = Destination(folder, command="explain")
+    destination = Destination(folder)
     with destination.filling() as scratch:
         found = [module.explain(evidence, getattr(options, name), scratch) for name, module in modules.items()]
         words = _summary(opened, found)

@@ -8,8 +8,9 @@ from rich.filesize import decimal
 
 from painjax.console import say, warn
 from painjax.errors import PainjaxError, listing
+from painjax.files import check_replaceable
 from painjax.inference.card import model_card, traces_of_training
-from painjax.inference.loading import chosen_folds, load
+from painjax.inference.model import chosen_folds, load
 from painjax.inference.model_file import ModelFile, is_model_file, write_model_file
 from painjax.inference.sharing import anonymous, for_predicting
 from painjax.records.folder import Run
@@ -41,10 +42,7 @@ def export(
         ['T0', 'T4']
     """
     opened, path = Run(run), Path(out).expanduser()
-    if path.is_dir():
-        raise PainjaxError(f"{path} is a folder. Give --out the name of a file, such as model.painjax.")
-    if path.exists() and path.stat().st_size and not is_model_file(path):
-        raise PainjaxError(f"{path} exists and is not a model file from painjax. Give another --out.")
+    check_replaceable(path, is_model_file, "a model file from painjax")
     if opened.record.model is not None:
         raise PainjaxError(
             f"{opened.path} is a run of your own model, {opened.record.experiment.method}, and a model file holds no "
@@ -54,7 +52,7 @@ def export(
     _check_several_people(opened, chosen_folds(opened, fold)[0])
     record = anonymous(opened.record, opened.predictions)
     model = replace(whole, config=to_json(record))
-    members = for_predicting(model._members, model._last_stage, record)
+    members = for_predicting(model)
     traces = list(traces_of_training([models for models, _ in members]))
     card = model_card(model, opened, traces, about.strip())
     write_model_file(path, ModelFile(model.config, model.description, card, members))
@@ -75,7 +73,7 @@ def _check_several_people(run: Run, folds: list[int]) -> None:
     tested = run.predictions.groupby("fold")["subject"].nunique()
     of_folds = max(folds) < len(run.record.folds)
     trained_on = min(everyone - tested.get(fold, 0) for fold in folds)
-    if trained_on < 2 or experiment.train_subjects == 1 or (of_folds and experiment.split.startswith("within")):
+    if trained_on < 2 or experiment.train_subjects == 1 or (of_folds and experiment.split.within):
         remedy = "Repeat its command with --fit-all." if everyone > 1 else "Train on several people."
         raise PainjaxError(
             f"A model of {run.path} was trained on one person alone, and a model file holds nothing about a single "

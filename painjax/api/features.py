@@ -19,7 +19,7 @@ from painjax.data.tasks import handle_missing
 from painjax.data.windows import Windows, has_all_samples
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError, choose
-from painjax.files import write_csv
+from painjax.files import check_replaceable, write_csv
 from painjax.settings import from_json, names_in, override
 from painjax.signal.features.conductance import doubt
 from painjax.signal.features.extractor import Extractor, Table
@@ -80,8 +80,8 @@ def features(
     path = None if out is None else Path(out).expanduser()
     if path and (path.suffix.lower() != ".csv" or path.is_dir()):
         raise PainjaxError(f"Cannot write the features to {path}. Give --out a file name that ends in .csv.")
-    if path and path.exists() and not overwrite:
-        raise PainjaxError(f"{path} exists. Give another --out, or replace it with --overwrite.")
+    if path:
+        check_replaceable(path, lambda _: overwrite, "replaced without --overwrite")
     policy = choose("way to treat missing samples", missing, ("mark", "interpolate"))
     chosen = override(LATEST, settings or {})
     windows = load_windows(data, fs)

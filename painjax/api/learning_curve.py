@@ -63,7 +63,7 @@ def learning_curve(
     """
     opened = Run(run)
     metric, differences = chosen_metric([Repeats([opened])], metric), _numbers("--difference", difference, float)
-    if opened.record.experiment.split.startswith("within"):
+    if opened.record.experiment.split.within:
         raise PainjaxError(f"{opened.path} trains on one person at a time. Run it with --split loso or kfold:K first.")
     follow_up, variants = FollowUp(opened, out, "learning-curve", "sample-size"), Variants.of(opened, data, model)
     plan = variants.original
@@ -77,10 +77,11 @@ def learning_curve(
     }
     planners = {name: partial(variants.with_subjects, *point) for name, point in points.items()}
     by_count = defaultdict(list, {whole: [opened]})
-    for name, own in follow_up.train(planners, devices, wandb, progress).items():
-        by_count[points[name][0]].append(own)
-    sizes = {count: Repeats(own) for count, own in by_count.items()}
-    return follow_up.written(learning_curve_of(sizes, metric, differences))
+    with follow_up.held():
+        for name, own in follow_up.train(planners, devices, wandb, progress).items():
+            by_count[points[name][0]].append(own)
+        sizes = {count: Repeats(own) for count, own in by_count.items()}
+        return follow_up.written(learning_curve_of(sizes, metric, differences))
 
 
 def _numbers(option: str, given: object, kind: type) -> list:

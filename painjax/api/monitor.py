@@ -14,13 +14,13 @@ import pandas as pd
 from painjax.console import say
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError
-from painjax.inference.along import read_input, signals_for
+from painjax.inference.along import follow, read_input, signals_for
 from painjax.inference.follower import Follower
 from painjax.inference.live import feed
 from painjax.inference.live.log import Log
 from painjax.inference.live.lsl import Inlet
 from painjax.inference.live.screen import Screen
-from painjax.inference.loading import load
+from painjax.inference.model import load
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
 from painjax.readers.recordings import read_recording
@@ -88,7 +88,7 @@ def monitor(
     if recording and recording.epochs:
         raise PainjaxError(f"{recording.name} is cut into epochs. Give --replay one whole recording.")
     others_of_person = None if calibration is None else read_input(calibration, fs, rename)
-    follower = trained._follower(recording.name if recording else str(lsl), step, others_of_person, missing)
+    follower = follow(trained, recording.name if recording else str(lsl), step, others_of_person, missing)
     source = f"{follower.name}, {'replayed' if recording else 'live'}"
     simulated = ", trained on simulated data" * trained.record.data.simulated
     screen = Screen(follower, f"{trained.record.experiment.method} ({trained.description}{simulated}) on {source}")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from painjax.analysis.figures.destination import check_figure_target
+from painjax.analysis.figures.style import check_figure_target
 from painjax.analysis.figures.timeline import draw_predictions
 from painjax.console import say
 from painjax.data.labels import as_text
@@ -14,13 +14,11 @@ from painjax.data.recording import Recording
 from painjax.data.windows import Windows
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError, listing
-from painjax.files import write_csv
+from painjax.files import check_replaceable, write_csv
 from painjax.inference.along import calibration_windows, predict_along, read_input
-from painjax.inference.follower import ALARM
-from painjax.inference.loading import load
-from painjax.inference.model import Model
+from painjax.inference.follower import ALARM, step_of
+from painjax.inference.model import Model, load
 from painjax.inference.scores import score_predictions, subjects_trained_on
-from painjax.inference.streaming_rules import step_of
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
 from painjax.records.folder import Run
@@ -77,11 +75,11 @@ def predict(
     """
     path = None if out is None else Path(out).expanduser()
     if path is not None:
-        _check_replaceable(path)
+        check_replaceable(path, _holds_predictions, "a table of earlier predictions")
     trained = load(run, fold, model=model)
     given = read_input(data, fs, rename)
     asked = None if trained.detects and step == 1 else step
-    others = None if calibration is None else calibration_windows(trained, read_input(calibration, fs, rename), asked)
+    others = calibration_windows(trained, None if calibration is None else read_input(calibration, fs, rename), asked)
     if isinstance(given, Recording):
         if submission:
             raise PainjaxError(
@@ -108,13 +106,9 @@ def predict(
     return table
 
 
-def _check_replaceable(path: Path) -> None:
-    if path.is_dir():
-        raise PainjaxError(f"{path} is a folder. Give --out the name of a CSV file.")
-    if path.is_file() and path.stat().st_size:
-        with path.open("rb") as stream:
-            if not _OWN_HEADER.match(stream.read(1 << 20)):
-                raise PainjaxError(f"{path} exists and does not hold earlier predictions. Give another --out.")
+def _holds_predictions(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return bool(_OWN_HEADER.match(stream.read(1 << 20)))
 
 
 def _challenge_test_set(model: Model, windows: Windows) -> Windows:

@@ -20,15 +20,17 @@ from painjax.console import say
 from painjax.errors import PainjaxError
 from painjax.records.destination import Destination
 from painjax.records.folder import METRICS, Run
-from painjax.runs.arguments import DEFAULTS, SLIDING, Arguments
+from painjax.runs.arguments import Arguments
 from painjax.runs.execute.tracking import Mode
 from painjax.runs.find import plan_run
-from painjax.runs.inputs import remembering_loader
+from painjax.runs.options import DEFAULTS
 from painjax.runs.plan import Plan
+from painjax.runs.studies import remembering_loader
 from painjax.search.batch import run_all
 from painjax.search.sweep_file import expand, read_sweep
 
 _MOST_TESTED_IN_PAIRS = 10
+_ALSO_SETTINGS = ("length", "step")  # Without `detect`, these name settings, such as a resample step's length.
 
 
 def sweep(
@@ -71,12 +73,12 @@ def sweep(
     if not 0 <= shard[0] < shard[1]:
         raise PainjaxError(f"--shard {shard[0]}/{shard[1]} is out of range; shards count from 0.")
     folder = Path("runs", name) if out is None else Path(out).expanduser()
-    destination = Destination(folder, table_files("sweep"), command="sweep")
+    destination = Destination(folder, table_files("sweep"))
     load = remembering_loader()
 
     def plan_of(point: dict[str, Any]) -> Plan:
         # An argument may be spelled as its flag. A setting keeps its hyphens, which a step's name may have.
-        known = {*DEFAULTS, *(SLIDING if point.get("detect") else ())}
+        known = DEFAULTS.keys() - (() if point.get("detect") else _ALSO_SETTINGS)
         arguments = {key.replace("-", "_"): value for key, value in point.items() if key.replace("-", "_") in known}
         if "out" in arguments or "settings" in arguments:
             raise PainjaxError("Give the folder with --out, and each setting as a key of its own.")

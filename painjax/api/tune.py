@@ -12,35 +12,17 @@ from painjax.data.checks.finding import tell
 from painjax.data.targets import sign_of
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError, require, unknown
-from painjax.files import write_json
+from painjax.files import write_json, writing
 from painjax.own_models.choice import MethodLike
-from painjax.records.folder import writing
-from painjax.runs.arguments import DEFAULTS, Arguments
+from painjax.runs.arguments import Arguments
 from painjax.runs.findings import check_plan
+from painjax.runs.options import ABOUT, DEFAULTS
 from painjax.search.study import Search
 from painjax.search.study_folder import BEST, BEST_FORMAT, STUDY, find_study
 from painjax.settings import plain_values, to_json
 from painjax.training.machine.jax_settings import own_jax_settings
 
-_SHARED_WITH_RUN = (
-    "classes",
-    "channels",
-    "split",
-    "preset",
-    "epochs",
-    "seed",
-    "settings",
-    "fs",
-    "target",
-    "regression",
-    "ordinal",
-    "where",
-    "missing",
-    "balance",
-    "calibration",
-    "devices",
-    "folds_at_once",
-)
+_SHARED_WITH_RUN = [name for name, about in ABOUT.items() if about.tuned and name not in ("data", "out")]
 
 
 @own_jax_settings()
@@ -85,7 +67,7 @@ def tune(
     if trials < 1 or not 0 < share < 1:
         raise PainjaxError("--trials must be 1 or more, and --share between 0 and 1.")
     given = Arguments(method=method, data=data, **options)
-    resources = given.resources()
+    resources = given.resources
     study = find_study(given, share, search or {}, None if out is None else Path(out).expanduser())
     folder, metric = study.plan.folder, study.metric
     best: dict[str, Any] = {}
@@ -101,7 +83,7 @@ def tune(
         plain = plain_values(options)
         arguments = {key: value for key, value in options.items() if plain[key] not in (to_json(DEFAULTS[key]), {})}
         arguments["settings"] = {**(given.settings or {}), **best}
-        if given.experiment.split != "holdout":
+        if given.experiment.split.kind != "holdout":
             arguments["train_only"] = study.plan.recorded.subjects
         chosen = {"format": BEST_FORMAT, "method": given.choice.name, "arguments": plain_values(arguments)}
         write_json(folder / BEST, chosen | scores)

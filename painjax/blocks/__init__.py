@@ -19,7 +19,18 @@ from painjax import blocks
 
 from painjax.data.problem import Problem
 from painjax.methods.common.method import Method
-from painjax.signal.steps import Arcsinh, Crop, Detrend, Filter, Resample, Scale, Step, SubtractFirst
+from painjax.signal.steps import (
+    Arcsinh,
+    Crop,
+    Detrend,
+    Filter,
+    PersonalStep,
+    Resample,
+    RunningStep,
+    Scale,
+    Step,
+    SubtractFirst,
+)
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet
 from painjax.training.networks.network import Network
 from painjax.training.networks.network_stage import NetworkStage
@@ -34,8 +45,10 @@ __all__ = [
     "Method",
     "Network",
     "NetworkStage",
+    "PersonalStep",
     "Problem",
     "Resample",
+    "RunningStep",
     "Scale",
     "Schedule",
     "Step",

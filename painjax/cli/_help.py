@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from painjax.runs.options import ABOUT, DEVICES, HEADINGS, SEARCH, flag_of
+
 STAGES_OF_A_STUDY = {
     "Set up": "doctor list",
     "Prepare the data": "inspect prepare features",
@@ -12,17 +14,12 @@ STAGES_OF_A_STUDY = {
     "Analyse and report": "report compare ablate learning-curve explain",
     "Use a model": "predict export monitor",
 }
+_OF_THE_COMMANDS = {SEARCH: "--trials --search --share", DEVICES: "--coordinator --processes --process"}
 TRAINING_OPTIONS = {
-    "Data": "--data --fs --channels --where --missing",
-    "What to predict": "--classes --target --regression --ordinal --balance",
-    "Model and hyperparameters": "--preset --epochs --set --seed --fit-all",
-    "Hyperparameter search": "--trials --search --share",
-    "Cross-validation": "--split --calibration --train-only --train-subjects --test-data --test-classes",
-    "Controls and tests": "--covariates --permutations --optimism",
-    "Event detection": "--detect --length --step --hit --false-alarms",
-    "Transfer learning": "--start-from --freeze --train-also --also-classes",
-    "Saving and tracking": "--out --reuse --checkpoint-seconds --wandb",
-    "Devices and clusters": "--devices --folds-at-once --coordinator --processes --process",
+    heading: " ".join(
+        [*(flag_of(name) for name in ABOUT if ABOUT[name].heading == heading), _OF_THE_COMMANDS.get(heading, "")]
+    )
+    for heading in HEADINGS
 }
 PREPARING_OPTIONS = {
     "Files": "--from --out --participants --fs --force --allow-pickle",

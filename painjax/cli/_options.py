@@ -6,16 +6,9 @@ from typing import Any
 import click
 
 from painjax.cli._help import SectionedCommand
+from painjax.runs.options import ABOUT, DEFAULTS, flag_of
 
-fs = click.option("--fs", type=float, metavar="HZ", help="Sampling rate, where the data does not state one.")
 model = click.option("--model", metavar="FILE.py:NAME", help="For a run of your own model, that model again.")
-missing = click.option(
-    "--missing",
-    type=click.Choice(["refuse", "interpolate", "drop"]),
-    default="refuse",
-    show_default=True,
-    help="What to do with missing samples.",
-)
 
 
 def key_values(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -35,70 +28,35 @@ settings = click.option(
 )
 
 
-def experiment(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The options that say what to train, on what, and where."""
-    options = [
-        click.option("--data", default="simulated", metavar="NAME|PATH", show_default=True, help="A dataset or file."),
-        click.option("--classes", metavar="A,B", help="Classes in order; A+B merges two. Default: all."),
-        click.option("--channels", metavar="a,b", help="Channels to use. Default: the method's choice."),
-        click.option(
-            "--split",
-            metavar="loso|kfold:K|holdout|within:K",
-            help="The cross-validation scheme. The default, loso, leaves one subject out at a time. "
-            "All but within:K are subject-independent.",
-        ),
-        click.option(
-            "--preset",
-            type=click.Choice(["paper", "quick"]),
-            default="paper",
-            show_default=True,
-            help="The published size, or a small one for a laptop.",
-        ),
-        click.option("--epochs", type=click.IntRange(min=1), help="Epochs for every stage."),
-        click.option(
-            "--seed",
-            type=click.IntRange(min=0),
-            default=0,
-            show_default=True,
-            help="For the folds, the weights and the batches.",
-        ),
-        settings,
-        click.option("--out", metavar="DIR", help="Where results go. Default: under runs/, named by the settings."),
-        fs,
-        click.option("--target", metavar="COLUMN", help="Predict this metadata column instead of the label."),
-        click.option("--regression", is_flag=True, help="Predict the label as a number, such as a rating."),
-        click.option("--ordinal", is_flag=True, help="Ordinal classification: the classes are levels in order."),
-        click.option(
-            "--where", multiple=True, metavar="COLUMN=A,B", help="Use matching windows only; also !=, < and >."
-        ),
-        missing,
-        click.option("--balance", is_flag=True, help="Weight the classes, so that each counts the same in training."),
-        click.option(
-            "--calibration",
-            default="all",
-            metavar="all|baseline:N|none|rated:N",
-            help="Subject calibration: which of a person's windows their signals are normalised by. That is all of "
-            "them (the default), their first N at rest, or none. rated:N also fits the model to their first N labels.",
-        ),
-        click.option("--devices", type=click.IntRange(min=1), help="How many GPUs, or CPU cores, to use."),
-        click.option(
-            "--folds-at-once",
-            type=click.IntRange(min=1),
-            help="How many folds train in parallel. Default: by the devices and memory.",
-        ),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+def option_for(name: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """One of a run's options."""
+    about, default = ABOUT[name], DEFAULTS[name]
+    how: dict[str, Any] = {"metavar": about.metavar or None, "help": about.text}
+    if about.reads is dict:
+        how |= {"multiple": True, "callback": key_values}
+    elif about.reads is bool:
+        how["is_flag"] = True
+    else:
+        kind = click.Choice(about.reads) if isinstance(about.reads, tuple) else about.reads
+        how |= {"type": kind, "default": default, "show_default": bool(default), "multiple": default == ()}
+    return click.option(flag_of(name), name, **how)
 
 
-wandb = click.option(
-    "--wandb",
-    type=click.Choice(["off", "offline", "online"]),
-    default="off",
-    show_default=True,
-    help="Track with Weights & Biases.",
-)
+fs, missing, wandb = map(option_for, ("fs", "missing", "wandb"))
+
+
+def of_a_run(tuning: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """The options of `painjax.run`, or those that `tune` shares."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for name, about in reversed(ABOUT.items()):
+            if about.heading and (about.tuned or not tuning):
+                command = option_for(name)(command)
+        return command
+
+    return decorate
+
+
 metric = click.option(
     "--metric", help="The score to use. Default: accuracy; balanced_accuracy with unequal classes; mae for regression."
 )

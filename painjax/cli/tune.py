@@ -6,11 +6,12 @@ import click
 
 import painjax
 from painjax.cli import _help, _options
+from painjax.runs.options import flag_of
 
 
 @click.command("tune", cls=_options.SettingsCommand, headings=_help.TRAINING_OPTIONS)
 @click.argument("method")
-@_options.experiment
+@_options.of_a_run(tuning=True)
 @click.option("--trials", type=click.IntRange(min=1), default=20, show_default=True, help="Trials for each stage.")
 @click.option(
     "--search",
@@ -33,9 +34,9 @@ def _command_line(method: str, data: str, arguments: Mapping[str, Any]) -> str:
 
     words = ["painjax", "run", method, "--data", data]
     for key, value in arguments.items():
-        flag = "--" + key.replace("_", "-")
+        flag = flag_of(key)
         if key == "settings":
-            words += [word for name, setting in value.items() for word in ("--set", f"{name}={setting}")]
+            words += [word for name, setting in value.items() for word in (flag, f"{name}={setting}")]
         elif key == "where":
             words += [word for condition in value for word in (flag, condition)]
         elif value is True:

@@ -1,10 +1,9 @@
 """Detection: finding events along whole recordings, from windows that slide over them."""
 
-import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -98,32 +97,12 @@ class Spans(NamedTuple):
     longest: float  # The seconds of the longest such event.
 
 
-@dataclass
-class Past:
-    """What running steps remember of one person's earlier windows."""
-
-    states: dict[int, Any] = field(default_factory=dict)  # By the step's position.
-    members: dict[str, "Past"] = field(default_factory=dict)  # Of an ensemble, whose members have steps of their own.
-
-
 class Sliding(Windows):
     """Windows slid along recordings. Those of one recording lie together, in order of time."""
 
     events: pd.DataFrame  # A row an event: recording, onset and duration.
     # Which windows are sound depends on the channels, so fewer of those need the recordings again.
     cut_again: Callable[[tuple[str, ...]], "Sliding"]
-    past: Past | None = None  # If given, the windows are one stretch that goes on from it, and bring it up to date.
-
-    def after(self, past: Past | None) -> Self:
-        changed = copy.copy(self)
-        changed.past = past
-        return changed
-
-
-def as_member_sees(windows: Windows, member: str) -> Windows:
-    if isinstance(windows, Sliding) and windows.past:
-        return windows.after(windows.past.members.setdefault(member, Past()))
-    return windows
 
 
 def runs_of(values: np.ndarray) -> list[slice]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,32 @@ from painjax.data.design import Groups
 from painjax.data.labels import as_text, natural_order
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import PainjaxError, choose, listing
+from painjax.settings import Spelled
 
 Rows = Int[np.ndarray, " row"]
 
 _WITHIN_TEST_SHARE = 0.2
 _VALIDATION_STREAM, _SUBJECTS_STREAM = 1, 2
+
+
+class Split(Spelled):
+    """The cross-validation scheme."""
+
+    least_counts: ClassVar = {"loso": None, "kfold": 2, "holdout": None, "within": 1}
+    usage = "loso, kfold:K (K of 2 or more), holdout or within:K"
+
+    @property
+    def within(self) -> bool:
+        """Whether a fold trains and tests on one person."""
+        return self.kind == "within"
+
+    @property
+    def shares_training(self) -> bool:
+        """Whether the tested subjects train each other's models."""
+        return self.kind in ("loso", "kfold")
+
+
+LOSO, HOLDOUT = Split("loso"), Split("holdout")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +53,7 @@ class Fold:
 
 def make_folds(
     windows: Windows,
-    split: str,
+    split: Split,
     seed: int,
     train_only: Sequence[str] = (),
     stratified: bool = False,
@@ -39,17 +61,16 @@ def make_folds(
     rated: int = 0,
 ) -> list[Fold]:
     """A split within subjects keeps each `block` on one side, and never trains on a person's `rated` windows."""
-    kind, count = parse_split(split)
     untested = {choose("subject", name, windows.subjects) for name in train_only}
-    if untested and kind in ("within", "holdout"):
+    if untested and not split.shares_training:
         raise PainjaxError("--train-only goes with --split loso or kfold:K. Leave it out, or use --where.")
-    if kind == "within":
-        parts = _within(windows, count, seed, block, rated)
-    elif kind == "holdout":
+    if split.within:
+        parts = _within(windows, split.count, seed, block, rated)
+    elif split == HOLDOUT:
         parts = _holdout(windows)
     else:
         tested = [name for name in windows.subjects if name not in untested]
-        parts = _across_subjects(windows, tested, count, seed, stratified)
+        parts = _across_subjects(windows, tested, split.count, seed, stratified)
     tested_windows = Counter(windows.subject[np.unique(np.concatenate([part[2] for part in parts]))].tolist())
     _check_some_left(windows, tested_windows, rated)
     return [Fold(index, *part) for index, part in enumerate(parts)]
@@ -90,15 +111,6 @@ def with_fewer_subjects(windows: Windows, fold: Fold, count: int, seed: int) -> 
     if windows.classes is not None and len(np.unique(y[kept])) < min(len(np.unique(y)), 2):
         raise PainjaxError(f"With {count} to train on, the subjects of fold {fold.index} have one class. Give more.")
     return replace(fold, train=fold.train[kept])
-
-
-def parse_split(split: str) -> tuple[str, int]:
-    kind, colon, count = split.strip().lower().partition(":")
-    if kind in ("loso", "holdout") and not colon:
-        return kind, 0
-    if kind in ("kfold", "within") and count.isdecimal() and int(count) >= (2 if kind == "kfold" else 1):
-        return kind, int(count)
-    raise PainjaxError(f"Unknown split {split!r}. Use loso, kfold:K (K of 2 or more), holdout or within:K.")
 
 
 def has_a_class_a_subject(subject: np.ndarray, y: np.ndarray) -> bool:

@@ -48,7 +48,6 @@ class Windows:
         window: (window,) each one's position in the source, which `take` keeps.
         sensors: the sensor of each channel for which it is settled, as in a stored run. `sensor_of` reads it.
         units: likewise, each channel's unit. `unit_of` reads it.
-        baseline: other windows of the same people. If given, whatever is fitted to a person is fitted on those.
         order_guessed: whether `classes` was ordered by the names' meaning, since the data gives no order.
         ordinal: whether the task takes the classes as levels in order.
 
@@ -63,7 +62,6 @@ class Windows:
 
     sensors: Mapping[str, str | None] = MappingProxyType({})
     units: Mapping[str, str | None] = MappingProxyType({})
-    baseline: "Windows | None" = None
     order_guessed: bool = False
     ordinal: bool = False
 
@@ -174,7 +172,7 @@ class Windows:
         if names == self.channels:
             return self
         X = self.X[:, :, [self.channels.index(name) for name in names]]
-        return self.replace(X=X, channels=names, baseline=None if self.baseline is None else self.baseline.pick(names))
+        return self.replace(X=X, channels=names)
 
     def with_signals(self, X: ArrayLike, fs: float | None = None, channels: Sequence[str] | None = None) -> Self:
         """The same windows with other samples, as a preprocessing step gives them.
@@ -207,6 +205,13 @@ class Windows:
         if changed.X.shape[2:] != (len(changed.channels),):
             raise PainjaxError(f"channels has {len(changed.channels)} names, but X has shape {changed.X.shape}.")
         return changed
+
+
+def concatenate(first: Windows, second: Windows) -> Windows:
+    """The rows of both, with the metadata that both have. All else is the first's."""
+    rows = {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in ("X", *_COLUMNS)}
+    meta = {key: np.concatenate([values, second.meta[key]]) for key, values in first.meta.items() if key in second.meta}
+    return first.replace(meta=meta, **rows)
 
 
 def rows_by_subject(windows: Windows) -> dict[str, np.ndarray]:

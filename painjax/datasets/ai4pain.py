@@ -11,10 +11,9 @@ from painjax.console import warn
 from painjax.data.targets import UNLABELLED
 from painjax.data.windows import Windows
 from painjax.datasets.common.builder import Layout
-from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Samples, Variant
 from painjax.errors import PainjaxError, listing
 from painjax.readers.folders import named, without_copies
-from painjax.readers.recordings import Samples
 from painjax.readers.tables.table import read_table
 from painjax.readers.tables.text import fold
 

@@ -3,18 +3,19 @@
 import pickle
 import re
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.datasets.common.builder import Layout
-from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Variant
+from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Samples, Variant
 from painjax.errors import PainjaxError, listing
 from painjax.readers.folders import named, without_copies
 from painjax.readers.formats.brainvision import open_file
-from painjax.readers.recordings import Samples, at_rate
 from painjax.readers.study.participants import find_participants, sex_and_age, sex_of
+from painjax.signal.filters import polyphase
 
 FS, SECONDS = 500.0, 3
 REST, PAIN = 0, 1
@@ -100,7 +101,8 @@ def _cut_recording(path: Path, notes: list[str]) -> list[Cut]:
 
 
 def _stored(signal: Samples, fs: float) -> Samples:
-    return at_rate(signal, fs, FS)[: _LAYOUT.length]
+    ratio = Fraction(FS / fs).limit_denominator(10_000)
+    return (signal if ratio == 1 else polyphase(signal[None], ratio)[0].astype(np.float32))[: _LAYOUT.length]
 
 
 def _read_pickle(path: Path) -> list[Cut]:

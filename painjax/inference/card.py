@@ -7,7 +7,8 @@ from painjax.analysis.report.wording import interval, metric_name, number, task_
 from painjax.analysis.scores.stored import results_of, verdict_of
 from painjax.analysis.tables import markdown_text
 from painjax.console import data_title
-from painjax.inference.model import NO_MEDICAL_DEVICE, Model
+from painjax.inference.model import Model
+from painjax.inference.predictor import NO_MEDICAL_DEVICE
 from painjax.inference.sharing import SUPPORT
 from painjax.records.folder import Run
 from painjax.records.record import Record
@@ -62,7 +63,7 @@ def _inputs(record: Record) -> Iterator[str]:
 
 def _alarms(model: Model) -> Iterator[str]:
     if detection := model.record.experiment.detection:
-        rule, step = rule_of([models[ALARMS] for models, _ in model._members]), detection.step
+        rule, step = rule_of([models[ALARMS] for models, _ in model.members]), detection.step
         output = f"the mean of its last {rule.smoothing} answers" if rule.smoothing > 1 else "its answer"
         yield (
             f"It answers every {step:g} s. An alarm begins where {output} is over "

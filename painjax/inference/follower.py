@@ -1,8 +1,8 @@
 """A model following one person's signals. `predict`, `stream` and `monitor` all get their rows here."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,32 +12,45 @@ from painjax.console import each_warning_once, warn
 from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import Finding
 from painjax.data.checks.signals import failed_sensors
+from painjax.data.detection import STRETCH
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose, listing
-from painjax.inference.streaming_rules import step_of
+from painjax.inference.predictor import Predictor
+from painjax.records.record import Record
 from painjax.signal.sliding import Slid, Slider, Source, stride
+from painjax.signal.steps import Fitted
+from painjax.training.alarms.rule import ALARMS, Alarms, rule_of
 from painjax.training.stage import Output, Signals
-
-if TYPE_CHECKING:
-    from painjax.inference.model import Model
 
 ALARM = "alarm"
 _WINDOWS_TO_CHECK, _ONE_IN = 64, 8
 
 
-class Follower:
-    """Its memory does not grow with time. It says each warning once.
+def units_of(record: Record) -> dict[str, str | None]:
+    """Only a run that read the recordings itself knows more of them than its channels' names state."""
+    return record.recorded.units if record.experiment.detection else {}
+
+
+def step_of(record: Record, asked: float | None) -> float:
+    detection = record.experiment.detection
+    if detection and asked not in (None, detection.step):
+        raise PainjaxError(
+            f"This model's normalisation and alarms are made for a window every {detection.step:g} s. "
+            f"Leave out --step, or train with --step {asked:g}."
+        )
+    return detection.step if detection else 1.0 if asked is None else asked
+
+
+class SoundWindows:
+    """A model's windows along signals that arrive. It counts those that it leaves out, and says each cause once.
 
     Args:
         name: of the signals, for messages.
         step: seconds between windows. None for the model's own, or else 1.
-        reference: the windows that the person is measured against, if the model needs some.
         missing: with "refuse", missing samples are an error; with None, the run's own choice is kept to.
     """
 
-    def __init__(
-        self, model: "Model", name: str, step: float | None, reference: Windows | None, missing: str | None
-    ) -> None:
+    def __init__(self, model: Predictor, name: str, step: float | None, missing: str | None) -> None:
         self.model, self.name, self._recorded = model, name, model.record.recorded
         self.step = step_of(model.record, step)
         stride(self.step, self._recorded.fs)
@@ -45,54 +58,20 @@ class Follower:
             missing = "interpolate" if model.record.experiment.task.missing == "interpolate" else "drop"
         self._missing = choose("choice for missing samples", missing, ("refuse", "interpolate", "drop"))
         self._said: set[str] = set()
-        self._raw: list[np.ndarray] = []
-        self._ready: list[np.ndarray] = []
-        self.given = self.left_out = self._seen = 0
+        self.left_out = 0
         self.fault = ""  # Why the latest window was left out, if it was.
-        with each_warning_once(self._said):
-            self._detector = model._detector(reference)
-        self.rule = self._detector.rule
-        self._no_rows = self._table(np.empty(0), np.empty((0, self._recorded.outputs), np.float32), np.empty(0, bool))
 
     def begin(self, sources: Sequence[Source], start: float) -> None:
         """Start afresh at `start` seconds, with a source for each of the model's channels."""
         size, fs = self._recorded.length, self._recorded.fs
         self._slider = Slider(sources, size, fs, self.step, start, bridge=self._missing == "interpolate")
 
-    def push(self, samples: Sequence[Float[np.ndarray, " time"]]) -> pd.DataFrame:
-        """The rows that each channel's next samples complete."""
-        parts: list[tuple[np.ndarray, ...]] = []
+    def slide(self, samples: Sequence[Float[np.ndarray, " time"]]) -> Iterator[Slid]:
+        """The sound windows that each channel's next samples complete, a block at a time."""
         for slid in self._slider.push(samples):
-            with each_warning_once(self._said):
-                self._note_faults(slid)
-                parts += self._outputs(slid) if len(slid.start) else []
-        return self._table(*map(np.concatenate, zip(*parts, strict=True))) if parts else self._no_rows.copy()
-
-    def warm_up(self) -> None:
-        """Compile now what the first window would otherwise wait for."""
-        noise = np.random.default_rng(0).normal(5, 1, (1, self._recorded.length, len(self._recorded.channels)))
-        with each_warning_once(self._said):
-            self._detector.push(noise.astype(np.float32))
-
-    def finish(self) -> None:
-        """Say what a recording too short for the regular checks shows."""
-        if 0 < self._seen < _WINDOWS_TO_CHECK:
-            with each_warning_once(self._said):
-                self._check()
-
-    def _outputs(self, slid: Slid) -> Iterator[tuple[np.ndarray, Output, Bool[np.ndarray, " window"]]]:
-        for rows in np.split(np.arange(len(slid.start)), np.flatnonzero(slid.fresh[1:]) + 1):
-            if slid.fresh[rows[0]]:
-                self._detector.restart()
-            output, alarm = self._detector.push(X := slid.X[rows])
-            self._watch(X)
-            yield slid.start[rows], output, np.zeros(len(rows), bool) if alarm is None else alarm
-
-    def _table(self, start: np.ndarray, output: Output, alarm: np.ndarray) -> pd.DataFrame:
-        times = {"start": start, "stop": start + self._recorded.length / self._recorded.fs}
-        alarms = {ALARM: alarm.astype(int)} if self.rule else {}
-        index, self.given = pd.RangeIndex(self.given, self.given + len(start)), self.given + len(start)
-        return pd.DataFrame(times | self._recorded.target.columns(output) | alarms, index=index)
+            self._note_faults(slid)
+            if len(slid.start):
+                yield slid
 
     def _note_faults(self, slid: Slid) -> None:
         self.left_out += len(slid.left_out)
@@ -113,10 +92,62 @@ class Follower:
             if faults[-1].any() and slid.left_out[-1] > slid.start.max(initial=-np.inf):
                 self.fault = f"{listing(names[faults[-1]])} {fault}"
 
-    def _watch(self, X: Signals) -> None:
+
+class Follower(SoundWindows):
+    """It remembers the person's state, the last outputs and the pause, and nothing that grows.
+
+    Attributes:
+        rule: that of the alarms. None unless the run was a detection.
+    """
+
+    def __init__(
+        self, model: Predictor, name: str, step: float | None, missing: str | None, subject: str, fitted: Fitted
+    ) -> None:
+        super().__init__(model, name, step, missing)
+        self._subject, self._fitted = subject, fitted
+        self.rule = rule_of([models[ALARMS] for models, _ in model.members]) if model.detects else None
+        self._raw: list[np.ndarray] = []
+        self._ready: list[np.ndarray] = []
+        self.given = self._seen = self._stretch = 0
+        self._no_rows = self._table(np.empty(0), np.empty((0, self._recorded.outputs), np.float32), np.empty(0, bool))
+
+    def push(self, samples: Sequence[Float[np.ndarray, " time"]]) -> pd.DataFrame:
+        """The rows that each channel's next samples complete."""
+        with each_warning_once(self._said):
+            parts = [part for slid in self.slide(samples) for part in self._outputs(slid)]
+        return self._table(*map(np.concatenate, zip(*parts, strict=True))) if parts else self._no_rows.copy()
+
+    def warm_up(self) -> None:
+        """Compile now what the first window would otherwise wait for."""
+        with each_warning_once(self._said):
+            self.model.apply(self.model.noise(1, self._subject), self._fitted)
+
+    def finish(self) -> None:
+        """Say what a recording too short for the regular checks shows."""
+        if 0 < self._seen < _WINDOWS_TO_CHECK:
+            with each_warning_once(self._said):
+                self._check()
+
+    def _outputs(self, slid: Slid) -> Iterator[tuple[np.ndarray, Output, Bool[np.ndarray, " window"]]]:
+        for rows in np.split(np.arange(len(slid.start)), np.flatnonzero(slid.fresh[1:]) + 1):
+            if slid.fresh[rows[0]]:  # Earlier windows are forgotten, as in a run at each recording and after each gap.
+                self._stretch += 1
+                self._alarms = Alarms(self.rule) if self.rule else None
+            X, stretch = slid.X[rows], np.full(len(rows), self._stretch)
+            windows = self.model.windows_of(X, self._subject, self.name, {STRETCH: stretch})
+            output = self.model.apply(windows, self._fitted, partial(self._watch, X))
+            alarm = self._alarms.push(output[:, 1])[0] if self._alarms else np.zeros(len(rows), bool)
+            yield slid.start[rows], output, alarm
+
+    def _table(self, start: np.ndarray, output: Output, alarm: np.ndarray) -> pd.DataFrame:
+        times = {"start": start, "stop": start + self._recorded.length / self._recorded.fs}
+        alarms = {ALARM: alarm.astype(int)} if self.rule else {}
+        index, self.given = pd.RangeIndex(self.given, self.given + len(start)), self.given + len(start)
+        return pd.DataFrame(times | self._recorded.target.columns(output) | alarms, index=index)
+
+    def _watch(self, X: Signals, seen: Windows) -> None:
         """Checks the first windows, and then a spread of recent ones. A single one may lie anywhere."""
-        assert self._detector.seen
-        for raw, ready in zip(X, self._detector.seen.X, strict=True):
+        for raw, ready in zip(X, seen.X, strict=True):
             self._seen += 1
             if self._seen <= _WINDOWS_TO_CHECK or not self._seen % _ONE_IN:
                 self._raw.append(raw.copy())

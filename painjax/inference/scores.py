@@ -11,9 +11,8 @@ from painjax.analysis.scores.scoring import Scored
 from painjax.console import say, warn
 from painjax.data.windows import Windows, content_hash
 from painjax.errors import PainjaxError, listing
-from painjax.inference.loading import chosen_folds
-from painjax.inference.rated import with_model_labels
-from painjax.inference.reference import selection_for
+from painjax.inference.model import chosen_folds
+from painjax.inference.people import selection_for, with_model_labels
 from painjax.records.folder import Run
 from painjax.records.predictions import rows_of
 from painjax.records.record import Record
@@ -58,7 +57,7 @@ def subjects_trained_on(run: Run, fold: int | str | None) -> list[str] | None:
     everyone, tested = run.subject_facts["subject"], run.predictions
     if str(fold).isdecimal():
         tested = tested[tested["fold"] == int(str(fold))]
-    if run.record.experiment.split.startswith("within") and str(fold).isdecimal():
+    if run.record.experiment.split.within and str(fold).isdecimal():
         return list(tested["subject"].unique())
     on_all = chosen_folds(run, fold)[0] == [len(run.record.folds)]
     trained = everyone if on_all or tested["fold"].nunique() > 1 else everyone[~everyone.isin(tested["subject"])]

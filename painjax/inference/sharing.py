@@ -8,21 +8,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from painjax.data.detection import Past, Sliding
 from painjax.data.labels import as_text
 from painjax.data.problem import Problem
 from painjax.data.tasks import Task, is_number
 from painjax.datasets import DATASETS
-from painjax.inference.outputs import Members
+from painjax.inference.predictor import Predictor
 from painjax.records.experiment import Experiment
 from painjax.records.record import DataRecord, Record, StageRecord
 from painjax.settings import names_in
 from painjax.signal.scaling import Scaling
+from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ridge_stage import HELD_OUT
 from painjax.training.machine.jax_settings import own_jax_settings
-from painjax.training.prediction import predictor_of
-from painjax.training.stage import Models, Stage
+from painjax.training.stage import Models
 
 OWN_DATA = "the maker's own data"
 SUPPORT = "support"  # In `power-svm`: the features of single training windows, without which it cannot predict.
@@ -78,7 +77,6 @@ def anonymous(record: Record, tested: pd.DataFrame) -> Record:
         versions=record.versions,
         levels=record.levels,
         ranges=record.ranges,
-        causal=record.causal,
     )
 
 
@@ -94,18 +92,23 @@ def singles_out(condition: str, tested: pd.DataFrame) -> bool:
     return any(people.get(value.lower(), 0) < 2 for value in names_in(values))
 
 
-@own_jax_settings()
-def for_predicting(members: Members, stage: Stage, record: Record) -> list[tuple[Models, Scaling]]:
+def for_predicting(model: Predictor) -> list[tuple[Models, Scaling]]:
     """Each fold's last stage and those that a prediction is seen to read, without what only training read."""
-    shape, last = record.preprocessed, record.last_stage
-    noise = np.random.default_rng(0).normal(size=(2, shape.length, len(shape.channels)))
-    probe = Sliding(noise, None, ["probe"] * 2, shape.fs, shape.channels, start=shape.start).after(Past())
-    predict = predictor_of(stage, shape.settled_on(probe))
-    trimmed: list[tuple[Models, Scaling]] = []
-    for models, scaling in members:
-        predict(watched := _Watched(models), scaling)
-        trimmed.append(({name: _trimmed(models[name]) for name in models if name in {*watched.read, last}}, scaling))
-    return trimmed
+    watched = [(_Watched(models), scaling) for models, scaling in model.members]
+    probe = preprocess(model.noise(2), model.settings.preprocess)
+    with own_jax_settings():
+        model.stage.outputs(watched, probe, {})
+    return [
+        (
+            {
+                name: _trimmed(own)
+                for name, own in models.data.items()
+                if name in {*models.read, model.record.last_stage}
+            },
+            scaling,
+        )
+        for models, scaling in watched
+    ]
 
 
 class _Watched(UserDict[str, Arrays]):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,21 +12,17 @@ from painjax.console import warn
 from painjax.data.recording import Recording, Signal, named_signals
 from painjax.data.units import converted, unit_in
 from painjax.errors import PainjaxError, listing
-from painjax.inference.follower import Follower
-from painjax.inference.streaming_rules import units_of
+from painjax.inference.follower import Follower, units_of
+from painjax.inference.predictor import Predictor
 from painjax.readers.model_channels import matched_to_model
-from painjax.signal.sampling import is_at
 from painjax.signal.sliding import Source
-
-if TYPE_CHECKING:
-    from painjax.inference.model import Model
 
 
 class Columns:
     """Which of a stream's columns are a model's channels, matched and converted as a recording's are."""
 
     def __init__(
-        self, name: str, fs: float, channels: Sequence[str], model: "Model", units: Sequence[str] = ()
+        self, name: str, fs: float, channels: Sequence[str], model: Predictor, units: Sequence[str] = ()
     ) -> None:
         if not isinstance(fs, int | float | np.number) or not 0 < fs < np.inf:
             raise PainjaxError(f"fs is {fs!r}. Give the samples a second, a positive number.")
@@ -42,11 +37,6 @@ class Columns:
         except PainjaxError as error:  # Its remedy, --rename, is for files.
             cause = re.split(r" Give one that| Say which", str(error))[0]
             raise PainjaxError(f"{cause} Name the channels as the model does, with channels= or --channels.") from None
-        if not (model.record.causal or model.detects) and not is_at(fs, recorded.fs, recorded.length):
-            notes.append(
-                f"{name} is resampled to {recorded.fs:g} Hz without looking ahead, which predict does not yet do for a "
-                "run as old as this. Their outputs differ a little. Train it again to make them agree."
-            )
         for note in notes:
             warn(note)
         self.sources = [Source(fs, one.signal.sensor) for one in matched]

@@ -1,10 +1,19 @@
 """`alstm`: the recurrent branch of Farmani et al. (2025) on its own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from painjax.data.problem import Problem
-from painjax.methods.common.method import Method
+from painjax.methods.common.description import (
+    Facts,
+    cite,
+    count,
+    fitted,
+    with_dropout,
+)
+from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import farmani_steps
+from painjax.methods.fcn import FARMANI_2025
 from painjax.models.alstm import ALSTM
 from painjax.records.experiment import Preset
 from painjax.settings import Count, Fraction
@@ -46,7 +55,7 @@ ALSTM_PRESETS = {
 
 def alstm_network(settings: ALSTMSettings, problem: Problem) -> Network:
     model = ALSTM(problem.outputs, settings.hidden, settings.layers, settings.dropout)
-    return Network(model=model, schedule=settings.train, target=problem.target)
+    return Network(model=model, schedule=settings.train)
 
 
 def _preset(preset: Preset, problem: Problem) -> ALSTMConfig:
@@ -57,4 +66,24 @@ def _stages(config: ALSTMConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("alstm", alstm_network(config.alstm, problem), config.alstm)]
 
 
-METHOD = Method(config=ALSTMConfig, preset=_preset, stages=_stages)
+def alstm_in_words(own: ALSTMSettings) -> str:
+    layers = count(own.layers, "LSTM layer")
+    return f"{layers} of {own.hidden} units, with {with_dropout(own.dropout)} and attention over time"
+
+
+def _describe(config: ALSTMConfig, facts: Facts) -> Iterator[str]:
+    yield (
+        f"The model was an attention LSTM {cite('farmani2025')}: {alstm_in_words(config.alstm)}. "
+        "A linear head read the attention-weighted sum of the states and the last state."
+    )
+    yield from fitted(config.alstm.train, facts)
+
+
+METHOD = Method(
+    config=ALSTMConfig,
+    preset=_preset,
+    stages=_stages,
+    describe=_describe,
+    source=FARMANI_2025,
+    paper=PaperData(trained=3440),
+)

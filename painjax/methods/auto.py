@@ -1,23 +1,31 @@
 """`auto`: several views of the signals, each under a ridge head, pooled with weights from the training subjects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from math import ceil
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from painjax.data.problem import Problem
 from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, choose
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    cite,
+    count,
+    measures_in_words,
+    series,
+)
 from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import at_most, onset_steps, rate_steps, upright_steps
-from painjax.methods.rocket import RocketConfig, rocket_stage
+from painjax.methods.rocket import DEMPSTER_2021, TAN_2022, RocketConfig, describe_ridge, kernels_in_words, rocket_stage
 from painjax.models import evoked, hydra, timed_units
 from painjax.records.experiment import Preset
 from painjax.settings import Count
-from painjax.signal.calibration import Centred, calibrated
+from painjax.signal.calibration import NONE, Centred
 from painjax.signal.features.extractor import Extractor
 from painjax.signal.features.settings import LATEST, FeatureSettings
 from painjax.signal.spectrum import log_spectrum
@@ -76,6 +84,15 @@ class AutoConfig:
         if not self.members:
             raise PainjaxError("auto has no member left. Keep one, such as rocket.")
 
+    titles: ClassVar = {
+        "rocket": "kernel",
+        "hydra": "competing-kernel",
+        "traces": "trace",
+        "evoked": "evoked-wave",
+        "measures": "hand-crafted",
+        "spectrum": "spectral",
+    }
+
     @property
     def members(self) -> dict[str, Any]:
         return {entry.name: own for entry in fields(self)[1:] if (own := getattr(self, entry.name))}
@@ -126,7 +143,7 @@ def _preset(preset: Preset, problem: Problem) -> AutoConfig:
         spectrum=Centred(preprocess=()) if problem.length > 1 else None,
     )
     # Where people are what is compared, each one's own scale and mean would take away what there is to learn.
-    return calibrated(config, "none") if problem.one_label_each else config
+    return NONE.configure(config) if problem.one_label_each else config
 
 
 def _ridge(name: str, config: Centred, problem: Problem, **features: Any) -> RidgeStage:
@@ -220,4 +237,65 @@ def _notes(config: AutoConfig, problem: Problem) -> tuple[str, ...]:
     return (chosen, between) if problem.one_label_each else (chosen,)
 
 
-METHOD = Method(config=AutoConfig, preset=_preset, stages=_stages, notes=_notes)
+def _describe(config: AutoConfig, facts: Facts) -> Iterator[str]:
+    def features(name: str, member: Any) -> str:
+        if name == "rocket":
+            return kernels_in_words(member)
+        if name == "hydra":
+            return (
+                f"how often each of 8 random kernels gave the least output, in {count(member.groups, 'group')} at each "
+                f"dilation, half of them applied to first differences, after Hydra {cite('dempster2023')}"
+            )
+        if name == "evoked":
+            return (
+                "the samples themselves, whitened by the training windows' covariances of channels and of times, "
+                "each shrunk by adding half its mean variance, and then smoothed in time and softly limited"
+            )
+        if name == "traces":
+            return (
+                f"{count(member.units, 'random unit')}, each the hyperbolic tangent of two channels weighted by "
+                "cosines under one Gaussian in time"
+            )
+        if name == "measures":
+            return f"{measures_in_words(member.extract, facts, member.channels)}, ranked among training windows"
+        return "each channel's log power in bands that widen by a factor of 1.5, ranked among training windows"
+
+    members = config.members
+    if len(members) > 1:
+        yield f"The model was an ensemble of {len(members)} ridge regressions, each on its own standardised features."
+    else:
+        yield "The model was a ridge regression on standardised features."
+    for name, member in members.items():
+        yield f"The {config.titles[name]} features were {features(name, member)}."
+    centred = [config.titles[name] for name, member in members.items() if member.centre]
+    yield "What follows was done for each regression." * (len(members) > 1)
+    yield from describe_ridge(facts, f"The {series(centred)} features" * bool(centred))
+    if len(members) > 1:
+        yield (
+            "The regressions' outputs were combined by stacking, as a weighted mean. Half of the weight was shared "
+            "equally, and half by the non-negative weights with the least squared error on the held-out predictions."
+        )
+    measure = (
+        "from the training mean" if facts.record.recorded.regression else "in log probability from the class prior"
+    )
+    yield f"The result's distance {measure} was multiplied by a factor between 1 and 3, fitted to those predictions."
+
+
+DEMPSTER_2023 = Reference(
+    "dempster2023",
+    "article",
+    "Dempster, Angus; Schmidt, Daniel F.; Webb, Geoffrey I.",
+    2023,
+    "Hydra: Competing convolutional kernels for fast and accurate time series classification",
+    "Data Mining and Knowledge Discovery",
+    {"volume": "37", "pages": "1779–1805", "doi": "10.1007/s10618-023-00939-3"},
+)
+
+METHOD = Method(
+    config=AutoConfig,
+    preset=_preset,
+    stages=_stages,
+    notes=_notes,
+    describe=_describe,
+    references=(DEMPSTER_2021, DEMPSTER_2023, TAN_2022),
+)

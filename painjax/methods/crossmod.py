@@ -1,7 +1,7 @@
 """`crossmod`: the CrossMod-Transformer of Farmani et al. (2025), for two signals."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +11,12 @@ from jaxtyping import Array
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
 from painjax.methods import fat
+from painjax.methods.common.description import (
+    Facts,
+    cite,
+    fitted,
+    series,
+)
 from painjax.methods.common.fusion_stages import (
     FUSION_PRESETS,
     FusionSettings,
@@ -18,9 +24,17 @@ from painjax.methods.common.fusion_stages import (
     end_to_end_network,
     frozen_feature_network,
 )
-from painjax.methods.common.method import Method
+from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import farmani_steps
-from painjax.methods.fat import SignalSettings
+from painjax.methods.fat import (
+    SignalSettings,
+    describe_branches,
+    describe_on_frozen,
+    describe_order,
+    describe_stages,
+    fusion_in_words,
+)
+from painjax.methods.fcn import FARMANI_2025
 from painjax.models.crossmod import CrossMod
 from painjax.records.experiment import Preset
 from painjax.settings import Count
@@ -89,9 +103,36 @@ def _stages(config: CrossModConfig, problem: Problem) -> list[NetworkStage]:
     return [*earlier, NetworkStage("crossmod", network, config.crossmod, tuple(stage.name for stage in earlier))]
 
 
+def _describe(config: CrossModConfig, facts: Facts) -> Iterator[str]:
+    names = list(facts.record.preprocessed.signals)
+    sides = dict(zip(names, (config.first, config.second), strict=True))
+    sides = {"each signal": config.first} if config.first == config.second else sides
+    yield (
+        f"The model was a CrossMod-Transformer {cite('farmani2025')}, in which {series(names)} each pass through "
+        "two branches and a fusion block, and a final block fuses the two signals under a linear head."
+    )
+    for name, own in sides.items():
+        yield f"The network for {name} was as follows."
+        yield from describe_branches(own, config.steps, facts)
+    yield f"The final block had {fusion_in_words(config.crossmod)}."
+    if config.end_to_end:
+        yield "All parts were trained together."
+        yield from fitted(config.crossmod.train, facts)
+        return
+    yield describe_order(facts)
+    for name, own in sides.items():
+        yield f"Training for {name} was as follows." * (len(sides) > 1)
+        yield from describe_stages(own, facts)
+    yield describe_on_frozen("The final block", config.crossmod, facts)
+
+
 METHOD = Method(
     config=CrossModConfig,
     preset=_preset,
     stages=_stages,
     channels=lambda problem: tuple(fat.by_preference(problem)[:2]),
+    describe=_describe,
+    source=FARMANI_2025,
+    paper=PaperData(trained=3440),
+    explainers=("attention", "occlusion"),
 )

@@ -1,5 +1,6 @@
 """`ddcae`: the gated denoising convolutional auto-encoders of Thiam et al. (2021)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,16 @@ from jaxtyping import Array
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.method import Method
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    cite,
+    count,
+    fitted,
+    series,
+    with_dropout,
+)
+from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import change_steps
 from painjax.methods.common.segment import Segment, SegmentSamples, covers, cuts_of, describe
 from painjax.models.ddcae import DDCAE
@@ -158,7 +168,6 @@ def autoencoder_network(model: DDCAE, settings: DDCAESettings, problem: Problem,
     return Network(
         model=model,
         schedule=settings.train,
-        target=problem.target,
         view=cuts.view,
         augment=cuts.augment if len(cuts.training_firsts) > 1 else None,
         passes=len(cuts.training_firsts),
@@ -173,9 +182,62 @@ def _stages(config: DDCAEConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("ddcae", network, (config.segment, config.ddcae))]
 
 
+def describe_autoencoders(config: DDCAEConfig, facts: Facts, kind: str) -> Iterator[str]:
+    own, problem = config.ddcae, facts.record.preprocessed
+    kernels = (
+        f"{own.eda_kernel if problem.sensor_of(name) == 'eda' else own.kernel} samples for {name}"
+        for name in problem.signals
+    )
+    yield (
+        f"The model had a {kind} auto-encoder for each signal {cite('thiam2021')}. An encoder had "
+        f"{count(len(own.filters), 'convolution')} with {series(own.filters)} filters (of {series(kernels)}), each "
+        f"with ELU{', attention' * own.attention} and max-pooling by 2, and gave a code of {own.latent} values, which "
+        f"a mirrored decoder read. A learned gate weighted the codes for a head with {own.hidden} hidden units and "
+        f"{with_dropout(own.dropout)}."
+    )
+    cuts = cuts_of(config.segment, problem)
+    if cuts.length < problem.length:
+        yield (
+            f"The model saw {cuts.length / problem.fs:.3g} s of each preprocessed window, "
+            f"from {cuts.first / problem.fs:.3g} s after its start."
+        )
+    if len(cuts.training_firsts) > 1:
+        shifts = [(first - cuts.first) / problem.fs for first in cuts.training_firsts]
+        yield (
+            f"In training this segment was shifted at random to one of {len(shifts)} positions, from {shifts[0]:.2g} "
+            f"to {shifts[-1]:.2g} s, and an epoch visited each window {len(shifts)} times."
+        )
+    if own.noise:
+        yield f"Gaussian noise (SD {own.noise:g}) was added to the inputs in training."
+    penalty = f" and {own.l2:g} times the auto-encoders' squared weights" * bool(own.l2)
+    added = (
+        f", weighted by {own.task_weight:g}, plus {own.reconstruction_weight:g} times the sum of the signals' "
+        f"mean squared reconstruction errors{penalty}"
+    )
+    yield from fitted(own.train, facts, added)
+
+
+def _describe(config: DDCAEConfig, facts: Facts) -> Iterator[str]:
+    return describe_autoencoders(config, facts, "denoising " * bool(config.ddcae.noise) + "convolutional")
+
+
+THIAM_2021 = Reference(
+    "thiam2021",
+    "article",
+    "Thiam, Patrick; Hihn, Heinke; Braun, Daniel A.; Kestler, Hans A.; Schwenker, Friedhelm",
+    2021,
+    "Multi-Modal Pain Intensity Assessment Based on Physiological Signals: A Deep Learning Perspective",
+    "Frontiers in Physiology",
+    {"volume": "12", "pages": "720464", "doi": "10.3389/fphys.2021.720464"},
+)
+
 METHOD = Method(
     config=DDCAEConfig,
     preset=preset_config,
     stages=_stages,
     notes=lambda config, problem: (describe(config.segment, problem),),
+    describe=_describe,
+    source=THIAM_2021,
+    paper=PaperData(trained=30960),
+    explainers=("autoencoder", "occlusion"),
 )

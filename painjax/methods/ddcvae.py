@@ -1,6 +1,6 @@
 """`ddcvae`: the variational auto-encoders of Thiam et al. (2021), then self-training on windows that they generate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -12,8 +12,14 @@ from jaxtyping import Array
 from painjax.console import warn
 from painjax.data.problem import Problem
 from painjax.methods import ddcae
-from painjax.methods.common.method import Method
+from painjax.methods.common.description import (
+    Facts,
+    percent,
+    trained,
+)
+from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.segment import SegmentSamples, cuts_of, describe
+from painjax.methods.ddcae import THIAM_2021, describe_autoencoders
 from painjax.models.ddcvae import DDCVAE
 from painjax.records.experiment import Preset
 from painjax.settings import Fraction, NonNegative, Positive
@@ -150,9 +156,33 @@ def _notes(config: DDCVAEConfig, problem: Problem) -> tuple[str, ...]:
     )
 
 
+def _describe(config: DDCVAEConfig, facts: Facts) -> Iterator[str]:
+    own, tuning = config.variational, config.self_training
+    yield from describe_autoencoders(config, facts, "variational convolutional")
+    prior = "a running mean of their posteriors" if own.prior == "adaptive" else "a standard normal"
+    yield (
+        f"Each reconstruction error included {own.code_beta:g} times the Kullback-Leibler divergence of the codes "
+        f"from their prior, {prior}. The task's loss included the divergences of the gate (times {own.gate_beta:g}) "
+        f"and of the output (times {own.output_beta:g}) from their running means. "
+        f"Running means kept a share of {own.prior_decay:g} at each step."
+    )
+    if tuning.enabled:
+        company = "together with the real ones" if tuning.keep_real else "alone"
+        yield (
+            f"Each fold's network then generated windows from its priors, {percent(tuning.generated)} as many as it "
+            f"had trained on, and labelled them itself. It was fine-tuned on these model-labelled windows {company}, "
+            "and scored afterwards."
+        )
+        yield trained("In that stage it", tuning.train, facts)
+
+
 METHOD = Method(
     config=DDCVAEConfig,
     preset=_preset,
     stages=_stages,
     notes=_notes,
+    describe=_describe,
+    source=THIAM_2021,
+    paper=PaperData(trained=3440),
+    explainers=("autoencoder", "occlusion"),
 )

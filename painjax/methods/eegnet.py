@@ -1,16 +1,27 @@
 """`eegnet`: the compact network of Lawhern et al. (2018), as a baseline in Buitrago-Osorio et al. (2025)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from math import prod
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    cite,
+    count,
+    with_dropout,
+)
 from painjax.methods.common.eeg import (
+    EEG_DATA,
     PAPER_SCHEDULE,
     Grid,
+    describe_grid,
     eeg_channels,
     network_steps,
+    temporal_in_words,
 )
 from painjax.methods.common.method import Method
 from painjax.models.eegnet import POOLS, EEGNet, constrain
@@ -69,7 +80,7 @@ def eegnet_network(settings: EEGNetSettings, problem: Problem, filters: int, ker
         dropout=settings.dropout,
         momentum=settings.momentum,
     )
-    return Network(model=model, schedule=settings.train, target=problem.target, constrain=constrain)
+    return Network(model=model, schedule=settings.train, constrain=constrain)
 
 
 def _preset(preset: Preset, problem: Problem) -> EEGNetConfig:
@@ -86,6 +97,26 @@ def _stages(config: EEGNetConfig, problem: Problem) -> list[Stage]:
     return config.grid.stages("eegnet", partial(eegnet_network, config.network, problem), config.network, problem)
 
 
+def _describe(config: EEGNetConfig, facts: Facts) -> Iterator[str]:
+    own = config.network
+    yield (
+        f"The model was EEGNet {cite('lawhern2018')}, with {temporal_in_words(config.grid)}, "
+        f"{count(own.depth, 'spatial filter')} for each, {count(own.separable_filters, 'separable filter')}, "
+        f"{with_dropout(own.dropout)} and a batch-normalisation momentum of {own.momentum:g}."
+    )
+    yield from describe_grid(config.grid, own.train, facts)
+
+
+LAWHERN_2018 = Reference(
+    "lawhern2018",
+    "article",
+    "Lawhern, V. J.; Solon, A. J.; Waytowich, N. R.; Gordon, S. M.; Hung, C. P.; Lance, B. J.",
+    2018,
+    "EEGNet: a compact convolutional neural network for EEG-based brain–computer interfaces",
+    "Journal of Neural Engineering",
+    {"volume": "15", "pages": "056013", "doi": "10.1088/1741-2552/aace8c"},
+)
+
 METHOD = Method(
     config=EEGNetConfig,
     preset=_preset,
@@ -93,4 +124,8 @@ METHOD = Method(
     channels=eeg_channels,
     leaks=lambda config: config.grid.leaks,
     notes=lambda config, problem: config.grid.notes,
+    describe=_describe,
+    source=LAWHERN_2018,
+    paper=EEG_DATA,
+    explainers=("band_swap", "fcam", "cross_subject"),
 )

@@ -1,13 +1,23 @@
 """`fat`: the FCN-ALSTM-Transformer of Farmani et al. (2025), for one signal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import cast
 
 from jaxtyping import Array
 
 from painjax.data.problem import Problem
-from painjax.methods.alstm import ALSTM_PRESETS, ALSTMSettings, alstm_network
+from painjax.methods.alstm import ALSTM_PRESETS, ALSTMSettings, alstm_in_words, alstm_network
+from painjax.methods.common.description import (
+    Facts,
+    cite,
+    count,
+    fitted,
+    loss,
+    series,
+    trained,
+    with_dropout,
+)
 from painjax.methods.common.fusion_stages import (
     FUSION_PRESETS,
     FusionSettings,
@@ -15,9 +25,9 @@ from painjax.methods.common.fusion_stages import (
     end_to_end_network,
     frozen_feature_network,
 )
-from painjax.methods.common.method import Method
+from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import farmani_steps
-from painjax.methods.fcn import FCN_PRESETS, FCNSettings, fcn_network
+from painjax.methods.fcn import FARMANI_2025, FCN_PRESETS, FCNSettings, fcn_in_words, fcn_network
 from painjax.models.alstm import ALSTM
 from painjax.models.crossmod import FAT
 from painjax.models.fcn import FCN
@@ -99,9 +109,55 @@ def _stages(config: FATConfig, problem: Problem) -> list[NetworkStage]:
     return signal_stages(config, config.steps, problem)
 
 
+def fusion_in_words(own: FusionSettings) -> str:
+    return (
+        f"a transformer encoder layer for each of its two inputs (width {own.width}, {count(own.heads, 'head')}, "
+        f"feed-forward width {own.feed_forward}, {'sinusoidal' if own.positions else 'no'} position codes), "
+        f"cross-attention in both directions, a mean over time and dense layers of {series(own.dense)} units, "
+        f"with {with_dropout(own.dropout)}"
+    )
+
+
+def describe_branches(own: SignalSettings, steps: int, facts: Facts) -> Iterator[str]:
+    yield f"The convolutional branch had {fcn_in_words(own.fcn)}. The recurrent branch had {alstm_in_words(own.alstm)}."
+    shortened = f", averaged down to {count(steps, 'step')}," * (facts.record.preprocessed.length > steps)
+    yield f"Their output sequences{shortened} entered a fusion block with {fusion_in_words(own.fat)}."
+
+
+def describe_on_frozen(who: str, own: FusionSettings, facts: Facts) -> str:
+    return trained(f"{who}, on frozen inputs{' stored in half precision' * own.half_features},", own.train, facts)
+
+
+def describe_stages(own: SignalSettings, facts: Facts) -> Iterator[str]:
+    yield trained("The convolutional branch", own.fcn.train, facts)
+    yield trained("The recurrent branch", own.alstm.train, facts)
+    yield describe_on_frozen("Their fusion block", own.fat, facts)
+
+
+def describe_order(facts: Facts) -> str:
+    return (
+        f"Within each fold, the parts were trained in turn, each under its own linear head, to minimise {loss(facts)}."
+    )
+
+
+def _describe(config: FATConfig, facts: Facts) -> Iterator[str]:
+    yield f"The model was an FCN-ALSTM-Transformer {cite('farmani2025')}, which fuses two branches under a linear head."
+    yield from describe_branches(config, config.steps, facts)
+    if config.end_to_end:
+        yield "All parts were trained together."
+        yield from fitted(config.fat.train, facts)
+    else:
+        yield describe_order(facts)
+        yield from describe_stages(config, facts)
+
+
 METHOD = Method(
     config=FATConfig,
     preset=_preset,
     stages=_stages,
     channels=lambda problem: (by_preference(problem)[0],),
+    describe=_describe,
+    source=FARMANI_2025,
+    paper=PaperData(trained=3440),
+    explainers=("attention", "occlusion"),
 )

@@ -3,6 +3,7 @@
 A baseline in Buitrago-Osorio et al. (2025).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -20,12 +21,25 @@ from sklearn.preprocessing import StandardScaler, label_binarize
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing, require
-from painjax.methods.common.eeg import eeg_channels, eeg_steps
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    cite,
+    count,
+    series,
+)
+from painjax.methods.common.eeg import (
+    BUITRAGO_2025,
+    EEG_DATA,
+    bands_in_words,
+    eeg_channels,
+    eeg_steps,
+)
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.records.experiment import Preset
 from painjax.settings import Count, NonNegative
-from painjax.signal.bands import bands_at
+from painjax.signal.bands import ORDER, bands_at
 from painjax.signal.csp import Covariances, FilterBankCSP, band_covariances, log_power
 from painjax.signal.steps import Step
 from painjax.training.checkpoints import Arrays
@@ -154,10 +168,42 @@ def _stages(config: FBCSPConfig, problem: Problem) -> list[EstimatorStage]:
     return [EstimatorStage(name="fbcsp", settings=config.fbcsp, transform=transform, train=train, apply=_apply)]
 
 
+def _describe(config: FBCSPConfig, facts: Facts) -> Iterator[str]:
+    own = config.fbcsp
+    yield (
+        f"The model used filter-bank common spatial patterns {cite('ang2008', 'buitrago2025')} in the bands "
+        f"{bands_in_words(facts)}, separated by Butterworth filters of order {ORDER}."
+    )
+    yield (
+        f"The log power of up to {count(own.components, 'spatial filter')} a band was standardised, projected on the "
+        f"labels by an elastic net (penalty {series(own.alphas, 'or')}; L1 ratio {series(own.l1_ratios, 'or')}), "
+        "and classified by linear discriminant analysis."
+    )
+    if len(own.alphas) * len(own.l1_ratios) > 1:
+        inner = facts.by_subject("its training subjects", "its training windows")
+        yield f"Each fold chose among these values by accuracy, in a cross-validation in up to 3 folds of {inner}."
+
+
+ANG_2008 = Reference(
+    "ang2008",
+    "inproceedings",
+    "Ang, K. K.; Chin, Z. Y.; Zhang, H.; Guan, C.",
+    2008,
+    "Filter Bank Common Spatial Pattern (FBCSP) in Brain-Computer Interface",
+    "2008 IEEE International Joint Conference on Neural Networks",
+    {"pages": "2390–2397"},
+)
+
 METHOD = Method(
     config=FBCSPConfig,
     preset=_preset,
     stages=_stages,
     channels=eeg_channels,
     supports_regression=False,
+    describe=_describe,
+    source=BUITRAGO_2025,
+    references=(ANG_2008,),
+    paper=EEG_DATA,
+    explainers=("occlusion", "cross_subject"),
+    library="scikit-learn",
 )

@@ -1,10 +1,20 @@
 """`fcn`: the convolutional branch of Farmani et al. (2025) on its own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.method import Method
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    cite,
+    count,
+    fitted,
+    series,
+    with_dropout,
+)
+from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import farmani_steps
 from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
@@ -51,7 +61,7 @@ FCN_PRESETS = {
 
 def fcn_network(settings: FCNSettings, problem: Problem) -> Network:
     model = FCN(problem.outputs, settings.filters, settings.kernels, settings.dropout)
-    return Network(model=model, schedule=settings.train, target=problem.target)
+    return Network(model=model, schedule=settings.train)
 
 
 def _preset(preset: Preset, problem: Problem) -> FCNConfig:
@@ -62,8 +72,36 @@ def _stages(config: FCNConfig, problem: Problem) -> list[NetworkStage]:
     return [NetworkStage("fcn", fcn_network(config.fcn, problem), config.fcn)]
 
 
+def fcn_in_words(own: FCNSettings) -> str:
+    return (
+        f"{count(len(own.filters), 'convolution')} with {series(own.filters)} filters of {series(own.kernels)} "
+        f"samples, each with batch normalisation, ReLU and {with_dropout(own.dropout)}"
+    )
+
+
+def _describe(config: FCNConfig, facts: Facts) -> Iterator[str]:
+    yield (
+        f"The model was a fully convolutional network {cite('farmani2025')}: {fcn_in_words(config.fcn)}, "
+        "then a mean over time and a linear head."
+    )
+    yield from fitted(config.fcn.train, facts)
+
+
+FARMANI_2025 = Reference(
+    "farmani2025",
+    "article",
+    "Farmani, Jaleh; Bargshady, Ghazal; Gkikas, Stefanos; Tsiknakis, Manolis; Fernandez-Rojas, Raul",
+    2025,
+    "A CrossMod-Transformer deep learning framework for multi-modal pain detection through EDA and ECG fusion",
+    "Scientific Reports",
+    {"volume": "15", "pages": "29467", "doi": "10.1038/s41598-025-14238-y"},
+)
+
 METHOD = Method(
     config=FCNConfig,
     preset=_preset,
     stages=_stages,
+    describe=_describe,
+    source=FARMANI_2025,
+    paper=PaperData(trained=3440),
 )

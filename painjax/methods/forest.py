@@ -1,11 +1,21 @@
 """`forest`: hand-crafted features and a random forest, as in Gouverneur et al. (2024)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 from painjax.data.problem import Problem
 from painjax.data.units import to_microsiemens
 from painjax.errors import PainjaxError, listing
+from painjax.methods.common.description import (
+    GOUVERNEUR_2024,
+    Facts,
+    Reference,
+    cite,
+    count,
+    measures_in_words,
+    percent,
+)
 from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import upright_steps
 from painjax.records.experiment import Preset
@@ -108,10 +118,53 @@ def _notes(config: ForestConfig, problem: Problem) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _describe(config: ForestConfig, facts: Facts) -> Iterator[str]:
+    trees, selection = config.forest, config.selection
+    rules = {"sqrt": "the square root of the number of", "log2": "the base-2 logarithm of the number of", "all": "all"}
+    share = (
+        rules[trees.max_features] if isinstance(trees.max_features, str) else f"{percent(trees.max_features)} of the"
+    )
+    yield (
+        f"The model was a random forest {cite('breiman2001')} of {count(trees.trees, 'tree')}, "
+        f"on hand-crafted features: {measures_in_words(config.features, facts)}."
+    )
+    depth = f"a depth of at most {trees.max_depth}" if trees.max_depth else "no limit on their depth"
+    leaf = count(trees.min_leaf, "window")
+    yield f"Trees had {depth} and at least {leaf} a leaf, and a split considered {share} features."
+    if trees.class_weight == "balanced" and not (facts.record.recorded.regression or facts.experiment.weights_classes):
+        yield "Classes were weighted inversely to their frequency."
+    if selection.elimination == "none":
+        return
+    dropped = f"{percent(selection.drop)} of them (at least one)" if selection.drop else "one"
+    end = f"down to {selection.keep}" if selection.keep else "and keeping the set that scored best"
+    inner = f"cross-validation in up to {selection.inner_folds} folds of "
+    inner += facts.by_subject("its training subjects", "its training windows")
+    where = f"within each fold, by {inner}" if selection.elimination == "nested" else "once, over the scored folds"
+    yield (
+        f"Features were selected by recursive elimination, dropping {dropped} a round by impurity importance, {end}. "
+        f"This was done {where}."
+    )
+
+
+BREIMAN_2001 = Reference(
+    "breiman2001",
+    "article",
+    "Breiman, L.",
+    2001,
+    "Random forests",
+    "Machine Learning",
+    {"volume": "45", "pages": "5–32"},
+)
+
 METHOD = Method(
     config=ForestConfig,
     preset=_preset,
     stages=_stages,
     leaks=_leaks,
     notes=_notes,
+    describe=_describe,
+    source=GOUVERNEUR_2024,
+    references=(BREIMAN_2001,),
+    explainers=("importance",),
+    library="scikit-learn",
 )

@@ -3,6 +3,7 @@
 As Buitrago-Osorio et al. (2025) use it for pain.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,11 +12,21 @@ import jax.numpy as jnp
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    cite,
+    with_dropout,
+)
 from painjax.methods.common.eeg import (
+    BUITRAGO_2025,
+    EEG_DATA,
     PAPER_SCHEDULE,
     Grid,
+    describe_grid,
     eeg_channels,
     network_steps,
+    temporal_in_words,
 )
 from painjax.methods.common.method import Method
 from painjax.models.kcs_fcnet import KCSFCNet, constrain
@@ -64,7 +75,6 @@ def kcs_network(settings: KCSSettings, problem: Problem, filters: int, kernel: i
     return Network(
         model=KCSFCNet(problem.outputs, filters, kernel, settings.dropout),
         schedule=settings.train,
-        target=problem.target,
         objective=penalised,
         constrain=constrain,
     )
@@ -84,6 +94,28 @@ def _stages(config: KCSConfig, problem: Problem) -> list[Stage]:
     return config.grid.stages("kcs-fcnet", partial(kcs_network, config.network, problem), config.network, problem)
 
 
+def _describe(config: KCSConfig, facts: Facts) -> Iterator[str]:
+    own = config.network
+    yield (
+        "The model was a kernel cross-spectral functional connectivity network "
+        f"{cite('garciamurillo2023', 'buitrago2025')}. After {temporal_in_words(config.grid)}, a Gaussian kernel "
+        f"measured the similarity of every pair of channels, which a linear head with "
+        f"{with_dropout(own.dropout)} read."
+    )
+    added = f", plus L1 and L2 penalties of {own.penalty:g} on the head" * bool(own.penalty)
+    yield from describe_grid(config.grid, own.train, facts, added)
+
+
+GARCIAMURILLO_2023 = Reference(
+    "garciamurillo2023",
+    "article",
+    "García-Murillo, D. G.; Álvarez-Meza, A. M.; Castellanos-Dominguez, C. G.",
+    2023,
+    "KCS-FCnet: Kernel Cross-Spectral Functional Connectivity Network for EEG-Based Motor Imagery Classification",
+    "Diagnostics",
+    {"volume": "13", "doi": "10.3390/diagnostics13061122"},
+)
+
 METHOD = Method(
     config=KCSConfig,
     preset=_preset,
@@ -91,4 +123,9 @@ METHOD = Method(
     channels=eeg_channels,
     leaks=lambda config: config.grid.leaks,
     notes=lambda config, problem: config.grid.notes,
+    describe=_describe,
+    source=BUITRAGO_2025,
+    references=(GARCIAMURILLO_2023,),
+    paper=EEG_DATA,
+    explainers=("band_swap", "fcam", "connectivity", "cross_subject"),
 )

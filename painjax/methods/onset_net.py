@@ -1,5 +1,6 @@
 """`onset-net`: our own compact model for windows that start at a stimulus."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from painjax.data.problem import Problem
+from painjax.methods.common.description import (
+    Facts,
+    count,
+    fitted,
+    series,
+)
 from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import onset_steps
 from painjax.models.onset_net import OnsetNet
@@ -61,10 +68,28 @@ def _stages(config: OnsetNetConfig, problem: Problem) -> list[NetworkStage]:
     network = Network(
         model=OnsetNet(problem.outputs, config.filters),
         schedule=config.train,
-        target=problem.target,
         augment=partial(vary_signals, config.dropout, config.gain, signal),
     )
     return [NetworkStage("onset-net", network, config)]
 
 
-METHOD = Method(config=OnsetNetConfig, preset=_preset, stages=_stages)
+def _describe(config: OnsetNetConfig, facts: Facts) -> Iterator[str]:
+    yield (
+        f"The model was painjax's OnsetNet: {count(len(config.filters), 'convolution')} with {series(config.filters)} "
+        "filters (kernel 4, stride 2, a bias for every position, SiLU), and a linear head on their flattened output."
+    )
+    changes = [
+        *[f"set to zero with probability {config.dropout:g}"] * bool(config.dropout),
+        *[f"multiplied by a uniform gain from {1 - config.gain:g} to {1 + config.gain:g}"] * bool(config.gain),
+    ]
+    if changes:
+        yield f"In training, each signal of a window, with the channels derived from it, was {series(changes)}."
+    yield from fitted(config.train, facts)
+
+
+METHOD = Method(
+    config=OnsetNetConfig,
+    preset=_preset,
+    stages=_stages,
+    describe=_describe,
+)

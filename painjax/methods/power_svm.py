@@ -3,6 +3,7 @@
 A baseline in Buitrago-Osorio et al. (2025).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,7 +20,17 @@ from sklearn.svm import SVC
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.eeg import eeg_channels, eeg_steps
+from painjax.methods.common.description import (
+    Facts,
+    cite,
+)
+from painjax.methods.common.eeg import (
+    BUITRAGO_2025,
+    EEG_DATA,
+    bands_in_words,
+    eeg_channels,
+    eeg_steps,
+)
 from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.records.experiment import Preset
@@ -107,6 +118,20 @@ def _stages(config: PowerSVMConfig, problem: Problem) -> list[EstimatorStage]:
     return [EstimatorStage(name="power-svm", settings=config.svm, transform=transform, train=train, apply=_apply)]
 
 
+def _describe(config: PowerSVMConfig, facts: Facts) -> Iterator[str]:
+    yield (
+        f"Each channel's log power in the bands {bands_in_words(facts)} was estimated by Welch's method, on segments "
+        "of up to 1 s, and standardised on the training windows, as a baseline after earlier work "
+        f"{cite('buitrago2025')}."
+    )
+    several = ", one for each class against the rest" * (facts.record.recorded.outputs > 2)
+    yield (
+        f"The classifier was a support vector machine{several}, with a Gaussian kernel (C = {config.svm.cost:g}; "
+        f"gamma = {config.svm.gamma:g} divided by the number of features). Its probabilities were a softmax of the "
+        "decision values, and were not calibrated."
+    )
+
+
 METHOD = Method(
     config=PowerSVMConfig,
     preset=_preset,
@@ -114,4 +139,9 @@ METHOD = Method(
     channels=eeg_channels,
     supports_regression=False,
     notes=lambda config, problem: ("Probabilities are a softmax of the SVM's decision values and are not calibrated.",),
+    describe=_describe,
+    source=BUITRAGO_2025,
+    paper=EEG_DATA,
+    explainers=("occlusion", "cross_subject"),
+    library="scikit-learn",
 )

@@ -1,10 +1,20 @@
 """`resp-encoder`: the multi-window pipeline of Gkikas et al. (2025)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.method import Method
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    cite,
+    count,
+    fitted,
+    series,
+    with_dropout,
+)
+from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import response_steps
 from painjax.methods.published.gkikas import COOLDOWN_EPOCHS, WARMUP_EPOCHS
 from painjax.models.multi_window import MultiWindow, WindowFusion
@@ -95,7 +105,7 @@ def _stages(config: RespEncoderConfig, problem: Problem) -> list[NetworkStage]:
         )
     encoder = RespEncoder(config.encoder)
     model = MultiWindow(problem.outputs, encoder, config.fusion, window, pad_to, config.temperature)
-    network = Network(model=model, schedule=config.train, target=problem.target, augment=config.augment)
+    network = Network(model=model, schedule=config.train, augment=config.augment)
     return [NetworkStage("resp-encoder", network, config)]
 
 
@@ -108,10 +118,68 @@ def _leaks(config: RespEncoderConfig) -> tuple[str, ...]:
     return ("Windows keep their own lengths before the padding, which can give the class away.",) * padded
 
 
+_SUM, _JOINED = "the sum of the segments' embeddings", "the segments' embeddings side by side"
+_LATE = f"One linear head read {_SUM} together with {_JOINED}, another read the whole window's embedding, and"
+FUSIONS_IN_WORDS = {
+    "full": "A linear head read the embedding of the whole window.",
+    "add": f"A linear head read {_SUM}.",
+    "concat": f"A linear head read {_JOINED}.",
+    "add-concat": f"A linear head read {_SUM} together with {_JOINED}.",
+    "add-concat-full": f"A linear head read {_SUM}, {_JOINED}, and the whole window's embedding.",
+    "late-average": f"{_LATE} their outputs were averaged.",
+    "late-weighted": f"{_LATE} their outputs were mixed by a learned weight.",
+    "gate": (
+        f"Three linear heads read {_SUM}, {_JOINED}, and the whole window's embedding. A learned gate chose one "
+        "head or their mean, by a hard Gumbel-softmax (temperature {:g}) in training."
+    ),
+}
+
+
+def _describe(config: RespEncoderConfig, facts: Facts) -> Iterator[str]:
+    own, problem = config.encoder, facts.record.preprocessed
+    after = (
+        f", each followed by {count(own.self_attentions, 'self-attention layer')} of {count(own.self_heads, 'head')}"
+    )
+    yield (
+        f"The model was a cross-attention transformer {cite('gkikas2025')}. In its encoder, "
+        f"{count(own.latents, 'learned vector')} of width {own.width} attended to the samples in "
+        f"{count(own.depth, 'cross-attention layer')}{after * bool(own.self_attentions)} (head width {own.head_width}, "
+        f"feed-forward multiplier {own.multiplier}, {with_dropout(own.dropout)}). Positions were coded by "
+        f"{count(own.bands, 'Fourier band')} with a maximum frequency of {own.max_frequency:g}."
+    )
+    if round(config.pad_seconds * problem.fs) > problem.length:
+        yield f"Windows were padded with zeros to {config.pad_seconds:g} s."
+    if config.fusion != "full":
+        yield f"Each window was cut into segments of {config.window_seconds:g} s, which shared the encoder."
+    yield FUSIONS_IN_WORDS[config.fusion].format(config.temperature)
+    kinds = {"polarity": "inverted", "noise": "given Gaussian noise", "mask": "masked over 10 to 30% of its length"}
+    changes = [
+        f"{kinds[name]} with probability {low:g}" + f" to {high:g}" * (high != low)
+        for name, (low, high) in vars(config.augment).items()
+        if high
+    ]
+    if changes:
+        yield f"In training, a window was {series(changes)}."
+    yield from fitted(config.train, facts)
+
+
+GKIKAS_2025 = Reference(
+    "gkikas2025",
+    "misc",
+    "Gkikas, Stefanos; Kyprakis, Ioannis; Tsiknakis, Manolis",
+    2025,
+    "Efficient Pain Recognition via Respiration Signals: A Single Cross-Attention Transformer Multi-Window "
+    "Fusion Pipeline",
+    "arXiv:2507.21886",
+)
+
 METHOD = Method(
     config=RespEncoderConfig,
     preset=_preset,
     stages=_stages,
     channels=lambda problem: _breathing_channels(problem)[:1] or problem.channels,
     leaks=_leaks,
+    describe=_describe,
+    source=GKIKAS_2025,
+    paper=PaperData(65, 2340, 100, 990, ("resp",), trained=5002),
 )

@@ -5,8 +5,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.lstm import LSTM
+from painjax.models.fast.dropout import Dropout
+from painjax.models.fast.lstm import LSTM
 
 
 def elish(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -6,35 +6,24 @@ from math import ceil
 from typing import Any
 
 import flax.linen as nn
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.few_channels import mean_and_max, weighted
-from painjax.models.layers.narrow_conv import Maps, NarrowConv
-from painjax.models.layers.unfused import stored
+from painjax.models.fast.dropout import Dropout
+from painjax.models.fast.few_channels import mean_and_max, weighted
+from painjax.models.fast.narrow_conv import Maps, NarrowConv
+from painjax.models.fast.operations import (
+    elu,
+    max_pool,
+    normal,
+    short_conv,
+)
 
 Codes = Float[Array, "batch signal latent"]
 Dense = partial(nn.Dense, kernel_init=nn.initializers.glorot_uniform())
 
 _ATTENTION_TAPS = 3
-
-
-@jax.custom_jvp
-def elu(x: Array) -> Array:
-    """`nn.elu`, with its slope read from its value, which saves a second exponential."""
-    return jnp.where(x > 0, x, jnp.exp(x) - 1)
-
-
-elu.defjvps(lambda change, value, _: change * (jnp.minimum(value, 0) + 1))
-
-
-def _max_pool(x: Maps) -> Maps:
-    """By two. `nn.max_pool` has a slow gradient on a CPU."""
-    pairs = x.reshape(len(x), -1, 2, x.shape[2])
-    return jnp.where(pairs[:, :, 0] >= pairs[:, :, 1], pairs[:, :, 0], pairs[:, :, 1])
 
 
 class Attention(nn.Module):
@@ -43,13 +32,8 @@ class Attention(nn.Module):
     @nn.compact
     def __call__(self, maps: Maps) -> Maps:
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), (_ATTENTION_TAPS, 2, 1))
-        score = self.param("bias", nn.initializers.zeros, (1,))
-        # Six products a sample: as shifted sums they cost far less than a call to a convolution.
-        for column, summary in enumerate(mean_and_max(maps)):
-            padded = jnp.pad(summary, ((0, 0), (_ATTENTION_TAPS // 2,) * 2))
-            for tap in range(_ATTENTION_TAPS):
-                score += kernel[tap, column, 0] * padded[:, tap : tap + maps.shape[1]]
-        return weighted(maps, nn.sigmoid(score))
+        bias = self.param("bias", nn.initializers.zeros, (1,))
+        return weighted(maps, nn.sigmoid(short_conv(mean_and_max(maps), kernel[:, :, 0], bias)))
 
 
 class Encoder(nn.Module):
@@ -63,7 +47,7 @@ class Encoder(nn.Module):
         x = jnp.pad(x, ((0, 0), (0, -x.shape[1] % 2 ** len(self.filters)), (0, 0)), "edge")
         for layer, filters in enumerate(self.filters):
             x = elu(NarrowConv(filters, self.taps, name=f"conv_{layer}")(x))
-            x = _max_pool(Attention(name=f"attention_{layer}")(x) if self.attention else x)
+            x = max_pool(Attention(name=f"attention_{layer}")(x) if self.attention else x)
         return Dense(self.width, name="dense")(x.reshape(len(x), -1))
 
 
@@ -127,8 +111,7 @@ class DDCAE(nn.Module):
 
     def encode(self, x: Maps, train: bool) -> Float[Array, "batch signal width"]:
         if train and self.noise:
-            # Drawn flat and kept, or XLA draws it again for each use.
-            x += self.noise * stored(jax.random.normal(self.make_rng("noise"), (x.size,))).reshape(x.shape)
+            x += self.noise * normal(self.make_rng("noise"), x.shape)
         return jnp.stack([encoder(part) for encoder, part in zip(self.encoder, self._split(x), strict=True)], axis=1)
 
     def decode(self, codes: Codes) -> list[Maps]:

@@ -1,15 +1,14 @@
 """EEGNet (Lawhern et al. 2018)."""
 
-from functools import reduce
 from typing import Any
 
 import flax.linen as nn
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate, exact_matmul
-from painjax.models.layers.unfused import stored, transposed
+from painjax.models.fast.dropout import Dropout
+from painjax.models.fast.operations import average_pool, mix_maps
+from painjax.models.fast.temporal_filters import TemporalFilters, cap_norm, correlate
 
 Signals = Float[Array, "batch time channel"]
 Filtered = Float[Array, "batch filter channel time"]
@@ -18,17 +17,6 @@ Logits = Float[Array, "batch output"]
 POOLS = (4, 8)
 _SEPARABLE_KERNEL = 16
 _EPSILON = 1e-3
-
-
-def _mixed(x: Float[Array, "batch map time"], weights: Float[Array, "map new"]) -> Float[Array, "batch new time"]:
-    """A product for each window, which leaves time last without a transpose."""
-    return exact_matmul(stored(jnp.broadcast_to(weights.T, (len(x), *weights.T.shape))), x)
-
-
-def _pooled(x: Float[Array, "batch map time"], size: int) -> Float[Array, "batch map shorter"]:
-    steps = x.shape[2] // size
-    # Added one by one, because a CPU reduces a short axis slowly.
-    return reduce(jnp.add, jnp.unstack(x[:, :, : steps * size].reshape(*x.shape[:2], steps, size), axis=3)) / size
 
 
 class EEGNet(nn.Module):
@@ -53,19 +41,13 @@ class EEGNet(nn.Module):
         self.head = nn.Dense(self.outputs, kernel_init=glorot, precision="highest")
 
     def __call__(self, x: Signals, train: bool) -> Logits:
-        # The temporal and spatial layers are linear and commute. Mixing the channels first leaves
-        # filters × depth signals to filter instead of filters × channels.
-        x = transposed(x)
-        gain, offset = self.temporal.gain_and_offset(x if train else None)
-        taps = jnp.repeat((self.temporal.taps * gain).T, self.depth, axis=0)
-        maps = correlate(_mixed(x, self.spatial), taps, same=True)
-        return self._classify(maps + (jnp.repeat(offset, self.depth) * self.spatial.sum(axis=0))[:, None], train)
+        return self._classify(self.temporal.then_mixed(x, self.spatial, train), train)
 
     def _classify(self, maps: Float[Array, "batch map time"], train: bool) -> Logits:
-        maps = self.drop(_pooled(nn.elu(self.spatial_norm(maps, not train)), POOLS[0]), train)
+        maps = self.drop(average_pool(nn.elu(self.spatial_norm(maps, not train)), POOLS[0]), train)
         maps = correlate(maps, self.depthwise.T, same=True)
-        maps = _mixed(maps, self.pointwise)
-        maps = self.drop(_pooled(nn.elu(self.separable_norm(maps, not train)), POOLS[1]), train)
+        maps = mix_maps(maps, self.pointwise)
+        maps = self.drop(average_pool(nn.elu(self.separable_norm(maps, not train)), POOLS[1]), train)
         return self.head(maps.reshape(len(maps), -1))
 
     def filtered(self, x: Signals) -> Filtered:

@@ -3,8 +3,8 @@
 import flax.linen as nn
 from jaxtyping import Array, Float
 
-from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.product_conv import ProductConv
+from painjax.models.fast.dropout import Dropout
+from painjax.models.fast.product_conv import ProductConv
 
 
 class FCNEncoder(nn.Module):

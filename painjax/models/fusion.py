@@ -1,18 +1,15 @@
 """The two-encoder, two-way cross-attention block of Farmani et al. (2025), equations 11-17."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import flax.linen as nn
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.layers.dropout import Dropout
+from painjax.models.fast.attention import Attended, Tokens, Vectors, Weights, attend
+from painjax.models.fast.dropout import Dropout
 
-Tokens = Float[Array, "batch step width"]
-Vectors = Float[Array, "batch width"]
-Weights = Float[Array, "batch head query key"]
 NORM_EPSILON = 1e-5
 
 
@@ -20,33 +17,6 @@ def sinusoids(steps: int, width: int) -> Float[np.ndarray, "step width"]:
     """The position code of Vaswani et al. (2017)."""
     angles = np.arange(steps)[:, None] / 10_000 ** (np.arange(width) // 2 * 2 / width)
     return np.where(np.arange(width) % 2, np.cos(angles), np.sin(angles)).astype(np.float32)
-
-
-class Attended(NamedTuple):
-    """Attention with the softmax's division put off, so that it falls on results narrower than the weights."""
-
-    unscaled: Weights
-    scale: Float[Array, "batch head query 1"]
-    values: Float[Array, "batch head key size"]
-
-    def weights(self) -> Weights:
-        return self.unscaled * self.scale
-
-    def by_query(self) -> Tokens:
-        return _join_heads(self.unscaled @ self.values * self.scale)
-
-    def by_key(self) -> Tokens:
-        """Each value times all the attention it received. It has the same mean over steps as `by_query`."""
-        return _join_heads(self._received()[..., None] * self.values)
-
-    def mean(self, asked: Tokens, to_values: Float[Array, "width width"]) -> Vectors:
-        """That mean, from what `values` were made of. Pooling first leaves one vector a head to project."""
-        pooled = self._received() @ asked / asked.shape[1]
-        by_head = to_values.reshape(len(to_values), pooled.shape[1], -1)
-        return (pooled.mT[..., None] * by_head).sum(axis=1).reshape(len(pooled), -1)
-
-    def _received(self) -> Float[Array, "batch head key"]:
-        return (self.scale.mT @ self.unscaled)[:, :, 0]
 
 
 class Attention(nn.Module):
@@ -59,13 +29,7 @@ class Attention(nn.Module):
         def project(name: str, x: Tokens) -> Array:
             return nn.Dense(width, use_bias=False, name=name)(x).reshape(*x.shape[:2], self.heads, -1).swapaxes(1, 2)
 
-        scores = (project("query", asking) * (width // self.heads) ** -0.5) @ project("key", asked).mT
-        unscaled = jnp.exp(scores - jax.lax.stop_gradient(scores).max(axis=-1, keepdims=True))
-        return Attended(unscaled, 1 / unscaled.sum(axis=-1, keepdims=True), project("value", asked))
-
-
-def _join_heads(x: Float[Array, "batch head step size"]) -> Tokens:
-    return x.swapaxes(1, 2).reshape(len(x), x.shape[2], -1)
+        return attend(project("query", asking), project("key", asked), project("value", asked))
 
 
 class Encoder(nn.Module):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from painjax.models.layers.dilated import STEPS, TAPS, Signals, Stretch, in_batches, pooled, with_differences
-from painjax.models.layers.unfused import stored
+from painjax.models.fast.dilated import STEPS, TAPS, Signals, Stretch, in_batches, pooled, with_differences
+from painjax.models.fast.operations import stored
 
 RIVALS = 8  # The kernels in a group.
 _MOST_CHANNELS = 8

@@ -3,14 +3,11 @@
 from typing import Any
 
 import flax.linen as nn
-import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.gaussian_connectivity import gaussian_connectivity
-from painjax.models.layers.temporal_filters import TemporalFilters, cap_norm, correlate, exact_matmul
-from painjax.models.layers.unfused import transposed
+from painjax.models.fast.dropout import Dropout
+from painjax.models.fast.gaussian_connectivity import filtered_products, gaussian_connectivity, products_after_elu
+from painjax.models.fast.temporal_filters import TemporalFilters, cap_norm
 
 Signals = Float[Array, "batch time channel"]
 Filtered = Float[Array, "batch filter channel step"]
@@ -19,37 +16,6 @@ Logits = Float[Array, "batch output"]
 
 # The running statistics keep a tenth of their value, as in the authors' code.
 _MOMENTUM, _EPSILON = 0.1, 1e-5
-# Of filtered signals, for the gradient. Filtering a larger batch again halves its memory, for a tenth more time.
-_MOST_VALUES_TO_KEEP = 1 << 25
-
-
-def _elu(x: Array) -> Array:
-    return jnp.where(x > 0, x, jnp.exp(x) - 1)
-
-
-def _products(filtered: Float[Array, "*batch filter channel step"], offset: Float[Array, " filter"]) -> Array:
-    """Inner products after the ELU. Distances ignore a level that all channels share, and rounding is less without."""
-    offset = offset[:, None, None]
-    return _gram_of_elu(filtered + offset, jax.lax.stop_gradient(_elu(offset)))
-
-
-@jax.custom_vjp
-def _gram_of_elu(x: Float[Array, "*set channel step"], level: Array) -> Float[Array, "*set channel channel"]:
-    """Its gradient keeps one array, from which the ELU's slope follows, and by symmetry takes one product."""
-    return _gram_forward(x, level)[0]
-
-
-def _gram_forward(x: Array, level: Array) -> tuple[Array, tuple[Array, Array]]:
-    signals = _elu(x) - level
-    return exact_matmul(signals, signals.mT), (signals, level)
-
-
-def _gram_back(saved: tuple[Array, Array], slope: Array) -> tuple[Array, None]:
-    signals, level = saved
-    return exact_matmul(slope + slope.mT, signals) * (jnp.minimum(signals + level, 0) + 1), None
-
-
-_gram_of_elu.defvjp(_gram_forward, _gram_back)
 
 
 class KCSFCNet(nn.Module):
@@ -69,18 +35,7 @@ class KCSFCNet(nn.Module):
         return self.classify(self.connectivity(x, train), train)
 
     def connectivity(self, x: Signals, train: bool = False) -> Pairs:
-        x = transposed(x)
-        gain, offset = self.temporal.gain_and_offset(x if train else None)
-        taps = (self.temporal.taps * gain).T
-
-        def products(window: Float[Array, "channel time"]) -> Float[Array, "filter channel channel"]:
-            return _products(correlate(window, taps[:, None]), offset)
-
-        if self.filters * x.size > _MOST_VALUES_TO_KEEP:
-            products = jax.checkpoint(products, prevent_cse=False)
-        # One window's filtered signals stay in a CPU's cache.
-        all_products = jax.lax.map(products, x) if jax.default_backend() == "cpu" else jax.vmap(products)(x)
-        return gaussian_connectivity(all_products, self.log_width)
+        return gaussian_connectivity(filtered_products(self.temporal, x, train), self.log_width)
 
     def classify(self, connectivity: Pairs, train: bool = False) -> Logits:
         # One mean, variance, scale and offset serve all pairs.
@@ -93,7 +48,9 @@ class KCSFCNet(nn.Module):
 
     def from_filtered(self, filtered: Filtered) -> Logits:
         gain, offset = self.temporal.gain_and_offset(None)
-        return self.classify(gaussian_connectivity(_products(filtered * gain[:, None, None], offset), self.log_width))
+        return self.classify(
+            gaussian_connectivity(products_after_elu(filtered * gain[:, None, None], offset), self.log_width)
+        )
 
 
 def constrain(params: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.layers.low_rank import NORM_EPSILON, drop, pooled_latents
+from painjax.models.fast.low_rank import NORM_EPSILON, drop, pooled_latents
 from painjax.settings import Count, Fraction, Positive, Whole
 
 Signals = Float[Array, "batch time channel"]

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from painjax.models.layers.dilated import STEPS, TAPS, Features, Signals, Stretch, in_batches, pooled, with_differences
-from painjax.models.layers.unfused import stored
+from painjax.models.fast.dilated import STEPS, TAPS, Features, Signals, Stretch, in_batches, pooled, with_differences
+from painjax.models.fast.operations import stored
 
 # Of the outputs above a bias: their proportion, their mean excess, their mean index, and their longest stretch.
 Pooling = Literal["ppv", "mpv", "mipv", "lspv"]

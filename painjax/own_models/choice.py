@@ -12,7 +12,7 @@ from painjax.methods import METHODS, added_methods, get_method
 from painjax.methods.common.method import Method
 from painjax.own_models.digest import digest_of
 from painjax.own_models.loading import blaming, load_named
-from painjax.records.record import Decisions, ModelDigest, Record
+from painjax.records.record import ModelDigest, Record
 from painjax.settings import from_json
 from painjax.training.stage import Stage, as_stage
 
@@ -32,12 +32,12 @@ class Choice:
         """One of painjax's is imported only now, with the libraries that it trains with."""
         return self.own or get_method(self.name)
 
-    def made(self, stored: Decisions) -> bool:
+    def made(self, stored: Record) -> bool:
         if self.digest and stored.model:
             return self.digest.matches(stored.model)
         return self.digest is stored.model and self.name == stored.experiment.method
 
-    def config_of(self, stored: Decisions) -> Any:
+    def config_of(self, stored: Record) -> Any:
         return from_json(self.method.config, stored.settings)
 
     def stages_of(self, record: Record) -> Sequence[Stage]:
@@ -62,7 +62,7 @@ def choose_method(given: MethodLike) -> Choice:
         return _own(added[name].load(), name)
 
 
-def choice_of(stored: Decisions, model: MethodLike | None, place: object) -> Choice:
+def choice_of(stored: Record, model: MethodLike | None, place: object) -> Choice:
     """The method of a stored run. Its name is only ever looked up among those that are installed."""
     name = stored.experiment.method
     if model is not None:

@@ -8,6 +8,7 @@ import dataclasses
 import dis
 import hashlib
 import inspect
+import json
 import logging
 import platform
 import re
@@ -15,13 +16,14 @@ import sys
 import textwrap
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from importlib.resources import files
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from painjax.legacy.hashes import without_later_defaults
+from painjax.methods.common.method import Method
 from painjax.own_models.loading import is_installed
 from painjax.records.record import ModelDigest
 
@@ -29,6 +31,7 @@ from painjax.records.record import ModelDigest
 _LIBRARIES = ("builtins", "flax", "painjax", "sklearn")
 # They change how an estimator runs, not what it learns.
 NOT_DECISIVE = ("n_jobs", "verbose", "memory")
+_REMOVED = {"Method": {"published": (), "first_preset": None, "first_channels": None}}  # With their defaults.
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice)
 
 
@@ -155,14 +158,40 @@ def _state(value: Any) -> Any:
         return {name: one for name, one in value.get_params(deep=False).items() if name not in NOT_DECISIVE}
     if dataclasses.is_dataclass(value):
         names = [one.name for one in dataclasses.fields(value) if one.name != "parent"]
-        return without_later_defaults(type(value), {name: getattr(value, name, None) for name in names})
+        # A stored run's `Method` may have set a field that is gone. It is then given as a plain attribute.
+        names += [name for name in _REMOVED["Method"] if isinstance(value, Method) and name in vars(value)]
+        return as_first_hashed(type(value), {name: getattr(value, name, None) for name in names})
     if isinstance(value, np.random.RandomState):
         return value.get_state()
     if isinstance(value, np.random.Generator):
         return value.bit_generator.state
-    return without_later_defaults(type(value), getattr(value, "__dict__", {})) or re.sub(
-        r"0x[0-9a-fA-F]+", "", repr(value)
-    )
+    return as_first_hashed(type(value), getattr(value, "__dict__", {})) or re.sub(r"0x[0-9a-fA-F]+", "", repr(value))
+
+
+@cache
+def hashed_fields() -> dict[str, list[str]]:
+    """The fields of each of painjax's classes, in the release that first had it."""
+    stored = json.loads(files(__package__).joinpath("hashed_fields.json").read_bytes())
+    return {name: own.split() for name, own in stored.items()}
+
+
+def as_first_hashed(kind: type, values: dict[str, Any]) -> dict[str, Any]:
+    """Keeps stored hashes: a field that painjax added counts only where it is set, and one that it removed stays."""
+    ours = (base for base in kind.__mro__ if base.__module__.startswith("painjax."))
+    base = next((base for base in ours if base.__qualname__ in hashed_fields()), None)
+    if base is None:
+        return values
+    first = hashed_fields()[base.__qualname__]
+    defaults = {one.name: one.default for one in dataclasses.fields(base)} if dataclasses.is_dataclass(base) else {}
+
+    def is_later_default(name: str, value: Any) -> bool:
+        if name in first or name not in {*defaults, *base.__annotations__}:
+            return False
+        return name not in defaults or (type(value) is type(defaults[name]) and value == defaults[name])
+
+    kept = {name: value for name, value in values.items() if not is_later_default(name, value)}
+    removed = _REMOVED.get(base.__qualname__)
+    return {name: (removed | kept)[name] for name in first} | kept if removed else kept
 
 
 def _members(kind: type) -> Iterator[tuple[str, Any]]:

@@ -13,10 +13,10 @@ from jaxtyping import Array, Float
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
-from painjax.legacy.hashes import without_later_defaults
 from painjax.methods.common.method import Method
 from painjax.own_models import nnx_module
 from painjax.own_models.defaults import OwnConfig, neutral_steps, settable
+from painjax.own_models.digest import as_first_hashed
 from painjax.own_models.loading import blaming
 from painjax.records.experiment import Preset
 from painjax.training.networks.network import Network
@@ -119,11 +119,11 @@ def flax_method(model: nn.Module | type[nn.Module]) -> tuple[Method, Any]:
                 changes = nnx_module.fields_for(model, changes, dict.fromkeys(OUTPUT_FIELDS, problem.outputs))
             module = _Logits(kind(**own | changes | counts), problem.outputs)
             jax.eval_shape(partial(_try_out, module, problem))
-        network = Network(model=module, schedule=config.train, target=problem.target)
+        network = Network(model=module, schedule=config.train)
         return [NetworkStage("network", network, config)]
 
     method = Method(name=title, config=ModuleConfig, preset=preset, stages=stages)
-    return method, (kind, without_later_defaults(kind, own))
+    return method, (kind, as_first_hashed(kind, own))
 
 
 def _field_values(model: Any) -> dict[str, Any]:

@@ -7,9 +7,9 @@ import zlib
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from painjax.errors import PainjaxError
+from painjax.memory import host_bytes
 
 MOST_TABLE_BYTES = 8 * 10**9
 MOST_COLUMNS = 10_000
@@ -17,22 +17,13 @@ MOST_FILES = 1_000_000
 
 _TABLE_MEMORY_A_BYTE = 5
 _MOST_DEFLATED = 1032  # Bytes that one compressed byte can stand for.
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
-
-
-def free_memory() -> int:
-    free = psutil.virtual_memory().available
-    try:
-        return min(free, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return free
 
 
 def check_memory(what: object, size: float, remedy: str) -> None:
     # Asking the system costs more than reading a small file does.
-    if size > 10**7 and size > free_memory():
+    if size > 10**7 and size > host_bytes():
         raise PainjaxError(
-            f"{what} needs about {size / 1e9:,.1f} GB of memory, and {free_memory() / 1e9:.1f} GB is free. {remedy}"
+            f"{what} needs about {size / 1e9:,.1f} GB of memory, and {host_bytes() / 1e9:.1f} GB is free. {remedy}"
         )
 
 
@@ -46,7 +37,7 @@ def check_table(what: object, size: int) -> None:
 
 def check_gzip(path: Path) -> None:
     """Count what the file unpacks to, keeping none of it: the size that it states wraps round at 4 GB."""
-    most = min(MOST_TABLE_BYTES, free_memory() // _TABLE_MEMORY_A_BYTE)
+    most = min(MOST_TABLE_BYTES, host_bytes() // _TABLE_MEMORY_A_BYTE)
     if path.stat().st_size * _MOST_DEFLATED <= most:
         return
     size = 0

@@ -3,8 +3,6 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
-from fractions import Fraction
-from importlib import import_module
 from math import isclose
 from os import PathLike
 from pathlib import Path
@@ -12,8 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
-from jaxtyping import Float
 
 from painjax.data.labels import as_text
 from painjax.data.recording import LeftOut, Marker, Recording, named_signals
@@ -33,8 +29,6 @@ from painjax.readers.tables.streams import WAVEFORMS, sensor_of_file
 from painjax.readers.tables.timing import OtherRate
 from painjax.readers.tables.typed import table_from_frame
 
-Samples = Float[np.ndarray, "time channel"]
-_WITHOUT_A_RATE = ("table", "shimmer", "bids")  # Their readers take the user's.
 _DERIVED = ("heart rate", "beat intervals")  # A device computes these from a signal that it also saves.
 _MOSTLY = 0.85  # A line that is on for more of the time may be one that rests high.
 
@@ -157,7 +151,7 @@ def _read_part(path: Path, fs: float | None) -> Recording:
         except OtherRate:
             return _read_file(path, None)
     except PainjaxError as error:
-        if isinstance(error, NoSamples) and table.sensors_in(path).isdisjoint(WAVEFORMS):
+        if isinstance(error, NoSamples) and table.head_of(path).sensors.isdisjoint(WAVEFORMS):
             why = error.why
         elif sensor_of_file(path) in _DERIVED and format_of(path) == "table":
             why = f"it cannot be read ({str(error).removeprefix(str(path)).strip(' ,:.')})"
@@ -170,9 +164,9 @@ def _read_file(path: Path, fs: float | None) -> Recording:
     kind = format_of(path)
     if kind is None:
         raise PainjaxError(unknown_format(path))
-    read = import_module(f"painjax.readers.formats.{kind}").read
-    recording = read(path, fs) if kind in _WITHOUT_A_RATE else read(path)
-    return bids.with_channels_table(replace(recording, format=FORMATS[kind].title), path)
+    known = FORMATS[kind]
+    recording = known.read(path, fs) if known.takes_fs else known.read(path)
+    return bids.with_channels_table(replace(recording, format=known.title), path)
 
 
 def _checked(recording: Recording, fs: float | None) -> Recording:
@@ -230,13 +224,3 @@ def check_renamed(names: Mapping[str, str], channels: Sequence[str]) -> None:
     for old in names:
         if not counterparts(old, None, dict.fromkeys(channels)):
             raise unknown("channel to rename", old, channels)
-
-
-def at_rate(signal: Samples, fs: float, target: float) -> Samples:
-    if isclose(fs, target, rel_tol=1e-6):
-        return signal
-    ratio = Fraction(target / fs).limit_denominator(10_000)
-    # The filter's ripple scales with the level, so the level goes round it.
-    level = np.ma.masked_invalid(signal).mean(axis=0).filled(0)
-    changed = scipy.signal.resample_poly(signal - level, ratio.numerator, ratio.denominator, axis=0, padtype="edge")
-    return (level + changed).astype(np.float32)

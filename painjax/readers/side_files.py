@@ -1,10 +1,8 @@
 """Telling recordings from the files that lie beside them, such as a trial log, by what they hold."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +12,7 @@ from painjax.errors import PainjaxError
 from painjax.readers.formats import table
 from painjax.readers.tables import samples
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.table import read_header, read_table
+from painjax.readers.tables.table import read_table
 from painjax.readers.tables.text import fold
 
 _LARGEST_LOG = 4 << 20  # Bytes.
@@ -22,41 +20,15 @@ _SLOWEST = 0.2  # Hz. Trials come more slowly.
 _FEWEST_ROWS = 100
 _SMOOTH = 0.5  # The correlation of each value with the next.
 _TRIED = 3
-# Other programs use these suffixes too, as EyeLink does .edf. Zeros are damage, which the reader reports.
-_SIGNATURES = {".edf": rb"0|\xffBIOSEMI", ".bdf": rb"0|\xffBIOSEMI", ".set": rb"MATLAB|\x89HDF"}
-_NO_RAW_FIF = re.compile(r".*[_-](ave|bem|cov|eve|fwd|ica|inv|proj|src|trans)\.fif", re.IGNORECASE)  # MNE's names.
-
-
-def only_shares_a_suffix(path: Path) -> bool:
-    if (signature := _SIGNATURES.get(path.suffix.lower())) is None:
-        return bool(_NO_RAW_FIF.fullmatch(path.name))
-    with path.open("rb") as file:
-        head = file.read(8).lstrip(b"\0 ")
-    return bool(head) and not re.match(signature, head)
 
 
 def header_in(path: Path) -> list[str]:
-    return _head(path, _version(path))[0]
+    return table.head_of(path).names
 
 
 def sensors_named(path: Path) -> set[str]:
     """Those on the body."""
-    return _head(path, _version(path))[1]
-
-
-def _version(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-@lru_cache(maxsize=4096)
-def _head(path: Path, version: tuple[int, ...]) -> tuple[list[str], set[str]]:
-    """Sorting a folder asks for these many times."""
-    named = table.sensors_in(path) - set(NOT_BODILY)
-    try:
-        return read_header(path, table.EXPECTED), named
-    except PainjaxError:
-        return [], named
+    return table.head_of(path).sensors - set(NOT_BODILY)
 
 
 def with_samples(tables: Iterable[Path]) -> set[Path]:

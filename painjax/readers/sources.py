@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from painjax.data.sensors import MAIN, NOT_BODILY, counterparts, kind_of
 from painjax.readers import sidecars
-from painjax.readers.formats import bids, e4, embrace, fif, format_of, header_of, table, wfdb
-from painjax.readers.side_files import header_in, only_shares_a_suffix, sensors_named, why_no_markers, with_samples
+from painjax.readers.formats import FORMATS, bids, format_of, header_of, table
+from painjax.readers.side_files import header_in, sensors_named, why_no_markers, with_samples
 from painjax.readers.study.events import EVENTS
 from painjax.readers.study.participants import PARTICIPANTS
 from painjax.readers.tables import samples
@@ -26,10 +26,6 @@ _ANOTHER_DEVICE = "it has none of the usual sensors; to use it, name its columns
 NOT_ITS_FORMAT = "it has the suffix of a recording, but is another kind of file, or damaged"
 NO_FORMAT = "it is in no format that painjax reads"
 NO_SENSOR = "it holds samples, but no column is named for a sensor; name one, as in --rename CH1=eda"
-# The formats whose modules say how their files lie.
-_WITH_SIDE_FOLDERS = (bids, embrace)
-_IN_SEVERAL_FILES = {"e4": e4, "embrace": embrace, "bids": bids}
-_READ_FROM_ONE_FILE = (e4, fif, wfdb)  # Their readers find the other parts.
 
 
 class Source(NamedTuple):
@@ -55,12 +51,17 @@ def alone(path: Path) -> Source:
 def source_at(path: Path) -> Source:
     """A file, with the others that its format says are part of it."""
     kind = format_of(path)
-    if kind == "bids":
-        return Source(path, sidecars.stem_of(path), tuple(bids.files_of(path)))
-    if kind in ("e4", "table") and e4.session_of(path.name) is not None:
-        sessions = [one for one in e4.files_of(path) if format_of(one) == "e4"]
-        if sessions and (kind == "e4" or not e4.session_of(path.name)):
-            return _together(sessions[:1], e4.session_of(path.name) or "")
+    for name, known in FORMATS.items():
+        if not known.files_of:
+            continue
+        # A session's plain tables, such as its tags, lead to it too where they are named as downloaded.
+        shared = known.recording_of(path, name)
+        if kind == name and not known.from_one_file:
+            return Source(path, sidecars.stem_of(path), tuple(known.files_of(path)))
+        if known.from_one_file and shared is not None and (kind == name or (kind == "table" and not shared)):
+            own = [one for one in known.files_of(path) if format_of(one) == name]
+            if own:
+                return _together(own[:1], shared)
     return alone(path)
 
 
@@ -98,7 +99,8 @@ def sort_files(files: Sequence[Path], channels: Collection[str] = ()) -> tuple[l
             own = [one.path for one in _without_exports(list(map(alone, own)), kinds, left)]
         if not best.isdisjoint(own):
             lone = how == "alone" or (how == "parts" and len(own) == 1 and (shared or kinds[own[0]] != "table"))
-            sources.append(alone(own[0]) if lone else _together(own[: 1 if how == "e4" else None], shared))
+            from_one = how in FORMATS and FORMATS[how].from_one_file
+            sources.append(alone(own[0]) if lone else _together(own[:1] if from_one else own, shared))
     sources = _without_exports(sources, kinds, left)
     taken = {file for source in sources for file in source.files}
     for path in (path for path in tables if path not in taken and path not in left):
@@ -108,14 +110,13 @@ def sort_files(files: Sequence[Path], channels: Collection[str] = ()) -> tuple[l
             left[path] = "it is a log or a list, without a row for each sample"
         else:
             left[path] = _ANOTHER_DEVICE if path in named else NO_SENSOR
-    # WFDB's reader finds a record's annotations itself.
-    records = {source.path.with_suffix("") for source in sources if kinds.get(source.path) == "wfdb"}
+    records = {one.path.with_suffix("") for one in sources if FORMATS[kinds[one.files[0]]].reads_beside}
     return sources, {path: why for path, why in left.items() if why and path.with_suffix("") not in records}
 
 
 def _kinds(files: Sequence[Path]) -> tuple[dict[Path, str], dict[Path, str]]:
     """The format of each file that may be a recording, and why the others are none. Companions are in neither."""
-    aside = {folder for module in _WITH_SIDE_FOLDERS for folder in module.side_folders(files)}
+    aside = {folder for known in FORMATS.values() for folder in known.side_folders(files)}
     kinds, left = {}, {}
     for path in files:
         name = path.name.lower()
@@ -135,11 +136,11 @@ def _kinds(files: Sequence[Path]) -> tuple[dict[Path, str], dict[Path, str]]:
             left[path] = "it holds windows that are already cut; give it alone as the data"
         else:
             kinds[path] = kind
-    doubtful = [path for path, kind in kinds.items() if only_shares_a_suffix(path) or _is_a_stray_zip(path, kinds)]
+    doubtful = [path for path, kind in kinds.items() if FORMATS[kind].is_other(path) or _is_a_stray_zip(path, kinds)]
     if len(doubtful) < len(kinds):  # Otherwise their readers say what is wrong.
         left |= dict.fromkeys(doubtful, NOT_ITS_FORMAT)
         kinds = {path: kind for path, kind in kinds.items() if path not in left}
-    parts = {part for module in _READ_FROM_ONE_FILE for part in module.parts_among(kinds)}
+    parts = {part for known in FORMATS.values() for part in known.parts_among(kinds)}
     return {path: kind for path, kind in kinds.items() if path not in parts}, left
 
 
@@ -175,8 +176,9 @@ def _layout(path: Path) -> tuple[str, ...] | None:
 
 def _group(path: Path, kind: str, layouts: Collection[tuple[Path, tuple[str, ...] | None]]) -> tuple[Path, str, str]:
     """Files are parts of one recording if they are named for its sensors, as `s01_ECG.csv` is, or for its markers."""
-    for name, module in _IN_SEVERAL_FILES.items():
-        if (shared := module.recording_of(path, kind)) is not None:
+    for name, known in FORMATS.items():
+        shared = known.recording_of(path, kind)
+        if shared is not None:
             return path.parent, name, shared
     if match := _PART.fullmatch(sidecars.stem_of(path)):
         sensor, marks = kind_of(match[2]), _MARKERS.fullmatch(match[2].lower())
@@ -208,8 +210,7 @@ def _without_exports(sources: list[Source], kinds: dict[Path, str], left: dict[P
     """One of each name in a folder: a file rather than its export, and a session rather than its zip."""
 
     def rank(source: Source) -> int:
-        suffix = source.path.suffix.lower()
-        return 2 * (kinds[source.files[0]] in ("table", "acq_text")) + (suffix in (".zip", ".mat"))
+        return FORMATS[kinds[source.files[0]]].copy_rank + (source.path.suffix.lower() == ".zip")
 
     kept: dict[tuple[Path, str], Source] = {}
     for source in sorted(sources, key=rank):

@@ -1,20 +1,22 @@
 """An experiment: the method, task, split and seed of a run."""
 
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal, Self
-
-from pydantic import Field
+from typing import Any, Literal, Self
 
 from painjax.data.detection import Detection
+from painjax.data.splits import LOSO, Split
 from painjax.data.tasks import Task
-from painjax.settings import Whole
+from painjax.settings import Whole, flatten
+from painjax.signal.calibration import ALL, Calibration
 
 Preset = Literal["paper", "quick"]
+# Those that painjax fills in, and one that can be added to a finished run.
+_NOT_TYPED = ("channels", "baseline", "stratified", "balanced_subjects", "start_hash", "also_hash", "permutations")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """Everything that decides a run's result, apart from the data and the method's own config."""
+    """All that was decided and sets a run's result, apart from the data and the method's own config."""
 
     method: str
     preset: Preset = "paper"
@@ -30,7 +32,7 @@ class Experiment:
     # The name of a run whose model every fold starts from, and whether only the head trains.
     start_from: str = ""
     freeze: bool = False
-    split: str = "loso"
+    split: Split = LOSO
     # Subjects that train in every fold and are never tested, such as those that settings were tuned on.
     train_only: tuple[str, ...] = ()
     # How many of its training subjects each fold trains on, for a learning curve. 0 is all.
@@ -41,7 +43,7 @@ class Experiment:
     # Every class counts the same in training.
     balance: bool = False
     # Which of a person's windows their scale is fitted on; with "rated:N", also how many labels fit the model to them.
-    calibration: Annotated[str, Field(pattern=r"^(all|none|(baseline|rated):[1-9][0-9]*)$")] = "all"
+    calibration: Calibration = ALL
     # Not asked for, but found: with "baseline:N", the label of the windows that count as baseline.
     baseline: str = ""
     # Not asked for, but found: subjects have a class each, so k folds share each class out evenly.
@@ -57,20 +59,15 @@ class Experiment:
         return self.balance or self.balanced_subjects
 
     @property
-    def shares_training(self) -> bool:
-        """Whether the tested subjects train each other's models."""
-        return self.split.startswith(("loso", "kfold"))
-
-    @property
     def knows_the_person(self) -> bool:
         """Whether labels of the tested person reach the model: in training, as ratings, or to mark their baseline."""
-        return self.split.startswith("within") or (":" in self.calibration and not self.detection)
+        return self.split.within or bool(self.calibration.count and not self.detection)
 
     def decisive(self) -> Self:
         """Without what can be added to a finished run."""
         return replace(self, permutations=0)
 
-    def typed(self) -> Self:
-        """Without what painjax may have filled in. `Asked` has the channels that were named."""
-        found = replace(self.decisive(), channels=(), baseline="", stratified=False, balanced_subjects=False)
-        return replace(found, start_hash="", also_hash="")
+
+def typed_options(experiment: Experiment) -> dict[str, Any]:
+    """Those that a command sets, by dotted path. Empty ones are left out, so that a new option finds old runs."""
+    return {key: value for key, value in flatten(experiment).items() if value and key not in _NOT_TYPED}

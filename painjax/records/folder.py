@@ -1,20 +1,16 @@
 """The run folder: what is in it, and who may write to it."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from painjax.console import Table, as_html, data_title
 from painjax.errors import PainjaxError
-from painjax.files import PARTIAL, checksum, read_json, unguard_cell
-from painjax.legacy.tables import looks_whole
+from painjax.files import LOCK, PARTIAL, checksum, read_json, unguard_cell
 from painjax.records.predictions import metadata_columns, numbers_if_plain
 from painjax.records.record import FORMAT, Record
 
@@ -24,7 +20,6 @@ PERMUTATIONS, FIGURES = "permutations", "figures"
 START = "start"  # Checkpoints of the run that this one started from.
 TABLES = (PREDICTIONS, CURVES, SUBJECTS)
 _RESULT_KEYS = {"parameters", "metrics", "subjects", "diverged", "stages"}
-_LOCK = ".lock"
 _LEFT_BY_FILE_BROWSERS = (".DS_Store", "Thumbs.db")
 
 
@@ -152,7 +147,15 @@ class Run:
             return False
         if "checksums" in results:
             return checksum(path, text=True) == results["checksums"].get(name)
-        return looks_whole(self, path)
+        # Format 1 began without checksums. A table that is cut short still shows it.
+        if not path.read_bytes().endswith(b"\n"):
+            return False
+        if name != PREDICTIONS:
+            return True
+        experiment, tested = self.record.experiment, pd.read_csv(path, dtype=str, keep_default_na=False)["subject"]
+        if experiment.split.shares_training and not experiment.train_only:
+            return len(tested) == self.record.data.windows
+        return tested.nunique() == len(results["subjects"])
 
     def _damaged(self, name: str) -> PainjaxError:
         return PainjaxError(
@@ -189,20 +192,5 @@ def check_unused(path: Path, first_file: str) -> None:
     if path.is_file():
         raise PainjaxError(f"{path} is a file. Give --out a new or empty folder.")
     for entry in path.glob("*"):
-        if entry.name not in (_LOCK, first_file, *_LEFT_BY_FILE_BROWSERS) and not entry.name.startswith(PARTIAL):
+        if entry.name not in (LOCK, first_file, *_LEFT_BY_FILE_BROWSERS) and not entry.name.startswith(PARTIAL):
             raise PainjaxError(f"{path} already holds other files, such as {entry.name}. Give --out a new folder.")
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Be the folder's only writer. The system frees the lock if the process dies."""
-    path.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise PainjaxError(f"Another process is writing to {path}. Wait for it, or give another --out.") from None
-    try:
-        yield
-    finally:
-        lock.release()

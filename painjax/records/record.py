@@ -1,6 +1,7 @@
 """config.json: what the user typed, every decision that painjax took on it, and what followed from those."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum
 from typing import Any, Self
 
 from painjax.data.checks.familiarity import Range
@@ -8,19 +9,27 @@ from painjax.data.checks.finding import Finding
 from painjax.data.problem import Problem
 from painjax.data.tasks import Task
 from painjax.errors import PainjaxError
-from painjax.legacy.moved import add_former_names
-from painjax.legacy.upgrade import upgrade
 from painjax.records.experiment import Experiment
 from painjax.records.fold_rows import FoldRows
+from painjax.records.upgrade import upgrade
 from painjax.settings import from_json
 
 FORMAT = 2
 
 
+class Role(Enum):
+    """A study's part in a run, by the option that names it."""
+
+    MAIN = "--data"
+    TEST = "--test-data"
+    ALSO = "--train-also"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Asked:
-    """What the command itself said. The rest came from defaults, which a later release may change."""
+    """What was typed. A run is found by this alone, since a later release may decide the rest otherwise."""
 
+    options: dict[str, Any]  # As `typed_options` gives them.
     channels: tuple[str, ...]
     offered: tuple[str, ...] = field(compare=False)  # Where it named no channels, those that the data had.
     changes: dict[str, Any]
@@ -98,7 +107,25 @@ class Start:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decisions:
+class StageRecord:
+    reads: tuple[str, ...]
+    settings: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attempt:
+    """One start of the command that had something to train."""
+
+    began: str
+    backend: str
+    devices: tuple[str, ...]
+    processes: int
+    folds_at_once: int | None
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
     """A command with all that it leaves open filled in: enough to replay it without guessing again."""
 
     format: int = FORMAT
@@ -118,7 +145,19 @@ class Decisions:
     start: Start | None = None
     # Of a few windows of everyone whom a model here may have learned from. A run that starts from this checks them.
     window_hashes: str = ""
-    upgraded_from: str = ""  # Set if this was read from an earlier format. Only `painjax.legacy` reads the value.
+    upgraded_from: str = ""  # The release that wrote it, if this was read from an earlier format.
+
+    # What the decisions came to. `describe` fills these in, once the windows are preprocessed.
+    preprocessed: Problem
+    folds: tuple[str, ...]
+    stages: dict[str, StageRecord]
+    leaks: tuple[str, ...]
+    notes: tuple[str, ...]
+    versions: dict[str, str]
+    sittings: tuple[Attempt, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    levels: dict[str, float] = field(default_factory=dict)  # For regression, the number that each class stands for.
+    ranges: dict[str, Range] = field(default_factory=dict)  # Of the preprocessed windows, by channel.
 
     @classmethod
     def read(cls, values: Any, place: object) -> Self:
@@ -131,52 +170,25 @@ class Decisions:
                 f"{place} is damaged, or from a newer painjax. {cause} Restore it from a copy, or upgrade."
             ) from None
 
-    def decided(self) -> dict[str, Any]:
-        """The fields of `Decisions` alone, to begin a record with."""
-        return {entry.name: getattr(self, entry.name) for entry in fields(Decisions)}
+    @property
+    def studies(self) -> dict[Role, Selection]:
+        found = self.selection, self.test_selection, self.added.selection if self.added else None
+        return {role: selection for role, selection in zip(Role, found, strict=True) if selection}
 
-
-@dataclass(frozen=True, kw_only=True)
-class StageRecord:
-    reads: tuple[str, ...]
-    settings: Any
-
-
-@dataclass(frozen=True, kw_only=True)
-class Attempt:
-    """One start of the command that had something to train."""
-
-    began: str
-    backend: str
-    devices: tuple[str, ...]
-    processes: int
-    folds_at_once: int | None
-    versions: dict[str, str]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Record(Decisions):
-    """A run's decisions, with what they came to and each attempt at training."""
-
-    preprocessed: Problem
-    folds: tuple[str, ...]
-    stages: dict[str, StageRecord]
-    leaks: tuple[str, ...]
-    notes: tuple[str, ...]
-    versions: dict[str, str]
-    sittings: tuple[Attempt, ...] = ()
-    findings: tuple[Finding, ...] = ()
-    levels: dict[str, float] = field(default_factory=dict)  # For regression, the number that each class stands for.
-    ranges: dict[str, Range] = field(default_factory=dict)  # Of the preprocessed windows, by channel.
-    causal: bool = False  # Whether `predict` goes along a recording as a stream does, where the model can stream.
+    @property
+    def sources(self) -> dict[Role, str | None]:
+        """Where each study was read from. None for arrays."""
+        found = self.data.source, self.data.test_source, self.added.source if self.added else None
+        return {role: source for role, source in zip(Role, found, strict=True) if role in self.studies}
 
     @property
     def last_stage(self) -> str:
         return list(self.stages)[-1]
 
+    def with_studies(self, studies: dict[Role, Selection]) -> Self:
+        added = self.added and replace(self.added, selection=studies[Role.ALSO])
+        return replace(self, selection=studies[Role.MAIN], test_selection=studies.get(Role.TEST), added=added)
+
     def summary(self) -> dict[str, Any]:
         """What a reader needs to repeat the run."""
         return {"experiment": self.experiment, "settings": self.settings, "versions": self.versions}
-
-
-add_former_names(globals())

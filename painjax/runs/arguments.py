@@ -1,75 +1,43 @@
-"""The arguments of `painjax.run` as the user gave them, and the input that they name. Nothing here is a guess."""
+"""A run's options, checked, and the input that they name. Nothing here is a guess."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
+from painjax.data.detection import Detection
 from painjax.data.problem import Problem
-from painjax.data.splits import parse_split
-from painjax.datasets.sources import Data, load_windows, source_of
+from painjax.data.splits import HOLDOUT, LOSO
+from painjax.data.tasks import Task
+from painjax.data.windows import Windows
+from painjax.datasets.sources import load_windows
 from painjax.errors import PainjaxError
-from painjax.own_models.choice import Choice, MethodLike, choose_method
-from painjax.records.experiment import Experiment, Preset
-from painjax.records.record import Asked
-from painjax.runs.detection import Hit, check_with_detection, detection_asked
-from painjax.runs.inputs import Input, Inputs, Loader, load_sliding
-from painjax.settings import flatten, from_json, names_in, override, plain_values
-from painjax.signal.calibration import calibrated, causal, parse_calibration
-from painjax.signal.quality.index import with_quality
+from painjax.own_models.choice import Choice, choose_method
+from painjax.records.experiment import Experiment, Preset, typed_options
+from painjax.records.record import Asked, Role
+from painjax.runs.options import ABOUT, LISTS, Options, flag_of
+from painjax.runs.studies import Inputs, Loader, read_inputs
+from painjax.settings import Count, flatten, from_json, names_in, names_text, override, plain_values
 from painjax.training.stage import Resources
 
-Names = str | Sequence[str | int] | None
+# Each of these options needs the other.
+_GOES_WITH = {"test_classes": "test_data", "also_classes": "train_also", "freeze": "start_from"}
+_OF_DETECTION = ("length", "step", "hit", "false_alarms")
+_EVENTS_ARE_LABELS = "the events give the labels"
+_NOT_WITH_DETECTION = {
+    **dict.fromkeys(("classes", "target", "regression", "ordinal"), _EVENTS_ARE_LABELS),
+    "permutations": "its chance level comes from the same alarms moved in time",
+    "optimism": "it sets no alarms for each epoch",
+    "covariates": "facts about a person cannot tell when an event comes",
+    "start_from": "a model of cut windows has not learned to follow a recording",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Arguments:
-    """Unchecked: they may come from a sweep file. `painjax.run` documents them."""
-
-    method: MethodLike
-    data: Data = "simulated"
-    classes: Names = None
-    channels: Names = None
-    split: str | None = None
-    preset: str = "paper"
-    epochs: int | None = None
-    seed: int = 0
-    settings: Mapping[str, Any] | None = None
-    out: str | PathLike[str] | None = None
-    fs: float | None = None
-    target: str | None = None
-    regression: bool = False
-    where: str | Sequence[str] = ()
-    missing: str = "refuse"
-    test_data: Data | None = None
-    test_classes: Names = None
-    train_only: Names = None
-    optimism: bool = False
-    permutations: int = 0
-    balance: bool = False
-    calibration: str = "all"
-    fit_all: bool = False
-    reuse: str | PathLike[str] | None = None
-    devices: int | None = None
-    folds_at_once: int | None = None
-    checkpoint_seconds: float = 60.0
-    wandb: str = "off"
-    progress: bool = True
-    ordinal: bool = False
-    covariates: Names = None
-    train_subjects: int | None = None
-    detect: Names = None
-    length: float | None = None
-    step: float | None = None
-    hit: Hit = None
-    false_alarms: float | None = None
-    train_also: Data | None = None
-    also_classes: Names = None
-    start_from: str | PathLike[str] | None = None
-    freeze: bool = False
+class Arguments(Options):
     load: Loader = load_windows
+    baseline: Windows | None = None  # An estimator's windows at rest, which then need no label to be found by.
 
     @cached_property
     def choice(self) -> Choice:
@@ -77,80 +45,99 @@ class Arguments:
 
     @cached_property
     def inputs(self) -> Inputs:
-        if (experiment := self.experiment).detection:
-            windows = with_quality(
-                load_sliding(self.data, self.fs, experiment, experiment.channels), experiment.task.where
-            )
-            return Inputs(Input(windows, source_of(self.data), windows.channels if experiment.channels else ()))
-        test = None if self.test_data is None else Input(self.load(self.test_data, None), source_of(self.test_data))
-        train = with_quality(self.load(self.data, self.fs), self.experiment.task.where)
-        return Inputs(Input(train, source_of(self.data), self.experiment.channels), test, self._added)
+        given = zip(Role, (self.data, self.test_data, self.train_also), strict=True)
+        sources = {role: data for role, data in given if role is Role.MAIN or data is not None}
+        inputs = read_inputs(sources, self.fs, self._checked, self._checked.channels, self.load)
+        return {**inputs, Role.MAIN: replace(inputs[Role.MAIN], baseline=self.baseline)}
 
     @cached_property
-    def _added(self) -> Input | None:
-        return None if self.train_also is None else Input(self.load(self.train_also, None), source_of(self.train_also))
+    def experiment(self) -> Experiment:
+        """With nothing decided yet."""
+        if self.train_also is None:
+            return self._checked
+        return replace(self._checked, train_also=self.inputs[Role.ALSO].windows.name)
+
+    @cached_property
+    def asked(self) -> Asked:
+        named = self.experiment.channels
+        return Asked(
+            options=typed_options(self.experiment),
+            channels=named,
+            offered=() if named else self.inputs[Role.MAIN].windows.channels,
+            changes=plain_values(self.settings or {}),
+            epochs=None
+            if self.epochs is None
+            else from_json(Count, plain_values({"epochs": self.epochs})["epochs"], "epochs"),
+            fs=self.fs if self.experiment.detection else None,
+        )
 
     @property
     def start_path(self) -> Path | None:
         return None if self.start_from is None else Path(self.start_from).expanduser()
 
-    @cached_property
-    def asked(self) -> Asked:
-        named, epochs = self.experiment.channels, plain_values({"epochs": self.epochs})["epochs"]
-        offered = () if named else self.inputs.train.windows.channels
-        changes, fs = plain_values(self.settings or {}), self.fs if self.experiment.detection else None
-        return Asked(channels=named, offered=offered, changes=changes, epochs=epochs, fs=fs)
+    @property
+    def resources(self) -> Resources:
+        return from_json(Resources, self._values_of(Resources))
 
     @cached_property
-    def experiment(self) -> Experiment:
-        transfer = self.test_data is not None
-        kind, count = parse_split(str(self.split or ("holdout" if transfer else "loso")))
-        if transfer and kind != "holdout":
-            raise PainjaxError("--test-data is a split of its own: all of --data trains. Leave out --split.")
-        if self.test_classes and not transfer:
-            raise PainjaxError("--test-classes goes with --test-data. Give that too.")
-        if self.also_classes and self.train_also is None:
-            raise PainjaxError("--also-classes goes with --train-also. Give that too.")
-        if self.freeze and not self.start_path:
-            raise PainjaxError("--freeze keeps the weights of --start-from RUN. Give that too.")
-        task = {
-            "classes": names_in(self.classes),
-            "target": self.target,
-            "regression": self.regression,
-            "where": [self.where] if isinstance(self.where, str) else self.where,
-            "missing": self.missing,
-            "ordinal": self.ordinal,
-        }
-        values = {
+    def _checked(self) -> Experiment:
+        for name, other in _GOES_WITH.items():
+            if getattr(self, name) and getattr(self, other) is None:
+                raise PainjaxError(f"{flag_of(name)} goes with {flag_of(other)}. Give that too.")
+        values = self._values_of(Experiment) | {
             "method": self.choice.name,
-            "preset": self.preset,
-            "channels": names_in(self.channels),
-            "task": task,
-            "detection": detection_asked(self.detect, self.length, self.step, self.hit, self.false_alarms),
-            "test_classes": names_in(self.test_classes),
-            "train_also": self._added.windows.name if self._added else "",
-            "also_classes": names_in(self.also_classes),
-            "start_from": self.start_path.resolve().name if self.start_path else "",
-            "freeze": self.freeze,
-            "split": f"{kind}:{count}" if count else kind,
-            "train_only": names_in(self.train_only),
+            "task": self._values_of(Task) | {"where": [self.where] if isinstance(self.where, str) else self.where},
+            "detection": self._detection(),
+            "split": self.split or (LOSO if self.test_data is None else HOLDOUT),
+            "calibration": self.calibration or "none",
             "train_subjects": self.train_subjects or 0,
-            "seed": self.seed,
-            "optimism": self.optimism,
-            "permutations": self.permutations,
-            "balance": self.balance,
-            "calibration": parse_calibration(str(self.calibration or "none")),
+            "train_also": "",
+            "start_from": self.start_path.resolve().name if self.start_path else "",
         }
         experiment = from_json(Experiment, values)
+        if self.test_data is not None and experiment.split != HOLDOUT:
+            raise PainjaxError("--test-data is a split of its own: all of --data trains. Leave out --split.")
         if experiment.detection:
-            check_with_detection(experiment, transfer, bool(self.covariates))
+            clashes = {flag_of(name): why for name, why in _NOT_WITH_DETECTION.items() if getattr(self, name)}
+            if experiment.split.within:
+                clashes["--split within"] = "it is tested on people left out"
+            if experiment.calibration.rated:
+                clashes["--calibration rated"] = "a tested person's events stay unknown"
+            for option, why in clashes.items():
+                raise PainjaxError(f"{option} does not go with --detect, as {why}. Leave it out.")
         return experiment
 
-    def resources(self) -> Resources:
-        return from_json(Resources, {entry.name: getattr(self, entry.name) for entry in fields(Resources)})
+    def _values_of(self, kind: type) -> dict[str, Any]:
+        """The options that this dataclass has a field for."""
+        values = {entry.name: getattr(self, entry.name) for entry in fields(kind) if entry.name in ABOUT}
+        return {name: names_in(value) if name in LISTS else value for name, value in values.items()}
 
-    def configure(self, preset: Callable[[Preset, Problem], Any], problem: Problem) -> Any:
-        return configured(preset, problem, self.experiment, self.asked)
+    def _detection(self) -> Detection | None:
+        given = {name: getattr(self, name) for name in _OF_DETECTION if getattr(self, name) is not None}
+        if self.detect is None:
+            for name in given:
+                raise PainjaxError(
+                    f"{flag_of(name)} goes with --detect LABEL. Give that too; or, to cut windows at the events, run "
+                    "`painjax prepare recordings`."
+                )
+            return None
+        if self.length is None:
+            raise PainjaxError("--detect needs the length of the window that slides along. Add --length SECONDS.")
+        if self.hit is not None:
+            given["hit"] = _span(self.hit)
+        if self.step is None and isinstance(self.length, int | float):
+            given["step"] = min(self.length, Detection.step)
+        return from_json(Detection, given | {"label": names_text(names_in(self.detect))})
+
+
+def _span(hit: Any) -> tuple[float, float]:
+    try:
+        first, last = map(float, hit.split(":") if isinstance(hit, str) else hit)
+    except (TypeError, ValueError):
+        first = last = 0.0
+    if not 0 <= first < last < float("inf"):
+        raise PainjaxError(f"--hit is {hit!r}. Give seconds after the onset as A:B, with 0 <= A < B, as in 2:7.")
+    return first, last
 
 
 def configured(preset: Callable[[Preset, Problem], Any], problem: Problem, experiment: Experiment, asked: Asked) -> Any:
@@ -161,11 +148,5 @@ def configured(preset: Callable[[Preset, Problem], Any], problem: Problem, exper
         changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
     if asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
         changes = {"epochs": asked.epochs, **changes}
-    if experiment.detection:
-        return causal(override(config, changes), experiment.calibration, experiment.detection.step)
-    return calibrated(override(config, changes), experiment.calibration)
-
-
-# Without `detect`, these two are names of settings, such as a resample step's length.
-SLIDING = ("length", "step")
-DEFAULTS = {entry.name: entry.default for entry in fields(Arguments) if entry.name not in ("load", *SLIDING)}
+    seconds_apart = experiment.detection.step if experiment.detection else None
+    return experiment.calibration.configure(override(config, changes), seconds_apart)

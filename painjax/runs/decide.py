@@ -19,32 +19,31 @@ from painjax.files import source_digest
 from painjax.records.experiment import Experiment
 from painjax.records.fold_rows import write_folds
 from painjax.records.folder import Run
-from painjax.records.record import Decisions, Selection
-from painjax.runs.arguments import Arguments
-from painjax.runs.decide_selection import decide_selection, decide_test_selection
-from painjax.runs.inputs import Input
+from painjax.records.record import Added, Record, Role, Selection
+from painjax.runs.arguments import Arguments, configured
 from painjax.runs.plan import Plan, folds_of
-from painjax.runs.selection import data_record, joined, select
-from painjax.runs.transfer.added import matching_task, with_added
-from painjax.runs.transfer.seen import with_people_checked
-from painjax.runs.transfer.start import channels_for, open_source, with_start
+from painjax.runs.selection import decide_other_selection, decide_selection
+from painjax.runs.studies import Input, Selected, added_windows, data_record, select, task_windows
+from painjax.runs.transfer import channels_for, open_source, with_people_checked, with_start
 from painjax.settings import to_json
-from painjax.signal.conform import channels_in_both, corresponding_channels, shared_channels
+from painjax.signal.conform import channels_in_both, shared_channels
 from painjax.signal.quality.envelope import with_envelopes_named
 
 
 def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence[Fold]] = folds_of) -> Plan:
     """A new plan, by today's rules and defaults."""
-    choice, experiment, (train, test, other) = arguments.choice, arguments.experiment, arguments.inputs
+    choice, experiment, inputs = arguments.choice, arguments.experiment, arguments.inputs
     source = open_source(arguments.start_path, choice.name) if arguments.start_path else None
     channels, foreign = _channels(arguments, source)
-    selection, test_selection = decide_selection(train, channels, experiment.task, experiment), None
-    recorded, lost = select(train.windows, selection, experiment), _lost_subjects(train, selection)
-    if test:
-        test_selection = decide_test_selection(test, recorded.channels, recorded.classes, experiment)
-        recorded = joined(recorded, select(test.windows, test_selection, experiment, like=selection))
-        lost += _lost_subjects(test, test_selection)
-    recorded = with_envelopes_named(recorded)
+    main = decide_selection(inputs[Role.MAIN], channels, experiment.task, experiment)
+    studies = {Role.MAIN: main}
+    for role in list(inputs)[1:]:
+        classes = select(inputs[Role.MAIN], main, experiment).windows.classes
+        studies[role] = decide_other_selection(inputs[role], role, main.channels, classes, experiment)
+    selected = task_windows(studies, inputs, experiment)
+    recorded = with_envelopes_named(selected.windows)
+    problem = Problem.of(recorded)
+    selected = Selected(recorded, selected.baseline and problem.settled_on(selected.baseline))
     if experiment.balance and recorded.classes is None:
         raise PainjaxError("--balance weights classes, and this task is a regression. Leave it out.")
     if recorded.classes is None and not choice.method.supports_regression:
@@ -55,36 +54,52 @@ def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence
     experiment = replace(
         experiment,
         channels=recorded.channels,
-        baseline=selection.baseline,
-        stratified=experiment.split.startswith("kfold") and compares_people(recorded),
-        balanced_subjects=experiment.shares_training and compares_people(recorded),
+        baseline=main.baseline,
+        stratified=experiment.split.kind == "kfold" and compares_people(recorded),
+        balanced_subjects=experiment.split.shares_training and compares_people(recorded),
+        also_hash=studies[Role.ALSO].windows_hash if Role.ALSO in studies else "",
     )
-    problem = Problem.of(recorded)
-    config = arguments.configure(choice.method.preset, problem)
+    config = configured(choice.method.preset, problem, experiment, arguments.asked)
     folds = split(recorded, experiment)
-    decisions = Decisions(
+    lost = (_lost_subjects(inputs[role], studies[role]) for role in studies if role is not Role.ALSO)
+    record = Record(
         experiment=experiment,
         settings=to_json(config),
         asked=arguments.asked,
         model=choice.digest,
-        data=data_record(recorded, experiment, arguments.inputs),
+        data=data_record(selected, experiment, inputs),
         recorded=problem,
-        selection=selection,
-        test_selection=test_selection,
+        selection=main,
+        test_selection=studies.get(Role.TEST),
+        added=_added(recorded, studies, arguments) if Role.ALSO in studies else None,
         fold_rows=write_folds(folds, recorded),
         foreign_channels=foreign,
-        lost_subjects=lost,
+        lost_subjects=tuple(name for names in lost for name in names),
         code=own_code(),
+        preprocessed=problem,
+        folds=(),
+        stages={},
+        leaks=(),
+        notes=(),
+        versions={},
     )
-    if other:
-        task = matching_task(other.windows, experiment.task, recorded.classes, experiment.also_classes)
-        chosen = decide_selection(other, corresponding_channels(other.windows, recorded.channels), task, experiment)
-        decisions = with_added(decisions, other, chosen, recorded)
     if source:
-        decisions = with_start(decisions, source)
-    if not experiment.detection:
-        decisions = with_people_checked(decisions, arguments.inputs, source, recorded, folds)
-    return Plan(choice, decisions, recorded, live_config=config, inputs=arguments.inputs)
+        record = with_start(record, source)
+    if record.added or not experiment.detection:  # No run can start from a detector.
+        record = with_people_checked(record, inputs, source, recorded, folds)
+    return Plan(choice, record, selected, inputs, live_config=config)
+
+
+def _added(recorded: Windows, studies: dict[Role, Selection], arguments: Arguments) -> Added:
+    windows = added_windows(recorded, studies, arguments.inputs, arguments.experiment).windows
+    return Added(
+        source=arguments.inputs[Role.ALSO].source,
+        selection=studies[Role.ALSO],
+        classes=windows.classes or (),
+        simulated=bool(windows.simulated),
+        windows=len(windows),
+        subjects=len(windows.subjects),
+    )
 
 
 def compares_people(windows: Windows) -> bool:
@@ -93,7 +108,8 @@ def compares_people(windows: Windows) -> bool:
 
 def _channels(arguments: Arguments, source: Run | None) -> tuple[tuple[str, ...], dict[str, str]]:
     """Those to use, and those that seem to be no signal of the body."""
-    (train, test, added), named = arguments.inputs, arguments.inputs.train.named
+    train, test, added = arguments.inputs[Role.MAIN], arguments.inputs.get(Role.TEST), arguments.inputs.get(Role.ALSO)
+    named = train.named
     offered = named or (shared_channels(train.windows, test.windows) if test else train.windows.channels)
     if source:
         offered = named = channels_for(source, train.windows, named)

@@ -13,15 +13,15 @@ from typing import Any, get_args
 from painjax.analysis.controls.inputs import checked_covariates
 from painjax.console import each_warning_once, say
 from painjax.errors import PainjaxError, choose, listing
-from painjax.legacy.commands import plans_of
+from painjax.records.experiment import typed_options
 from painjax.records.folder import CONFIG, Run, existing_run
-from painjax.records.record import Decisions, Record
-from painjax.runs.arguments import Arguments
-from painjax.runs.decide import decide, own_code
+from painjax.records.record import Record, Role
+from painjax.runs.arguments import Arguments, configured
+from painjax.runs.decide import decide
 from painjax.runs.execute.tracking import Mode
 from painjax.runs.plan import Plan
 from painjax.runs.replay import replays, same_data, settled
-from painjax.runs.transfer.start import identity
+from painjax.runs.transfer import identity
 from painjax.settings import flatten, names_in, to_json
 
 RUNS = Path("runs")
@@ -32,76 +32,79 @@ def plan_run(arguments: Arguments, parent: Path = RUNS) -> Plan:
     """The run that this command began, replayed; or else a new one, by default in a folder under `parent`."""
     plan = _found_or_new(arguments, parent)
     covariates = checked_covariates(names_in(arguments.covariates), plan.recorded, plan.experiment.task.target)
-    return replace(plan, inputs=arguments.inputs, permutations=arguments.experiment.permutations, covariates=covariates)
+    return replace(plan, permutations=arguments.experiment.permutations, covariates=covariates)
 
 
 def _found_or_new(arguments: Arguments, parent: Path) -> Plan:
     options: dict[str, Any] = {
-        "resources": arguments.resources(),
+        "resources": arguments.resources,
         "wandb": choose("wandb mode", str(arguments.wandb), get_args(Mode)),
         "reuse": None if arguments.reuse is None else Run(arguments.reuse),
         "fit_all": bool(arguments.fit_all),
     }
     out = None if arguments.out is None else Path(arguments.out).expanduser()
     stem = name_stem(arguments)
-    if found := next(find(arguments, [out] if out else sorted(parent.glob(f"{stem}*")), _record_in), None):
-        return replace(beside_todays(found, arguments), **options)
+    for found in find(arguments, [out] if out else sorted(parent.glob(f"{stem}*")), _record_in):
+        return replace(found, **options)
     plan = decide(arguments)
-    plan = replace(plan, folder=out or parent / (stem + name_digest(plan.decisions)), **options)
-    # Another wording may come to the same run, as where it spells out a default.
-    if (plan.folder / CONFIG).is_file() and not difference(stored := _record_in(plan.folder), plan):
-        return replace(plan, decisions=stored, recorded=settled(stored, plan.recorded))
-    return plan
+    plan = replace(plan, folder=out or parent / (stem + name_digest(plan.record)), **options)
+    if not (plan.folder / CONFIG).is_file() or difference(_record_in(plan.folder), plan):
+        return plan
+    # Another wording has come to the same run, as where it spells out a default.
+    stored = _record_in(plan.folder)
+    if stored.upgraded_from:
+        stored = stored.with_studies(plan.record.studies)
+    return replace(plan, record=stored, selected=settled(stored, plan.selected))
 
 
-def find(arguments: Arguments, folders: Iterable[Path], read: Callable[[Path], Decisions]) -> Iterator[Plan]:
+def find(arguments: Arguments, folders: Iterable[Path], read: Callable[[Path], Record]) -> Iterator[Plan]:
     """The plans stored in these folders that this command made from this input."""
     choice, inputs = arguments.choice, arguments.inputs
-    source = identity(arguments.start_path) if arguments.start_path else None
     for folder in folders:
         with suppress(PainjaxError, OSError):  # Whatever else lies there is not this command's.
             stored = read(folder)
-            if not choice.made(stored):
+            if not (choice.made(stored) and _same_command(arguments, stored) and _same_input(arguments, stored)):
                 continue
-            if stored.upgraded_from:
-                yield from plans_of(arguments, stored, folder)
-            elif stored.experiment.typed() == arguments.experiment.typed() and stored.asked == arguments.asked:
-                selections = stored.selection, stored.test_selection, stored.added.selection if stored.added else None
-                pairs = zip(inputs, selections, strict=True)
-                same_start = source in (None, stored.experiment.start_hash)
-                if same_start and all(given.was(selection) for given, selection in pairs if given and selection):
-                    yield from (Plan(choice, *replay, folder, inputs=inputs) for replay in replays(stored, inputs))
+            for record, selected in replays(stored, inputs):
+                if not record.asked:
+                    say(f"{folder} does not record its command, and keeps the channels and settings that it has.")
+                yield Plan(choice, record, selected, inputs, folder, _live_config(arguments, record))
 
 
-def beside_todays(plan: Plan, arguments: Arguments) -> Plan:
-    """Say where today's rules would decide otherwise. If painjax has not changed, the method is not even loaded."""
-    source_is_gone = arguments.start_path and not identity(arguments.start_path)
-    if source_is_gone or (plan.decisions.code == own_code() and not plan.choice.own):
-        return plan
+def _same_command(arguments: Arguments, stored: Record) -> bool:
+    asked = arguments.asked
+    if not stored.data.fingerprint:  # A study of format 1, which did not record its split.
+        asked = replace(asked, options=asked.options | {"split": stored.experiment.split})
+    if stored.asked:
+        return stored.asked == asked
+    # Its first release did not record the command. The folder must be named, and must hold all that is typed.
+    windows, config = arguments.inputs[Role.MAIN].windows, arguments.choice.config_of(stored)
+    return (
+        arguments.out is not None
+        and typed_options(stored.experiment) == asked.options
+        and (not asked.channels or windows.pick(asked.channels).channels == stored.experiment.channels)
+        and configured(lambda *_: config, stored.recorded, stored.experiment, asked) == config
+    )
 
-    def defaults(of: Plan) -> dict[str, Any]:
-        task = {
-            "channels": of.recorded.channels,
-            "classes": of.recorded.classes,
-            "level": of.decisions.selection.levels,
-        }
-        found = {"stratified folds": of.experiment.stratified, "class weights": of.experiment.weights_classes}
-        return task | found | {"settings": of.config}
 
-    try:
-        today = decide(arguments)
-    except PainjaxError:  # Such as a setting that only an earlier preset had.
-        changed = ["the defaults"]
-    else:
-        if today.decisions.settings == plan.decisions.settings:
-            plan = replace(plan, live_config=today.config)
-        changed = differences(defaults(plan), defaults(today))
-    if changed and arguments.progress:
-        say(
-            f"{plan.folder} keeps the settings it began with. painjax has since changed {listing(changed, 3)}. "
-            "For today's, give a new --out."
-        )
-    return plan
+def _same_input(arguments: Arguments, stored: Record) -> bool:
+    inputs, source = arguments.inputs, arguments.start_path and identity(arguments.start_path)
+    if stored.upgraded_from:  # It has no hashes, so `replays` decides. A new channel could change the default choice.
+        offered = stored.asked.offered if stored.asked and Role.TEST not in inputs else ()
+        return not offered or set(inputs[Role.MAIN].windows.channels) <= set(offered)
+    same_studies = inputs.keys() == stored.studies.keys() and all(
+        inputs[role].was(stored.studies[role]) for role in inputs
+    )
+    return same_studies and source in (None, stored.experiment.start_hash)
+
+
+def _live_config(arguments: Arguments, stored: Record) -> Any:
+    """A user's own config may hold more than JSON does, so it is made again where that gives the same."""
+    if arguments.choice.own:
+        config = configured(arguments.choice.own.preset, stored.recorded, stored.experiment, arguments.asked)
+        if to_json(config) == stored.settings:
+            return config
+    return None
 
 
 def stored_run(plan: Plan) -> Run | None:
@@ -112,9 +115,9 @@ def stored_run(plan: Plan) -> Run | None:
     return run
 
 
-def difference(stored: Decisions, plan: Plan) -> str | None:
+def difference(stored: Record, plan: Plan) -> str | None:
     """In words, how `stored` differs from the plan in what decides a result."""
-    ours = plan.decisions
+    ours = plan.record
     if stored.experiment.method == plan.choice.name and not plan.choice.made(stored):
         return f"with another version of the model {plan.choice.name}: its code or its values have changed"
     changed = differences(stored.experiment.decisive(), ours.experiment.decisive())
@@ -140,15 +143,16 @@ def digest(values: Any) -> str:
 
 
 def name_stem(arguments: Arguments) -> str:
-    parts = arguments.choice.name, arguments.inputs.name.rsplit(".", 1)[0]
+    data = " to ".join(given.windows.name for role, given in arguments.inputs.items() if role is not Role.ALSO)
+    parts = arguments.choice.name, data.rsplit(".", 1)[0]
     return "-".join(re.sub(r"[^\w.-]+", "-", part)[:40] for part in parts) + "-"
 
 
-def name_digest(decisions: Decisions) -> str:
+def name_digest(record: Record) -> str:
     """The end of a folder's default name, so that no other run collides with it."""
-    decisive = [decisions.experiment.decisive(), decisions.settings, decisions.data.fingerprint]
-    decisive += [decisions.data.channel_fingerprints] if decisions.experiment.baseline else []
-    return digest(decisive + ([decisions.model.bytecode] if decisions.model else []))
+    decisive = [record.experiment.decisive(), record.settings, record.data.fingerprint]
+    decisive += [record.data.channel_fingerprints] if record.experiment.baseline else []
+    return digest(decisive + ([record.model.bytecode] if record.model else []))
 
 
 def _record_in(folder: Path) -> Record:

@@ -12,11 +12,9 @@ from painjax.data.checks.study import about_columns, check_windows
 from painjax.data.splits import has_a_class_a_subject
 from painjax.data.tasks import is_number
 from painjax.errors import listing
-from painjax.methods.published import TRAINING_WINDOWS
+from painjax.records.record import Record
 from painjax.runs.plan import Plan
-from painjax.runs.transfer.notes import transfer_findings
 from painjax.settings import flatten
-from painjax.signal.calibration import rated_count
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.quality.findings import check_quality
 from painjax.signal.steps import RunningScale, adapts_to_subject, scales_over
@@ -36,36 +34,34 @@ def check_plan(plan: Plan) -> tuple[Finding, ...]:
         unit_free |= any(isinstance(step, RunningScale) for step in steps)
     thresholds = [value for key, value in flatten(plan.config).items() if key.endswith(".min_response")]
     assumes_microsiemens = FeatureSettings().min_response in thresholds
-    folds, asked, rated = plan.folds, plan.decisions.asked, rated_count(experiment.calibration)
+    folds, asked, rated = plan.folds, plan.record.asked, experiment.calibration.rated
     named = asked is not None and asked.channels
-    foreign = {
-        name: why for name, why in plan.decisions.foreign_channels.items() if name in windows.channels or not named
-    }
+    foreign = {name: why for name, why in plan.record.foreign_channels.items() if name in windows.channels or not named}
     found = about_columns(foreign, windows.channels) + check_windows(windows, foreign, not unit_free)
     found = [finding for finding in found if finding.kind != "EDA unit" or assumes_microsiemens]
     found += check_quality(windows)
     levels = [name for name in windows.classes or () if not is_number(name)] if windows.ordinal else named_levels(plan)
     found += [] if experiment.task.classes else labels.unclear_order(windows, levels)
-    if experiment.split.startswith("within"):
+    if experiment.split.within:
         found += [*overlaps(windows, folds), *order.divided_blocks(windows, plan.design, folds, rated)]
     if experiment.knows_the_person:
-        found += order.calibration_in_blocks(windows, plan.design, rated)
+        found += order.calibration_in_blocks(windows, plan.selected.baseline, plan.design, rated)
         found += order.unknown_order(windows, plan.design)
-    found += [] if plan.decisions.added else labels.untrained_classes(plan.recorded, folds)
-    return (*found, *transfer_findings(plan.decisions), *_lost_subjects(plan), *_scaled_away(plan))
+    found += [] if plan.record.added else labels.untrained_classes(plan.recorded, folds)
+    return (*found, *_unlike_the_source(plan.record), *_lost_subjects(plan), *_scaled_away(plan))
 
 
 def too_few_steps(plan: Plan, job: Job, stages: Sequence[Stage]) -> Iterator[Finding]:
     """A published schedule counts epochs, which on a small set are far fewer steps."""
-    method, asked = plan.experiment.method, plan.decisions.asked
+    in_the_paper, asked = plan.choice.method.paper.trained, plan.record.asked
     network = next(filter(None, (stage.typical_network() for stage in stages)), None)
     chosen = asked and (asked.epochs or any(key.endswith("epochs") for key in asked.changes))
-    if plan.experiment.preset != "paper" or method not in TRAINING_WINDOWS or not network or chosen:
+    if plan.experiment.preset != "paper" or not in_the_paper or not network or chosen:
         return
     schedule, windows = network.schedule, np.mean([len(fold.train) for fold in job.for_training().folds])
     ours, theirs = (
         schedule.epochs * ceil(visits / schedule.batch_size)
-        for visits in (network.passes * windows * (1 - schedule.validation_share), TRAINING_WINDOWS[method])
+        for visits in (network.passes * windows * (1 - schedule.validation_share), in_the_paper)
     )
     if ours * _FAR_FEWER <= theirs:
         yield Finding(
@@ -78,11 +74,11 @@ def too_few_steps(plan: Plan, job: Job, stages: Sequence[Stage]) -> Iterator[Fin
 
 def named_levels(plan: Plan) -> dict[str, float]:
     """For regression, the number of each class whose name is not one."""
-    return {name: level for name, level in plan.decisions.selection.levels.items() if not is_number(name)}
+    return {name: level for name, level in plan.record.selection.levels.items() if not is_number(name)}
 
 
 def _lost_subjects(plan: Plan) -> Iterator[Finding]:
-    if lost := plan.decisions.lost_subjects:
+    if lost := plan.record.lost_subjects:
         yield Finding(
             "subject lost",
             f"--missing drop removed every window of subject {listing(lost)}, so the score leaves them out. "
@@ -97,4 +93,13 @@ def _scaled_away(plan: Plan) -> Iterator[Finding]:
             "scaled away",
             "Subjects have one label each, and this method normalises each person by their own windows. That removes "
             "differences in level and size between people, which may be all there is to learn. Add --calibration none.",
+        )
+
+
+def _unlike_the_source(record: Record) -> Iterator[Finding]:
+    if record.start and record.start.differences:
+        yield Finding(
+            "unlike the source",
+            f"The run {record.experiment.start_from} was trained on other input: "
+            f"{'; '.join(record.start.differences)}. Its weights may help less. Where you can, prepare both alike.",
         )

@@ -1,4 +1,4 @@
-"""A plan: a run's decisions together with its windows, whether they are new or replayed. It writes nothing."""
+"""A plan: a run's record together with its windows, whether it is new or replayed. It writes nothing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -18,12 +18,10 @@ from painjax.own_models.choice import Choice
 from painjax.records.experiment import Experiment
 from painjax.records.fold_rows import read_folds
 from painjax.records.folder import CHECKPOINTS, START, Run
-from painjax.records.record import Decisions, Record
+from painjax.records.record import Record, Role
 from painjax.runs.execute.tracking import Mode
-from painjax.runs.inputs import Inputs
-from painjax.runs.transfer.added import added_windows, followed_by
-from painjax.signal.calibration import rated_count
-from painjax.signal.steps import preprocess, train_scaling
+from painjax.runs.studies import Inputs, Selected, added_windows, followed_by
+from painjax.signal.steps import preprocess_against, reading_other_windows, train_scaling
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.stage import Job, Resources, Stage
 
@@ -34,12 +32,12 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Plan:
     choice: Choice
-    decisions: Decisions
-    recorded: Windows  # The task's windows before preprocessing.
+    record: Record
+    selected: Selected
+    inputs: Inputs  # As they were read, with the channels that the task leaves out.
     folder: Path = Path()
-    # The config that `decisions.settings` was written from, if at hand. A user's own may hold more than JSON does.
+    # The config that `record.settings` was written from, if at hand. A user's own may hold more than JSON does.
     live_config: Any = None
-    inputs: Inputs | None = None  # As they were read, with the channels that the task leaves out.
     # Analyses that change no model, and so can be added to a finished run.
     permutations: int = 0
     covariates: tuple[str, ...] = ()
@@ -53,19 +51,16 @@ class Plan:
 
     @property
     def experiment(self) -> Experiment:
-        return self.decisions.experiment
+        return self.record.experiment
 
     @cached_property
     def config(self) -> Any:
-        return self.choice.config_of(self.decisions) if self.live_config is None else self.live_config
+        return self.choice.config_of(self.record) if self.live_config is None else self.live_config
 
-    @cached_property
-    def added(self) -> Windows | None:
-        """Those of --train-also, like the task's. A plan without its inputs is not for training, and has none."""
-        decisions, given = self.decisions, self.inputs and self.inputs.added
-        if not given or not decisions.added:
-            return None
-        return added_windows(given.windows, decisions.added.selection, self.recorded, decisions)
+    @property
+    def recorded(self) -> Windows:
+        """The task's windows before preprocessing."""
+        return self.selected.windows
 
     @cached_property
     def design(self) -> Design:
@@ -73,60 +68,80 @@ class Plan:
 
     @cached_property
     def folds(self) -> list[Fold]:
-        return stored_folds(self.decisions, self.recorded)
+        return stored_folds(self.record, self.recorded)
 
 
 def folds_of(windows: Windows, experiment: Experiment, block: np.ndarray | None = None) -> list[Fold]:
     """`block` is by default the design's."""
-    if block is None and experiment.split.startswith("within"):
+    if block is None and experiment.split.within:
         block = design_of(windows).block
-    split, rated = experiment.split, rated_count(experiment.calibration)
+    split, rated = experiment.split, experiment.calibration.rated
     folds = make_folds(windows, split, experiment.seed, experiment.train_only, experiment.stratified, block, rated)
     count = experiment.train_subjects
     return [with_fewer_subjects(windows, fold, count, experiment.seed) for fold in folds] if count else folds
 
 
-def stored_folds(decisions: Decisions, recorded: Windows) -> list[Fold]:
-    if decisions.fold_rows:
-        return read_folds(decisions.fold_rows, recorded)
-    folds = folds_of(recorded, decisions.experiment, block=np.arange(len(recorded)))
-    if isinstance(decisions, Record) and tuple(fold.name for fold in folds) != decisions.folds:
+def stored_folds(record: Record, recorded: Windows) -> list[Fold]:
+    if record.fold_rows:
+        return read_folds(record.fold_rows, recorded)
+    folds = folds_of(recorded, record.experiment, block=np.arange(len(recorded)))
+    if record.folds and tuple(fold.name for fold in folds) != record.folds:
         raise PainjaxError("This run records only its folds' names, and they are not today's. Give a new --out.")
     return folds
 
 
 def as_trained(plan: Plan, folds: Sequence[Fold]) -> Sequence[Fold]:
-    """Of sliding windows, only some train."""
-    if not plan.experiment.detection:
-        return folds
-    kept = training_windows(plan.recorded, plan.experiment.detection)
+    kept = _training(plan.recorded, plan.experiment)
     return [replace(fold, train=fold.train[kept[fold.train]]) for fold in folds]
 
 
 def make_job(plan: Plan, like: Job | None = None) -> tuple[Job, Sequence[Stage]]:
     """The preprocessed windows with their folds, and the stages to train on them. `like` has those windows already."""
-    experiment, steps, own = plan.experiment, plan.config.preprocess, plan.recorded
+    experiment, steps, (own, baseline) = plan.experiment, plan.config.preprocess, plan.selected
     if like:
-        windows, with_added = like.windows, like.with_added
-    elif plan.added:
-        with_added = preprocess(followed_by(own, plan.added), steps)
-        first = {key: getattr(with_added, key)[: len(own)] for key in ("X", "y", "subject", "window")}
-        windows = with_added.replace(meta=own.meta, **first)
+        windows, baseline, with_added = like.windows, like.baseline, like.with_added
+    elif plan.record.added and Role.ALSO in plan.inputs:  # Explaining a run needs only its own windows.
+        added = added_windows(own, plan.record.studies, plan.inputs, experiment)
+        both, baseline = plan.selected.pair(added, followed_by)
+        baseline, both = preprocess_against(baseline, both, steps)
+        windows = own.replace(X=both.X[: len(own)], fs=both.fs, channels=both.channels, start=both.start)
+        with_added = both, len(own) + np.flatnonzero(_training(added.windows, experiment))
     else:
-        windows, with_added = preprocess(own, steps), None
-    checkpoints = Checkpoints(plan.folder / CHECKPOINTS)
-    job = Job(windows, as_trained(plan, plan.folds), experiment.seed, checkpoints, train_scaling(steps), plan.resources)
-    job.balance, job.rated = experiment.weights_classes, rated_count(experiment.calibration)
+        (baseline, windows), with_added = preprocess_against(baseline, own, steps), None
+    if baseline or experiment.detection:
+        _check_own_steps(plan)
+    job = Job(windows, as_trained(plan, plan.folds), experiment.seed, Checkpoints(plan.folder / CHECKPOINTS))
+    job.statistic, job.resources, job.balance = train_scaling(steps), plan.resources, experiment.weights_classes
+    job.calibration, job.baseline, job.with_added = experiment.calibration, baseline, with_added
     stages = plan.choice.stages(plan.config, Problem.of(windows))
-    job.with_added, job.pretrained = with_added, _pretrained(plan, stages)
+    job.pretrained = _pretrained(plan, stages)
     return job, stages
+
+
+def _training(windows: Windows, experiment: Experiment) -> np.ndarray:
+    """Of sliding windows, only some train."""
+    return training_windows(windows, experiment.detection) if experiment.detection else np.ones(len(windows), bool)
+
+
+def _check_own_steps(plan: Plan) -> None:
+    step = reading_other_windows(plan.config.preprocess, plan.recorded)
+    if step and plan.experiment.detection:
+        raise PainjaxError(
+            f"The step {step} gives a window other values when it is given other windows too. With --detect, nothing "
+            "may depend on later windows. Let it treat a window alone, or make it a blocks.RunningStep."
+        )
+    if step:
+        raise PainjaxError(
+            f"The step {step} reads a person's other windows, and --calibration {plan.experiment.calibration} allows "
+            "only their baseline. Let it treat a window alone, or make it a blocks.PersonalStep."
+        )
 
 
 def _pretrained(plan: Plan, stages: Sequence[Stage]) -> "Pretrained | None":
     """From the run's own copy of the other run's model, once that is whole."""
     from painjax.training.networks.pretrained import Pretrained  # It loads JAX.
 
-    start, experiment = plan.decisions.start, plan.experiment
+    start, experiment = plan.record.start, plan.experiment
     if not start:
         return None
     if not any(stage.typical_network() for stage in stages):

@@ -9,12 +9,12 @@ from painjax.own_models.choice import MethodLike, choice_of
 from painjax.records.folder import Run
 from painjax.records.predictions import with_metadata
 from painjax.runs.plan import Plan, make_job
-from painjax.runs.replay import recorded_windows
+from painjax.runs.replay import replayed
 
 
 def predictions_with_metadata(run: Run, data: Data | None = None) -> pd.DataFrame:
     """With the metadata as the run's data has it now, for a run that stores none."""
-    return with_metadata(run.predictions, recorded_windows(run, data)[0])
+    return with_metadata(run.predictions, replayed(run, data)[1].windows)
 
 
 def open_evidence(run: Run, data: Data | None = None, model: MethodLike | None = None) -> Evidence:
@@ -26,7 +26,7 @@ def open_evidence(run: Run, data: Data | None = None, model: MethodLike | None =
             "Explain a run without --detect."
         )
     choice = choice_of(record, model, run.path)
-    plan = Plan(choice, record, recorded_windows(run, data)[0], run.path)
+    plan = Plan(choice, *replayed(run, data), run.path)
     job, stages = make_job(plan)
     job = job.with_stored_scalings(record.last_stage) if record.added else job
     folds = [fold for fold in job.folds if len(fold.test) and fold.index not in diverged]

@@ -1,81 +1,135 @@
-"""Bringing stored decisions back together with their data."""
+"""Bringing a stored record back together with its data."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
 
+from painjax.data.labels import natural_order
+from painjax.data.tasks import class_members, is_number, with_task_labels
 from painjax.data.windows import Windows
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError
-from painjax.legacy.selections import completions
 from painjax.records.folder import Run
-from painjax.records.record import DataRecord, Decisions, Record
-from painjax.runs.inputs import Input, Inputs, load_sliding
-from painjax.runs.selection import data_record, joined, select
-from painjax.signal.quality.index import with_quality
+from painjax.records.record import DataRecord, Record, Role, Selection
+from painjax.records.upgrade import FIRST
+from painjax.runs.selection import decide_other_selection, decide_selection
+from painjax.runs.studies import Inputs, Selected, data_record, read_inputs, task_windows
+
+_MOST_CLASSES_TO_PERMUTE = 5
 
 
-def replays(stored: Decisions, inputs: Inputs) -> Iterator[tuple[Decisions, Windows]]:
-    """The stored decisions with the task's windows, if these inputs give the very windows that they were made on."""
-    for decisions in completions(stored, inputs) if stored.upgraded_from else [stored]:
-        if (inputs.test is None) != (decisions.test_selection is None):
-            return
+def replays(stored: Record, inputs: Inputs) -> Iterator[tuple[Record, Selected]]:
+    """The record with the task's windows, if these inputs give the very windows that it was made on."""
+    if (Role.TEST in inputs) != (Role.TEST in stored.studies):
+        return
+    for record in _completions(stored, inputs) if stored.upgraded_from else [stored]:
         try:
-            recorded = _selected(decisions, inputs)
+            selected = task_windows(record.studies, inputs, record.experiment)
         except PainjaxError:
-            if decisions is stored:
+            if record is stored:
                 raise
             continue
-        if not decisions.data.fingerprint:  # The caller has its own way to tell.
-            yield decisions, settled(decisions, recorded)
-        elif same_data(decisions, data := data_record(recorded, decisions.experiment, inputs)):
-            yield decisions, settled(decisions, recorded)
+        if not record.data.fingerprint:  # The caller has its own way to tell.
+            yield record, settled(record, selected)
+            continue
+        data = data_record(selected, record.experiment, inputs)
+        if same_data(record, data):
+            yield record, settled(record, selected)
             return
-        elif data.channel_fingerprints != decisions.data.channel_fingerprints and not decisions.experiment.baseline:
+        if data.channel_fingerprints != record.data.channel_fingerprints and not record.experiment.baseline:
             return  # No other reading of the labels mends the signals.
 
 
-def _selected(decisions: Decisions, inputs: Inputs) -> Windows:
-    experiment, selection = decisions.experiment, decisions.selection
-    recorded = select(inputs.train.windows, selection, experiment)
-    if inputs.test and decisions.test_selection:
-        return joined(recorded, select(inputs.test.windows, decisions.test_selection, experiment, like=selection))
-    return recorded
+def replayed(run: Run, data: Data | None, with_added: bool = False) -> tuple[Record, Selected, Inputs]:
+    """A run's record, its task's windows and their source. `data` is needed after arrays, or if a file has moved."""
+    record = run.record
+    sources: dict[Role, Data] = {role: source for role, source in record.sources.items() if source}
+    if data is None and Role.MAIN not in sources:
+        raise PainjaxError(f"{run.path} was run on arrays, which it does not keep. Pass the same ones as `data`.")
+    sources = {Role.MAIN: sources[Role.MAIN] if data is None else data} | {
+        role: source for role, source in sources.items() if role is Role.TEST or (with_added and role is Role.ALSO)
+    }
+    asked = record.asked if record.experiment.detection else None
+    fs, channels = (asked.fs, asked.channels) if asked else (record.recorded.fs, ())
+    try:
+        inputs = read_inputs(sources, fs, record.experiment, channels, load_windows)
+    except PainjaxError as error:
+        raise PainjaxError(f"{error} If the data of {run.path} has moved, name it with --data.") from None
+    if with_added and record.added and not (Role.ALSO in inputs and inputs[Role.ALSO].was(record.added.selection)):
+        raise PainjaxError(
+            f"{run.path} also trained on {record.added.selection.name}, which was given as arrays or has changed "
+            "since. Run it again with --train-also naming a file."
+        )
+    for completed, selected in replays(record, inputs):
+        return completed, selected, inputs
+    name = inputs[Role.MAIN].windows.name
+    raise PainjaxError(f"{name} is not the data that {run.path} was run on. Name that with --data.")
 
 
-def same_data(stored: Decisions, data: DataRecord) -> bool:
+def same_data(stored: Record, data: DataRecord) -> bool:
     # Only the channels' fingerprints cover the windows that were set aside for calibration.
     same_baseline = not stored.experiment.baseline or stored.data.channel_fingerprints == data.channel_fingerprints
     return stored.data.fingerprint == data.fingerprint and same_baseline
 
 
-def settled(stored: Decisions, recorded: Windows) -> Windows:
+def settled(stored: Record, selected: Selected) -> Selected:
     """With the sensors, the units and the start that the run took them to have."""
-    for problem in (stored.recorded, *([stored.preprocessed] if isinstance(stored, Record) else [])):
-        recorded = problem.settled_on(recorded)
-    return recorded.replace(start=stored.recorded.start)
+
+    def as_stored(windows: Windows) -> Windows:
+        return stored.preprocessed.settled_on(stored.recorded.settled_on(windows)).replace(start=stored.recorded.start)
+
+    return selected.each(as_stored)
 
 
-def recorded_windows(run: Run, data: Data | None) -> tuple[Windows, Inputs]:
-    """The task's windows as the run had them, and their source. `data` is needed after arrays, or if a file moved."""
-    return replayed(run, data)[1:]
+def _completions(stored: Record, inputs: Inputs) -> Iterator[Record]:
+    """Format 1 left some decisions unrecorded. Each way that they may have gone is tried against the fingerprint."""
+    train, test = inputs[Role.MAIN], inputs.get(Role.TEST)
+    experiment, classes = stored.experiment, stored.recorded.classes
+    if not stored.data.fingerprint:
+        stored = replace(stored, recorded=replace(stored.recorded, start=train.windows.start))
+    today = replace(
+        decide_selection(train, experiment.channels, experiment.task, experiment), baseline=experiment.baseline
+    )
+    if classes and not experiment.task.classes:
+        candidates = [replace(today, class_order=classes)]
+    elif levels := stored.selection.levels:
+        candidates = [replace(today, levels=today.levels | levels), *_readings(today, stored)]
+    else:
+        candidates = _readings(today, stored)
+    for selection in candidates:
+        if test is None:
+            yield replace(stored, selection=selection, test_selection=None)
+            continue
+        names = classes or with_task_labels(train.windows, selection.task, selection.class_order).classes
+        same_names = set(names or ()) <= set(test.windows.classes or ())  # Otherwise it matched them in order.
+        theirs = decide_other_selection(test, Role.TEST, experiment.channels, names if same_names else (), experiment)
+        for tested in _readings(theirs, stored):
+            for label in dict.fromkeys((tested.baseline, *(tested.class_order if experiment.baseline else ()))):
+                yield replace(stored, selection=selection, test_selection=replace(tested, baseline=label))
 
 
-def replayed(run: Run, data: Data | None) -> tuple[Decisions, Windows, Inputs]:
-    """Those, after the run's decisions with all that its record leaves open filled in."""
-    record = run.record
-    source = record.data.source if data is None else data
-    if source is None:
-        raise PainjaxError(f"{run.path} was run on arrays, which it does not keep. Pass the same ones as `data`.")
-    try:
-        if record.experiment.detection:
-            windows: Windows = load_sliding(
-                source, record.asked.fs if record.asked else None, record.experiment, record.selection.channels
-            )
-        else:
-            windows = load_windows(source, record.recorded.fs)
-        train = Input(with_quality(windows, record.selection.task.where))
-    except PainjaxError as error:
-        raise PainjaxError(f"{error} If the data of {run.path} has moved, name it with --data.") from None
-    test = Input(load_windows(record.data.test_source)) if record.data.test_source else None
-    for decisions, recorded in replays(record, Inputs(train, test)):
-        return decisions, recorded, Inputs(train, test)
-    raise PainjaxError(f"{train.windows.name} is not the data that {run.path} was run on. Name that with --data.")
+def _readings(today: Selection, stored: Record) -> list[Selection]:
+    """The classes in each order that a release may have guessed, likeliest first."""
+    names, task = today.class_order, today.task
+    if not names or (task.classes and not task.regression):
+        return [today]
+    orders = [
+        names,
+        tuple(natural_order(names)),
+        *(permutations(names) if len(names) <= _MOST_CLASSES_TO_PERMUTE else ()),
+    ]
+    first = stored.upgraded_from == FIRST
+    return [
+        replace(today, class_order=order, levels=_levels(order, task.classes, first) if task.regression else {})
+        for order in dict.fromkeys(orders)
+    ]
+
+
+def _levels(order: tuple[str, ...], groups: tuple[str, ...], first: bool) -> dict[str, float]:
+    members = [class_members((group,), order) for group in groups or order]
+    used = [position for group in members for position in group]
+    if all(is_number(order[position]) for position in (range(len(order)) if first else used)):
+        return {order[position]: float(order[position]) for position in used}
+    if first or used == sorted(used):
+        return {order[position]: float(position) for position in used}
+    return {order[position]: float(level) for level, group in enumerate(members) for position in group}

@@ -10,85 +10,79 @@ import numpy as np
 from painjax.data.problem import Problem
 from painjax.data.splits import Fold, with_fewer_subjects
 from painjax.data.windows import Windows
-from painjax.datasets.sources import Data, load_windows, source_of
+from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError
 from painjax.own_models.choice import MethodLike, choice_of
+from painjax.records.experiment import typed_options
 from painjax.records.fold_rows import write_folds
 from painjax.records.folder import START, Run
-from painjax.records.record import FORMAT, Added, Asked, Decisions, Selection
+from painjax.records.record import FORMAT, Asked, Record, Role, Selection
 from painjax.runs.arguments import configured
 from painjax.runs.decide import own_code
-from painjax.runs.inputs import Input, Inputs
 from painjax.runs.plan import Plan, stored_folds
-from painjax.runs.replay import replayed
-from painjax.runs.selection import data_record, select
+from painjax.runs.replay import replayed, settled
+from painjax.runs.studies import Input, data_record, task_windows
 from painjax.settings import flatten, to_json
 
 
 @dataclass(frozen=True, eq=False)
 class Variants:
     original: Plan
-    inputs: Inputs
 
     @classmethod
     def of(cls, run: Run, data: Data | None, model: MethodLike | None) -> Self:
         """`data` is needed where the run was made from arrays, or its file has moved; `model` for a user's own."""
-        choice, (stored, recorded, inputs) = choice_of(run.record, model, run.path), replayed(run, data)
-        if added := stored.added:
-            inputs = inputs._replace(added=_found_again(added, run))
-        source = stored.data.source if data is None else source_of(data)
-        decisions = replace(
-            Decisions(**stored.decided()),
+        choice, (stored, selected, inputs) = (
+            choice_of(run.record, model, run.path),
+            replayed(run, data, with_added=True),
+        )
+        record = replace(
+            _with_experiment(stored, permutations=0, optimism=False),
             format=FORMAT,
-            experiment=replace(stored.experiment.decisive(), optimism=False),
-            data=replace(stored.data, source=source),
-            fold_rows=write_folds(stored_folds(stored, recorded), recorded),
+            data=replace(stored.data, source=inputs[Role.MAIN].source),
+            fold_rows=write_folds(stored_folds(stored, selected.windows), selected.windows),
             code=own_code(),
             upgraded_from="",
         )
-        return cls(Plan(choice, decisions, recorded, run.path, inputs=inputs, start_copy=run.path / START), inputs)
+        return cls(Plan(choice, record, selected, inputs, run.path, start_copy=run.path / START))
 
     def with_subjects(self, count: int, seed: int, folder: Path) -> Plan:
         plan = self.original
         folds = [with_fewer_subjects(plan.recorded, fold, count, seed) for fold in plan.folds]
-        experiment = replace(plan.experiment, train_subjects=count, seed=seed)
-        decisions = replace(plan.decisions, experiment=experiment, fold_rows=write_folds(folds, plan.recorded))
-        return replace(plan, decisions=decisions, folder=folder)
+        record = _with_experiment(plan.record, train_subjects=count, seed=seed)
+        return replace(plan, record=replace(record, fold_rows=write_folds(folds, plan.recorded)), folder=folder)
 
     def with_channels(self, channels: tuple[str, ...], folder: Path) -> Plan:
         """A preset depends on the channels, so it is made again, with the run's own changes."""
-        plan, stored = self.original, self.original.decisions
+        plan, stored = self.original, self.original.record
         experiment, kept = (
             replace(plan.experiment, channels=channels),
             list(map(plan.recorded.channels.index, channels)),
         )
-        selection, recorded, folds = _narrowed(stored.selection, kept), plan.recorded.pick(channels), plan.folds
+        studies = {role: _narrowed(selection, kept) for role, selection in stored.studies.items()}
+        selected, folds = plan.selected.each(lambda windows: windows.pick(channels)), plan.folds
         if experiment.detection:  # A sensor that is left out no longer interrupts the others' windows.
-            recorded = stored.recorded.settled_on(select(self.inputs.train.windows, selection, experiment))
-            folds = [_of_the_same_subjects(fold, plan.recorded, recorded) for fold in folds]
-        problem = Problem.of(recorded)
-        asked = replace(self._asked, channels=selection.channels, offered=(), changes=self._changes_for(problem))
+            selected = settled(stored, task_windows(studies, plan.inputs, experiment))
+            folds = [_of_the_same_subjects(fold, plan.recorded, selected.windows) for fold in folds]
+        problem, named = Problem.of(selected.windows), studies[Role.MAIN].channels
+        asked = replace(self._asked, channels=named, offered=(), changes=self._changes_for(problem))
         config = self._configured(problem, asked)
-        data = data_record(recorded, experiment, self.inputs)
-        named = Input(self.inputs.train.windows, named_channels=selection.channels)
-        decisions = replace(
-            stored,
+        hashed = Input(plan.inputs[Role.MAIN].windows, named_channels=named).windows_hash
+        record = replace(
+            stored.with_studies(studies | {Role.MAIN: replace(studies[Role.MAIN], windows_hash=hashed)}),
             experiment=experiment,
             settings=to_json(config),
             asked=asked,
-            data=replace(data, source=stored.data.source, test_source=stored.data.test_source),
+            data=data_record(selected, experiment, plan.inputs),
             recorded=problem,
-            fold_rows=write_folds(folds, recorded),
-            selection=replace(selection, windows_hash=named.windows_hash),
-            added=stored.added and replace(stored.added, selection=_narrowed(stored.added.selection, kept)),
-            test_selection=stored.test_selection and _narrowed(stored.test_selection, kept),
+            fold_rows=write_folds(folds, selected.windows),
         )
-        return replace(plan, decisions=decisions, recorded=recorded, folder=folder, live_config=config)
+        return replace(plan, record=record, selected=selected, folder=folder, live_config=config)
 
     @property
     def has_todays_preset(self) -> bool:
         """Whether `with_channels` would give the run's own settings for all of its channels."""
-        today = self._configured(self.original.decisions.recorded, self._asked)
+        today = self._configured(self.original.record.recorded, self._asked)
         return to_json(today) == to_json(self.original.config)
 
     def _configured(self, problem: Problem, asked: Asked) -> Any:
@@ -97,8 +91,10 @@ class Variants:
     @cached_property
     def _asked(self) -> Asked:
         """What was typed, and whatever else the run has otherwise than today's preset gives it."""
-        stored = self.original.decisions
-        asked = stored.asked or Asked(channels=(), offered=(), changes={}, epochs=None)
+        stored = self.original.record
+        asked = stored.asked or Asked(
+            options=typed_options(stored.experiment), channels=(), offered=(), changes={}, epochs=None
+        )
         try:
             today = flatten(self._configured(stored.recorded, asked))
         except PainjaxError:  # Such as a setting that only an earlier preset had.
@@ -117,13 +113,10 @@ class Variants:
         } | steps.changes
 
 
-def _found_again(added: Added, run: Run) -> Input:
-    if added.source and (given := Input(load_windows(added.source), added.source)).was(added.selection):
-        return given
-    raise PainjaxError(
-        f"{run.path} also trained on {added.selection.name}, which was given as arrays or has changed since. "
-        "Run it again with --train-also naming a file."
-    )
+def _with_experiment(stored: Record, **changes: Any) -> Record:
+    experiment = replace(stored.experiment, **changes)
+    asked = stored.asked and replace(stored.asked, options=typed_options(experiment))
+    return replace(stored, experiment=experiment, asked=asked)
 
 
 def _of_the_same_subjects(fold: Fold, before: Windows, now: Windows) -> Fold:

@@ -45,7 +45,7 @@ def _run_family(names: Sequence[str], planners: Planners, progress: bool) -> dic
     try:
         first = planners[names[0]]()
         # They have the same windows; one copy will do.
-        execute([first, *(replace(planners[name](), recorded=first.recorded) for name in names[1:])], progress)
+        execute([first, *(replace(planners[name](), selected=first.selected) for name in names[1:])], progress)
     except Exception as error:  # Whatever stops one run, such as a lack of memory, must not stop the others.
         if len(names) > 1:  # Checkpoints keep what was done, so going one by one finds the cause cheaply.
             return {key: text for name in names for key, text in _run_family([name], planners, progress).items()}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -11,6 +12,7 @@ from typing import get_args
 from painjax.analysis.comparison.result import Comparison, files_of, write_comparison
 from painjax.console import each_warning_once, say
 from painjax.errors import PainjaxError, choose
+from painjax.files import writing
 from painjax.records.destination import Destination
 from painjax.records.folder import Run
 from painjax.runs.execute.tracking import Mode
@@ -28,6 +30,10 @@ class FollowUp:
             run.path / stem if out is None else Path(out).expanduser(), files_of(stem, table)
         )
         self._failures: list[str] = []
+
+    def held(self) -> AbstractContextManager[None]:
+        """Hold this from `train` to `written`. Two commands would each take the other's runs for failed."""
+        return writing(self._destination.folder)
 
     def train(
         self, planners: Mapping[str, Callable[[Path], Plan]], devices: int | None, wandb: Mode, progress: bool

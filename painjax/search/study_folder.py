@@ -1,7 +1,7 @@
 """A tuning study's folder, and the subjects that the study may see."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Self
 
@@ -10,16 +10,16 @@ import pandas as pd
 
 from painjax.console import each_warning_once
 from painjax.data.labels import natural_order
-from painjax.data.splits import by_classes, make_folds
+from painjax.data.splits import HOLDOUT, Split, by_classes, make_folds
 from painjax.data.windows import fingerprint
 from painjax.errors import PainjaxError
 from painjax.files import read_json
 from painjax.records.fold_rows import FoldRows, write_folds
 from painjax.records.folder import check_unused
-from painjax.records.record import Decisions
+from painjax.records.record import Record
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import compares_people, decide
-from painjax.runs.find import RUNS, beside_todays, difference, find, name_digest, name_stem
+from painjax.runs.find import RUNS, difference, find, name_digest, name_stem
 from painjax.runs.plan import Plan, folds_of, make_job
 from painjax.search.space import Phase, phases
 
@@ -35,15 +35,15 @@ class Tuning:
 
     subjects: tuple[str, ...]
     fingerprint: str  # Of their windows.
-    split: str
+    split: Split
     stratified: bool
     fold_rows: tuple[FoldRows, ...]
     metric: str | None  # Without it, the target's plainest: accuracy or MAE.
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyRecord(Decisions):
-    """study.json. Its decisions are on the whole data."""
+class StudyRecord(Record):
+    """study.json. What it shares with a run's record is of the whole data."""
 
     share: float | None
     asked_search: dict[str, str] | None
@@ -69,9 +69,9 @@ class TuningStudy:
 @each_warning_once()
 def find_study(arguments: Arguments, share: float, search: Mapping[str, str], out: Path | None) -> TuningStudy:
     """The study that this command began, or a new one."""
-    if arguments.experiment.split.startswith("within"):
+    if arguments.experiment.split.within:
         raise PainjaxError("Tuning sets whole subjects aside. Use --split loso, kfold:K or holdout.")
-    if arguments.experiment.split != "holdout":
+    if arguments.experiment.split != HOLDOUT:
         arguments = replace(arguments, split="loso")  # How the other subjects will be split is nothing to a study.
     stem, search = _PREFIX + name_stem(arguments), dict(search)
 
@@ -83,19 +83,18 @@ def find_study(arguments: Arguments, share: float, search: Mapping[str, str], ou
         study = _new_study(whole, share, search, stored.tuning.stratified)
         return replace(study, record=stored) if stored.searches_like(study.record) else None
 
-    for found in find(arguments, [out] if out else sorted(RUNS.glob(f"{stem}*")), read_study):
+    for found in find(replace(arguments, out=out), [out] if out else sorted(RUNS.glob(f"{stem}*")), read_study):
         if study := resumed(found, read_study(found.folder)):
-            beside_todays(found, arguments)
             return study
     whole = decide(arguments, split=lambda recorded, experiment: [])
-    whole = replace(whole, folder=out or RUNS / (stem + name_digest(whole.decisions)))
+    whole = replace(whole, folder=out or RUNS / (stem + name_digest(whole.record)))
     study = _new_study(whole, share, search, compares_people(whole.recorded))
     if not (whole.folder / STUDY).is_file():
         check_unused(whole.folder, STUDY)
         return study
     stored = read_study(whole.folder)
     # Only the tuning subjects' windows must be the same.
-    if difference(replace(stored, data=whole.decisions.data), whole) or not stored.searches_like(study.record):
+    if difference(replace(stored, data=whole.record.data), whole) or not stored.searches_like(study.record):
         raise PainjaxError(f"{whole.folder} holds a study with other settings or data. Give another --out.")
     return replace(study, record=stored)
 
@@ -111,7 +110,10 @@ def _phases(plan: Plan, search: Mapping[str, str], stored: StudyRecord | None = 
 
 def _new_study(whole: Plan, share: float, search: dict[str, str], stratified: bool) -> TuningStudy:
     subjects = _tuning_subjects(whole, share, stratified)
-    windows, split = whole.recorded.take(np.isin(whole.recorded.subject, subjects)), f"kfold:{min(len(subjects), 4)}"
+    windows, split = (
+        whole.recorded.take(np.isin(whole.recorded.subject, subjects)),
+        Split(f"kfold:{min(len(subjects), 4)}"),
+    )
     folds = folds_of(windows, replace(whole.experiment, split=split, stratified=stratified))
     tuning = Tuning(
         subjects=tuple(windows.subjects),
@@ -124,7 +126,8 @@ def _new_study(whole: Plan, share: float, search: dict[str, str], stratified: bo
     plan = _tuning_plan(whole, tuning)
     found = _phases(plan, search)
     ranges = [phase.ranges for phase in found]
-    record = StudyRecord(**whole.decisions.decided(), share=share, asked_search=search, search=ranges, tuning=tuning)
+    decided = {entry.name: getattr(whole.record, entry.name) for entry in fields(Record)}
+    record = StudyRecord(**decided, share=share, asked_search=search, search=ranges, tuning=tuning)
     return TuningStudy(plan, found, record)
 
 
@@ -135,15 +138,15 @@ def read_study(folder: Path) -> StudyRecord:
 def _tuning_plan(whole: Plan, tuning: Tuning) -> Plan:
     """The plan cut down to the tuning subjects, who take turns to validate."""
     experiment = replace(whole.experiment, split=tuning.split, stratified=tuning.stratified)
-    decisions = replace(whole.decisions, experiment=experiment, fold_rows=tuning.fold_rows)
-    recorded = whole.recorded.take(np.isin(whole.recorded.subject, tuning.subjects))
-    return replace(whole, decisions=decisions, recorded=recorded)
+    record = replace(whole.record, experiment=experiment, fold_rows=tuning.fold_rows)
+    selected = whole.selected.each(lambda windows: windows.take(np.isin(windows.subject, tuning.subjects)))
+    return replace(whole, record=record, selected=selected)
 
 
 def _tuning_subjects(plan: Plan, share: float, stratified: bool) -> list[str]:
     recorded, experiment = plan.recorded, plan.experiment
-    if experiment.split == "holdout":
-        subjects = natural_order(recorded.subject[make_folds(recorded, "holdout", 0)[0].train])
+    if experiment.split == HOLDOUT:
+        subjects = natural_order(recorded.subject[make_folds(recorded, HOLDOUT, 0)[0].train])
     else:
         order = np.random.default_rng([experiment.seed, 0, 0, _SUBJECT_STREAM]).permutation(recorded.subjects)
         count = min(max(round(share * len(order)), 2), len(order) - 1)

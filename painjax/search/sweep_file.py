@@ -1,6 +1,5 @@
 """The sweep file: YAML or JSON, in W&B's sweep format or as a plain mapping, expanded into runs."""
 
-import codecs
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -8,19 +7,15 @@ from typing import Any
 import yaml
 
 from painjax.errors import PainjaxError, unknown
+from painjax.readers.tables.text import decoded
 
 # W&B's own keys, which a local sweep does not need.
 _BESIDE_PARAMETERS = ("name", "description", "program", "command", "method", "metric", "project", "entity")
 
 
 def read_sweep(path: Path) -> Any:
-    raw = path.read_bytes()
     try:
-        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        return yaml.safe_load(text.expandtabs(4))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise PainjaxError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+        return yaml.safe_load(decoded(path.read_bytes(), path).expandtabs(4))
     except yaml.YAMLError as error:
         raise PainjaxError(f"{path} is not valid YAML: {' '.join(str(error).split())}. Correct it.") from None
 

@@ -1,31 +1,40 @@
 """Subject calibration, or which of a person's windows they are normalised by: all, their first few at rest, or none."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from math import ceil
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from jaxtyping import Bool
 
 from painjax.data.class_order import level_of
 from painjax.data.labels import as_text
+from painjax.data.splits import rated_windows
+from painjax.data.targets.target import Output, Target
 from painjax.data.tasks import Task, class_members, handle_missing, with_task_labels
 from painjax.data.windows import Windows, has_all_samples, rows_by_subject
 from painjax.errors import PainjaxError, listing
+from painjax.settings import Spelled
 from painjax.signal.steps import (
     Arcsinh,
+    Fitted,
     MatchSubject,
+    PersonalStep,
     RunningScale,
     RunningUpright,
     Scale,
     Step,
     UprightPulse,
     adapts_to_subject,
+    scales_over,
 )
-from painjax.signal.steps.relative import PersonalStep
 
 _SECONDS_TO_REMEMBER = 600
+_RATED = "rated"
+
+Predict = Callable[[Windows, Fitted], Output]  # It fits what the state lacks on these windows, and adds that to it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,60 +45,104 @@ class Centred:
     centre: bool = True
 
 
-def parse_calibration(text: str) -> str:
-    kind, colon, count = (part.strip() for part in text.lower().partition(":"))
-    if kind in ("all", "none") and not colon:
-        return kind
-    if kind in ("baseline", "rated") and count.isdecimal() and int(count):
-        return f"{kind}:{int(count)}"
-    raise PainjaxError(f"Unknown calibration {text!r}. Use all, none, baseline:N or rated:N (N of 1 or more).")
+class Calibration(Spelled):
+    """How a model is fitted to a person: on which of their windows, and whether by their labels too.
 
-
-def baseline_count(calibration: str) -> int:
-    """The N of "baseline:N", and 0 for the others."""
-    return int(calibration.partition("baseline:")[2] or 0)
-
-
-def rated_count(calibration: str) -> int:
-    """The N of "rated:N", and 0 for the others."""
-    return int(calibration.partition("rated:")[2] or 0)
-
-
-def calibrated(config: Any, calibration: str) -> Any:
-    """A method's config, with its own steps and its members' fit for this calibration."""
-    if calibration == "all" or rated_count(calibration):
-        return config
-    changes = {name: calibrated(member, calibration) for name, member in _members(config).items()}
-    changes |= {"centre": False} if calibration == "none" and isinstance(config, Centred) else {}
-    return replace(config, preprocess=_calibrated_steps(config.preprocess, calibration), **changes)
-
-
-def causal(config: Any, calibration: str, seconds_apart: float) -> Any:
-    """A method's config for sliding windows, where a person is measured against their recording so far.
-
-    With "baseline:N", that is against its first N windows.
+    Scoring, `predict`, streams and the estimators all `fit` a state on those windows, and `apply` it to others.
     """
-    if calibration == "none":
-        config = calibrated(config, calibration)
-    count = baseline_count(calibration)
-    running: dict[str, Any] = {"memory": count or ceil(_SECONDS_TO_REMEMBER / seconds_apart), "frozen": bool(count)}
 
-    def in_running_form(step: Step) -> Step:
-        if isinstance(step, PersonalStep) and type(step) not in (Scale, UprightPulse):
-            raise PainjaxError(
-                f"The step {type(step).__name__} is fitted on all of a person's windows, and with --detect no output "
-                "may depend on later ones. Leave it out, or use blocks.Scale."
-            )
-        if isinstance(step, Scale) and step.over == "subject":
-            return RunningScale(statistic=step.statistic, **running)
-        if isinstance(step, UprightPulse) and step.over == "subject":
-            return RunningUpright(channels=step.channels, **running)
-        return step
+    least_counts: ClassVar = {"all": None, "none": None, "baseline": 1, "rated": 1}
+    usage = "all, none, baseline:N or rated:N (N of 1 or more)"
 
-    # Sliding windows are not locked to the stimulus, so their mean is no template of a response.
-    steps = tuple(in_running_form(step) for step in config.preprocess if not isinstance(step, MatchSubject))
-    changes = {name: causal(member, calibration, seconds_apart) for name, member in _members(config).items()}
-    return replace(config, preprocess=steps, **changes | ({"centre": False} if isinstance(config, Centred) else {}))
+    @property
+    def baseline(self) -> int:
+        """How many of a person's first windows at rest they are normalised by, or 0."""
+        return self.count if self.kind == "baseline" else 0
+
+    @property
+    def rated(self) -> int:
+        """How many of a person's first labelled windows shift their outputs, or 0."""
+        return self.count if self.kind == "rated" else 0
+
+    def configure(self, config: Any, seconds_apart: float | None = None) -> Any:
+        """A method's config with the steps that this calibration needs. Sliding windows come `seconds_apart`."""
+        steps = config.preprocess
+        if self == NONE or (self.baseline and seconds_apart is None):
+            steps = self._without_the_session(steps)
+        if seconds_apart is not None:
+            steps = self._running(steps, seconds_apart)
+        changes = {name: self.configure(member, seconds_apart) for name, member in _members(config).items()}
+        if isinstance(config, Centred) and (self == NONE or seconds_apart is not None):
+            changes["centre"] = False
+        if steps is not config.preprocess:
+            changes["preprocess"] = steps
+        return replace(config, **changes) if changes else config
+
+    def fit(self, predict: Predict, reference: Windows, target: Target) -> tuple[Fitted, Output]:
+        """The state of the people in `reference`, and the outputs for those windows."""
+        fitted: Fitted = {}
+        output = predict(reference, fitted)
+        if self.rated:
+            first = self.rated_in(reference)
+            people = {name: rows[first[rows]] for name, rows in rows_by_subject(reference).items()}
+            fitted[_RATED] = {name: {"rated": output[rows], "y": reference.y[rows]} for name, rows in people.items()}
+        return fitted, self.apply(lambda *_: output, reference, fitted, target)
+
+    def apply(self, predict: Predict, windows: Windows, fitted: Fitted, target: Target) -> Output:
+        """The outputs for windows of the people that `fit` saw."""
+        output = predict(windows, fitted)
+        if self.rated:
+            output = output.copy()
+            for name, rows in rows_by_subject(windows).items():
+                output[rows] = target.fitted_to_person(output[rows], **fitted[_RATED][name])
+        return output
+
+    def rated_in(self, windows: Windows) -> Bool[np.ndarray, " window"]:
+        """Those whose labels are used, and which therefore get no score."""
+        first = windows.labelled.copy()
+        first[first] = rated_windows(windows.subject[first], self.rated)
+        return first
+
+    def _without_the_session(self, steps: Sequence[Step]) -> tuple[Step, ...]:
+        """With "none", one scale from each fold's training windows takes the place of each person's own."""
+        personal = adapts_to_subject(steps)
+        if self == NONE or not personal:  # Then `predict` need not be given other windows.
+            steps = [replace(step, over="window") if isinstance(step, UprightPulse) else step for step in steps]
+        if self != NONE or not personal:
+            # Windows at rest hold no response to take as a template.
+            return tuple(step for step in steps if not isinstance(step, MatchSubject))
+
+        def needs_own_scale(step: Step) -> bool:
+            return isinstance(step, Arcsinh) or adapts_to_subject([step]) or scales_over([step], "train")
+
+        return (*(step for step in steps if not needs_own_scale(step)), Scale(over="train", statistic="standard"))
+
+    def _running(self, steps: Sequence[Step], seconds_apart: float) -> tuple[Step, ...]:
+        """A person is measured against their recording so far, or with "baseline:N" against its first N windows."""
+        memory, frozen = self.baseline or ceil(_SECONDS_TO_REMEMBER / seconds_apart), bool(self.baseline)
+
+        def in_running_form(step: Step) -> Step:
+            if isinstance(step, PersonalStep) and type(step) not in (Scale, UprightPulse):
+                raise PainjaxError(
+                    f"The step {type(step).__name__} is fitted on all of a person's windows, and with --detect no "
+                    "output may depend on later ones. Use blocks.Scale, or a blocks.RunningStep."
+                )
+            if isinstance(step, Scale) and step.over == "subject":
+                return RunningScale(statistic=step.statistic, memory=memory, frozen=frozen)
+            if isinstance(step, UprightPulse) and step.over == "subject":
+                return RunningUpright(channels=step.channels, memory=memory, frozen=frozen)
+            return step
+
+        # Sliding windows are not locked to the stimulus, so their mean is no template of a response.
+        return tuple(in_running_form(step) for step in steps if not isinstance(step, MatchSubject))
+
+
+ALL, NONE = Calibration("all"), Calibration("none")
+
+
+def steps_in(config: Any) -> list[Step]:
+    """With those of an ensemble's members."""
+    return [*config.preprocess, *(step for member in _members(config).values() for step in steps_in(member))]
 
 
 def is_personal(config: Any) -> bool:
@@ -103,22 +156,8 @@ def _members(config: Any) -> dict[str, Any]:
     return {name: part for name, part in parts.items() if is_dataclass(part) and hasattr(part, "preprocess")}
 
 
-def _calibrated_steps(steps: Sequence[Step], calibration: str) -> tuple[Step, ...]:
-    """With "none", one scale from each fold's training windows takes the place of each person's own."""
-    if calibration == "none" or not adapts_to_subject(steps):  # Then `predict` need not be given other windows.
-        steps = [replace(step, over="window") if isinstance(step, UprightPulse) else step for step in steps]
-    if calibration != "none" or not adapts_to_subject(steps):
-        # Windows at rest hold no response to take as a template.
-        return tuple(step for step in steps if not isinstance(step, MatchSubject))
-
-    def needs_own_scale(step: Step) -> bool:
-        return isinstance(step, MatchSubject | Arcsinh) or (isinstance(step, Scale) and step.over != "window")
-
-    return (*(step for step in steps if not needs_own_scale(step)), Scale(over="train", statistic="standard"))
-
-
-def set_baseline_aside(chosen: Windows, source: Windows, task: Task, count: int, label: str) -> Windows:
-    """A task's windows, with each person's first `count` baseline windows of `source` carried beside them instead."""
+def set_baseline_aside(chosen: Windows, source: Windows, task: Task, count: int, label: str) -> tuple[Windows, Windows]:
+    """A task's windows without each person's first `count` baseline windows of `source`, and those."""
     baseline = first_of_each(with_label(source, label, task), chosen.subjects, count, task.missing, label)
     left = chosen.take(~np.isin(chosen.window, baseline.window))
     if not len(left) or len(np.unique(left.y)) < (len(chosen.classes) if chosen.classes else 1):
@@ -126,7 +165,7 @@ def set_baseline_aside(chosen: Windows, source: Windows, task: Task, count: int,
             f"Calibration baseline:{count} takes every {label} window of {source.name}, which leaves none to train on "
             "or to score. Give a smaller number."
         )
-    return left.replace(baseline=baseline.replace(y=np.zeros(len(baseline), np.int32), classes=(label,)))
+    return left, baseline
 
 
 def baseline_label(windows: Windows, task: Task) -> str:

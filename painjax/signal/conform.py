@@ -95,29 +95,3 @@ def channels_in_both(first: Windows, second: Windows) -> tuple[str, ...]:
     """Those of the first that the second has too, by name or by sensor."""
     found = tuple(name for name in first.channels if _counterpart(name, first.channels, second))
     return found or shared_channels(first, second)
-
-
-def join_for_transfer(train: Windows, test: Windows) -> Windows:
-    """One set whose hold-out trains on `train` and tests on `test`, cut to the shorter window."""
-    if len(train.classes or ()) != len(test.classes or ()):
-        counts = [listing(part.classes or ["a continuous target"]) for part in (train, test)]
-        raise PainjaxError(
-            f"{train.name} has {counts[0]}, but {test.name} has {counts[1]}. "
-            "Give --classes and --test-classes equally many; they are matched in order."
-        )
-    test = at_rate(test, train.fs)
-    length = min(train.length, test.length)
-    seen = {window.tobytes() for window in train.X[:, :length] if np.ptp(window, axis=0).any()}
-    if any(window.tobytes() in seen for window in test.X[:, :length]):
-        raise PainjaxError(f"{test.name} holds windows that {train.name} holds too. Test on other recordings.")
-    meta = {key: np.concatenate([train.meta[key], test.meta[key]]) for key in train.meta if key in test.meta}
-    return train.replace(
-        X=np.concatenate([train.X[:, :length], test.X[:, :length]]),
-        y=np.concatenate([train.y, test.y]),
-        # Both sets may number their subjects from 1.
-        subject=np.concatenate([np.char.add("train:", train.subject), test.subject]),
-        window=np.concatenate([train.window, test.window]),
-        meta=meta | {"split": np.repeat(["train", "test"], [len(train), len(test)])},
-        name=f"{train.name} to {test.name}",
-        simulated=train.simulated or test.simulated,
-    )

@@ -1,7 +1,7 @@
 """Filtering, detrending and resampling along the time axis of (window, time, channel)."""
 
+from fractions import Fraction
 from functools import lru_cache
-from math import gcd
 from typing import Literal
 
 import numpy as np
@@ -67,10 +67,18 @@ def resample(X: Signals, length: int, method: Resampling = "polyphase") -> Signa
     if method == "mean":
         area = np.pad(np.cumsum(X, axis=1, dtype=np.float64), ((0, 0), (1, 0), (0, 0)))
         return np.diff(_at(area, np.linspace(0, old, length + 1)), axis=1) * (length / old)
+    return polyphase(X, Fraction(length, old))
+
+
+def polyphase(X: Signals, ratio: Fraction) -> Signals:
+    """At `ratio` times the rate. A missing sample spoils only its neighbours."""
     # The filter's ripple scales with the level, which in EDA dwarfs the response, so the level goes round it.
     level = X.mean(axis=1, keepdims=True)
-    taps = _against_aliasing(max(length, old) // gcd(length, old)).astype(level.dtype)
-    return level + scipy.signal.resample_poly(X - level, length, old, axis=1, window=taps, padtype="edge")
+    if not np.isfinite(level).all():
+        level = np.ma.masked_invalid(X).mean(axis=1, keepdims=True).filled(0)
+    up, down = ratio.as_integer_ratio()
+    taps = _against_aliasing(max(up, down)).astype(level.dtype)
+    return level + scipy.signal.resample_poly(X - level, up, down, axis=1, window=taps, padtype="edge")
 
 
 @lru_cache(maxsize=16)

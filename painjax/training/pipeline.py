@@ -6,10 +6,10 @@ import numpy as np
 
 from painjax.data.splits import Fold
 from painjax.errors import PainjaxError
+from painjax.memory import is_out_of_memory
 from painjax.training.checkpoints import background
 from painjax.training.machine import hosts
 from painjax.training.machine.jax_settings import own_jax_settings
-from painjax.training.machine.memory import is_out_of_memory
 from painjax.training.networks.fold_inputs import Unit
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.stage import Job, Output, Stage, Trained, to_checkpoint

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from painjax.data.splits import Fold
+from painjax.data.splits import Fold, Rows
 from painjax.data.targets.target import Output
 from painjax.data.windows import Windows
 from painjax.settings import Count, NonNegative
+from painjax.signal.calibration import ALL, Calibration
 from painjax.signal.scaling import Scaling, Statistic, fit_scaling, no_scaling
+from painjax.signal.steps import Fitted
 from painjax.training.checkpoints import Arrays, Checkpoints
 
 if TYPE_CHECKING:
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
 
 Signals = Float[np.ndarray, "window time channel"]
 Models = Mapping[str, Arrays]  # One fold's trained stages, by name.
-Predictor = Callable[[Models], Output]
+Members = Sequence[tuple[Models, Scaling]]  # Several folds' models, each with its scaling over its training set.
+Outputs = Float[np.ndarray, "fold window output"]
 
 
 @dataclass(frozen=True)
@@ -62,17 +65,18 @@ class Job:
     advance: Callable[[float, Mapping[str, float]], None] = lambda folds, values: None
     watched_stage: str | None = None
     balance: bool = False
-    rated: int = 0  # How many of a tested person's first windows fit their outputs to them, and are not scored.
-    # `windows`, followed by another study's that every fold trains on too. Only training sees those.
-    with_added: Windows | None = None
+    calibration: Calibration = ALL
+    baseline: Windows | None = None  # Preprocessed too. If given, whatever is fitted to a person is fitted on these.
+    # `windows` followed by another study's, and the rows of those that every fold trains on. Only training sees them.
+    with_added: tuple[Windows, Rows] | None = None
     pretrained: "Pretrained | None" = None
     _scalings: dict[int, Scaling] = field(default_factory=dict, init=False)
 
     def for_training(self) -> "Job":
-        if (both := self.with_added) is None:
+        if self.with_added is None:
             return self
-        added = np.arange(len(self.windows), len(both))
-        windows = both.replace(y=np.concatenate([self.windows.y, both.y[added]]))
+        both, added = self.with_added
+        windows = both.replace(y=np.concatenate([self.windows.y, both.y[len(self.windows) :]]))
         folds = [replace(fold, train=np.concatenate([fold.train, added])) for fold in self.folds]
         return replace(self, windows=windows, folds=folds, with_added=None)
 
@@ -114,16 +118,16 @@ class Stage(ABC):
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         """Train these folds, yielding each when it is ready, and reporting one fold's work to `job.advance`."""
 
-    @abstractmethod
-    def predict(self, models: Models, X: Signals) -> Output:
-        """Apply one fold's models (this stage's and those it reads) to preprocessed, scaled windows."""
+    def outputs(self, members: Members, windows: Windows, fitted: Fitted) -> Outputs:
+        """Each fold's outputs for preprocessed windows. All prediction comes through here.
 
-    def predictor(self, windows: Windows) -> Predictor | None:
-        """For a stage that adapts to each person: from a fold's models to its outputs for these preprocessed windows.
-
-        It is used in place of `predict`, and does any scaling over the training set itself.
+        A stage that fits anything to a person replaces this, and keeps that in `fitted`. Others only give `predict`.
         """
-        return None
+        return np.array([self.predict(models, scaling.apply(windows.X)) for models, scaling in members])
+
+    def predict(self, models: Models, X: Signals) -> Output:
+        """One fold's outputs for scaled windows, each by itself. `models` are this stage's and those that it reads."""
+        raise NotImplementedError(f"The stage {self.name} must know whose the windows are. Call its `outputs`.")
 
     def typical_network(self) -> "Network | None":
         """The network that it trains, if any, whose memory and starting weights are checked before it trains."""
@@ -131,7 +135,7 @@ class Stage(ABC):
 
 
 class _OwnStage(Stage):
-    """A user's object that has a stage's name, reads, settings, fit and predict, and perhaps its other members."""
+    """A user's object that has a stage's name, reads, settings, fit and predict."""
 
     def __init__(self, own: Any) -> None:
         self.own, self.name, self.reads, self.settings = own, own.name, own.reads, own.settings
@@ -141,9 +145,6 @@ class _OwnStage(Stage):
 
     def predict(self, models: Models, X: Signals) -> Output:
         return self.own.predict(models, X)
-
-    def predictor(self, windows: Windows) -> Predictor | None:
-        return self.own.predictor(windows) if hasattr(self.own, "predictor") else None
 
 
 def as_stage(stage: Any) -> Stage:

@@ -12,6 +12,8 @@ from painjax.analysis.report.wording import checks
 from painjax.analysis.scores.stored import verdict_of
 from tests.support import cli, planted, tiny_run
 
+pytestmark = pytest.mark.usefixtures("figures")
+
 PEOPLE, EACH = 10, 24
 SUBJECT, TRIAL = np.divmod(np.arange(PEOPLE * EACH), EACH)
 RANDOM = np.random.default_rng(1).permuted(TRIAL.reshape(PEOPLE, EACH) % 2, axis=1).ravel()

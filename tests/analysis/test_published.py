@@ -49,19 +49,21 @@ def trained(tmp_path_factory):
 def record_of(trained, monkeypatch):
     """The record that a command line would begin with."""
 
+    described = ("preprocessed", "folds", "stages", "versions")
+
     def plan(**options):
-        raise PlannedError(decide(Arguments(**options, load=lambda name, fs: stand_in(name))).decisions)
+        raise PlannedError(decide(Arguments(**options, load=lambda name, fs: stand_in(name))).record)
 
     def record(command):
         with monkeypatch.context() as patch, pytest.raises(PlannedError) as stopped:
             patch.setattr(painjax, "run", plan)
-            patch.setattr("painjax.runs.arguments.source_of", lambda name: stand_in(name).name)
+            patch.setattr("painjax.runs.studies.source_of", lambda name: stand_in(name).name)
             # Hashing and screening the flat signals would be most of the time.
-            for slow in ("inputs.content_hash", "selection.fingerprint"):
+            for slow in ("studies.content_hash", "studies.fingerprint"):
                 patch.setattr(f"painjax.runs.{slow}", lambda *_, **__: "")
             patch.setattr("painjax.runs.decide.foreign_channels", lambda windows: {})
             raise AssertionError(cli(*shlex.split(command)[1:]).stderr)
-        return replace(trained.record, **stopped.value.args[0].decided())
+        return replace(stopped.value.args[0], **{name: getattr(trained.record, name) for name in described})
 
     return record
 

@@ -68,8 +68,8 @@ RAW = {"fs": 4, "settings": {"preprocess": []}}
 class ThreeAxes:
     """scikit-learn's checks pass tables. Those count as windows of one channel, here with that axis spelled out."""
 
-    def _windows(self, X, y, subject):
-        return super()._windows(X[..., None] if isinstance(X, np.ndarray) and X.ndim == 2 and X.size else X, y, subject)
+    def _windows(self, X, *others):
+        return super()._windows(X[..., None] if isinstance(X, np.ndarray) and X.ndim == 2 and X.size else X, *others)
 
 
 class Classifier(ThreeAxes, painjax.Classifier):
@@ -94,9 +94,33 @@ def test_scikit_learns_checks(estimator):
 
 def test_scikit_learns_check_of_training_but_for_the_length():
     class Strict(Classifier):
-        def predict_proba(self, X, subject=None):
+        def predict_proba(self, X, *others):
             if np.shape(X)[1] != self.n_features_in_:
                 raise ValueError
-            return super().predict_proba(X, subject)
+            return super().predict_proba(X, *others)
 
     estimator_checks.check_classifiers_train("Classifier", Strict(LogisticRegression(), **RAW))
+
+
+def test_a_baseline_is_given_as_a_mask_as_windows_or_by_its_label(tmp_path):
+    windows = planted((16,) * 4, length=16, fs=4, channels=["eda"]).replace(classes=("rest", "pain"))
+    windows = windows.replace(X=windows.X * np.repeat([1, 2, 5, 9], 16)[:, None, None].astype(np.float32))
+    options = {"settings": {"features": 336}, "calibration": "baseline:3"}
+    names, at_rest = np.array(windows.classes)[windows.y], windows.y == 0
+    by_label, by_mask = (
+        painjax.Classifier("rocket", fs=4, channels=["eda"], **options).fit(windows.X, names, windows.subject, mask)
+        for mask in (None, at_rest)
+    )
+    run = painjax.run("rocket", windows, preset="quick", split="kfold:2", fit_all=True, out=tmp_path, **options)
+    assert run.record.data.windows == by_label.model_.record.data.windows == by_mask.model_.record.data.windows == 52
+
+    new = planted((16,), length=16, fs=4, channels=["eda"], seed=3)
+    rest = new.take(new.y == 0)
+    expected = by_label.predict_proba(new.X, new.subject, baseline=new.y == 0)
+    np.testing.assert_allclose(by_mask.predict_proba(new.X, new.subject, baseline=rest), expected, atol=1e-5)
+    np.testing.assert_allclose(by_label.predict_proba(7 * new.X[:1], ["s1"], 7 * rest.X), expected[:1], atol=1e-4)
+    assert by_label.score(new.X, np.array(["rest", "pain"])[new.y], subject=new.subject, baseline=rest) > 0.7
+    with pytest.raises(painjax.PainjaxError, match="baseline="):
+        by_label.predict(new.X, new.subject)
+    with pytest.raises(painjax.PainjaxError, match="goes with calibration='baseline:N'"):
+        painjax.Classifier("rocket", fs=4).fit(windows.X, names, windows.subject, at_rest)

@@ -47,7 +47,8 @@ class Page(HTMLParser):
         self.texts.append(data.strip())
 
 
-def test_the_report_is_self_contained_and_names_stay_text(run, tmp_path):
+def test_the_report_is_self_contained_and_names_stay_text(figures, tmp_path):
+    run = tiny_run(tmp_path / "run", awkward())
     moved = shutil.copytree(run.path, tmp_path / "moved", ignore=shutil.ignore_patterns("report.html", "checkpoints"))
     assert cli("report", moved).exit_code == 0
     page = Page(moved / "report.html")

@@ -7,7 +7,7 @@ from painjax import PainjaxError, Windows
 from painjax.analysis.scores.optimism import permuted
 from painjax.data.checks.copies import overlaps
 from painjax.data.design import ROWS, design_of
-from painjax.data.splits import make_folds
+from painjax.data.splits import Split, make_folds
 from painjax.data.tasks import matching
 
 PEOPLE, EACH = 6, 24
@@ -74,7 +74,7 @@ def test_shuffles_and_splits_keep_blocks_whole(seed, size):
     shuffled = permuted(windows, design, seed, 0).y
     assert not np.ptp(shuffled.reshape(-1, size), axis=1).any() and (shuffled != windows.y).any()
     assert (shuffled.reshape(PEOPLE, EACH).sum(axis=1) == EACH / 2).all()
-    for fold in make_folds(windows, "within:2", seed, block=design.block):
+    for fold in make_folds(windows, Split("within:2"), seed, block=design.block):
         assert not set(block[fold.train]) & set(block[fold.test]) and len(fold.train) + len(fold.test) == EACH
         assert set(windows.y[fold.train]) == set(windows.y[fold.test]) == {0, 1}
 
@@ -104,7 +104,7 @@ def test_labels_are_shuffled_within_their_session():
 )
 def test_overlap_is_seen_in_the_onsets(meta, overlapping):
     windows = study(randomised(0), **meta)
-    assert bool(list(overlaps(windows, make_folds(windows, "within:1", 0)))) == overlapping
+    assert bool(list(overlaps(windows, make_folds(windows, Split("within:1"), 0)))) == overlapping
 
 
 def test_where_compares_numbers():

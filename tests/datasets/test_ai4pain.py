@@ -7,7 +7,7 @@ import pytest
 
 import painjax
 from painjax.data.problem import Problem
-from painjax.data.splits import make_folds
+from painjax.data.splits import Split, make_folds
 from painjax.data.targets.class_scores import classification_scorer
 from painjax.data.tasks import Task, apply_task
 from painjax.methods import get_method
@@ -48,7 +48,7 @@ def test_ragged_columns_become_windows_of_one_length_without_padding(root, prepa
     assert test.X[:, 0, 0].tolist() == [0, 10_000, 20_000]  # The header, which is numbers, is not a row.
     assert not test.labelled.any()
     labelled = apply_task(windows, Task())
-    assert set(labelled.subject[make_folds(labelled, "holdout", 0)[0].test]) == {"7"}
+    assert set(labelled.subject[make_folds(labelled, Split("holdout"), 0)[0].test]) == {"7"}
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import painjax
-from painjax.data.splits import make_folds
+from painjax.data.splits import Split, make_folds
 from painjax.data.tasks import Task, apply_task
 from painjax.datasets import biovid
 from painjax.datasets.sources import source_of
@@ -27,7 +27,7 @@ def test_part_a_under_extra_levels_and_among_stray_files(download, prepared):
     assert windows.meta["sex"][::5].tolist() == ["f", "m"]
     assert windows.meta["age"][::5].tolist() == [21, 60]
     assert apply_task(windows, Task(where=("responder=true",))).subjects == [ORDINARY]
-    assert set(windows.subject[make_folds(windows, "holdout", 0)[0].test]) == {LOW_AND_HELD_OUT}
+    assert set(windows.subject[make_folds(windows, Split("holdout"), 0)[0].test]) == {LOW_AND_HELD_OUT}
     assert "has 5 windows, not 100" in notes
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import painjax
-from painjax.inference import along, outputs
+from painjax.inference import along
 from painjax.training.classical import ridge_stage
 from tests.support import planted
 
@@ -28,8 +28,7 @@ def recording(seconds):
 
 def test_blocks_give_what_all_windows_at_once_do_in_far_less_memory(run, monkeypatch):
     def predicted(rows):
-        for module in (outputs, ridge_stage):
-            monkeypatch.setattr(module, "ROWS_AT_ONCE", rows)
+        monkeypatch.setattr(ridge_stage, "ROWS_AT_ONCE", rows)
         tracemalloc.start()
         table, peak = painjax.predict(run, recording(1500), fs=4), tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
@@ -40,10 +39,10 @@ def test_blocks_give_what_all_windows_at_once_do_in_far_less_memory(run, monkeyp
     assert least < most / 3
 
 
-def test_a_session_too_large_to_hold_goes_in_parts_that_give_nearly_the_same(run, monkeypatch, capsys):
+def test_a_session_too_large_to_hold_is_fitted_on_a_sample_that_gives_nearly_the_same(run, monkeypatch):
     whole = painjax.predict(run, recording(1500), fs=4)
     monkeypatch.setattr(along, "_VALUES_AT_ONCE", 0)
     monkeypatch.setattr(along, "_WINDOWS_AT_ONCE", 800)
     parts = painjax.predict(run, recording(1500), fs=4)
-    assert parts["start"].tolist() == list(range(1497)) and "2 random parts" in capsys.readouterr().err
-    assert np.abs(parts["p_c1"] - whole["p_c1"]).mean() < 0.1 * whole["p_c1"].std()
+    assert parts["start"].tolist() == list(range(1497))
+    assert 0 < np.abs(parts["p_c1"] - whole["p_c1"]).mean() < 0.1 * whole["p_c1"].std()

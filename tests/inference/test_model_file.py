@@ -83,7 +83,7 @@ def test_only_an_earlier_model_file_is_replaced(run, file):
     before = file.read_bytes()
     assert painjax.export(run, file, about="Healthy adults.").read_bytes() == before
     file.write_text("notes")
-    with pytest.raises(PainjaxError, match="exists and is not a model file"):
+    with pytest.raises(PainjaxError, match="exists, and is not a model file"):
         painjax.export(run, file)
     assert file.read_text() == "notes"
     with pytest.raises(PainjaxError, match="not a model file from painjax"):

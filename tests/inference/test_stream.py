@@ -1,7 +1,6 @@
 """A stream gives `predict`'s rows, however its samples are chunked, and no row from bad samples."""
 
 import tracemalloc
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,11 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import painjax
-from painjax import PainjaxError, blocks
-from painjax.inference.along import predict_along
-from painjax.inference.streaming_rules import needs_whole_session
-from painjax.signal.sampling import sample_at
-from painjax.signal.steps import UprightPulse
+from painjax import PainjaxError
 from tests.runs.detection_study import FS
 from tests.support import planted
 
@@ -150,29 +145,11 @@ def test_an_ordinary_model_streams_if_it_needs_no_whole_session(ordinary, calibr
     np.testing.assert_allclose(got["p_c1"], model.predict(cut, calibration=earlier)["p_c1"], atol=1e-5)
 
 
-def test_a_run_from_before_streams_predicts_at_another_rate_as_it_did(ordinary, capsys):
-    new = painjax.load(ordinary("none"))
-    old = replace(new, config={key: value for key, value in new.config.items() if key != "causal"})
-    x = np.random.default_rng(0).normal(size=240)
-    whole = sample_at(x, 0, 3, 80, "level")
-    cut = painjax.Windows(np.lib.stride_tricks.sliding_window_view(whole, 16)[::4], None, ["s1"] * 17, 4, ["eda"])
-    recording = painjax.read_recording(pd.DataFrame({"eda": x}), fs=12)
-    before, now = (predict_along(model, recording, None, None, "refuse") for model in (old, new))
-    np.testing.assert_allclose(before["p_c1"], new.predict(cut)["p_c1"], atol=1e-5)
-    assert not np.allclose(before["p_c1"], now["p_c1"], atol=1e-5)
-    assert_same(old.stream(fs=12).push(x), now)
-    assert "Train it again" in " ".join(capsys.readouterr().err.split())
-
-
-def test_what_may_look_at_other_windows_does_not_stream():
-    class Whitened:
-        pass
-
-    class Config:
-        def __init__(self, *steps):
-            self.preprocess, self.__dataclass_fields__ = steps, {}
-
-    stage = blocks.EstimatorStage(name="plain", settings=None, transform=None, train=None, apply=None)
-    assert needs_whole_session(Config(blocks.Detrend(), UprightPulse(over="window")), stage, False) is None
-    assert "Whitened" in needs_whole_session(Config(Whitened()), stage, False)
-    assert "pulse" in needs_whole_session(Config(UprightPulse()), stage, False)
+def test_the_direction_of_a_pulse_comes_from_an_earlier_session(tmp_path):
+    windows = planted((8,) * 4, channels=["bvp"])
+    model = painjax.load(painjax.run("forest", windows, preset="quick", split="kfold:2", out=tmp_path))
+    with pytest.raises(PainjaxError, match="which way up a person's pulse is"):
+        model.stream()
+    person = windows.take(windows.subject == "s1")
+    rows = model.stream(step=4, calibration=person).push(person.X.ravel())
+    np.testing.assert_allclose(rows["p_c1"], model.predict(person)["p_c1"], atol=1e-5)

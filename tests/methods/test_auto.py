@@ -121,5 +121,5 @@ def test_as_an_estimator_it_fits_on_everyone_and_predicts_new_people():
     old, new = planted(), planted((12, 12), seed=1)
     estimator = painjax.Classifier("auto", fs=old.fs, channels=old.channels, settings=SMALL["auto"])
     assert estimator.fit(old.X, old.y, old.subject).score(new.X, new.y, subject=new.subject) > 0.9
-    with pytest.raises(painjax.PainjaxError, match="no labels to find baseline windows by"):
-        estimator.set_params(calibration="baseline:2").fit(old.X, old.y, old.subject)
+    with pytest.raises(painjax.PainjaxError, match="no labels to fit a person with"):
+        estimator.set_params(calibration="rated:2").fit(old.X, old.y, old.subject)

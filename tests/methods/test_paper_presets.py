@@ -10,13 +10,9 @@ from scipy.special import expit
 from sklearn.metrics import log_loss
 
 import painjax
-from painjax.data.problem import Problem
-from painjax.legacy.presets import first_preset
-from painjax.methods import get_method
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
 from painjax.runs.plan import make_job
-from painjax.settings import from_json
 from painjax.signal.scaling import no_scaling
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
@@ -109,8 +105,7 @@ def test_the_loss_falls_and_the_output_follows_the_input(method, tmp_path):
 
 
 def test_that_trial_shows_the_collapse_of_ddcvae_under_the_plain_models_l2_term(tmp_path):
-    former = from_json(get_method("ddcvae").config, first_preset("ddcvae", "paper", Problem.of(SLOW)))
-    assert abs(trial("ddcvae", tmp_path, l2=former.ddcae.l2)[1]) < 0.01
+    assert abs(trial("ddcvae", tmp_path, l2=1e-3)[1]) < 0.01
 
 
 def in_base_units(method):

@@ -9,9 +9,9 @@ from scipy import integrate, special, stats
 
 from painjax.data.problem import Problem
 from painjax.methods import get_method
-from painjax.models.ddcae import elu
 from painjax.models.ddcvae import GaussianPrior, LevelPrior
-from painjax.models.layers.random_keys import key_from
+from painjax.models.fast.operations import elu
+from painjax.models.fast.random_keys import key_from
 from painjax.settings import override
 
 close = partial(np.testing.assert_allclose, rtol=2e-4, atol=1e-5)

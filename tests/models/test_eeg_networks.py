@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import pdist
 
 from painjax.models import eegnet, kcs_fcnet
-from painjax.models.layers.gaussian_connectivity import gaussian_connectivity, position_of_rank
+from painjax.models.fast.gaussian_connectivity import gaussian_connectivity, position_of_rank
 
 KCS = kcs_fcnet.KCSFCNet(outputs=2, filters=3, kernel=8, dropout=0.0)
 EEGNET = eegnet.EEGNet(outputs=2, channels=5, filters=3, kernel=8, depth=2, separable_filters=4, dropout=0.0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from painjax.models import hydra, timed_units
-from painjax.models.layers.dilated import on_devices
+from painjax.models.fast.dilated import on_devices
 from painjax.models.rocket import KERNELS, draw_bank, transform
 from painjax.training.machine.devices import claim_devices
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from painjax import PainjaxError, read_recording
-from painjax.readers.formats.table import sensors_in
+from painjax.readers.formats.table import head_of
 from tests.readers.devices import EDA, FS, PULSE, TIMES, UNIX, codes, rows, text
 
 MOMENTS = pd.Timestamp("2024-03-01 10:59:50") + pd.to_timedelta(TIMES, "s")
@@ -79,7 +79,7 @@ def test_without_a_header_the_columns_are_told_by_their_values(tmp_path, first):
     described = [(name, one.sensor, bool(one.bad)) for name, one in recording.signals.items()][1:]
     assert described == [("EEG Channel 0", "eeg", False), ("EEG Channel 1", "eeg", False), ("column 4", None, True)]
     assert values_of(recording)["EEG Channel 0"] == EDA.tolist() and recording.started.timestamp() == UNIX
-    assert sensors_in(tmp_path / "a.csv") >= {"eeg"} and ("line 4" in left_out(recording)) == bool(first)
+    assert head_of(tmp_path / "a.csv").sensors >= {"eeg"} and ("line 4" in left_out(recording)) == bool(first)
 
 
 def test_bare_numbers(tmp_path):
@@ -221,7 +221,7 @@ def test_packets_that_are_tagged_with_their_sensor(tmp_path):
     assert [(one.sensor, one.fs) for one in recording.signals.values()] == [("eda", 16), ("bvp", FS)]
     assert recording.markers[["onset", "label"]].to_numpy().tolist() == [[2, "heat"]]
     assert {"the column PacketNumber", "rec_timeSyncMap.csv"} <= set(left_out(recording))
-    assert sensors_in(files[0]) == {"eda"}
+    assert head_of(files[0]).sensors == {"eda"}
 
 
 def test_files_on_one_computers_timer(tmp_path):

@@ -234,7 +234,7 @@ def test_another_matlab_file_is_no_recording(tmp_path):
 def test_a_compressed_matlab_file_obeys_the_limit_before_it_unpacks(tmp_path, monkeypatch):
     variables = {"data": np.zeros((10**6, 1)), "labels": ["EDA"], "units": ["V"], "isi": 1, "isi_units": "ms"}
     savemat(tmp_path / "a.mat", variables, do_compression=True)
-    monkeypatch.setattr(limits, "free_memory", lambda: 10**7)
+    monkeypatch.setattr(limits, "host_bytes", lambda: 10**7)
     monkeypatch.setattr("scipy.io.loadmat", None)
     with pytest.raises(PainjaxError, match="unpacked, needs about"):
         read_recording(tmp_path / "a.mat")

@@ -90,8 +90,8 @@ def interrupted(**changes):
     return run("fcn", **options | changes)
 
 
-def tune(trials):
-    return painjax.tune("onset-net", data_of("onset-net"), trials=trials, epochs=1, share=0.5, **_SMALL)
+def tune(trials, **changes):
+    return painjax.tune("onset-net", data_of("onset-net"), trials=trials, epochs=1, share=0.5, **_SMALL | changes)
 
 
 def tune_on_guessed_order():

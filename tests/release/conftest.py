@@ -38,6 +38,11 @@ def unpacked(tmp_path_factory):
         for path in archives_of(release):
             with tarfile.open(path) as archive:
                 archive.extractall(folder, filter="data")
+        # The changelog's step for a `Method` that set a field which is gone.
+        own = (folder / "own.py").read_text()
+        if ", first_preset=preset" in own:
+            step = 'vars(wrapped)["first_preset"] = preset\n'
+            (folder / "own.py").write_text(own.replace(", first_preset=preset", "") + step)
         return folder
 
     return folder_of

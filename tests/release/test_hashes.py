@@ -3,14 +3,14 @@
 from dataclasses import dataclass, is_dataclass, replace
 
 from painjax import blocks
-from painjax.legacy.hashes import released_fields, without_later_defaults
 from painjax.own_models.choice import choose_method
+from painjax.own_models.digest import as_first_hashed, hashed_fields
 from tests.release import own
 
 
 def test_every_public_block_has_its_first_fields_listed():
     kinds = [getattr(blocks, name) for name in blocks.__all__]
-    assert {kind.__name__ for kind in kinds if is_dataclass(kind)} <= released_fields().keys()
+    assert {kind.__name__ for kind in kinds if is_dataclass(kind)} <= hashed_fields().keys()
 
 
 def test_a_later_field_counts_once_it_is_set():
@@ -24,7 +24,5 @@ def test_a_users_own_fields_always_count():
     class Mine(blocks.Method):
         depth: int = 1
 
-    assert without_later_defaults(Mine, {"name": "", "supports_regression": True, "depth": 1}) == {
-        "name": "",
-        "depth": 1,
-    }
+    hashed = as_first_hashed(Mine, vars(Mine(**vars(own.method))))
+    assert hashed["depth"] == 1 and "supports_regression" not in hashed

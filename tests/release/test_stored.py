@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import painjax
+from painjax.records.upgrade import load_pickle
 from tests.release import commands
 
 COLUMNS = ["p_pain", "p_rest"]
@@ -18,6 +19,11 @@ CLASSES = {"d7c95cf": ["pain", "rest"], "91a29a5": ["rest", "pain"], "d4b906a": 
 
 def each(cases):
     return [(release, case) for release in commands.RELEASES for case in cases[release]]
+
+
+def named(release, path):
+    """The first release did not record its command, so its folders are found only by name."""
+    return {"out": path} if release == commands.RELEASES[0] else {}
 
 
 def contents(folder):
@@ -57,7 +63,8 @@ def check_run(command, path, data, model=None):
 @pytest.mark.slow
 @pytest.mark.parametrize(("release", "method"), each(commands.METHODS))
 def test_each_methods_run(release, method, released, pinned):
-    run = check_run(lambda: commands.run(method), Path(pinned["runs"][method]), commands.data_of(method))
+    path = Path(pinned["runs"][method])
+    run = check_run(lambda: commands.run(method, **named(release, path)), path, commands.data_of(method))
     assert run.classes == CLASSES[release]
 
 
@@ -65,7 +72,8 @@ def test_each_methods_run(release, method, released, pinned):
 def test_each_options_run(release, case, released, pinned):
     arguments = commands.arguments_of(case)
     data, model = arguments.get("test_data", arguments["data"]), arguments["method"] if "own" in case else None
-    check_run(lambda: painjax.run(**arguments), Path(pinned["options"]["runs"][case]), data, model)
+    path = Path(pinned["options"]["runs"][case])
+    check_run(lambda: painjax.run(**arguments | named(release, path)), path, data, model)
 
 
 @pytest.mark.parametrize("release", commands.RELEASES[2:])
@@ -97,17 +105,19 @@ def test_an_unfinished_run_resumes_from_its_saved_epoch(released):
     np.testing.assert_allclose(commands.interrupted().predictions[COLUMNS], expected, atol=2e-3)
 
 
-@pytest.mark.parametrize("change", [{"settings": {}}, {"epochs": 5}, {"channels": "eda"}, {"classes": "pain,rest"}])
+@pytest.mark.parametrize(
+    "change", [{"settings": {"dropout": 0.1}}, {"epochs": 5}, {"channels": "eda"}, {"classes": "pain,rest"}]
+)
 def test_another_command_is_not_given_that_run(released, change):
     with pytest.raises(painjax.PainjaxError, match="holds a run with other"):
         commands.interrupted(**change)
 
 
-def test_a_study_is_returned_and_extended(released, pinned):
+def test_a_study_is_returned_and_extended(release, released, pinned):
     [journal] = released.glob("runs/tune-*/optuna.log")
     before = journal.read_text()
-    assert commands.tune(2) == pinned["tuned"]
-    commands.tune(3)
+    assert commands.tune(2, **named(release, journal.parent)) == pinned["tuned"]
+    commands.tune(3, **named(release, journal.parent))
     assert list(released.glob("runs/tune-*/optuna.log")) == [journal]
     assert journal.read_text().startswith(before) and journal.read_text() != before
 
@@ -118,6 +128,18 @@ def test_a_study_keeps_its_order_of_classes(released, pinned):
     assert Path("study/study.json").read_bytes() == before[Path("study/study.json")]
 
 
+@pytest.mark.parametrize("release", commands.RELEASES[:1])
+def test_a_sweep_that_did_not_record_its_commands_is_compared_and_kept(released):
+    before = contents(Path("sweep"))
+    assert sorted(painjax.compare("sweep").scores["accuracy"]) == sorted(
+        painjax.Run(Path("sweep", name)).metrics["accuracy"]["mean"] for name in pd.read_csv("sweep/sweep.csv")["run"]
+    )
+    with pytest.raises(painjax.PainjaxError, match=r"sweep\.csv exists.*another --out"):
+        commands.sweep()
+    assert contents(Path("sweep")) == before
+
+
+@pytest.mark.parametrize("release", commands.RELEASES[1:])
 def test_a_sweep_finds_its_runs(released):
     before = pd.read_csv("sweep/sweep.csv")
     assert commands.sweep()[["status", "run"]].to_numpy().tolist() == before[["status", "run"]].to_numpy().tolist()
@@ -130,8 +152,12 @@ def test_a_prepared_dataset_opens(released):
     np.testing.assert_array_equal(windows.X[:, :, 0], np.array([[0], [4], [100], [104]]) + np.arange(2816) % 8)
 
 
+def unpickled(release, name):
+    return load_pickle(name) if release in commands.RELEASES[:2] else pickle.loads(Path(name).read_bytes())
+
+
 def test_pickles_open_and_predict(release, released):
-    stored = pickle.loads(Path("objects.pickle").read_bytes())
+    stored = unpickled(release, "objects.pickle")
     windows = stored["windows"]
     assert isinstance(stored["classifier"], painjax.Classifier) and isinstance(stored["run"], painjax.Run)
     assert painjax.inspect(windows)["classes"] == {"pain": 16, "rest": 16}
@@ -147,7 +173,7 @@ def test_pickles_open_and_predict(release, released):
 
 
 @pytest.mark.parametrize("release", commands.RELEASES[1:])
-def test_pickled_blocks_open(released):
+def test_pickled_blocks_open(release, released):
     schedule = painjax.blocks.Schedule(epochs=3, batch_size=8, learning_rate=0.1)
-    stored = pickle.loads(Path("blocks.pickle").read_bytes())
+    stored = unpickled(release, "blocks.pickle")
     assert stored == [schedule, painjax.blocks.Scale(), painjax.blocks.NetworkStage]

@@ -10,7 +10,7 @@ from painjax.data.tasks import Task
 from painjax.readers.windows_file import write_windows_file
 from painjax.signal.calibration import baseline_label, set_baseline_aside
 from painjax.signal.conform import WINDOW_START
-from painjax.signal.steps import Scale, preprocess
+from painjax.signal.steps import Scale, preprocess_against
 from tests.support import cli, planted, probabilities
 
 SETTINGS = {"auto": {"features": 336, "units": 50}, "onset-net": {"filters": "4"}, "power-svm": {}}
@@ -96,7 +96,8 @@ def test_a_change_to_the_baseline_alone_is_other_data(run):
 
 def test_the_scale_is_the_baselines():
     windows = study()
-    scaled = preprocess(set_baseline_aside(windows, windows, Task(), 3, "rest"), [Scale(statistic="standard")])
+    left, baseline = set_baseline_aside(windows, windows, Task(), 3, "rest")
+    scaled = preprocess_against(baseline, left, [Scale(statistic="standard")])[1]
     rest = windows.X[first_at_rest(windows, 3)[:3]]
     expected = (windows.X[scaled.window[:13]] - rest.mean(axis=(0, 1))) / rest.std(axis=(0, 1))
     np.testing.assert_allclose(scaled.X[:13], expected, atol=1e-5)
@@ -114,8 +115,8 @@ def test_the_scale_is_the_baselines():
 def test_which_windows_are_the_baseline(names, task, label):
     windows = planted(classes=3)
     windows = windows.replace(classes=names, y=windows.y if names else windows.y + 0.5)
-    baseline = set_baseline_aside(windows, windows, task, 2, baseline_label(windows, task)).baseline
-    assert baseline.classes == (label,) and len(baseline) == 8
+    baseline = set_baseline_aside(windows, windows, task, 2, baseline_label(windows, task))[1]
+    assert baseline_label(windows, task) == label and len(baseline) == 8
     assert set(windows.y[baseline.window]) == {names.index(label) if names else 0.5}
 
 

@@ -216,7 +216,7 @@ def test_markers_in_files_of_one_name_give_the_same_windows_as_a_table(study, tm
     np.testing.assert_allclose(marked.events["onset"], listed.events["onset"], atol=1 / FS)
 
 
-@pytest.mark.parametrize(("steps", "message"), [((LessTheMean(),), "The preprocessing of"), ((), "The stage mean")])
+@pytest.mark.parametrize(("steps", "message"), [((LessTheMean(),), "The step LessTheMean"), ((), "The stage mean")])
 def test_a_model_of_ones_own_that_looks_ahead_gets_no_score(steps, message, study, tmp_path):
     stage = blocks.EstimatorStage(
         name="mean",

@@ -13,14 +13,13 @@ from hypothesis import strategies as st
 
 import painjax
 from painjax.data import windows as windows_module
-from painjax.data.splits import Fold
-from painjax.legacy.presets import first_preset
+from painjax.data.splits import LOSO, Fold
 from painjax.methods import forest
 from painjax.records.fold_rows import read_folds, write_folds
-from painjax.records.folder import Run
 from painjax.runs import find, plan
-from painjax.runs.arguments import DEFAULTS, SLIDING, Arguments
+from painjax.runs.arguments import Arguments
 from painjax.runs.execute.runner import execute
+from painjax.runs.options import DEFAULTS
 from painjax.signal.steps import Arcsinh
 from tests.support import planted
 
@@ -37,8 +36,9 @@ def as_format_1(folder, first=False, **changes):
     later = ("selection", "test_selection", "fold_rows", "foreign_channels", "lost_subjects", "upgraded_from")
     config = {key: value for key, value in config.items() if key not in later} | {"format": 1, "code": "other"}
     if first:
-        settings = first_preset(config["experiment"]["method"], "quick", Run(folder).record.recorded)
-        config |= {"asked": None, "settings": settings}
+        config["asked"] = None
+    else:
+        del config["asked"]["options"]
     (folder / "config.json").write_text(json.dumps(config | changes))
 
 
@@ -48,10 +48,10 @@ def later(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def pass_time():
-        monkeypatch.setattr(find, "own_code", lambda: "later")
         for path in tmp_path.rglob("config.json") if request.param != "format 2" else ():
-            settings = Run(path.parent).config["settings"]
-            as_format_1(path.parent, request.param == "d7c95cf", settings=settings)
+            as_format_1(path.parent, request.param == "d7c95cf")
+
+    pass_time.records_the_command = request.param != "d7c95cf"
 
     return pass_time
 
@@ -67,21 +67,22 @@ def change_defaults(later, monkeypatch):
 
 
 @pytest.mark.parametrize("out", [None, "named"])
-def test_the_same_command_resumes_with_the_stored_settings(change_defaults, out, capsys):
+def test_the_same_command_resumes_with_the_stored_settings(change_defaults, later, out, capsys):
     first = train(settings=FEW, out=out)
     (first.path / "metrics.json").unlink()
     change_defaults()
-    again = train(settings=FEW, out=out)
+    again = train(settings=FEW, out=out if later.records_the_command else first.path)
     assert again.path == first.path and again.finished and again.config["settings"]["preprocess"] == []
-    assert "keeps the settings it began with" in capsys.readouterr().err
+    assert ("does not record its command" in capsys.readouterr().err) != later.records_the_command
     assert train(settings=FEW, out="new").config["settings"]["preprocess"] == [{"step": "arcsinh"}]
 
 
-def test_another_command_or_other_data_is_still_refused(change_defaults):
+def test_another_command_or_other_data_is_still_refused(change_defaults, later):
     train(settings=FEW, out="run")
     change_defaults()
     wider = planted().with_signals(planted().X[:, :, [0, 1, 1]], channels=("eda", "ecg", "emg"))
-    for options in ({"settings": {}}, {"seed": 1}, {"windows": planted(seed=1)}, {"windows": wider}):
+    others = [{"settings": {"trees": 4}}, {"seed": 1}, {"channels": "eda"}, {"windows": planted(seed=1)}]
+    for options in others + [{"settings": {}}, {"windows": wider}] * later.records_the_command:
         with pytest.raises(painjax.PainjaxError, match="holds a run"):
             train(**{"settings": FEW} | options, out="run")
 
@@ -97,7 +98,7 @@ def test_a_first_release_run_keeps_a_channel_that_is_now_left_out(method, extra,
 
 def test_sweeps_and_tuning_have_the_defaults_of_run():
     parameters = inspect.signature(painjax.run).parameters
-    assert [name for name in parameters if name not in SLIDING] == list(DEFAULTS)
+    assert list(parameters) == list(DEFAULTS)
     assert all(parameters[name].default == DEFAULTS[name] for name in list(DEFAULTS)[1:])
 
 
@@ -114,7 +115,9 @@ def test_a_run_outlives_a_change_in_how_classes_are_ordered(later, options, monk
     later()
     monkeypatch.setattr("painjax.data.labels.by_meaning", lambda names: ("low", "high", "rest"))
     assert named("rest", "low", "high").classes == ("low", "high", "rest")
-    again = train(named("rest", "low", "high"), settings=FEW, **options)
+    again = train(
+        named("rest", "low", "high"), settings=FEW, **options, out=None if later.records_the_command else first.path
+    )
     assert again.path == first.path
     pd.testing.assert_frame_equal(again.predictions, before)
 
@@ -129,7 +132,7 @@ def test_a_run_outlives_changes_in_sensors_units_and_folds(tmp_path, monkeypatch
     monkeypatch.setattr(windows_module, "sensor_of", lambda name: "emg")
     monkeypatch.setattr(windows_module, "unit_in", lambda name: "mS")
     make_folds = plan.make_folds
-    monkeypatch.setattr(plan, "make_folds", lambda windows, *_: make_folds(windows, "loso", 0))
+    monkeypatch.setattr(plan, "make_folds", lambda windows, *_: make_folds(windows, LOSO, 0))
     pd.testing.assert_frame_equal(train(windows, settings={"trees": 3}, out=first.path).predictions, before)
     fresh = train(windows, settings={"trees": 3}, out=tmp_path / "fresh").record
     assert fresh.recorded.sensors == ("emg", "emg") and len(fresh.folds) > 2

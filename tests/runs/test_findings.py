@@ -28,7 +28,7 @@ def kinds(run):
     return [finding["kind"] for finding in (*run.config["findings"], *run.results["findings"]) if finding["warning"]]
 
 
-def test_a_clean_run_says_what_it_will_do_and_warns_of_nothing(tmp_path):
+def test_a_clean_run_says_what_it_will_do_and_warns_of_nothing(tmp_path, figures):
     write_windows_file(tmp_path / "w.npz", planted())
     result = cli("run", "fcn", "--data", tmp_path / "w.npz", *TINY_FLAGS, "--devices", 2, "--out", tmp_path / "run")
     for words in ("Channels: eda, ecg", "c0 (48 windows), c1 (48 windows)", "4 folds", "back end cpu, 2 devices"):
@@ -122,7 +122,7 @@ def test_predict_warns_of_input_in_another_unit(tmp_path, capsys):
     ("seconds", "expected"),
     [
         (0.1, ""),
-        (2, "takes roughly 7 minutes more. 2 more stages follow.\n"),
+        (2, "takes roughly 6 minutes more. 2 more stages follow.\n"),
         (90, "5 hours more. 2 more stages follow. That"),
     ],
 )

@@ -8,9 +8,11 @@ from sklearn.metrics import accuracy_score
 
 import painjax
 from painjax import PainjaxError
+from painjax.files import writing
 from painjax.readers.windows_file import write_windows_file
-from painjax.records.folder import writing
 from tests.support import TINY_FLAGS, cli, planted, probabilities, relabelled, tiny_run
+
+pytestmark = pytest.mark.usefixtures("figures")
 
 
 @pytest.fixture(scope="module")

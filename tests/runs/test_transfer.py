@@ -131,7 +131,7 @@ def test_other_classes_of_the_same_people_are_refused_and_other_people_of_the_fi
         ({"settings": {"filters": "5"}}, r"another network in stage fcn: .* \(4,\) there, and \(5,\) here"),
         ({"channels": "eda"}, "reads GSR, EKG, and --channels names eda"),
         ({"data": OWN.pick(["eda"])}, "lacks the channel EKG"),
-        ({"start_from": None, "freeze": True}, "--freeze keeps the weights of --start-from"),
+        ({"start_from": None, "freeze": True}, "--freeze goes with --start-from"),
         ({"start_from": None, "train_also": OTHER.replace(X=OTHER.X[:, :64])}, "2 s, shorter than the task's 4 s"),
         ({"start_from": None, "train_also": OTHER.replace(classes=("c1", "x"))}, "only some of c0, c1"),
         ({"start_from": None, "train_also": planted(classes=3).replace(classes=("a", "b", "c"))}, "equally many"),

@@ -12,7 +12,8 @@ import painjax
 from painjax import PainjaxError
 from painjax.analysis.comparison.ablation import sensors_of
 from painjax.data.problem import Problem
-from painjax.data.splits import make_folds, with_fewer_subjects
+from painjax.data.splits import Split, make_folds, with_fewer_subjects
+from painjax.files import writing
 from painjax.readers.windows_file import write_windows_file
 from painjax.runs.plan import stored_folds
 from tests.runs.processes import start
@@ -110,8 +111,16 @@ def test_a_curve_that_cannot_be_is_refused(run, options, words):
 def test_drawn_subjects_are_nested_and_hold_both_classes(labels, seed):
     y = np.array([0, 0, 1, 1, *labels]).repeat(2)
     windows = painjax.Windows(np.zeros((len(y), 2)), y, np.arange(len(y)) // 2, 1)
-    fold, earlier = make_folds(windows, "loso", seed)[0], set()
+    fold, earlier = make_folds(windows, Split("loso"), seed)[0], set()
     for count in range(2, len(y) // 2):
         train = with_fewer_subjects(windows, fold, count, seed).train
         assert earlier < set(train) <= set(fold.train) and len(train) == 2 * count and len(set(y[train])) == 2
         earlier = set(train)
+
+
+def test_a_second_command_into_the_same_folder_is_refused(tmp_path):
+    run = painjax.run("forest", planted(), preset="quick", split="kfold:2", settings={"trees": 2}, out=tmp_path / "run")
+    for follow_up in (painjax.ablate, painjax.learning_curve):
+        with writing(tmp_path / "out"), pytest.raises(painjax.PainjaxError, match="Another process is writing"):
+            follow_up(run, data=planted(), out=tmp_path / "out")
+    assert not list((tmp_path / "out").glob("[!.]*"))

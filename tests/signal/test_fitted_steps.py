@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from painjax.errors import PainjaxError
-from painjax.signal.steps import AddViews, Arcsinh, MatchSubject, Scale, fit_steps, preprocess
+from painjax.signal.steps import AddViews, Arcsinh, MatchSubject, Scale, preprocess
 from tests.support import planted
 
 STEPS = (AddViews(), Scale(), Arcsinh(), MatchSubject())
@@ -19,8 +19,10 @@ def test_a_scale_is_each_persons_median_and_interquartile_range():
 
 def test_stored_states_give_each_window_what_the_whole_set_gave_it(tmp_path):
     windows = planted((8, 8))
-    whole, states = preprocess(windows, STEPS), fit_steps(windows, STEPS)
-    for state in (own for step in states for own in step.values()):
+    states = {}
+    whole = preprocess(windows, STEPS, states)
+    assert list(states) == [1, 3]
+    for state in (own for step in states.values() for own in step.values()):
         np.savez(tmp_path / "state.npz", **state)
         with np.load(tmp_path / "state.npz", allow_pickle=False) as stored:
             state.update(stored)

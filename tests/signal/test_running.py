@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import painjax
-from painjax.data.detection import STRETCH, Past, Sliding
+from painjax.data.detection import STRETCH, Sliding
 from painjax.data.problem import Problem
 from painjax.methods import METHODS, get_method
-from painjax.signal.calibration import causal, is_personal
+from painjax.signal.calibration import ALL, Calibration, is_personal
 from painjax.signal.steps import RunningScale, RunningUpright, Scale, preprocess
 
 STATISTICS = st.sampled_from(["robust", "standard", "minmax", "pooled"])
@@ -25,8 +25,8 @@ def noise(seed, count=40):
 
 @given(st.integers(0, 99), STATISTICS, st.integers(1, 50), st.booleans(), st.sets(st.integers(1, 39), min_size=1))
 def test_no_chunking_and_no_later_window_changes_a_result(seed, statistic, memory, frozen, cuts):
-    X, past, steps = noise(seed), Past(), [RunningScale(statistic=statistic, memory=memory, frozen=frozen)] * 2
-    parts = [preprocess(sliding(part).after(past), steps).X for part in np.split(X, sorted(cuts))]
+    X, past, steps = noise(seed), {}, [RunningScale(statistic=statistic, memory=memory, frozen=frozen)] * 2
+    parts = [preprocess(sliding(part), steps, past).X for part in np.split(X, sorted(cuts))]
     np.testing.assert_array_equal(np.concatenate(parts), preprocess(sliding(X), steps).X)
 
 
@@ -72,7 +72,7 @@ def test_no_method_keeps_anything_that_needs_a_whole_session(calibration):
     for name in METHODS:
         problem = eeg if name in ("kcs-fcnet", "eegnet", "fbcsp", "power-svm") else body
         for preset in ("paper", "quick"):
-            config = causal(get_method(name).preset(preset, problem), calibration, 0.5)
+            config = Calibration(calibration).configure(get_method(name).preset(preset, problem), 0.5)
             assert not is_personal(config) and "over='subject'" not in repr(config), name
             assert ("Running" not in repr(config)) or calibration != "none"
 
@@ -83,7 +83,7 @@ def test_a_step_of_ones_own_that_is_fitted_to_a_person_is_refused():
         pass
 
     with pytest.raises(painjax.PainjaxError, match="Mine is fitted on all of a person's windows"):
-        causal(make_dataclass("Config", ["preprocess"])((Mine(),)), "all", 1)
+        ALL.configure(make_dataclass("Config", ["preprocess"])((Mine(),)), 1)
 
 
 def test_separate_windows_are_refused():

@@ -9,6 +9,7 @@ from typing import Any
 
 from painjax.analysis.comparison.repeats import Repeats
 from painjax.console import data_title
+from painjax.records.experiment import typed_options
 from painjax.records.record import Record
 from painjax.settings import flatten
 
@@ -27,7 +28,9 @@ def _text(value: Any) -> str:
 def options_of(row: Repeats) -> Options:
     """What the command said, but for the method and the data."""
     experiment, asked = row.record.experiment, row.record.asked
-    typed = {key.rpartition(".")[2]: value for key, value in flatten(experiment.typed()).items() if value}
+    typed = {
+        key.rpartition(".")[2]: value for key, value in (asked.options if asked else typed_options(experiment)).items()
+    }
     typed |= {"channels": asked.channels if asked else experiment.channels, "epochs": asked and asked.epochs}
     kept = {key: value for key, value in typed.items() if value and key not in ("method", "seed", "optimism")}
     return {key: _text(value) for key, value in (kept | (asked.changes if asked else {})).items()}

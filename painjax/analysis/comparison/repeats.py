@@ -154,7 +154,7 @@ def change_in_words(rows: Mapping[str, Repeats], tests: pd.DataFrame, first: str
     A change is clear if the corrected test and the verdict's wider interval agree.
     """
     test = tests.set_index("first").loc[first]
-    widening = np.sqrt(1 + rows[first].record.experiment.shares_training)
+    widening = np.sqrt(1 + rows[first].record.experiment.split.shares_training)
     if test["p_holm"] < 0.05 and abs(test["difference"]) > widening * (test["ci95_high"] - test["ci95_low"]) / 2:
         better = sign * sign_of(metric) * test["difference"] > 0
         return f"{metric_name(metric)} is {'better' if better else 'worse'} by {abs(test['difference']):.3f}"

@@ -10,11 +10,14 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from painjax.files import replacing
+from painjax.files import check_replaceable, replacing
 
 # Okabe and Ito's palette, which stays distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MAKER = "painjax"
+# The metadata that `rendered` writes, in PNG, PDF and SVG.
+_MARKS = (f"tEXtSoftware\0{MAKER}", f"/Creator ({MAKER})", f"<dc:title>{MAKER}</dc:title>")
+_EDITED = (b"xmlns:inkscape", b"Adobe Illustrator")  # These editors keep that metadata.
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -62,3 +65,13 @@ def figure_file(path: Path, width: float = 6.5, height: float = 3.5) -> Iterator
         yield figure
         with replacing(path) as partial:
             partial.write_bytes(rendered(figure, path.suffix[1:].lower()))
+
+
+def check_figure_target(path: Path, option: str) -> None:
+    """A figure's file replaces only a figure that painjax drew, and that no one has edited."""
+
+    def is_ours(path: Path) -> bool:
+        data = path.read_bytes()
+        return any(mark.encode() in data for mark in _MARKS) and not any(mark in data for mark in _EDITED)
+
+    check_replaceable(path, is_ours, "a figure as painjax drew it", option)

@@ -56,7 +56,6 @@ def _render(contents: Contents, figures: list[tuple[str, str, str]]) -> str:
         methods=methods_section(contents),
         reminder=REMINDER,
         remarks=wording.remarks(record),
-        reference=wording.reference(record),
         checks=wording.checks(results),
         chance_sentence=wording.chance_sentence(record),
         controls=wording.control_rows(results),

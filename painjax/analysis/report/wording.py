@@ -10,7 +10,6 @@ from painjax.data.checks.finding import Finding
 from painjax.errors import listing
 from painjax.methods import METHODS
 from painjax.records.record import Record
-from painjax.signal.calibration import baseline_count, rated_count
 
 CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "chance")
 CONTROL_FINDINGS = {"time": "order in the session", "movement": "movement", "covariates": "covariates"}
@@ -46,11 +45,6 @@ def task_sentence(record: Record) -> str | None:
     return f"The positive class is {classes[1]}." if classes and len(classes) == 2 else None
 
 
-def reference(record: Record) -> str | None:
-    entry = None if record.model else METHODS.get(record.experiment.method)
-    return entry.reference if entry else None
-
-
 def data_name(record: Record) -> str:
     return data_title(record.data.name, record.data.simulated)
 
@@ -60,7 +54,7 @@ def title(record: Record) -> str:
     task = "regression" if classes is None else (" < " if record.recorded.ordinal else " vs ").join(classes)
     task = f"detecting {experiment.detection.classes[1]}" if experiment.detection else task
     preset: str = "your model" if record.model else experiment.preset
-    if preset == "paper" and not reference(record):
+    if preset == "paper" and experiment.method in METHODS and METHODS[experiment.method].ours:
         preset = "full size"
     calibration = f", subject calibration {experiment.calibration}" * (experiment.calibration != "all")
     return f"{experiment.method} ({preset}) on {data_name(record)}: {task}, {experiment.split}{calibration}"
@@ -75,7 +69,7 @@ def remarks(record: Record) -> list[str]:
         "transductive. A new person therefore needs a recording with a similar mix of classes to be normalised by; "
         "`--calibration baseline:N` gives the score with a recording at rest alone."
     )
-    personal = is_personal(record.settings) and not baseline_count(record.experiment.calibration)
+    personal = is_personal(record.settings) and not record.experiment.calibration.baseline
     return [*record.notes, *[inflates] * chosen, *[calibrate] * personal]
 
 
@@ -118,9 +112,9 @@ def chance_sentence(record: Record) -> str:
             "The chance level is the score of guessing, with the same alarms moved in time round their recording. "
             "Accuracy and AUC are of single windows, and their guess is one answer for all. The delay is in seconds."
         )
-    if experiment.split.startswith("within"):
+    if experiment.split.within:
         guess = "the best answer for each person from the labels of theirs that the model had"
-    elif count := rated_count(experiment.calibration):
+    elif count := experiment.calibration.rated:
         guess = f"the best answer for each person from their {count} rated labels, or else for everyone"
     even = ", or an even draw for sensitivity and specificity" * (record.recorded.outputs == 2)
     return f"The chance level is the score of guessing {guess}{even}."
@@ -157,7 +151,7 @@ def caveats(record: Record, results: dict[str, Any]) -> str:
         "simulated data": record.data.simulated,
         "leaky protocol": record.leaks,
         "diverged folds": results["diverged"],
-        "within subjects": record.experiment.split.startswith("within"),
+        "within subjects": record.experiment.split.within,
     }
     stored = (*record.findings, *(Finding(**finding) for finding in results.get("findings", ())))
     told = [finding.kind for finding in stored if finding.warning or finding.kind in CONTROL_FINDINGS.values()]

@@ -10,7 +10,8 @@ import pandas as pd
 from painjax.analysis.scores.guessing import Known
 from painjax.analysis.scores.metrics import summarise
 from painjax.analysis.scores.scoring import Scored
-from painjax.data.splits import Fold, rated_windows
+from painjax.data.splits import Fold
+from painjax.data.windows import Windows
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.blending import WEIGHTS
 from painjax.training.stage import Job, Output, Trained
@@ -30,12 +31,12 @@ def prediction_table(job: Job, folds: Sequence[Fold], outputs: Sequence[Output])
     """`outputs` are for each fold's test windows. Rated ones fit the others to their person, and get no row."""
     windows, rows = job.windows, np.concatenate([fold.test for fold in folds])
     fold, output = np.concatenate([np.full(len(fold.test), fold.index) for fold in folds]), np.concatenate(outputs)
-    if job.rated:
-        rated = rated_windows(windows.subject, job.rated)[rows]
-        for own in pd.Series(rows).groupby([fold, windows.subject[rows]]).indices.values():
-            first = own[rated[own]]
-            output[own] = windows.target.fitted_to_person(output[own], output[first], windows.y[rows[first]])
-        rows, fold, output = rows[~rated], fold[~rated], output[~rated]
+    if job.calibration.rated:
+        labels = windows.replace(X=windows.X[:, :0])
+        tested = [labels.take(own.test) for own in folds]
+        output = np.concatenate([_calibrated(job, *pair) for pair in zip(tested, outputs, strict=True)])
+        scored = ~np.concatenate([job.calibration.rated_in(own) for own in tested])
+        rows, fold, output = rows[scored], fold[scored], output[scored]
     return pd.DataFrame(
         {
             "subject": windows.subject[rows],
@@ -47,9 +48,13 @@ def prediction_table(job: Job, folds: Sequence[Fold], outputs: Sequence[Output])
     )
 
 
+def _calibrated(job: Job, tested: Windows, output: Output) -> Output:
+    return job.calibration.fit(lambda *_: output, tested, tested.target)[1]
+
+
 def known_labels(job: Job, folds: Sequence[Fold]) -> dict[tuple[int, str], Known]:
     """Of each tested person whose own labels a fold's model has: in its training set, or as their rated windows."""
-    windows, rated, known = job.windows, rated_windows(job.windows.subject, job.rated), {}
+    windows, rated, known = job.windows, job.calibration.rated_in(job.windows), {}
     for fold in folds:
         rows = np.concatenate([fold.train, fold.test[rated[fold.test]]])
         for name in np.intersect1d(windows.subject[fold.test], windows.subject[rows]).tolist():

@@ -13,7 +13,6 @@ from painjax.analysis.scores.scoring import is_clear
 from painjax.data.checks.finding import Finding
 from painjax.data.targets.class_scores import class_shares
 from painjax.records.record import Record
-from painjax.signal.calibration import rated_count
 
 # Findings that would explain a poor score, the likeliest first.
 _CAUSES = {
@@ -96,7 +95,7 @@ def _changes_and_level(record: Record, results: dict[str, Any]) -> Iterator[Find
             f"The model {'follows' if follows else 'does not clearly follow'} a person's changes: the correlation "
             f"within people is {number(r['mean'])}, and positive in {positive} of {r['n']}."
         )
-    own_labels = rated_count(record.experiment.calibration) or record.experiment.split.startswith("within")
+    own_labels = record.experiment.calibration.rated or record.experiment.split.within
     alike, it = guessing["absolute_bias"] < _SAME_LEVEL * guessing["mae"], "It" if sentences else "The model"
     if own_labels:
         level = f"{it} takes a person's level from their own labels, as guessing does"

@@ -109,7 +109,7 @@ def _of_folder(
 
 
 def _figure_path(figure: str | PathLike[str]) -> Path:
-    from painjax.analysis.figures.destination import check_figure_target  # Matplotlib is slow to import.
+    from painjax.analysis.figures.style import check_figure_target  # Matplotlib is slow to import.
 
     path = Path(figure).expanduser()
     if path.suffix.lower() not in _FIGURE_SUFFIXES:

@@ -13,7 +13,7 @@ from painjax.data.checks.finding import tell
 from painjax.data.checks.study import about_columns, check_windows
 from painjax.data.quality import find_faults
 from painjax.data.sensors import by_name_or_sensor
-from painjax.data.splits import make_folds
+from painjax.data.splits import LOSO, make_folds
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.signal.quality.findings import check_quality
 from painjax.signal.quality.index import GOOD_ABOVE, column_of, quality_of
@@ -49,7 +49,7 @@ def _checked(windows: Windows, channels_named: bool) -> dict[str, Any]:
     found = [*about_columns(foreign, used.channels), *check_windows(used, foreign), *check_quality(used)]
     found += labels.unclear_order(used)
     if len(used.subjects) > 1 and used.labelled.all() and len(np.unique(used.y)) > 1:
-        found += labels.untrained_classes(used, make_folds(used, "loso", 0))
+        found += labels.untrained_classes(used, make_folds(used, LOSO, 0))
     tell(found)
     left_out = {name: reason for name, reason in foreign.items() if name not in used.channels}
     return {"findings": [asdict(finding) for finding in found], "left_out": left_out}

@@ -9,7 +9,7 @@ from painjax.api.prepare.dataset import prepare_dataset
 from painjax.api.prepare.recordings import cut_recordings
 from painjax.datasets import DATASETS
 from painjax.errors import PainjaxError, choose
-from painjax.files import remove_abandoned
+from painjax.files import check_replaceable
 from painjax.readers.options import Pairs, pairs_in
 from painjax.readers.windows_file import is_own_windows_file
 from painjax.settings import names_in
@@ -110,7 +110,6 @@ def prepare(
     }
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     if target is not None:
-        remove_abandoned(target)
         _check_target(target, force)
     if dataset != RECORDINGS:
         return prepare_dataset(dataset, folder, target, given, force, progress)
@@ -130,9 +129,6 @@ def _existing(place: Place) -> Path | None:
 def _check_target(target: Path, force: bool) -> None:
     if target.suffix.lower() != ".npz":
         raise PainjaxError(f"{target} will be a windows file. End its name in .npz.")
-    if target.exists() and not is_own_windows_file(target):
-        raise PainjaxError(
-            f"{target} exists, and painjax did not write it, so even --force keeps it. Choose another --out."
-        )
+    check_replaceable(target, is_own_windows_file, "from painjax, so even --force keeps it")
     if target.exists() and not force:
         raise PainjaxError(f"{target} exists. Choose another --out, or add --force to replace it.")

@@ -26,7 +26,7 @@ def divided_blocks(windows: Windows, design: Design, folds: Sequence[Fold], rate
         )
 
 
-def calibration_in_blocks(windows: Windows, design: Design, rated: int) -> Iterator[Finding]:
+def calibration_in_blocks(windows: Windows, baseline: Windows | None, design: Design, rated: int) -> Iterator[Finding]:
     """Scored windows that share a block with those that calibrate their person."""
     shared = False
     if rated and design.block_columns == ("subject",):
@@ -35,7 +35,7 @@ def calibration_in_blocks(windows: Windows, design: Design, rated: int) -> Itera
     elif rated:
         first = rated_windows(windows.subject, rated)
         shared = bool(np.isin(design.block[~first], design.block[first]).any())
-    elif (baseline := windows.baseline) is not None and design.in_blocks and design.block_columns != ("subject",):
+    elif baseline and design.in_blocks and design.block_columns != ("subject",):
         columns = design.block_columns[1:]
         ours, theirs = (
             set(zip(part.subject, *(as_text(part.meta[name]) for name in columns), strict=True))

@@ -4,13 +4,13 @@ import os
 import shutil
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import tensorflow_datasets as tfds
-from filelock import FileLock
 from tensorflow_datasets.core.utils import gcs_utils
 
 from painjax.console import library_logs_dropped, say
@@ -19,7 +19,7 @@ from painjax.data.windows import Windows
 from painjax.datasets.common import plain_records
 from painjax.datasets.common.stored import FORMAT, SPLIT, is_ours, read_prepared
 from painjax.errors import PainjaxError
-from painjax.files import naming_failures
+from painjax.files import scratch_for, writing
 
 # TFDS otherwise asks Google's servers about every dataset, local ones too.
 gcs_utils._is_gcs_disabled = True
@@ -89,10 +89,8 @@ class WindowsBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  
                     self.rebuild()
         return read_prepared(Path(self.data_dir), self.title)
 
-    def lock(self) -> FileLock:
-        folder = Path(self.data_dir).parent
-        folder.mkdir(parents=True, exist_ok=True)
-        return FileLock(folder / ".lock")
+    def lock(self) -> AbstractContextManager[None]:
+        return writing(Path(self.data_dir).parent, wait=True)
 
     @library_logs_dropped()
     def rebuild(self, source: Path | None = None) -> None:
@@ -100,20 +98,15 @@ class WindowsBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  
         folder = Path(self.data_dir)
         if folder.exists() and any(folder.iterdir()) and not is_ours(folder):
             raise PainjaxError(f"{folder} holds files that painjax did not write. Move it, or set TFDS_DATA_DIR.")
-        staging = folder.parent / ".staging"
-        shutil.rmtree(staging, ignore_errors=True)  # What a killed run left.
-        try:
+        with scratch_for(folder) as staging:
             staged = self._copy_in(staging)
             config = tfds.download.DownloadConfig(manual_dir=source, try_download_gcs=False)
-            with naming_failures(folder):
-                staged.download_and_prepare(download_config=config)
+            staged.download_and_prepare(download_config=config)
             if folder.exists():
                 folder.rename(staging / "replaced")
             Path(staged.data_dir).rename(folder)
             if (default_config := staging / self.name / ".config").exists():
                 shutil.copytree(default_config, folder.parents[1] / ".config", dirs_exist_ok=True)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
 
     def _copy_in(self, data_dir: Path) -> Self:
         return type(self)(data_dir=data_dir, config=self.builder_config)

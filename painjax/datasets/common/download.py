@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import tensorflow_datasets as tfds
+from jaxtyping import Float
 
 from painjax.console import progress_bar, warn
 from painjax.data.labels import natural_order
@@ -16,7 +17,6 @@ from painjax.datasets.common.builder import Layout, WindowsBuilder
 from painjax.datasets.common.stored import is_whole, read_metadata, read_prepared
 from painjax.errors import PainjaxError, listing
 from painjax.readers.folders import files_under, in_threads
-from painjax.readers.recordings import Samples
 from painjax.readers.study.participants import find_participants
 
 Found = dict[str, list[Path]]  # Every file that a subject's windows depend on.
@@ -33,6 +33,9 @@ class Options:
     participants: str | None = None
     fs: float | None = None
     allow_pickle: bool = False
+
+
+Samples = Float[np.ndarray, "time channel"]
 
 
 class Cut(NamedTuple):

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from painjax.inference.follower import ALARM, Follower
 from painjax.inference.live.feed import TICK, Piece
-from painjax.inference.model import NO_MEDICAL_DEVICE
+from painjax.inference.predictor import NO_MEDICAL_DEVICE
 
 _SECONDS_SHOWN, _ALARM_SHOWN, _BETWEEN_LINES = 30.0, 3.0, 30.0
 _MOST_CHANNELS, _LABEL_WIDTH, _VALUE_WIDTH = 8, 18, 10

@@ -1,15 +1,26 @@
 """What the EEG methods share: their channels, preprocessing and grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any
 
 from pydantic import Field
 
+from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
 from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, listing
+from painjax.methods.common.description import (
+    Facts,
+    Reference,
+    fitted,
+    held_out,
+    loss,
+    series,
+    trained,
+)
+from painjax.methods.common.method import PaperData
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Positive
 from painjax.signal.bands import FULL_BAND, ORDER, bands_at
@@ -100,3 +111,43 @@ class Grid:
             "then trains that one on all of it."
         )
         return (sentence,) if count > 1 and self.select_on == "validation" else ()
+
+
+def temporal_in_words(grid: Grid) -> str:
+    filters, seconds = (series(dict.fromkeys(values), "or") for values in (grid.filters, grid.kernel_seconds))
+    return f"{filters} temporal filter{'s' * (filters != '1')} of {seconds} s"
+
+
+def describe_grid(grid: Grid, schedule: Schedule, facts: Facts, added: str = "") -> Iterator[str]:
+    if len(grid.cells) == 1:
+        yield from fitted(schedule, facts, added)
+        return
+    yield f"The loss was {loss(facts)}{added}."
+    yield trained("Each network", schedule, facts)
+    if grid.select_on == "validation":
+        yield (
+            f"Each fold chose among the {len(grid.cells)} settings of the temporal filters by the loss on "
+            f"{held_out(facts, grid.select_share)}, held out for this, and then trained that setting again."
+        )
+    else:
+        yield f"Of the {len(grid.cells)} settings of the temporal filters, the best on the test windows was kept."
+
+
+BUITRAGO_2025 = Reference(
+    "buitrago2025",
+    "misc",
+    "Buitrago-Osorio, Santiago; Gil-Gonzalez, Julian; Álvarez-Meza, Andrés Marino; Cárdenas-Peña, David; "
+    "Orozco-Gutiérrez, Álvaro Ángel",
+    2025,
+    "EEG-Based Pain Detection Using Kernel Spectral Connectivity Network with Preserved Spatio-Frequency "
+    "Interpretability",
+    "Preprint, Preprints.org",
+    {"doi": "10.20944/preprints202503.1899.v1"},
+)
+# An epoch is one step on any data, so no count of training windows is given.
+EEG_DATA = PaperData(51, 6120, 256, 512, tuple(SCALP_CHANNELS))
+
+
+def bands_in_words(facts: Facts) -> str:
+    fs = facts.record.preprocessed.fs
+    return series(f"{name} ({low:g}–{min(high, fs / 2):g} Hz)" for name, (low, high) in bands_at(fs).items())

@@ -100,7 +100,6 @@ def frozen_feature_network(
     return Network(
         model=whole.model.fusion,
         schedule=fusion.train,
-        target=problem.target,
         features=features,
         windows_a_part=max(1, _WEIGHTS_A_PART // (fusion.heads * steps**2)),
     )
@@ -108,4 +107,4 @@ def frozen_feature_network(
 
 def end_to_end_network(whole: Whole, fusion: FusionSettings, problem: Problem) -> Network:
     """Trains all of `whole` at once, on the schedule of its last block."""
-    return Network(model=whole.model, schedule=fusion.train, target=problem.target)
+    return Network(model=whole.model, schedule=fusion.train)

@@ -1,12 +1,27 @@
 """What a method is: presets, and the stages that a config gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from painjax.data.problem import Problem
+from painjax.methods.common.description import Facts, Reference
 from painjax.records.experiment import Preset
 from painjax.training.stage import Stage
+
+
+class PaperData(NamedTuple):
+    """By default BioVid's."""
+
+    subjects: int = 87
+    windows: int = 3480
+    fs: float = 512
+    length: int = 2816
+    channels: tuple[str, ...] = ("eda", "ecg", "emg")
+    trained: int | None = None  # The windows in an epoch of the `paper` preset, with any shifted copies.
+
+
+_BIOVID = PaperData()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +35,14 @@ class Method:
         channels: `problem -> names` of the channels to use when the user names none. By default all.
         leaks: `config -> sentences` for the report, on what this config does that inflates its score.
         notes: `(config, problem) -> sentences` for the report, on the rest of the protocol.
-        published: accepted and unused: reports show the five papers' scores.
         name: for folders and reports, where the method is not chosen by name.
-        first_preset: accepted and unused: a stored run keeps its own settings.
-        first_channels: likewise.
         supports_regression: false if it only tells classes apart. A regression is then refused.
+        explainers: the modules of `painjax.analysis.explain` that `painjax.explain` runs.
+        describe: for a method that painjax holds, `(config, facts) -> sentences` for the report's methods section.
+        source: likewise, the paper that it is from, if any.
+        references: any further works that `describe` cites.
+        library: what it trains with, "JAX" or "scikit-learn".
+        paper: the size of that paper's data, at which `painjax doctor` tries it.
 
     Examples:
         >>> @dataclass(frozen=True)
@@ -54,8 +72,11 @@ class Method:
     channels: Callable[[Problem], tuple[str, ...]] = lambda problem: problem.channels
     leaks: Callable[[Any], tuple[str, ...]] = lambda config: ()
     notes: Callable[[Any, Problem], tuple[str, ...]] = lambda config, problem: ()
-    published: tuple[Any, ...] = ()
     name: str = ""
-    first_preset: Callable[[Preset, Problem], Any] | None = None
-    first_channels: Callable[[Problem], tuple[str, ...]] | None = None
     supports_regression: bool = True
+    explainers: tuple[str, ...] = ("occlusion",)
+    describe: Callable[[Any, Facts], Iterable[str]] | None = None
+    source: Reference | None = None
+    references: tuple[Reference, ...] = ()
+    library: str = "JAX"
+    paper: PaperData = _BIOVID

@@ -6,6 +6,3 @@ from painjax.methods.published.figure import Published
 __all__ = ["FIGURES", "TRAINING_WINDOWS", "Published"]
 
 FIGURES = tuple(figure for paper in (farmani, gkikas, thiam, gouverneur, buitrago) for figure in paper.figures())
-# What an epoch of the `paper` preset held in the paper, with any shifted copies. The EEG networks take one step on any.
-TRAINING_WINDOWS = dict.fromkeys(("fcn", "alstm", "fat", "crossmod", "ddcvae"), 3440)
-TRAINING_WINDOWS |= {"ddcae": 30960, "resp-encoder": 5002}

@@ -1,52 +1,55 @@
-"""The formats of recordings, a module each with a function `read(path)`, and how a file's format is told."""
+"""The formats of recordings, a module each, and how a file's format is told."""
 
 import re
-from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
 
 from painjax.errors import PainjaxError
 from painjax.readers import sidecars
+from painjax.readers.formats import (
+    acq,
+    acq_text,
+    bids,
+    brainvision,
+    e4,
+    edf,
+    eeglab,
+    embrace,
+    fif,
+    labchart,
+    matlab,
+    opensignals,
+    shimmer,
+    table,
+    wfdb,
+    xdf,
+)
+from painjax.readers.formats.format import Format
 from painjax.readers.tables import typed
 from painjax.readers.tables.packed import ZIP, is_workbook, members_of, read_bytes
 from painjax.readers.tables.table import SUFFIXES
 from painjax.readers.tables.text import to_utf8
 
 _HEAD_BYTES = 1 << 14
-_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dat": ".hea .vhdr", ".mat": ".hea", ".seg": ".vhdr"}
-
-
-class Format(NamedTuple):
-    title: str
-    suffixes: str = ""
-    start: bytes | None = None  # A pattern for the first bytes.
-    text: str | None = None  # A pattern for somewhere in the first lines.
-
-
-FORMATS = {
-    "edf": Format("EDF or BDF", ".edf .bdf", rb"(0[ \0]{7}|\xffBIOSEMI).{160}[\d .:/-]{16}\d"),
-    "acq": Format("AcqKnowledge", ".acq", rb"\0\0([\x1e-\xb0]\0\0\0..\0\0|\0\0\0[\x1e-\xb0]\0\0..)(.\0|\0.)"),
-    "xdf": Format("XDF", ".xdf .xdfz", rb"XDF:"),
-    "embrace": Format("EmbracePlus", ".avro", rb"Obj\x01"),
-    "fif": Format("FIF", ".fif", rb"\0\0\0\x64\0\0\0\x1f"),
-    "eeglab": Format("EEGLAB", ".set"),
-    "matlab": Format("AcqKnowledge's or LabChart's MATLAB export", ".mat"),
-    "wfdb": Format("WFDB", ".hea"),
-    "brainvision": Format("BrainVision", ".vhdr .ahdr", text=r"\ABrain ?Vision.* Header File"),
-    "acq_text": Format("AcqKnowledge text", text=r'^\W*[\d.,]+ *[mu]?sec/sample.*\n\s*"?\d+ channel'),
-    "labchart": Format("LabChart text", text=r'^"?(Interval|ChannelTitle)\s*='),
-    "opensignals": Format("OpenSignals", text=r"^\W*OpenSignals Text File"),
-    "shimmer": Format("Shimmer", text=r"\A(.*\n){0,4}.*Time_?stamp\w*_(UN)?CAL\b|Timestamp.*\n(CAL|RAW)\W(CAL|RAW)"),
-    # A start time, in Unix seconds or as a date, and then a rate.
-    "e4": Format(
-        "Empatica E4",
-        text=r'\A(\s*[^\d\s].*\n){0,12}\s*([ "]*([12]\d{9}([.,]\d+)?|[12][.,]\d+e\+?0?9|'
-        r'\d{4}-\d\d-\d\d[ T][\d:.]+)[ "]*[,;\t]?){1,3}\n'
-        r'\s*([ "]*((1|4|32|64)([.,]0+)?|\d([.,]\d+)?e\+?0?[01])[ "]*[,;\t]?){1,3}$',
-    ),
-    "bids": Format("BIDS physio"),
-    "table": Format("a table"),
-}
+# In the order in which they are tried.
+_MODULES = (
+    edf,
+    acq,
+    xdf,
+    embrace,
+    fif,
+    eeglab,
+    matlab,
+    wfdb,
+    brainvision,
+    acq_text,
+    labchart,
+    opensignals,
+    shimmer,
+    e4,
+    bids,
+    table,
+)
+FORMATS: dict[str, Format] = {module.__name__.rpartition(".")[2]: module.FORMAT for module in _MODULES}
 
 
 def format_of(path: Path) -> str | None:
@@ -61,7 +64,7 @@ def format_of(path: Path) -> str | None:
         if known.start and re.match(known.start, head, re.DOTALL) and (name != "acq" or not suffix or not by_suffix):
             return name
     if by_suffix == "matlab" or (not by_suffix and head.startswith(b"MATLAB ")):
-        return "matlab" if import_module("painjax.readers.formats.matlab").is_export(path) else None
+        return "matlab" if matlab.is_export(path) else None
     if by_suffix:
         return by_suffix
     if head.startswith(ZIP) and not is_workbook(path):
@@ -87,8 +90,8 @@ def format_of(path: Path) -> str | None:
 
 def header_of(path: Path) -> Path | None:
     """The file that describes this one, if it holds only samples or markers."""
-    suffixes = _COMPANIONS.get(path.suffix.lower(), "").split()
-    return next(filter(Path.is_file, map(path.with_suffix, suffixes)), None)
+    owners = (known for known in FORMATS.values() if path.suffix.lower() in known.companions.split())
+    return next(filter(Path.is_file, (path.with_suffix(known.suffixes.split()[0]) for known in owners)), None)
 
 
 def unknown_format(path: Path) -> str:

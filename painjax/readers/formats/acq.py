@@ -10,6 +10,7 @@ from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.clock import steady
 from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.formats.format import Format
 
 
 def read(path: Path) -> Recording:
@@ -67,3 +68,8 @@ def _placed(path: Path, markers: list[Any], length: int) -> tuple[list[tuple[int
         samples = [at - samples[0] for at in samples]
     placed = [(at, marker) for at, marker in zip(samples, markers, strict=True) if 0 <= at <= length]
     return placed, tuple(notes)
+
+
+FORMAT = Format(
+    "AcqKnowledge", read, suffixes=".acq", start=rb"\0\0([\x1e-\xb0]\0\0\0..\0\0|\0\0\0[\x1e-\xb0]\0\0..)(.\0|\0.)"
+)

@@ -11,6 +11,7 @@ import numpy as np
 from painjax.data.recording import LeftOut, Recording, Signal, named_signals
 from painjax.readers.clock import roundest, steady
 from painjax.readers.damage import damaged
+from painjax.readers.formats.format import Format
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.text import is_number, read_utf8
 from painjax.readers.tables.time_column import unit_of
@@ -91,3 +92,11 @@ def _started(lines: list[str]) -> datetime | None:
         if match := re.search(r"Recording on: *([\d-]+ [\d:.]+)", "\n".join(lines)):
             return datetime.fromisoformat(match[1])
     return None
+
+
+FORMAT = Format(
+    "AcqKnowledge text",
+    read,
+    text=r'^\W*[\d.,]+ *[mu]?sec/sample.*\n\s*"?\d+ channel',
+    copy_rank=2,
+)

@@ -12,6 +12,7 @@ from painjax.errors import PainjaxError, listing
 from painjax.readers import sidecars
 from painjax.readers.damage import reading
 from painjax.readers.formats import table
+from painjax.readers.formats.format import Format
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.table import read_table
 from painjax.readers.tables.text import fold, read_utf8
@@ -127,3 +128,13 @@ def recording_of(path: Path, kind: str) -> str | None:
     """A run's EEG, in whatever format, goes with its physio files."""
     run = sidecars.run_of(path)
     return run if run and (kind == "bids" or (kind != "table" and run.startswith("sub-"))) else None
+
+
+FORMAT = Format(
+    "BIDS physio",
+    read,
+    takes_fs=True,
+    side_folders=side_folders,
+    recording_of=recording_of,
+    files_of=files_of,
+)

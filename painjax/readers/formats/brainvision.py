@@ -1,6 +1,5 @@
 """BrainVision files. MNE reads the samples, but keeps neither every unit nor the segments' times."""
 
-import codecs
 import re
 from contextlib import suppress
 from datetime import datetime
@@ -16,9 +15,12 @@ from painjax.errors import PainjaxError, require
 from painjax.readers import limits
 from painjax.readers.clock import Clock, steady
 from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.formats.format import Format
+from painjax.readers.tables.text import decoded
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 _PADDING = ("DataOffset", "SegmentHeaderSize", "TrailerSize")  # Bytes that MNE would take for samples.
+_FREE_TEXT = r"\[(?:Comment|Coordinates)\]"
 _OVERHANG_SECONDS = 0.1  # A last marker may be written just after the last sample.
 
 
@@ -123,15 +125,9 @@ def read(path: Path) -> Recording:
 
 
 def _text(path: Path) -> str:
-    data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16").encode()
-    data = data.partition(b"[Comment]")[0].partition(b"[Coordinates]")[0]
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
+    # The free text at the end may be in another encoding than the settings.
+    text = decoded(re.split(_FREE_TEXT.encode(), path.read_bytes())[0])
+    return re.sub(r"\r\n?", "\n", re.split(_FREE_TEXT, text)[0])
 
 
 def _settings(text: str) -> dict[str, str]:
@@ -180,3 +176,12 @@ def _epochs(entries: list[Entry], markers: list[Marker], length: int, fs: float)
         if entry.sample in zeros and zeros[entry.sample].label.startswith("Time 0"):
             zeros[entry.sample] = marker
     return Epochs(-(min(zeros) % length) / fs, length / fs, tuple(zeros.values()))
+
+
+FORMAT = Format(
+    "BrainVision",
+    read,
+    suffixes=".vhdr .ahdr",
+    text=r"\ABrain ?Vision.* Header File",
+    companions=".eeg .vmrk .dat .seg",
+)

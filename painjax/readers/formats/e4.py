@@ -15,6 +15,7 @@ from painjax.errors import PainjaxError, listing
 from painjax.readers import limits
 from painjax.readers.combine import on_one_clock
 from painjax.readers.damage import damaged, reading
+from painjax.readers.formats.format import Format
 from painjax.readers.tables import dates
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
@@ -158,3 +159,17 @@ def _signals(path: Path, data: bytes, kind: str) -> Recording:
         if len(rows) > 2
     ]
     return Recording(named_signals(signals), started=zero + pd.Timedelta(seconds=seconds[0]))
+
+
+FORMAT = Format(
+    "Empatica E4",
+    read,
+    # A start time, in Unix seconds or as a date, and then a rate.
+    text=r'\A(\s*[^\d\s].*\n){0,12}\s*([ "]*([12]\d{9}([.,]\d+)?|[12][.,]\d+e\+?0?9|'
+    r'\d{4}-\d\d-\d\d[ T][\d:.]+)[ "]*[,;\t]?){1,3}\n'
+    r'\s*([ "]*((1|4|32|64)([.,]0+)?|\d([.,]\d+)?e\+?0?[01])[ "]*[,;\t]?){1,3}$',
+    parts_among=parts_among,
+    recording_of=recording_of,
+    from_one_file=True,
+    files_of=files_of,
+)

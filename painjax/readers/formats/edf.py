@@ -15,7 +15,9 @@ from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.clock import steady
 from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.formats.format import Format, starts_otherwise
 from painjax.readers.tables.packed import GZIP, read_bytes
+from painjax.readers.tables.text import decoded
 
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _TRIGGER_BITS = 0xFFFF  # BioSemi uses the bits above for the amplifier's state.
@@ -80,10 +82,8 @@ def _annotation_signals(path: Path, data: bytearray, sample_bytes: int) -> list[
 
 
 def _text(latin: str) -> str:
-    """The standard says ASCII; devices write UTF-8 or Latin-1."""
-    with suppress(UnicodeDecodeError):
-        return latin.encode("latin-1").decode().strip()
-    return latin.replace("\x83\xca", "µ").strip()
+    """The standard says ASCII, and devices write what they like. Japanese ones write µ in Shift JIS."""
+    return (latin if latin.isascii() else decoded(f"{latin} ".encode("latin-1"))).replace("ƒÊ", "µ").strip()
 
 
 def _annotations(signals: list[UInt8[np.ndarray, "record byte"]]) -> tuple[list[float], list[Marker]]:
@@ -159,3 +159,14 @@ def _started(field: bytes, seconds: float) -> datetime | None:
         day, month, year, hour, minute, second = (int(field[at : at + 2]) for at in (0, 3, 6, 8, 11, 14))
         return datetime(year + (2000 if year < 85 else 1900), month, day, hour, minute, second) + timedelta(0, seconds)
     return None
+
+
+FORMAT = Format(
+    "EDF or BDF",
+    read,
+    suffixes=".edf .bdf",
+    start=rb"(0[ \0]{7}|\xffBIOSEMI).{160}[\d .:/-]{16}\d",
+    is_other=lambda path: (
+        path.suffix.lower() in (".edf", ".bdf") and starts_otherwise(path, b"0", b"\xffBIOSEMI")
+    ),  # As EyeLink's are.
+)

@@ -10,6 +10,7 @@ from painjax.data.recording import Marker, Recording
 from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.damage import logged_errors, reading
+from painjax.readers.formats.format import Format, starts_otherwise
 from painjax.readers.formats.matlab.elements import check_elements
 from painjax.readers.formats.mne_objects import from_mne, plain_label
 
@@ -62,3 +63,12 @@ def _named_at_time_zero(recording: Recording, events: Any) -> Recording:
         epochs=cut._replace(markers=tuple(named)),
         notes=(*recording.notes, *notes * bool(unlocked)),
     )
+
+
+FORMAT = Format(
+    "EEGLAB",
+    read,
+    suffixes=".set",
+    is_other=lambda path: starts_otherwise(path, b"MATLAB", b"\x89HDF"),
+    companions=".fdt",
+)

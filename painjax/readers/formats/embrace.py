@@ -14,6 +14,7 @@ from painjax.readers import limits
 from painjax.readers.clock import roundest
 from painjax.readers.combine import on_one_clock
 from painjax.readers.damage import damaged, reading
+from painjax.readers.formats.format import Format
 from painjax.readers.sidecars import stem_of
 
 _UNITS = {"eda": "µS", "bvp": "nW", "temperature": "°C", "accelerometer": "counts", "gyroscope": "counts"}
@@ -70,3 +71,13 @@ def recording_of(path: Path, kind: str) -> str | None:
     """A file is named for the participant, and then its start time."""
     match = re.fullmatch(r"(.+)_\d{10}", stem_of(path))
     return match[1] if match and kind == "embrace" else None
+
+
+FORMAT = Format(
+    "EmbracePlus",
+    read,
+    suffixes=".avro",
+    start=rb"Obj\x01",
+    side_folders=side_folders,
+    recording_of=recording_of,
+)

@@ -10,9 +10,11 @@ from painjax.data.recording import Recording
 from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.formats.format import Format
 from painjax.readers.formats.mne_objects import from_mne
 from painjax.readers.tables.packed import read_bytes
 
+_NO_RECORDING = re.compile(r".*[_-](ave|bem|cov|eve|fwd|ica|inv|proj|src|trans)\.fif", re.IGNORECASE)  # MNE's names.
 _BLOCK_START, _BLOCK_END, _EPOCHS = 104, 105, (373, 122)
 
 
@@ -61,3 +63,13 @@ def _blocks(path: Path, data: bytes) -> set[int]:
     if depth or not kinds:
         raise damaged(path, "it ends in the middle of a block")
     return kinds
+
+
+FORMAT = Format(
+    "FIF",
+    read,
+    suffixes=".fif",
+    start=rb"\0\0\0\x64\0\0\0\x1f",
+    is_other=lambda path: bool(_NO_RECORDING.fullmatch(path.name)),
+    parts_among=parts_among,
+)

@@ -11,6 +11,7 @@ from painjax.data.recording import LeftOut, Marker, Recording, named_signals
 from painjax.readers.clock import roundest
 from painjax.readers.combine import in_sequence
 from painjax.readers.damage import damaged, reading
+from painjax.readers.formats.format import Format
 from painjax.readers.formats.table import own_rate
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
@@ -116,3 +117,6 @@ def _without_comments(body: bytes, separator: str) -> tuple[bytes, list[tuple[in
         texts = re.split(r'(?:^|[\s"])#(?:\*|-?\d+)(?: |$)', match[0].decode())[1:]
         comments += [(line, text.strip(f'" \t{separator}') or "comment") for text in texts]
     return b"".join([*kept, body[done:]]), comments
+
+
+FORMAT = Format("LabChart text", read, text=r'^"?(Interval|ChannelTitle)\s*=')

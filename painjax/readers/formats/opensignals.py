@@ -14,6 +14,7 @@ from painjax.data.recording import Recording, Signal, named_signals
 from painjax.data.sensors import kind_of
 from painjax.readers.clock import counted
 from painjax.readers.damage import damaged, reading
+from painjax.readers.formats.format import Format
 from painjax.readers.tables.headless import head_lines, rows_after, separator_in
 from painjax.readers.tables.text import read_utf8
 
@@ -63,3 +64,6 @@ def _started(device: dict[str, Any]) -> datetime | None:
         time = str(device["time"])
         return datetime.strptime(f"{device['date']} {time}{'' if '.' in time else '.0'}", "%Y-%m-%d %H:%M:%S.%f")
     return None
+
+
+FORMAT = Format("OpenSignals", read, text=r"^\W*OpenSignals Text File")

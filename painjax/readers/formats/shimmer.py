@@ -7,6 +7,7 @@ from pathlib import Path
 from painjax.data.recording import LeftOut, Recording
 from painjax.data.sensors import kind_of
 from painjax.readers.damage import damaged
+from painjax.readers.formats.format import Format
 from painjax.readers.formats.table import from_table
 from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.text import is_number, read_utf8
@@ -56,3 +57,11 @@ def _without_misleading_device(names: list[str]) -> list[str]:
     devices = [name[: match.start()] for name in names if (match := _STAMP.search(name))]
     device = next((device for device in devices if kind_of(device)), "")
     return [name.removeprefix(device) for name in names] if len(set(devices)) == 1 else names
+
+
+FORMAT = Format(
+    "Shimmer",
+    read,
+    text=r"\A(.*\n){0,4}.*Time_?stamp\w*_(UN)?CAL\b|Timestamp.*\n(CAL|RAW)\W(CAL|RAW)",
+    takes_fs=True,
+)

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from painjax.errors import PainjaxError
 from painjax.readers.clock import Clock, counted, roundest, steady
 from painjax.readers.combine import combined
 from painjax.readers.damage import NoSamples
+from painjax.readers.formats.format import Format
 from painjax.readers.tables import dates, samples, streams, typed
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.logs import COUNTER, Log, read_log, wrap_of
@@ -54,25 +57,30 @@ def read(path: Path, fs: float | None = None) -> Recording:
     return whole.shifted(-whole.span[0])
 
 
-def sensors_in(path: Path) -> set[str]:
-    """The sensors that a table's header, its preamble or its name speaks of. It reads only the first rows."""
-    try:
-        if typed.is_parquet(path):
-            return set(filter(None, map(kind_of, typed.parquet_names(path))))
-        log = read_log(path, EXPECTED, head_only=True)
-    except PainjaxError:
-        return _sensors_in_header(path)
-    stated = streams.stated_sensors(log.table, log.preamble)
-    names = stated if streams.tagged_column(log.table) else log.table.names
-    return {kind for name in names if (kind := stated.get(name) or kind_of(name))}
+class Head(NamedTuple):
+    """What a table's first rows tell. It is empty where they cannot be read."""
+
+    names: list[str]
+    sensors: set[str]  # Those that its header, its preamble or its name speaks of.
 
 
-def _sensors_in_header(path: Path) -> set[str]:
-    """Of a file whose rows are damaged, which is still a recording."""
-    try:
-        return set(filter(None, map(kind_of, read_header(path, EXPECTED))))
-    except PainjaxError:
-        return set()
+def head_of(path: Path) -> Head:
+    status = path.stat()
+    return _head(path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=4096)
+def _head(path: Path, *version: int) -> Head:
+    """Sorting a folder asks for it many times."""
+    header: list[str] = []
+    names, stated = header, {}
+    with suppress(PainjaxError):  # A file whose rows are damaged is still a recording.
+        names = header = read_header(path, EXPECTED)
+        if not typed.is_parquet(path):
+            log = read_log(path, EXPECTED, head_only=True)
+            stated = streams.stated_sensors(log.table, log.preamble)
+            names = list(stated if streams.tagged_column(log.table) else log.table.names)
+    return Head(header, set(filter(None, (stated.get(name) or kind_of(name) for name in names))))
 
 
 def from_table(rows: Table, fs: float | None, time: str | None = None, ignore: Collection[str] = ()) -> Recording:
@@ -258,3 +266,11 @@ def _subject(rows: Table, column: str) -> str:
         )
         raise rows.error(int(np.argmax(codes > 0)), problem, column)
     return str(subject)
+
+
+FORMAT = Format(
+    "a table",
+    read,
+    takes_fs=True,
+    copy_rank=2,
+)

@@ -9,9 +9,9 @@ from typing import Any
 
 from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import require
-from painjax.readers import limits
+from painjax.readers import formats, limits
 from painjax.readers.damage import damaged, logged_errors, reading
-from painjax.readers.formats import format_of
+from painjax.readers.formats.format import Format
 
 _SIGNAL_FIELDS = 9
 _LIMB_OR_CHEST_LEAD = re.compile(r"I|V\d?", re.IGNORECASE)
@@ -62,7 +62,7 @@ def _read(path: Path, location: Path) -> Recording:
     for other in sorted(path.parent.glob(f"{glob.escape(path.stem)}.*")):
         holds_samples = other.name in (getattr(header, "file_name", None) or ())
         named_otherwise = holds_samples or _NEVER_ANNOTATIONS.fullmatch(other.suffix)
-        if other.stem != path.stem or named_otherwise or not other.is_file() or format_of(other):
+        if other.stem != path.stem or named_otherwise or not other.is_file() or formats.format_of(other):
             continue
         data, annotator = other.read_bytes(), other.suffix[1:]
         if data.endswith(b"\0\0"):
@@ -87,3 +87,13 @@ def _markers(notes: Any, fs: float, annotator: str) -> list[Marker]:
         Marker(sample / (notes.fs or fs), (text or "").strip("\0 ") or str(symbol), channel=annotator, code=str(symbol))
         for sample, symbol, text in rows
     ]
+
+
+FORMAT = Format(
+    "WFDB",
+    read,
+    suffixes=".hea",
+    companions=".dat .mat",
+    reads_beside=True,
+    parts_among=parts_among,
+)

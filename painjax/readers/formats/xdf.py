@@ -14,6 +14,7 @@ from painjax.data.sensors import kind_of
 from painjax.errors import require
 from painjax.readers.clock import fit_clock
 from painjax.readers.damage import damaged, logged_errors, reading
+from painjax.readers.formats.format import Format
 from painjax.readers.tables.packed import read_bytes
 
 # Seconds. Uneven stamps come from a sender's computer, which stalls for less without losing samples.
@@ -121,3 +122,6 @@ def _channels(info: dict[str, Any], stream: str, count: int, kind: str | None) -
         stated = stated_sensor(_field(channel, "type"), given) or of_stream
         channels.append((given or (f"{stream} {position}" if count > 1 else stream), _field(channel, "unit"), stated))
     return channels
+
+
+FORMAT = Format("XDF", read, suffixes=".xdf .xdfz", start=rb"XDF:")

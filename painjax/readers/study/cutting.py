@@ -1,18 +1,15 @@
 """Cutting signals of any rates and starts into windows on one clock. No window spans a break."""
 
 from collections.abc import Sequence
-from math import floor
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
-from numpy.lib.stride_tricks import sliding_window_view
+from jaxtyping import Float
 
 from painjax.data.recording import Signal, Stretch
 from painjax.errors import PainjaxError
 from painjax.readers import limits
 from painjax.signal.sampling import is_at, sample_at, shape_of
-from painjax.signal.sliding import stride, unbroken
 
 _SAMPLES_AT_ONCE = 1 << 18
 
@@ -78,42 +75,3 @@ def _samples(signal: Signal, part: Stretch, start: float, size: int, fs: float) 
     most = max(1, int(_SAMPLES_AT_ONCE / max(step, 1)))
     parts = (sample_at(values, first + at * step, step, min(most, size - at), shape) for at in range(0, size, most))
     return np.concatenate([part.astype(np.float32) for part in parts])
-
-
-class OverlappingWindows(NamedTuple):
-    """Overlapping windows, held as the signal that they share."""
-
-    samples: Float[np.ndarray, "time channel"]
-    firsts: Int[np.ndarray, " window"]
-    starts: Float[np.ndarray, " window"]
-    size: int
-
-    def take(self, rows: Int[np.ndarray, " row"]) -> Float[np.ndarray, "row time channel"]:
-        return sliding_window_view(self.samples, self.size, axis=0).transpose(0, 2, 1)[self.firsts[rows]]
-
-
-def slide(name: str, signals: Sequence[Signal], size: int, fs: float, step: float) -> OverlappingWindows:
-    """Windows every `step` seconds within each unbroken span, which is resampled whole and so looks ahead."""
-    samples: list[np.ndarray] = []
-    firsts, starts, apart = [], [], stride(step, fs)
-    for start, stop in unbroken(signals):
-        length = floor((stop - start) * fs + 1e-6)
-        # Rounding to a signal's own samples can push the last one past the end.
-        wholes = (cut(name, signals, [start], most, fs).X for most in (length, length - 1) if most >= size)
-        if (whole := next(filter(len, wholes), None)) is not None:
-            own = np.arange(0, whole.shape[1] - size + 0.5, apart).round().astype(int)
-            firsts.append(own + sum(map(len, samples)))
-            starts.append(start + own / fs)
-            samples.append(whole[0])
-    if not samples:
-        raise too_short(name, signals, size / fs)
-    return OverlappingWindows(np.concatenate(samples), np.concatenate(firsts), np.concatenate(starts), size)
-
-
-def too_short(name: str, signals: Sequence[Signal], seconds: float) -> PainjaxError:
-    spans = unbroken(signals)
-    longest = max((stop - start for start, stop in spans), default=0)
-    return PainjaxError(
-        f"{name} lasts {longest:.3g} s{' without a break' * (len(spans) > 1)}, and one window needs "
-        f"{seconds:.3g} s. Give a longer recording."
-    )

@@ -26,9 +26,18 @@ _PREPARE = "`painjax prepare recordings --channels`"
 
 
 def slide_study(
-    path: Path, detection: Detection, fs: float | None, bridge: bool, channels: tuple[str, ...], quiet: bool = False
+    path: Path,
+    detection: Detection,
+    fs: float | None,
+    bridge: bool,
+    channels: tuple[str, ...],
+    rate: float = 0.0,
+    quiet: bool = False,
 ) -> Sliding:
-    """`bridge` fills missing samples from their own window. Otherwise such windows are left out."""
+    """`bridge` fills missing samples from their own window. Otherwise such windows are left out.
+
+    The windows are at `rate`, or else at the first recording's.
+    """
     study = study_in(path, CuttingOptions(fs=fs, channels=channels))
     if unlisted := [one.what for one in study.account.unused if one.why == NO_EVENTS]:
         study.notes.append(
@@ -40,19 +49,19 @@ def slide_study(
     markers = dict.fromkeys(names_in(detection.label), detection.classes[1])
     study.options = CuttingOptions(fs=fs, channels=channels, markers=markers)
     try:
-        windows = _Slider(study, detection, bridge, quiet).all_windows()
+        windows = _Slider(study, detection, bridge, rate, quiet).all_windows()
     except UnclearCutting as error:  # Sliding windows are never prepared.
         raise PainjaxError(str(error).replace(_PREPARE, "--channels")) from None
-    windows.cut_again = partial(slide_study, path, detection, fs, bridge, quiet=True)
+    windows.cut_again = partial(slide_study, path, detection, fs, bridge, rate=rate, quiet=True)
     return windows
 
 
 class _Slider(Cutter):
-    """The first recording sets the rate, and the others are brought to it as `predict` would."""
+    """Recordings at another rate are resampled as `predict` would."""
 
-    def __init__(self, study: Study, detection: Detection, bridge: bool, quiet: bool) -> None:
+    def __init__(self, study: Study, detection: Detection, bridge: bool, rate: float, quiet: bool) -> None:
         super().__init__(study, quiet)
-        self._detection, self._bridge = detection, bridge
+        self._detection, self._bridge, self._fs = detection, bridge, rate
         self._columns: list[dict[str, np.ndarray]] = []  # Like `_events`, an entry a recording.
         self._tables: list[pd.DataFrame] = []
         self._faults: Counter[str] = Counter()
@@ -73,7 +82,7 @@ class _Slider(Cutter):
             return None
         self._fs, subject = self._fs or rate_of(signals), _owner(entry, recording)
         if not isclose(rate_of(signals), self._fs, rel_tol=SAME_RATE):
-            notes.append(f"Recordings at {rate_of(signals):g} Hz are brought to the first one's {self._fs:g} Hz.")
+            notes.append(f"Recordings at {rate_of(signals):g} Hz are brought to {self._fs:g} Hz.")
         size = window_size(recording.name, detection.length, self._fs)
         if detection.step * self._fs < 1 - 1e-6:
             raise PainjaxError(f"{recording.name}: --step {detection.step:g} is under one sample. Raise it.")

@@ -14,8 +14,8 @@ from painjax.readers.tables import dates, samples, typed
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.headless import filled_cells, head_lines
 from painjax.readers.tables.preamble import Preamble, is_statement, read_preamble
-from painjax.readers.tables.table import RaggedRow, table_below, tabs_for_spaces
-from painjax.readers.tables.text import HEAD_BYTES, Header, cells_of, find_header, fold, is_number, read_utf8
+from painjax.readers.tables.table import RaggedRow, open_table, table_below
+from painjax.readers.tables.text import HEAD_BYTES, Header, cells_of, fold, is_number
 
 COUNTER = "sample index"
 
@@ -30,10 +30,9 @@ class Log(NamedTuple):
 def read_log(path: Path, expect: Collection[str] = (), head_only: bool = False) -> Log:
     if typed.is_parquet(path):
         return Log(typed.read_parquet(path))
-    data = tabs_for_spaces(read_utf8(path, head_only))
+    data, header = open_table(path, expect, head_only=head_only, as_written=True)
     if head_only:
         data = b"\n".join(data[:HEAD_BYTES].split(b"\n", 200)[:-1]) or data
-    header = find_header(path, data, expect, as_written=True)
     above = head_lines(data, header.line)
     preamble = read_preamble(above[: -1 if header.named else None])
     if header.named:

@@ -1,11 +1,11 @@
 """What tables of samples share: which columns are signals, and their order."""
 
+import re
 from collections.abc import Iterable
 
 from painjax.data.labels import natural_order
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.sensors import SENSORS, is_never_a_signal, meaning_of
-from painjax.legacy.sensors import first_sensor_of
 from painjax.readers.tables.text import fold
 
 SUBJECT = ("subject", "subject_id", "participant", "participant_id")
@@ -18,6 +18,19 @@ TIME = (
 
 _STRUCTURE = set(map(fold, (*SUBJECT, *WINDOW, *LABEL, *TIME)))
 _OTHER_SIGNALS = ("spo2", "pupil", *map(fold, SCALP_CHANNELS))
+_SENSOR_WORDS = (
+    ("eda", "eda gsr scr scl conductance"),
+    ("ecg", "ecg ekg"),
+    ("emg", "emg"),
+    ("bvp", "bvp ppg pleth"),
+    ("resp", "resp rsp respiration breath breathing"),
+)
+
+
+def sensor_by_word(channel: str) -> str | None:
+    """It sets the channels' order, and the sensors of stored runs that record none, so it never changes."""
+    found = set(re.findall("[a-z]+", channel.casefold()))
+    return next((sensor for sensor, words in _SENSOR_WORDS if found & set(words.split())), None)
 
 
 def is_descriptive(name: str) -> bool:
@@ -27,7 +40,7 @@ def is_descriptive(name: str) -> bool:
 
 def keeps_its_place(name: str) -> bool:
     """Whether a column of numbers is a channel even when flat. Stored runs name these, so the rule is frozen."""
-    return first_sensor_of(name) is not None or fold(name) in _OTHER_SIGNALS
+    return sensor_by_word(name) is not None or fold(name) in _OTHER_SIGNALS
 
 
 def is_known_signal(name: str) -> bool:
@@ -40,4 +53,4 @@ def in_standard_order(channels: Iterable[str]) -> list[str]:
     spelling = {fold(name): name for name in channels}
     rank = {kind: position for position, kind in enumerate((*SENSORS, *_OTHER_SIGNALS))}
     ordered = [spelling[key] for key in natural_order(spelling)]
-    return sorted(ordered, key=lambda name: rank.get(first_sensor_of(name) or fold(name), len(rank)))
+    return sorted(ordered, key=lambda name: rank.get(sensor_by_word(name) or fold(name), len(rank)))

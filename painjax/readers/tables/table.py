@@ -29,18 +29,25 @@ class RaggedRow(PainjaxError):
 def read_header(path: Path, expect: Collection[str] = ()) -> list[str]:
     if typed.is_parquet(path):
         return typed.parquet_names(path)
-    return find_header(path, tabs_for_spaces(read_utf8(path, head_only=True)), expect, as_written=True).names
+    return open_table(path, expect, head_only=True, as_written=True)[1].names
+
+
+def open_table(
+    path: Path, expect: Collection[str], numbered: bool = False, head_only: bool = False, as_written: bool = False
+) -> tuple[bytes, Header]:
+    """A text table's bytes, or those of its first rows, and its header. The options are `find_header`'s."""
+    data = _tabs_for_spaces(read_utf8(path, head_only))
+    return data, find_header(path, data, expect, numbered, as_written)
 
 
 def read_table(path: Path, expect: Collection[str] = (), numbered: bool = False) -> Table:
     """`expect` are names that tell the header from a title; `numbered` says that columns are named by numbers."""
     if typed.is_parquet(path):
         return typed.read_parquet(path)
-    data = tabs_for_spaces(read_utf8(path))
-    return table_below(path, data, find_header(path, data, expect, numbered), numbered)
+    return table_below(path, *open_table(path, expect, numbered), numbered)
 
 
-def tabs_for_spaces(data: bytes) -> bytes:
+def _tabs_for_spaces(data: bytes) -> bytes:
     """For columns of numbers with only spaces between them, as `numpy.savetxt` writes them."""
     rows = data[: 1 << 16].split(b"\n", 40)[1:-1][-10:]
     if not rows or not all(_SPACED.fullmatch(row) for row in rows):

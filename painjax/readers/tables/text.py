@@ -1,6 +1,5 @@
 """From a text file's bytes to UTF-8, and from its first lines to the header and separator of its table."""
 
-import codecs
 import csv
 import os
 import re
@@ -21,12 +20,8 @@ from painjax.readers.tables.preamble import is_statement
 HEAD_BYTES = 1 << 20
 _HEAD_LINES = 100
 _SEPARATORS = "\t;,|"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CELL_ENDS = re.compile(r"[\r\n\t;,|]")
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MOMENT = re.compile(
     r"([\d/.-]+[T_ ]+)?\d\d?:\d\d[\d:.,]*\s*([AP]M|Z|UTC|[+-][\d:]+)?|\d{8}[T_ ][\d.]{6,}", re.IGNORECASE
@@ -67,62 +62,46 @@ def read_utf8(path: Path, head_only: bool = False) -> bytes:
 def to_utf8(path: Path, data: bytes, head_only: bool = False) -> bytes:
     if data.startswith((ZIP, b"\xd0\xcf\x11\xe0", GZIP)):
         raise PainjaxError(f"{path} is an archive or an old kind of workbook. Save it as CSV or .xlsx, or unpack it.")
-    if encoding := _wide_encoding(data):
-        try:
-            data = data.decode(encoding, errors="ignore" if head_only else "strict").encode()
-        except UnicodeDecodeError:
-            raise PainjaxError(f"{path} ends or breaks in mid-character. Copy or export it again.") from None
-    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    data = data.removesuffix(b"\x1a")
+    if not data.isascii() or b"\0" in data:
+        data = decoded(data, None if head_only else path).encode()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise PainjaxError(f"{path}, line {line}: this is binary data, not text. Copy or export the file again.")
-    if head_only:
-        return data.decode(errors="replace").encode()
-    return data if data.isascii() else _from_code_page(path, data)
+    return data
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:200:2], data[1:200:2]
-    if odd.count(0) > 0.8 * len(odd) and not even.count(0):
-        return "utf-16-le"
-    if even.count(0) > 0.8 * len(even) and not odd.count(0):
-        return "utf-16-be"
-    return None
+def decoded(data: bytes, path: Path | None = None) -> str:
+    """Text in Unicode or in the user's code page. With `path`, damage is refused and a guessed code page is said."""
+    import chardet
 
-
-def _from_code_page(path: Path, data: bytes) -> bytes:
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        position = error.start
-    else:
-        return data
-    line = data.count(b"\n", 0, position) + 1
     stated = os.environ.get("PAINJAX_ENCODING")
+    page = stated or "cp1252"
     try:
-        text = data.decode(stated or "cp1252")
-    except LookupError:
-        raise PainjaxError(f"PAINJAX_ENCODING is {stated!r}, which is no encoding. Try one like cp1251.") from None
-    except UnicodeDecodeError:
-        text = None
-    if text is not None and stated:
-        return text.encode()
-    # Western words seldom have three accents in a row, and never pairs of bytes that happen to be UTF-8.
-    if text is None or re.search(rb"[\x80-\xff]{3}", data) or not data.decode(errors="ignore").isascii():
-        raise PainjaxError(
-            f"{path}, line {line}: this is not UTF-8, nor {stated or 'Windows-1252'} throughout. "
-            "Save it as UTF-8, or name its code page, as in PAINJAX_ENCODING=cp1251."
+        found = chardet.detect(
+            data, include_encodings=[*_UNICODE, page], no_match_encoding=page, max_bytes=len(data) or 1
         )
-    # No file says which code page it is in, so show the user what this one gave.
-    before, after = text[max(0, position - 30) : position], text[position : position + 30]
-    cell = re.split(r"[\n\t;,|]", before)[-1] + re.split(r"[\n\t;,|]", after)[0]
-    warn(f"{path} is not UTF-8. Read as Windows-1252, line {line} has {cell!r}; if that is wrong, save it as UTF-8.")
-    return text.encode()
+        encoding = found["encoding"] or "utf-8"
+        text = data.decode(encoding, "strict" if path else "replace").removeprefix("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise PainjaxError(
+            f"{path}, line {line}: the text breaks in mid-character, or is in another code page. Export it again as "
+            "UTF-8, or name its code page, as in PAINJAX_ENCODING=cp1251."
+        ) from None
+    except (LookupError, ValueError):
+        raise PainjaxError(f"PAINJAX_ENCODING is {stated!r}, which is no encoding. Try one like cp1251.") from None
+    foreign = re.search(r"[^\0-\x7f]", text) if path and not stated and encoding == "Windows-1252" else None
+    if foreign:  # No file says which code page it is in, so the user is shown what this one gave.
+        at, line = foreign.start(), text.count("\n", 0, foreign.start()) + 1
+        cell = _CELL_ENDS.split(text[max(0, at - 30) : at])[-1] + _CELL_ENDS.split(text[at : at + 30])[0]
+        warn(
+            f"{path} is not UTF-8. Read as Windows-1252, line {line} has {cell!r}. If that is wrong, save it as "
+            "UTF-8, or name its code page, as in PAINJAX_ENCODING=cp1251."
+        )
+    return text
 
 
 def find_header(
@@ -132,7 +111,16 @@ def find_header(
 
     `expect` are names it may hold, `numbered` lets its names be numbers, and `as_written` lets there be none.
     """
-    head = data[:HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
+    head = tuple(data[:HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES])
+    header = _header_in(path, head, tuple(expect), numbered, as_written)
+    return header._replace(names=list(header.names))
+
+
+@lru_cache(maxsize=64)
+def _header_in(
+    path: Path, head: tuple[bytes, ...], expect: tuple[str, ...], numbered: bool, as_written: bool
+) -> Header:
+    """Telling what a file is and reading it share one parse."""
     lines = {number: line.decode(errors="replace") for number, line in enumerate(head, 1) if line.strip(b' \t;,|"')}
     lines = {number: line for number, line in lines.items() if not line.startswith(("sep=", '"sep='))}
     if not lines:

@@ -45,5 +45,5 @@ class Forecast:
 def duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 1.5 * size:
-            return f"roughly {float(f'{seconds / size:.2g}'):.0f} {unit}"
+            return f"roughly {float(f'{round(seconds / size):.2g}'):.0f} {unit}"
     return "about a minute"

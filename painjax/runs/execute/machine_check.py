@@ -9,14 +9,13 @@ import jax
 import numpy as np
 import optax
 
-from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
 from painjax.data.windows import Windows
+from painjax.memory import host_bytes
 from painjax.methods import get_method
 from painjax.records.experiment import Preset
 from painjax.signal.steps import preprocess
 from painjax.training.machine.devices import cores, free_bytes
-from painjax.training.machine.memory import host_bytes
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
 from painjax.training.networks.mapping import FoldMapper, unstack
@@ -31,21 +30,6 @@ _BATCH = 4
 _TOLERANCE = 0.05
 
 
-@dataclass(frozen=True)
-class DatasetSize:
-    subjects: int
-    windows: int
-    fs: float
-    length: int
-    channels: tuple[str, ...]
-
-
-_BIOVID = DatasetSize(87, 3480, 512, 2816, ("eda", "ecg", "emg"))
-_EEG = DatasetSize(51, 6120, 256, 512, tuple(SCALP_CHANNELS))
-_COHORTS = {"resp-encoder": DatasetSize(65, 2340, 100, 990, ("resp",))}
-_COHORTS |= dict.fromkeys(("kcs-fcnet", "eegnet", "fbcsp", "power-svm"), _EEG)
-
-
 @dataclass
 class Checked:
     folds_at_once: int | None = None
@@ -56,7 +40,7 @@ class Checked:
 def check_method(name: str, preset: Preset, devices: list[jax.Device]) -> Checked:
     checked = Checked()
     try:
-        folds, platform = _COHORTS.get(name, _BIOVID).subjects, devices[0].platform
+        folds, platform = get_method(name).paper.subjects, devices[0].platform
         widths = [
             choose_placement(workload, folds, platform, len(devices), free_bytes(devices), host_bytes(), None).width
             for _, _, workload in paper_workloads(name)
@@ -77,13 +61,13 @@ def check_method(name: str, preset: Preset, devices: list[jax.Device]) -> Checke
 def paper_workloads(name: str) -> Iterator[tuple[DryRun, Any, Workload]]:
     """Each of the method's networks, with the shape of its windows, at its paper's size."""
     stages, few = _stages(name, "paper")
-    X = jax.ShapeDtypeStruct((_COHORTS.get(name, _BIOVID).windows, *few.shape[1:]), np.float32)
+    X = jax.ShapeDtypeStruct((get_method(name).paper.windows, *few.shape[1:]), np.float32)
     for one in _distinct(dry_run(stages, X)):
         yield one, X, measure_workload(one.network, X, one.signals, one.earlier, one.network.schedule.batch_size)
 
 
 def _stages(name: str, preset: Preset) -> tuple[Sequence[Stage], np.ndarray]:
-    method, cohort = get_method(name), _COHORTS.get(name, _BIOVID)
+    method, cohort = get_method(name), get_method(name).paper
     noise = np.random.default_rng(0).normal(size=(2 * _BATCH, cohort.length, len(cohort.channels)))
     windows = Windows(noise, np.arange(len(noise)) % 2, np.zeros(len(noise), int), cohort.fs, cohort.channels)
     windows = windows.pick(method.channels(Problem.of(windows)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from painjax.analysis.evaluation import Study, evaluate
+from painjax.analysis.evaluation import ControlData, evaluate
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.methods_section import method_sentences
 from painjax.analysis.report.page import write_report
@@ -19,7 +19,9 @@ from painjax.records.predictions import with_metadata
 from painjax.training.stage import Job
 
 
-def write_outputs(run: Run, job: Job, study: Study, shuffled: Sequence[Job], kept: Mapping[str, Any] | None) -> None:
+def write_outputs(
+    run: Run, job: Job, study: ControlData, shuffled: Sequence[Job], kept: Mapping[str, Any] | None
+) -> None:
     """`kept` is an earlier permutation test, whose checkpoints are gone."""
     results = evaluate(run.record, job, study, shuffled, kept)
     metrics, predictions = {"format": run.config["format"], **results.metrics}, results.scored.predictions

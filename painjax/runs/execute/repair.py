@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from painjax.analysis.controls.inputs import COVARIATES
-from painjax.analysis.evaluation import Study
+from painjax.analysis.evaluation import ControlData
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.page import write_report
 from painjax.analysis.scores.optimism import shuffled_unit
@@ -15,15 +15,15 @@ from painjax.console import say, warn
 from painjax.data.checks.finding import tell
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
-from painjax.files import checksum, set_aside, unguard_cell, write_csv, write_json
-from painjax.records.folder import CHECKPOINTS, METRICS, PREDICTIONS, REPORT, SUBJECTS, Run, writing
+from painjax.files import checksum, set_aside, unguard_cell, write_csv, write_json, writing
+from painjax.records.folder import CHECKPOINTS, METRICS, PREDICTIONS, REPORT, SUBJECTS, Run
 from painjax.records.predictions import metadata_columns, with_metadata
+from painjax.records.record import Role
 from painjax.runs.execute.outputs import subject_facts, write_outputs
 from painjax.runs.find import stored_run
-from painjax.runs.inputs import Inputs
 from painjax.runs.plan import Plan, stored_folds
-from painjax.runs.replay import recorded_windows
-from painjax.signal.calibration import rated_count
+from painjax.runs.replay import replayed
+from painjax.runs.studies import Inputs
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.completeness import is_complete
 from painjax.training.machine import hosts
@@ -38,11 +38,13 @@ def earlier_results(run: Run | None) -> dict[str, Any]:
         return {}
 
 
-def study_of(windows: Windows, inputs: Inputs | None, covariates: Sequence[str], earlier: dict[str, Any]) -> Study:
+def study_of(
+    windows: Windows, inputs: Inputs | None, covariates: Sequence[str], earlier: dict[str, Any]
+) -> ControlData:
     """Covariates that a run was once given stay, until it is given others."""
     before = earlier.get("controls", {}).get(COVARIATES, {}).get("sees", ())
-    source = inputs.train.windows if inputs and not inputs.test else windows
-    return Study(windows, source, tuple(covariates or (name for name in before if name in windows.meta)))
+    source = inputs[Role.MAIN].windows if inputs and Role.TEST not in inputs else windows
+    return ControlData(windows, source, tuple(covariates or (name for name in before if name in windows.meta)))
 
 
 def lacks_analyses(run: Run | None, plan: Plan) -> bool:
@@ -75,9 +77,9 @@ def set_damage_aside(run: Run, damaged: list[Path]) -> None:
 def rebuild_tables(run: Run) -> None:
     """From the checkpoints and the run's data, without training."""
     with writing(run.path):
-        (windows, inputs), experiment = recorded_windows(run, None), run.record.experiment
+        (_, (windows, _), inputs), experiment = replayed(run, None), run.record.experiment
         job = Job(windows, stored_folds(run.record, windows), experiment.seed, Checkpoints(run.path / CHECKPOINTS))
-        job.balance, job.rated = experiment.weights_classes, rated_count(experiment.calibration)
+        job.balance, job.calibration = experiment.weights_classes, experiment.calibration
         job.watched_stage = run.record.last_stage if experiment.optimism else None
         job.trained(run.record.last_stage, job.folds[0])  # Without checkpoints, fail before anything is moved.
         earlier = earlier_results(run)

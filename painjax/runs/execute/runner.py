@@ -10,10 +10,10 @@ from painjax.analysis.scores.optimism import permuted, shuffled_unit
 from painjax.console import progress_bar
 from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all
-from painjax.files import write_json
-from painjax.records.folder import CHECKPOINTS, CONFIG, PERMUTATIONS, START, Run, writing
+from painjax.files import write_json, writing
+from painjax.records.folder import CHECKPOINTS, CONFIG, PERMUTATIONS, START, Run
 from painjax.runs.describe import describe
-from painjax.runs.execute.causality import check_outputs, check_steps
+from painjax.runs.execute.causality import check_outputs
 from painjax.runs.execute.forecast import Forecast
 from painjax.runs.execute.opening import announce, note_attempt, this_attempt
 from painjax.runs.execute.outputs import write_outputs
@@ -51,9 +51,9 @@ def batch_key(plan: Plan) -> str:
         return name in Hyperparameters._fields and f"{schedule}.batch_size" in settings
 
     fixed = {path: value for path, value in settings.items() if not is_hyperparameter(path)}
-    decisions, experiment = plan.decisions, plan.experiment
-    others = [decisions.added, decisions.start, experiment.start_hash, experiment.freeze]
-    shared = [experiment.method, decisions.model, decisions.data, decisions.recorded, fixed, plan.resources]
+    record, experiment = plan.record, plan.experiment
+    others = [record.added, record.start, experiment.start_hash, experiment.freeze]
+    shared = [experiment.method, record.model, record.data, record.recorded, fixed, plan.resources]
     return json.dumps(to_json([*shared, experiment.weights_classes, others]))
 
 
@@ -75,7 +75,7 @@ def execute(plans: Sequence[Plan], progress: bool) -> list[Run]:
         for one in begun:
             if one.scored and hosts.is_first():
                 if one.plan.experiment.detection and one.plan.choice.own:
-                    check_outputs(one.plan, one.scored, one.stages[-2])
+                    check_outputs(one.scored, one.stages[-2])
                 write_outputs(one.run, one.scored, one.study, one.shuffled, one.kept)
                 one.tracker.log_results(Run(one.run.path))
     lost_touch = [one.run.path for one in begun if one.tracker.failed]
@@ -99,8 +99,6 @@ class _OpenRun:
         job, self.stages = make_job(plan, like)
         alarms = experiment.detection and AlarmStage(self.stages, experiment.detection, job)
         self.stages = [*self.stages, alarms] if alarms else self.stages
-        if alarms and plan.choice.own:
-            check_steps(plan, job)
         if job.pretrained and not stored:
             check_pretrained(job, self.stages)
         record = describe(plan, job, self.stages)

@@ -18,9 +18,8 @@ from painjax.console import warn
 from painjax.data.units import unit_in
 from painjax.errors import PainjaxError
 from painjax.files import cache_folder, replacing, source_digest
-from painjax.legacy import features as legacy_features
 from painjax.signal import filters
-from painjax.signal.features import bvp, conductance, ecg, eda, emg, envelope, other, resp
+from painjax.signal.features import bvp, conductance, ecg, eda, emg, envelope, other, resp, revision_1
 from painjax.signal.features.common.traces import Columns, Traces
 from painjax.signal.features.settings import FeatureSettings
 from painjax.signal.filters import Signals
@@ -69,8 +68,8 @@ class Extractor:
     def _recipe(self, sensor: str) -> Callable[[Traces, float], Columns]:
         if sensor == "eda":
             return partial(eda.features, min_response=self.settings.min_response)
-        if self.settings.revision == 1 and sensor in legacy_features.RECIPES:
-            return legacy_features.RECIPES[sensor]
+        if self.settings.revision == 1 and sensor in revision_1.RECIPES:
+            return revision_1.RECIPES[sensor]
         modules = {"ecg": ecg, "bvp": bvp, "emg": emg, "envelope": envelope, "resp": resp, "other": other}
         return modules[sensor].features
 
@@ -111,5 +110,5 @@ class Extractor:
 @cache
 def _code_digest() -> str:
     """So that editing a feature, or upgrading what computes it, never brings back stale values."""
-    sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(filters.__file__), Path(legacy_features.__file__)]
+    sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(filters.__file__)]
     return source_digest(sources, f"{version('numpy')} {version('scipy')}")

@@ -1,9 +1,18 @@
 """Preprocessing steps: plain records that a run stores and prediction replays. None reads a label."""
 
-from painjax.signal.steps.chain import Step, adapts_to_subject, fit_steps, preprocess, scales_over, train_scaling
+from painjax.signal.steps.chain import (
+    Fitted,
+    Step,
+    adapts_to_subject,
+    preprocess,
+    preprocess_against,
+    reading_other_windows,
+    scales_over,
+    train_scaling,
+)
 from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
-from painjax.signal.steps.relative import Arcsinh, MatchSubject, Scale
-from painjax.signal.steps.running import RunningScale, RunningUpright
+from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale
+from painjax.signal.steps.running import RunningScale, RunningStep, RunningUpright
 from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
 from painjax.signal.steps.upright import UprightPulse
 
@@ -16,19 +25,23 @@ __all__ = [
     "Crop",
     "Detrend",
     "Filter",
+    "Fitted",
     "MatchSubject",
     "Pad",
+    "PersonalStep",
     "Rectify",
     "Resample",
     "RunningScale",
+    "RunningStep",
     "RunningUpright",
     "Scale",
     "Step",
     "SubtractFirst",
     "UprightPulse",
     "adapts_to_subject",
-    "fit_steps",
     "preprocess",
+    "preprocess_against",
+    "reading_other_windows",
     "scales_over",
     "train_scaling",
 ]

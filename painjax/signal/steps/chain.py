@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeGuard, get_args
 
 import numpy as np
 from pydantic import Field
 
-from painjax.data.detection import STRETCH, Sliding, runs_of
+from painjax.data.detection import STRETCH
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
-from painjax.signal.baseline import split_off, with_baseline
 from painjax.signal.blockwise import through_in_blocks
 from painjax.signal.scaling import Statistic
 from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
-from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale, State, States
+from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale
 from painjax.signal.steps.running import RunningScale, RunningStep, RunningUpright
 from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
 from painjax.signal.steps.upright import UprightPulse
@@ -46,23 +45,21 @@ A step is a frozen dataclass that is called with `Windows` and gives them back w
 """
 
 
-def preprocess(windows: Windows, steps: Sequence[Step], fitted: Sequence[States] = ()) -> Windows:
-    """Each person's scale comes from `fitted`, or else from the baseline that the windows carry, or else from them."""
-    return _through(windows, steps, fitted)[0]
+_BUILT_IN = get_args(get_args(Step)[0])
+_WINDOWS_TO_PROBE = 16
+
+# All that is fitted to people, as a tree of plain arrays. Each step and stage has a branch. A part whose branch is
+# empty fits it on the windows that it is given, so a first pass is the fit, and later passes apply it.
+Fitted = dict[Any, Any]
 
 
-def fit_steps(windows: Windows, steps: Sequence[Step]) -> list[States]:
-    """What `preprocess` would fit to these people, for each step that fits anything, to apply to later windows."""
-    return _through(windows, steps, ())[1]
-
-
-def _through(windows: Windows, steps: Sequence[Step], fitted: Sequence[States]) -> tuple[Windows, list[States]]:
+def preprocess(windows: Windows, steps: Sequence[Step], fitted: Fitted | None = None) -> Windows:
+    """`fitted` holds each step's state by its position. What it lacks is fitted on these windows, and added to it."""
     if any(scales_over([step], "train") for step in steps[:-1]):
         raise PainjaxError("Scaling over the training set must be the last preprocessing step. Move it there.")
+    fitted = {} if fitted is None else fitted
     # No step is shown a label or a rating, so not even a user's own can leak one.
-    given, reference = with_baseline(windows.replace(y=np.full(len(windows), np.nan), classes=None, meta={}))
-    done = given
-    states: list[States] = []
+    done = windows.replace(y=np.full(len(windows), np.nan), classes=None, meta={})
     for by_window, group in groupby(enumerate(steps), lambda pair: _treats_each_window_alone(pair[1])):
         if by_window:
             alone: list[Any] = [step for _, step in group]
@@ -70,34 +67,61 @@ def _through(windows: Windows, steps: Sequence[Step], fitted: Sequence[States]) 
             continue
         for position, step in group:
             if isinstance(step, RunningStep):
-                done = step.along(done, *_stretches(windows, position))
-            elif not isinstance(step, PersonalStep):
-                done = step(done)
-            elif type(step).__call__ is not PersonalStep.__call__:  # A user's subclass, with a call of its own.
-                done = step(done, reference)
+                done = step.along(done, _stretches(windows), fitted.setdefault(position, {}))
+            elif _is_personal(step):
+                if position not in fitted:
+                    fitted[position] = step.fit(done)
+                done = step.apply(done, fitted[position])
             else:
-                own = fitted[len(states)] if fitted else step.fit(done if reference is None else done.take(reference))
-                done, states = step.apply(done, own), [*states, own]
-            if not isinstance(done, Windows) or not np.array_equal(done.window, given.window):
+                done = step(done)
+            if not isinstance(done, Windows) or not np.array_equal(done.window, windows.window):
                 raise PainjaxError(f"The step {step} must give the same windows back: use windows.with_signals(X).")
-    return split_off(done, reference).replace(y=windows.y, classes=windows.classes, meta=windows.meta), states
+    return done.replace(y=windows.y, classes=windows.classes, meta=windows.meta)
 
 
-def _stretches(windows: Windows, position: int) -> tuple[list[slice], State | None]:
-    """For the running step at this position: where it starts afresh, or else the state that it goes on from."""
-    if isinstance(windows, Sliding) and windows.past:
-        return [slice(0, len(windows))], windows.past.states.setdefault(position, {})
+def preprocess_against(
+    baseline: Windows | None, windows: Windows, steps: Sequence[Step]
+) -> tuple[Windows | None, Windows]:
+    """Both after the steps, with each person fitted on their baseline if there is one."""
+    fitted: Fitted = {}
+    return baseline and preprocess(baseline, steps, fitted), preprocess(windows, steps, fitted)
+
+
+def reading_other_windows(steps: Sequence[Step], windows: Windows) -> str | None:
+    """The name of a user's step whose result for a window depends on other windows, and that keeps no state for it."""
+    few = windows.take(np.arange(min(len(windows), _WINDOWS_TO_PROBE)))
+    for position, step in enumerate(steps):
+        if type(step) in _BUILT_IN or isinstance(step, RunningStep) or _is_personal(step):
+            continue
+        given = preprocess(few, steps[:position])
+        together = preprocess(given, [step]).X
+        try:
+            with np.errstate(all="ignore"):
+                alone = np.concatenate([preprocess(given.take(row), [step]).X for row in np.arange(len(few))[:, None]])
+        except (ArithmeticError, LookupError, ValueError, PainjaxError):  # It needs several.
+            return type(step).__name__
+        if not np.allclose(alone, together, rtol=1e-3, atol=1e-5 * np.nanstd(together), equal_nan=True):
+            return type(step).__name__
+    return None
+
+
+def _stretches(windows: Windows) -> np.ndarray:
     if STRETCH not in windows.meta:
         raise PainjaxError(
             f"A running step follows a recording in time, and {windows.name} holds separate windows. "
             "Give a recording; or, in a run without --detect, use the step scale."
         )
-    return runs_of(windows.meta[STRETCH]), None
+    return windows.meta[STRETCH]
+
+
+def _is_personal(step: object) -> TypeGuard[PersonalStep]:
+    """A subclass with a call of its own may do more in it than fit and apply."""
+    return isinstance(step, PersonalStep) and type(step).__call__ is PersonalStep.__call__
 
 
 def _treats_each_window_alone(step: Step) -> bool:
     """Of a user's own step, nothing is known."""
-    return type(step) in get_args(get_args(Step)[0]) and not isinstance(step, PersonalStep | RunningStep)
+    return type(step) in _BUILT_IN and not isinstance(step, PersonalStep | RunningStep)
 
 
 def scales_over(steps: Sequence[Step], over: str) -> bool:
@@ -105,7 +129,9 @@ def scales_over(steps: Sequence[Step], over: str) -> bool:
 
 
 def adapts_to_subject(steps: Sequence[Step]) -> bool:
-    return scales_over(steps, "subject") or any(isinstance(step, MatchSubject) for step in steps)
+    """A pulse's direction is not counted: each window can tell its own."""
+    personal = (step for step in steps if isinstance(step, PersonalStep) and not isinstance(step, UprightPulse))
+    return any(not isinstance(step, Scale) or step.over == "subject" for step in personal)
 
 
 def train_scaling(steps: Sequence[Step]) -> Statistic | None:

@@ -20,7 +20,21 @@ States = dict[str, State]  # By subject.
 
 
 class PersonalStep(ABC):
-    """A step that measures each person against their own windows. What it fits is plain arrays, to keep and reuse."""
+    """The base of a step that measures each person against their own windows.
+
+    It is fitted on the windows that `calibration` names, and then applied to any others, also in a stream.
+
+    Examples:
+        >>> class Centre(blocks.PersonalStep):
+        ...     def fit(self, windows):
+        ...         return {name: {"mean": windows.X[windows.subject == name].mean()} for name in windows.subjects}
+        ...
+        ...     def apply(self, windows, states):
+        ...         means = np.array([states[name]["mean"] for name in windows.subject])
+        ...         return windows.with_signals(windows.X - means[:, None, None])
+        >>> Centre()(painjax.Windows([[1, 3]], None, ["s1"], fs=1)).X.ravel().tolist()
+        [-1.0, 1.0]
+    """
 
     @abstractmethod
     def fit(self, windows: Windows) -> States:
@@ -30,8 +44,8 @@ class PersonalStep(ABC):
     def apply(self, windows: Windows, states: States) -> Windows:
         """Each window's result depends on that window and its subject's state alone."""
 
-    def __call__(self, windows: Windows, reference: np.ndarray | None = None) -> Windows:
-        return self.apply(windows, self.fit(windows if reference is None else windows.take(reference)))
+    def __call__(self, windows: Windows) -> Windows:
+        return self.apply(windows, self.fit(windows))
 
 
 def _with_states(windows: Windows, states: States) -> Iterator[tuple[np.ndarray, State]]:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
+from painjax.data.detection import STRETCH, runs_of
 from painjax.data.windows import Windows
 from painjax.settings import Count
 from painjax.signal.filters import Signals
@@ -21,26 +22,40 @@ _IQR_OVER_MEAN_DEVIATION = 1.69  # Of a normal distribution.
 _VALUES_A_BLOCK = 1 << 21
 
 
-@dataclass(frozen=True, kw_only=True)
 class RunningStep(ABC):
+    """The base of a step for `detect` that remembers a recording's earlier windows.
+
+    Examples:
+        >>> class SinceTheStart(blocks.RunningStep):
+        ...     def advance(self, windows, state):
+        ...         return windows.X - state.setdefault("first", windows.X[0, 0])
+        >>> SinceTheStart().advance(painjax.Windows([[5, 6]], None, ["s1"], fs=1), {}).ravel().tolist()
+        [0.0, 1.0]
+    """
+
+    @abstractmethod
+    def advance(self, windows: Windows, state: State) -> Signals:
+        """The result for one person's next windows, which are added to `state`. Its own keys begin absent."""
+
+    def along(self, windows: Windows, stretch: np.ndarray, state: State) -> Windows:
+        """`stretch` numbers each window's unbroken stretch. `state` starts afresh at each new one."""
+        X, size = np.empty_like(windows.X), max(1, _VALUES_A_BLOCK // windows.X[0].size)
+        for rows in runs_of(stretch):
+            if state.get(STRETCH) != stretch[rows.start]:
+                state.clear()
+                state[STRETCH] = stretch[rows.start]
+            for first in range(rows.start, rows.stop, size):
+                block = np.arange(first, min(first + size, rows.stop))
+                X[block] = self.advance(windows.take(block), state)
+        return windows.replace(X=X)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Remembering(RunningStep):
     """It weighs the first `memory` windows alike. Then it forgets at that pace, or if `frozen` learns no more."""
 
     memory: Count = 1200
     frozen: bool = False
-
-    @abstractmethod
-    def advance(self, windows: Windows, state: State) -> Signals:
-        """The result for one person's next windows, which are added to `state`. That begins empty."""
-
-    def along(self, windows: Windows, stretches: list[slice], state: State | None = None) -> Windows:
-        """Each stretch starts afresh, unless it goes on from `state`."""
-        X, size = np.empty_like(windows.X), max(1, _VALUES_A_BLOCK // windows.X[0].size)
-        for rows in stretches:
-            own = {} if state is None else state
-            for first in range(rows.start, rows.stop, size):
-                block = np.arange(first, min(first + size, rows.stop))
-                X[block] = self.advance(windows.take(block), own)
-        return windows.replace(X=X)
 
     def _so_far(self, name: str, values: PerWindow, state: State, extreme: np.ufunc | None = None) -> PerWindow:
         """After each window, the mean of `values`, or their `extreme`. One at a time, so that no batching shows."""
@@ -55,7 +70,7 @@ class RunningStep(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunningScale(RunningStep):
+class RunningScale(_Remembering):
     """`Scale` over a subject, from their windows up to this one.
 
     Quantiles have no running form of bounded size, so "robust" takes the mean of the windows' medians, and the mean
@@ -84,7 +99,7 @@ class RunningScale(RunningStep):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunningUpright(RunningStep):
+class RunningUpright(_Remembering):
     """`UprightPulse` over a subject, from their windows up to this one."""
 
     step: Literal["running-upright"] = "running-upright"

@@ -11,7 +11,7 @@ from painjax.training.alarms.choice import choose_rules
 from painjax.training.alarms.events import tracks_of
 from painjax.training.alarms.inner_folds import inner_folds
 from painjax.training.alarms.rule import ALARMS
-from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
+from painjax.training.stage import Job, Stage, Trained
 
 
 class AlarmStage(Stage):
@@ -29,7 +29,7 @@ class AlarmStage(Stage):
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         for fold in folds:
             own, outputs = job.trained(self._last.name, fold), self._held_out(fold)
-            tracks = list(tracks_of(job.windows, self.settings, outputs))
+            tracks = list(tracks_of(self._outer.windows, self.settings, outputs))
             model = choose_rules(tracks, self.settings) if tracks else {}
             job.advance(1, {})
             yield fold, Trained(model, own.output, own.parameters, diverged=own.diverged or not tracks)
@@ -41,7 +41,5 @@ class AlarmStage(Stage):
         for other in others:
             if not (trained := job.trained(self._last.name, other)).diverged:
                 outputs[other.test] = trained.output[:, 1]
-        return np.where(np.isin(subject, subject[fold.train]), outputs, np.nan)
-
-    def predict(self, models: Models, X: Signals) -> Output:
-        return self._last.predict(models, X)
+        own = fold.train[fold.train < len(subject)]  # Without another study's windows.
+        return np.where(np.isin(subject, subject[own]), outputs, np.nan)

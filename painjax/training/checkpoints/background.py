@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from painjax.training.machine.memory import host_bytes
+from painjax.memory import host_bytes
 
 _SHARE_OF_MEMORY = 1 / 8  # For arrays that wait to be saved.
 

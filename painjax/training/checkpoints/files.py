@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from painjax.files import PARTIAL, checksum, naming_failures
+from painjax.files import checksum, replacing
 
 Arrays = dict[str, Any]  # Nested dicts of non-empty numeric arrays.
 
@@ -14,14 +14,8 @@ _CHECKSUMS = "checksums.json"
 
 def copy(source: Path, path: Path) -> None:
     """Beside `path` and then renamed, so a checkpoint that exists is whole."""
-    partial = path.with_name(PARTIAL + path.name)
-    shutil.rmtree(partial, ignore_errors=True)
-    try:
-        with naming_failures(path):
-            copy_files(source, partial)
-            partial.rename(path)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
+    with replacing(path) as partial:
+        copy_files(source, partial)
 
 
 def copy_files(source: Path, target: Path) -> None:

@@ -11,9 +11,10 @@ from types import ModuleType
 from typing import ClassVar
 from weakref import WeakSet
 
+from painjax.files import PARTIAL
+from painjax.memory import host_bytes
 from painjax.training.checkpoints import background
 from painjax.training.checkpoints.files import Arrays, copy, is_damaged
-from painjax.training.machine.memory import host_bytes
 
 __all__ = ["Arrays", "Checkpoints"]
 
@@ -116,4 +117,9 @@ class Checkpoints:
         return Checkpoints(self.root / stage / _UNFINISHED / "scratch")
 
     def close_stage(self, stage: str) -> None:
-        background.do(lambda: shutil.rmtree(self.root / stage / _UNFINISHED, ignore_errors=True))
+        def clear() -> None:
+            # A kill on another machine leaves partial folders that only this moment shows to be abandoned.
+            for folder in (self.root / stage / _UNFINISHED, *(self.root / stage).glob(f"{PARTIAL}*")):
+                shutil.rmtree(folder, ignore_errors=True)
+
+        background.do(clear)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,15 @@ from painjax.data.splits import Fold
 from painjax.data.targets import Target
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import PainjaxError
-from painjax.models.layers.dilated import on_devices
+from painjax.memory import host_bytes
+from painjax.models.fast.dilated import on_devices
 from painjax.signal.scaling import Scaling, fit_scaling, no_scaling
+from painjax.signal.steps import Fitted
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.links import Link, link_of
 from painjax.training.classical.ridge import PENALTIES, Features, Head, HeldOut, Rows, SharedRidge, Targets
 from painjax.training.machine.devices import claim_devices, release_freed_memory
-from painjax.training.machine.memory import host_bytes
-from painjax.training.prediction import as_one_person
-from painjax.training.stage import Job, Models, Output, Predictor, Signals, Stage, Trained
+from painjax.training.stage import Job, Members, Output, Outputs, Signals, Stage, Trained
 
 HELD_OUT = "held_out"  # In a model: outputs for training windows from heads that did not see them, and their targets.
 # Folds share their work while they have so much of their training windows, and so many subjects, in common.
@@ -82,7 +83,7 @@ class RidgeStage(Stage):
         drawn = self.draw(scaling.apply(windows.X[: len(common)]), np.arange(len(common)), rng)
         with on_devices(claim_devices(job.resources.devices)):
             self._check_memory(len(rows), trained, self.transform(drawn, scaling.apply(windows.X[:2])).shape[1])
-            features, means = self._features(drawn, scaling, windows)
+            features, means = self._features(drawn, scaling, windows, job.baseline)
 
         at, targets = position[few], self._targets(job, replace(group[0], train=few))
         centring, penalty, held_out = self._choose(
@@ -98,13 +99,13 @@ class RidgeStage(Stage):
             job, group, SharedRidge(features[:trained], penalty), position
         ):
             if fold.index in wanted:
-                model = shared | {"weights": weights, "offsets": offsets, "fold_scaling": job.scaling(fold)._asdict()}
+                model = shared | {"weights": weights, "offsets": offsets}
                 model |= self._link.without_unseen(model, targets)
                 blocks = np.split(fold.test, range(ROWS_AT_ONCE, len(fold.test), ROWS_AT_ONCE))
                 if (position[fold.test] >= 0).all():
                     outputs = [self._apply(model, features[position[at]]) for at in blocks]
                 else:  # Sliding windows are too many to hold the features of.
-                    outputs = [self.predictor(job.windows.take(at))({self.name: model}) for at in blocks]
+                    outputs = [self._of_group([model], job.windows.take(at), {})[0] for at in blocks]
                 job.advance(1, {})
                 yield fold, Trained(model, np.concatenate(outputs), weights.size + offsets.size)
 
@@ -142,11 +143,13 @@ class RidgeStage(Stage):
             ]
             yield from zip(folds, targets, ridge.fit(subsets), strict=True)
 
-    def _features(self, drawn: Arrays, scaling: Scaling, windows: Windows) -> tuple[Features, "_Means"]:
+    def _features(
+        self, drawn: Arrays, scaling: Scaling, windows: Windows, baseline: Windows | None
+    ) -> tuple[Features, "_Means"]:
         features, people = self.transform(drawn, scaling.apply(windows.X)), rows_by_subject(windows)
         means, person = np.zeros((len(people), features.shape[1]), np.float32), np.empty(len(windows), int)
         source, source_rows = features, people
-        if self.centre and (baseline := windows.baseline) is not None:
+        if self.centre and baseline:
             baseline = baseline.take(np.isin(baseline.subject, list(people)))
             source, source_rows = self.transform(drawn, scaling.apply(baseline.X)), rows_by_subject(baseline)
         for number, (name, own) in enumerate(people.items()):
@@ -186,49 +189,37 @@ class RidgeStage(Stage):
     def _apply(self, model: Arrays, standardised: Features) -> Output:
         return self._link.output(model, standardised.astype(float) @ model["weights"] + model["offsets"])
 
-    def predictor(self, windows: Windows) -> Predictor:
-        """It scales as its group of folds did, and not by the one fold's scaling."""
-        return self.predictor_after(windows.baseline)(windows)
+    def outputs(self, members: Members, windows: Windows, fitted: Fitted) -> Outputs:
+        """A group's folds come one after another. They share their scaling, their features and each person's mean."""
+        models = (own[self.name] for own, _ in members)
+        groups = groupby(models, lambda model: model["middle"].tobytes() + model["spread"].tobytes())
+        return np.concatenate([self._of_group(list(own), windows, fitted.setdefault(key, {})) for key, own in groups])
 
-    def predictor_after(self, reference: Windows | None) -> Callable[[Windows], Predictor]:
-        """For one lot of windows after another. A person's mean is taken once from `reference`, or else from each."""
-        means: dict[bytes, dict[str, Features]] = {}
+    def _of_group(self, models: list[Arrays], windows: Windows, means: dict[str, Features]) -> Outputs:
+        """Features are thousands of times a window's size, so many windows go through in blocks."""
+        shared, count = models[0], len(windows)
+        size = count if count <= 4 * ROWS_AT_ONCE else ROWS_AT_ONCE
 
-        def for_windows(windows: Windows) -> Predictor:
-            kept: dict[bytes, Features] = {}
+        @lru_cache(maxsize=1)
+        def block(first: int) -> tuple[Features, dict[str, Rows]]:
+            own = windows.take(np.arange(first, min(first + size, count)))
+            return self.transform(shared["drawn"], Scaling(**shared["scaling"]).apply(own.X)), rows_by_subject(own)
 
-            def predict(models: Models) -> Output:
-                model = models[self.name]
-                # A group's folds come one after another, and have the same features.
-                if (key := model["middle"].tobytes() + model["spread"].tobytes()) not in kept:
-                    kept.clear()
-                    features = self._transformed(model, windows.X)
-                    if self.centre and reference and key not in means:
-                        means[key] = self._means(model, reference)
-                    for name, rows in rows_by_subject(windows).items() if self.centre else ():
-                        mean = means[key][name] if reference else features[rows].mean(axis=0)
-                        features[rows] -= np.float32(model["centring"]) * mean
-                    kept[key] = (features - model["middle"]) / model["spread"]
-                return self._apply(model, kept[key])
-
-            return predict
-
-        return for_windows
-
-    def _transformed(self, model: Arrays, X: Signals) -> Features:
-        return self.transform(model["drawn"], Scaling(**model["scaling"]).apply(X))
-
-    def _means(self, model: Arrays, windows: Windows) -> dict[str, Features]:
-        means = {}
-        for name, rows in rows_by_subject(windows).items():
-            blocks = np.split(rows, range(ROWS_AT_ONCE, len(rows), ROWS_AT_ONCE))
-            total = sum(self._transformed(model, windows.X[at]).sum(axis=0, dtype=float) for at in blocks)
-            means[name] = np.asarray(total / len(rows), np.float32)
-        return means
-
-    def predict(self, models: Models, X: Signals) -> Output:
-        scaling = Scaling(**models[self.name]["fold_scaling"])
-        return self.predictor(as_one_person(X * scaling.spread + scaling.centre))(models)
+        if self.centre and not means:
+            sums: dict[str, Any] = dict.fromkeys(windows.subjects, 0)
+            for features, people in map(block, range(0, count, size)):
+                for name, rows in people.items():
+                    sums[name] += features[rows].sum(axis=0, dtype=float)
+            for name, rows in rows_by_subject(windows).items():
+                means[name] = (sums[name] / len(rows)).astype(np.float32)
+        outputs = []
+        for features, people in map(block, range(0, count, size)):
+            centred = features - shared["middle"]
+            for name, rows in people.items() if self.centre else ():
+                centred[rows] -= np.float32(shared["centring"]) * means[name]
+            centred /= shared["spread"]
+            outputs.append([self._apply(model, centred) for model in models])
+        return np.concatenate(outputs, axis=1)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import jax
 import joblib
 
 from painjax.errors import PainjaxError
-from painjax.training.machine.memory import host_bytes
+from painjax.memory import host_bytes
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from painjax.memory import host_bytes
 from painjax.training.checkpoints import background
 from painjax.training.machine import termination
 from painjax.training.machine.devices import claim_devices, free_bytes, release_freed_memory
-from painjax.training.machine.memory import host_bytes
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of, pad_rows, shuffled
 from painjax.training.networks.fold_inputs import FoldInputs
@@ -66,10 +66,11 @@ class Engine:
         at_once: int | None,
         starts_like: str = "",
     ) -> None:
-        network, job = inference.network, sample.unit.job
+        job = sample.unit.job
+        network = replace(inference.network, target=job.windows.target)
         self.pretrained, self.starts_like = job.pretrained, starts_like or inference.stage
         if job.pretrained and job.pretrained.frozen:
-            network = replace(network, frozen=True, target=job.windows.target)
+            network = replace(network, frozen=True)
         self.inference, self.stage, self.network = inference, inference.stage, network
         self.batch_size, self.resources = batch_size, job.resources
 

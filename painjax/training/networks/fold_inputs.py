@@ -9,7 +9,7 @@ import numpy as np
 
 from painjax.data.splits import Fold, carve_validation
 from painjax.data.targets import Values
-from painjax.models.layers.random_keys import key_from
+from painjax.models.fast.random_keys import key_from
 from painjax.training.networks.batching import pad_rows
 from painjax.training.networks.inference import Inference
 from painjax.training.networks.network import Earlier, Variables
@@ -58,7 +58,7 @@ def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size:
     fit, validation = carve_validation(windows, fold, network.schedule.validation_share, job.seed)
     rows = np.concatenate([fit, validation]).astype(np.int32)
     target, target_scaling = windows.y[rows], {}
-    if isinstance(network.predicts, Values):
+    if isinstance(windows.target, Values):
         centre, spread = windows.y[fold.train].mean(), windows.y[fold.train].std() or 1.0
         target = ((target - centre) / spread).astype(np.float32)
         target_scaling = {TARGET_SCALING: {"centre_and_spread": np.array([centre, spread], np.float32)}}

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key
 
-from painjax.models.layers.random_keys import for_part
+from painjax.models.fast.random_keys import for_part
 from painjax.training.networks.matmul import with_bfloat16_matmuls, with_untransposed_matmuls
 from painjax.training.networks.network import Network, Tree, Variables
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from painjax.data.targets import Values
+from painjax.errors import PainjaxError
 from painjax.training.networks.batching import in_batches
 from painjax.training.networks.network import Network
 from painjax.training.networks.trainer import TARGET_SCALING, forward
@@ -30,7 +30,12 @@ class Inference:
         x = network.view(network.features(models, X) if network.features else X)
         outputs = forward(network, variables, x)
         measures = network.measure(outputs, x) if network.measure else {}
-        if isinstance(network.predicts, Values):
+        if TARGET_SCALING in variables:
             centre, spread = variables[TARGET_SCALING]["centre_and_spread"]
             return outputs["output"] * spread + centre, measures
+        if outputs["output"].shape[-1] == 1:
+            raise PainjaxError(
+                f"Stage {self.stage} gives one value a window, and was not trained as a regression. Give its model "
+                "problem.outputs values a window, and train it again into another folder."
+            )
         return jax.nn.softmax(outputs["output"]), measures

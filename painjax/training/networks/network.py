@@ -8,7 +8,7 @@ import flax.linen as nn
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.data.targets import Classes, Target, Values
+from painjax.data.targets import Classes, Target
 from painjax.training.networks.schedule import Schedule
 
 Tree = Any
@@ -17,6 +17,7 @@ Earlier = Mapping[str, Variables]  # The same fold's trained stages, by name.
 PerWindow = Float[Array, " batch"]
 
 _LARGEST_TEST_BATCH = 64
+UNKNOWN_TARGET = Classes(())  # Until a job gives its own. It serves to find the network's shapes.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,7 +34,7 @@ class Network:
     Attributes:
         model: a Flax linen module that gives (batch, class), or (batch, 1) for regression.
         schedule: how it is trained.
-        regression: whether the target is a number.
+        regression: true refuses a task with classes. It need not be given for a regression.
         passes: how often an epoch visits each example, as where `augment` stands for several stored copies.
         windows_a_part: a CPU sums a batch's gradient over parts of so many windows, whose values stay in its cache.
             Only for a model that treats each window apart. It is ignored where there are batch statistics.
@@ -46,7 +47,7 @@ class Network:
         objective: `(task loss, outputs, input, params) -> loss` to minimise. Both losses are (batch,).
         constrain: `params -> params`, after each update.
         measure: `(outputs, input) -> {name: (batch,)}` for test windows, averaged into metrics.json.
-        target: `problem.target`, in place of `regression`. It sets the loss.
+        target: what is predicted, which sets the loss. Training always takes it from the task.
         frozen: train only the dense layer that gives the output. All else runs as at test time. `--freeze` sets it.
 
     Examples:
@@ -73,15 +74,10 @@ class Network:
     objective: Callable[[PerWindow, dict[str, Any], Tree, Tree], PerWindow] | None = None
     constrain: Callable[[Tree], Tree] | None = None
     measure: Callable[[dict[str, Any], Tree], dict[str, PerWindow]] | None = None
-    target: Target | None = None
+    target: Target = UNKNOWN_TARGET
     frozen: bool = False
 
     @property
     def test_batch_size(self) -> int:
         """The windows that go through at once outside training."""
         return min(self.schedule.batch_size, _LARGEST_TEST_BATCH)
-
-    @property
-    def predicts(self) -> Target:
-        """Its target, whichever of `regression` and `target` gave it."""
-        return Values() if self.regression else self.target or Classes(())

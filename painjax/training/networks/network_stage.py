@@ -10,8 +10,8 @@ import numpy as np
 from painjax.console import warn
 from painjax.data.splits import Fold, carve_validation
 from painjax.errors import PainjaxError
+from painjax.memory import is_out_of_memory
 from painjax.training.machine import termination
-from painjax.training.machine.memory import is_out_of_memory
 from painjax.training.networks.engine import Engine, Result
 from painjax.training.networks.fold_inputs import FoldInputs, Unit, gather
 from painjax.training.networks.inference import Inference
@@ -63,6 +63,8 @@ class NetworkStage(Stage):
 
     def fit_units(self, units: Sequence[Unit]) -> Iterator[tuple[Unit, Trained]]:
         """Train folds of one or more jobs on the same signals, each with its own hyperparameters."""
+        if self.network.regression and units[0].job.windows.classes:
+            raise PainjaxError(f"The network of stage {self.name} is for a regression, and this task has classes.")
         batch_sizes = {job: self._batch_size(job) for job in {unit.job for unit in units}}
         for batch_size in sorted(set(batch_sizes.values())):
             yield from self._fit_alike([unit for unit in units if batch_sizes[unit.job] == batch_size], batch_size)

@@ -76,8 +76,6 @@ class Schedule:
         """The settings that are part of a fold's state, and so may differ between folds that train together."""
         return Hyperparameters(*(np.float32(getattr(self, name)) for name in Hyperparameters._fields))
 
-    knobs = hyperparameters  # Programs may use this public name too.
-
     def direction(self) -> optax.GradientTransformation:
         """The update before weight decay and the learning rate."""
         clip = optax.clip_by_global_norm(self.clip_norm) if self.clip_norm else optax.identity()

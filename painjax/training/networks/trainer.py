@@ -10,8 +10,8 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
 from painjax.data.targets import Values
-from painjax.models.layers.random_keys import key_from
-from painjax.models.layers.unfused import stored
+from painjax.models.fast.operations import stored
+from painjax.models.fast.random_keys import key_from
 from painjax.signal.scaling import Scaling
 from painjax.training.networks.gradients import Part, loss_and_gradients
 from painjax.training.networks.network import Network, Tree, Variables
@@ -141,7 +141,7 @@ def batch_loss(
     variables = {"params": params, **state}
     outputs, changed = network.model.apply(variables, x, not network.frozen, rngs=rngs, mutable=list(state))
     outputs = _named(outputs)
-    loss = network.predicts.loss(
+    loss = network.target.loss(
         outputs["output"], examples.target[part.position], learner.hyperparameters.label_smoothing
     )
     loss *= examples.weights(part.position)
@@ -151,7 +151,7 @@ def batch_loss(
 
 
 def _with_live_head(network: Network, live: Tree, frozen: Tree) -> Tree:
-    head = head_of(live, network.predicts.outputs)
+    head = head_of(live, network.target.outputs)
     return jax.tree.map_with_path(lambda place, own, kept: own if place in head else kept, live, frozen)
 
 
@@ -201,10 +201,8 @@ def validate_batch(
     """One batch's sums: task loss, correct answers and windows."""
     output = forward(network, variables, network.view(inputs_at(shared, examples, batch.position)))["output"]
     target = examples.target[batch.position]
-    correct = (
-        jnp.full(len(target), jnp.nan) if isinstance(network.predicts, Values) else output.argmax(axis=1) == target
-    )
-    values = jnp.stack([network.predicts.loss(output, target, 0.0), correct, jnp.ones(len(target))])
+    correct = jnp.full(len(target), jnp.nan) if isinstance(network.target, Values) else output.argmax(axis=1) == target
+    values = jnp.stack([network.target.loss(output, target, 0.0), correct, jnp.ones(len(target))])
     values *= examples.weights(batch.position)
     return jnp.where(batch.real[None], values, 0).sum(axis=1)
 

@@ -18,7 +18,9 @@ def evidence_for(X, y, subjects, predict, repeats=1, scaling=None):
     """One fold that tests every window with a fixed model."""
     windows = painjax.Windows(X, y, np.arange(len(X)) % subjects, 1, ["a", "b"])
     model = SimpleNamespace(model={})
-    job = SimpleNamespace(windows=windows, scaling=lambda fold: scaling or no_scaling(2), trained=lambda *_: model)
+    job = SimpleNamespace(
+        windows=windows, baseline=None, scaling=lambda fold: scaling or no_scaling(2), trained=lambda *_: model
+    )
     stage = as_stage(
         SimpleNamespace(name="fixed", reads=(), settings=None, predict=lambda models, inputs: predict(inputs))
     )

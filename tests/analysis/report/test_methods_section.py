@@ -13,13 +13,14 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 import painjax
 from painjax import PainjaxError
 from painjax.analysis.report.contents import Contents
-from painjax.analysis.report.methods_section import data, methods_section, models, networks, preprocessing
-from painjax.analysis.report.methods_section.document import Section, cite
+from painjax.analysis.report.methods_section import data, methods_section, preprocessing
+from painjax.analysis.report.methods_section.document import Section
 from painjax.analysis.report.methods_section.references import REFERENCES
 from painjax.analysis.scores import across_subjects
 from painjax.data.problem import Problem
 from painjax.datasets import DATASETS
-from painjax.methods import METHODS, fbcsp, get_method
+from painjax.methods import METHODS, fbcsp, get_method, resp_encoder
+from painjax.methods.common.description import OPEN, cite
 from painjax.models import rocket
 from painjax.models.multi_window import CLASSIFIERS
 from painjax.settings import flatten, override, to_json
@@ -47,14 +48,6 @@ SWITCHES |= {"grid.filters": [2, 4], "segment.seconds": 2.0, "segment.start": 1.
 
 def text_of(contents):
     return " ".join(methods_section(contents).plain.values())
-
-
-@pytest.fixture(scope="module", autouse=True)
-def no_figures():
-    """They would take most of a run's time."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("painjax.analysis.report.charts.write_figures", lambda *_: [])
-        yield
 
 
 def run_text(out, windows=None, model=None, **options):
@@ -85,8 +78,8 @@ def other_values(path, value):
 
 
 def test_every_method_step_and_dataset_has_its_words():
-    assert models.MODELS.keys() == METHODS.keys() and preprocessing.STEPS.keys() == STEPS.keys()
-    assert networks.FUSIONS.keys() == CLASSIFIERS.keys()
+    assert all(get_method(name).describe for name in METHODS) and preprocessing.STEPS.keys() == STEPS.keys()
+    assert resp_encoder.FUSIONS_IN_WORDS.keys() == CLASSIFIERS.keys()
     assert data.DATASETS.keys() == {name for name in DATASETS if not name.startswith("simulated")}
 
 
@@ -105,6 +98,8 @@ def test_every_setting_that_counts_changes_the_text(base, method, preset):
 
     def text(config):
         return text_of(as_run_of(base, method, config, recorded, preprocessed))
+
+    assert OPEN not in text(config)  # It has every work that it cites.
 
     def is_told(path, value):
         for other in other_values(path, value):
@@ -233,12 +228,14 @@ def test_only_a_prepared_dataset_is_cited(base):
 @pytest.mark.skipif(not shutil.which("pdflatex") or not shutil.which("bibtex"), reason="needs pdflatex and bibtex")
 def test_the_latex_compiles_with_every_reference_and_any_name(tmp_path):
     name = r"50% \input{nothing} $a_b^c #1 & ~ <µS> 痛 Ħ боль ± °C"
-    for file, text in Section.of({"Data": [name, f"All {cite(*REFERENCES)}."]}).files.items():
+    methods = map(get_method, METHODS)
+    works = REFERENCES | {work.key: work for own in methods for work in (own.source, *own.references) if work}
+    for file, text in Section.of({"Data": [name, f"All {cite(*works)}."]}, works).files.items():
         (tmp_path / file).write_text(text, encoding="utf-8")
     latex = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode", "methods"]
     for command in (latex, ["bibtex", "methods"], latex, latex):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
         assert done.returncode == 0 and "Warning--" not in done.stdout, done.stdout[-1500:]
     assert "undefined" not in done.stdout
-    assert (tmp_path / "methods.bbl").read_text().count(r"\bibitem") == len(REFERENCES)
+    assert (tmp_path / "methods.bbl").read_text().count(r"\bibitem") == len(works)
     assert r"\<µS\>" in (tmp_path / "methods.md").read_text(encoding="utf-8")

@@ -7,9 +7,8 @@ import pytest
 from painjax import PainjaxError
 from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
-from painjax.legacy.presets import first_preset
 from painjax.methods import get_method
-from painjax.settings import from_json
+from painjax.settings import override
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
 
@@ -35,7 +34,7 @@ def test_a_grids_candidates_cut_their_rate_on_the_training_loss_alone(name):
     assert list(rates(network, falling, flat)) == pytest.approx([1e-3] * 32)
     assert list(rates(network, flat, falling)) == pytest.approx([1e-3] * 30 + [1e-4] * 2)
 
-    former = method.stages(from_json(method.config, first_preset(name, "paper", PROBLEM)), PROBLEM)[0].network
+    former = method.stages(override(method.preset("paper", PROBLEM), {"plateau_on": "validation"}), PROBLEM)[0].network
     assert list(rates(former, falling, flat))[-1] == pytest.approx(1e-4)
 
 

@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 import painjax
 from painjax import PainjaxError
 from painjax.data.recording import Marker, Recording, Signal
-from painjax.files import PARTIAL
 from painjax.readers.options import CuttingOptions
 from painjax.readers.study.contents import study_of
 from painjax.readers.study.windows import load_study
@@ -289,14 +288,8 @@ def test_a_full_disk_is_worded_and_nothing_is_left_behind(study, monkeypatch):
         patch.setattr(tempfile, "TemporaryFile", full)
         with pytest.raises(PainjaxError, match=r"Cannot write .*w\.npz: the disk or your quota is full"):
             prepared(study, **OPTIONS)
-    # No process has the first number, and this one's parent is alive.
-    names = [
-        f"{PARTIAL}{pid}-{name}" for pid, name in ((999999999, "w.npz"), (os.getppid(), "w.npz"), (999999999, "x"))
-    ]
-    for name in names:
-        (study.parent / name).write_bytes(b"half")
     prepared(study, **OPTIONS)
-    assert {path.name for path in study.parent.iterdir()} == {"study", "w.npz", *names[1:]}
+    assert {path.name for path in study.parent.iterdir()} == {"study", "w.npz"}
 
 
 def test_the_polar_folder_gives_its_devices_heart_rate(real_data, study):

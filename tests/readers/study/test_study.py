@@ -251,7 +251,7 @@ def test_prepare_replaces_only_its_own_file(study):
     devices.acq(study / "a")
     assert len(cut(study, markers="1", length=1)) == 2 and len(cut(study, markers="2", length=1)) == 1
     np.savez(study.parent / "study.npz", X=EDA)
-    with pytest.raises(PainjaxError, match="painjax did not write it"):
+    with pytest.raises(PainjaxError, match="is not from painjax"):
         cut(study, markers="1", length=1)
     np.testing.assert_array_equal(np.load(study.parent / "study.npz")["X"], EDA)
 

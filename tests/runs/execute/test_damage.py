@@ -138,7 +138,7 @@ def test_no_command_replaces_a_users_file(name, original, copy, tmp_path):
     }
     out.mkdir()
     (out / name).write_text("mine")
-    with pytest.raises(PainjaxError, match="would be replaced"):
+    with pytest.raises(PainjaxError, match="is not as painjax wrote it"):
         commands[name[:3]]()
     assert [path.name for path in out.iterdir()] == [name] and (out / name).read_text() == "mine"
 

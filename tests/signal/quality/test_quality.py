@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 import painjax
 from painjax import PainjaxError, Windows
 from painjax.readers.windows_file import write_windows_file
-from painjax.signal.calibration import calibrated
+from painjax.signal.calibration import Calibration
 from painjax.signal.quality.findings import check_quality
 from painjax.signal.quality.index import GOOD_ABOVE, quality_of, with_quality
 from painjax.signal.quality.polarity import is_inverted
@@ -68,7 +68,7 @@ def test_a_window_that_must_stand_alone_shows_its_own_direction(calibration):
     x = beating(PULSE, 70, 5)
     x[4] = 5  # Flat.
     mixed = one(x * np.array([1, -1, 1, 1, 1])[:, None], "ppg")
-    config = calibrated(make_dataclass("Config", ["preprocess"])((UprightPulse(),)), calibration)
+    config = Calibration(calibration).configure(make_dataclass("Config", ["preprocess"])((UprightPulse(),)))
     np.testing.assert_allclose(preprocess(mixed, config.preprocess).X[:, :, 0], x, rtol=1e-6)
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import painjax
 from painjax.data.detection import Detection
-from painjax.data.splits import make_folds, with_fewer_subjects
+from painjax.data.splits import Split, make_folds, with_fewer_subjects
 from painjax.training.alarms.choice import choose_rules
 from painjax.training.alarms.events import Track, delays, tally, tally_when_moved
 from painjax.training.alarms.inner_folds import inner_folds
@@ -94,7 +94,7 @@ def test_inner_folds_test_a_folds_training_subjects_and_never_train_on_its_teste
     split, train_only, fewer, models
 ):
     windows = planted((4,) * 12, length=4)
-    outer = make_folds(windows, split, 0, train_only)
+    outer = make_folds(windows, Split(split), 0, train_only)
     outer = [with_fewer_subjects(windows, fold, fewer, 0) for fold in outer] if fewer else outer
     folds, serving = inner_folds(windows, outer)
     assert len(folds) <= models
@@ -108,4 +108,4 @@ def test_inner_folds_test_a_folds_training_subjects_and_never_train_on_its_teste
 def test_one_training_subject_is_too_few():
     windows = planted((4, 4), length=4)
     with pytest.raises(painjax.PainjaxError, match="Give more subjects"):
-        inner_folds(windows, make_folds(windows, "loso", 0))
+        inner_folds(windows, make_folds(windows, Split("loso"), 0))

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import rankdata
 from sklearn.linear_model import Ridge
 
-from painjax.data.splits import make_folds
+from painjax.data.splits import Split, make_folds
 from painjax.training.classical.blending import WEIGHTS, blend, fit_blend
 from painjax.training.classical.ranks import quantiles_of, ranked
 from painjax.training.classical.ridge import PENALTIES, HeldOut, SharedRidge
@@ -55,7 +55,7 @@ def test_held_out_outputs_are_those_of_refitting(width):
 @pytest.mark.parametrize(("split", "groups"), [("loso", 2), ("kfold:5", 2), ("kfold:2", 2), ("within:1", 20)])
 def test_folds_share_only_rows_that_all_of_them_train_on(split, groups):
     windows = planted((10,) * 20, length=4)
-    folds = make_folds(windows, split, 0)
+    folds = make_folds(windows, Split(split), 0)
     shared = sharing(folds, windows.subject)
     assert len(shared) == groups and [fold for group, _ in shared for fold in group] == folds
     assert all(np.isin(common, fold.train).all() for group, common in shared for fold in group)

@@ -4,7 +4,7 @@ import pytest
 
 from experiments.benchmarks.memory import rows_of
 from painjax import PainjaxError
-from painjax.training.machine.memory import host_bytes
+from painjax.memory import host_bytes
 from painjax.training.networks import engine
 from tests.support import probabilities, tiny_run
 

@@ -7,10 +7,10 @@ import numpy as np
 import optax
 import pytest
 
-from painjax.data.splits import make_folds
+from painjax.data.splits import Split, make_folds
+from painjax.models.fast.dropout import Dropout
+from painjax.models.fast.random_keys import key_from
 from painjax.models.fcn import FCN
-from painjax.models.layers.dropout import Dropout
-from painjax.models.layers.random_keys import key_from
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.networks import engine, trainer
 from painjax.training.networks.batching import batches_of, shuffled
@@ -44,7 +44,9 @@ class Convolutional(nn.Module):
 
 
 def job_in(folder, windows=WINDOWS, **resources):
-    return Job(windows, make_folds(windows, "loso", 0), 0, Checkpoints(folder), "standard", Resources(**resources))
+    return Job(
+        windows, make_folds(windows, Split("loso"), 0), 0, Checkpoints(folder), "standard", Resources(**resources)
+    )
 
 
 def stage_of(model, schedule=SCHEDULE, **hooks):

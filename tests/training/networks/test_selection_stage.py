@@ -4,7 +4,7 @@ import flax.linen as nn
 import numpy as np
 import pytest
 
-from painjax.data.splits import Fold, fold_of_all, make_folds
+from painjax.data.splits import Fold, Split, fold_of_all, make_folds
 from painjax.errors import PainjaxError
 from painjax.methods.common.eeg import Grid
 from painjax.training.checkpoints import Checkpoints
@@ -34,7 +34,7 @@ def stages_on(on):
 
 
 def job_for(split, folder):
-    return Job(WINDOWS, make_folds(WINDOWS, split, 0), 0, Checkpoints(folder), resources=Resources(devices=1))
+    return Job(WINDOWS, make_folds(WINDOWS, Split(split), 0), 0, Checkpoints(folder), resources=Resources(devices=1))
 
 
 def test_validation_picks_the_informative_cell_and_trains_it_again(tmp_path):

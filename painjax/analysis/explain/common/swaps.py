@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from painjax.analysis.explain.common.evidence import Evidence
 from painjax.console import progress_bar
 from painjax.data.splits import Fold
 from painjax.data.targets import Target
-from painjax.training.prediction import predictor_of
+from painjax.signal.steps import Fitted
 from painjax.training.stage import Output, Signals
 
 # From test windows and a donor for each, to those windows with one part after another taken from the donors.
@@ -105,10 +106,14 @@ def _losses(evidence: Evidence, fold: Fold, rows: np.ndarray, swaps: Swaps, most
     windows, models = evidence.job.windows, evidence.models(fold)
     chosen = np.random.default_rng(fold.index).permutation(rows)[:most]
     tested, scaling = windows.take(chosen), evidence.job.scaling(fold)
-    X = tested.X
+    X, baseline = tested.X, evidence.job.baseline
+    predict = partial(evidence.stages[-1].outputs, [(models, scaling)])
+    fitted: Fitted = {}
+    if baseline:
+        predict(baseline.take(np.isin(baseline.subject, tested.subject)), fitted)
 
     def loss(inputs: Signals) -> np.ndarray:
-        output = predictor_of(evidence.stages[-1], tested.replace(X=inputs))(models, scaling)
+        [output] = predict(tested.replace(X=inputs), fitted if baseline else {})
         return loss_beyond_chance(output, tested.y, windows.y[rows], windows.target)
 
     return pd.DataFrame(np.transpose([loss(X), *map(loss, swaps(X, np.roll(X, 1, axis=0)))]), chosen)

@@ -9,28 +9,43 @@ from painjax import __version__
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.methods_section import data, models, preprocessing, statistics, validation
 from painjax.analysis.report.methods_section.document import Section
-from painjax.analysis.report.methods_section.facts import Facts
+from painjax.analysis.report.methods_section.references import REFERENCES
+from painjax.methods.common.description import Facts, Reference
 from painjax.settings import to_json
 
 
 def method_sentences(contents: Contents) -> dict[str, Any]:
     """Those that need the method's code, and with it JAX. metrics.json keeps them, so that a report loads neither."""
     described = json.dumps([__version__, to_json(replace(contents.record, sittings=()))])
-    source, facts = hashlib.sha256(described.encode()).hexdigest()[:16], Facts(contents)
-    if (kept := contents.results.get("method_sentences", {})).get("source") == source:
+    stamp, kept = hashlib.sha256(described.encode()).hexdigest()[:16], contents.results.get("method_sentences", {})
+    if kept.get("source") == stamp and "references" in kept:
         return kept
-    return {"source": source, "steps": [*preprocessing.sentences(facts)], "model": [*models.sentences(facts)]}
+    facts = _facts(contents)
+    method = facts.method
+    works = [work for work in (method.source, *method.references) if work] if method else []
+    return {
+        "source": stamp,
+        "steps": [*preprocessing.sentences(facts)],
+        "model": [*models.sentences(facts)],
+        "references": to_json(works),
+        "paper": method.source.key if method and method.source else None,
+        "library": method.library if method else "scikit-learn" if facts.adapted == "estimator" else "JAX",
+    }
 
 
 def methods_section(contents: Contents) -> Section:
-    facts, of_method = Facts(contents), method_sentences(contents)
-    return Section.of(
-        {
-            "Data": data.sentences(facts),
-            "Preprocessing": of_method["steps"],
-            "Model": of_method["model"],
-            "Validation": validation.sentences(facts),
-            "Statistics": statistics.sentences(facts),
-            "Software": statistics.software(facts),
-        }
-    )
+    facts, of_method = _facts(contents), method_sentences(contents)
+    sentences = {
+        "Data": data.sentences(facts, contents.subject_facts),
+        "Preprocessing": of_method["steps"],
+        "Model": of_method["model"],
+        "Validation": validation.sentences(facts),
+        "Statistics": statistics.sentences(facts, contents.groups),
+        "Software": statistics.software(facts, of_method["library"]),
+    }
+    works = REFERENCES | {work["key"]: Reference(**work) for work in of_method["references"]}
+    return Section.of(sentences, works, works.get(of_method["paper"]))
+
+
+def _facts(contents: Contents) -> Facts:
+    return Facts(contents.record, contents.results, contents.predictions)

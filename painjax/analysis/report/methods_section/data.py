@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from painjax.analysis.report.methods_section import detection
-from painjax.analysis.report.methods_section.document import cite
-from painjax.analysis.report.methods_section.facts import Facts, count, series
 from painjax.data.problem import Problem
 from painjax.data.tasks import Task
+from painjax.methods.common.description import Facts, cite, count, series
 
 DATASETS = {
     "biovid": f"the BioVid Heat Pain Database {cite('walter2013')}",
@@ -34,7 +33,7 @@ _MISSING = {
 _MOST_SEXES = 4
 
 
-def sentences(facts: Facts) -> Iterator[str]:
+def sentences(facts: Facts, subjects: pd.DataFrame) -> Iterator[str]:
     record, recorded, task = facts.record, facts.record.recorded, facts.experiment.task
     source = _dataset(record.selection.name, record.data.source)
     if record.test_selection:
@@ -62,7 +61,7 @@ def sentences(facts: Facts) -> Iterator[str]:
         )
     yield (
         f"The task had {count(record.data.windows, 'window')} from {count(record.data.subjects, 'subject')}"
-        f"{_demographics(facts.subject_facts)}."
+        f"{_demographics(subjects)}."
     )
     if added := record.added:
         matched = f", with its classes {series(added.classes)} matched to the task's in order" * bool(added.classes)

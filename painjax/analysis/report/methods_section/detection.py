@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from painjax.analysis.report.methods_section.facts import Facts, count, percent, series
 from painjax.data.detection import EARLY, MOST_TRAINING_WINDOWS, Detection
+from painjax.methods.common.description import Facts, count, percent, series
 from painjax.settings import names_in
 from painjax.training.alarms.choice import candidates
 from painjax.training.alarms.events import TIME_DETECTED

@@ -5,62 +5,64 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from painjax.analysis.report.methods_section.references import REFERENCES
 from painjax.analysis.tables import latex_text, markdown_text
+from painjax.methods.common.description import CLOSE, OPEN, Reference
 
-# Characters for private use, which mark a citation in a sentence until it is written out.
-_OPEN, _CLOSE, _KEY = "\ue000", "\ue001", "|".join(REFERENCES)
-_CITATION = re.compile(f" {_OPEN}((?:{_KEY})(?:,(?:{_KEY}))*){_CLOSE}")
 REMINDER = (
     "painjax wrote this from the run's record. Add what it cannot know: the participants, the devices, "
     "how the windows were cut, and any other settings that were tried on these data."
 )
 
 
-def cite(*keys: str) -> str:
-    assert REFERENCES.keys() >= set(keys), keys
-    return f"{_OPEN}{','.join(keys)}{_CLOSE}"
-
-
-def _by_author(keys: str) -> str:
-    return f" ({'; '.join(REFERENCES[key].short for key in keys.split(','))})"
-
-
 @dataclass(frozen=True)
 class Section:
     paragraphs: dict[str, str]  # By heading.
+    works: Mapping[str, Reference]  # Those that may be cited, by key.
+    source: Reference | None = None  # The paper that the method is from.
 
     @classmethod
-    def of(cls, sentences: Mapping[str, Iterable[str]]) -> Self:
-        return cls({heading: " ".join(" ".join(own).split()) for heading, own in sentences.items()})
+    def of(
+        cls, sentences: Mapping[str, Iterable[str]], works: Mapping[str, Reference], source: Reference | None = None
+    ) -> Self:
+        return cls({heading: " ".join(" ".join(own).split()) for heading, own in sentences.items()}, works, source)
+
+    @property
+    def _citation(self) -> re.Pattern[str]:
+        key = "|".join(self.works)
+        return re.compile(f" {OPEN}((?:{key})(?:,(?:{key}))*){CLOSE}")
+
+    def _by_author(self, keys: str) -> str:
+        return f" ({'; '.join(self.works[key].short for key in keys.split(','))})"
 
     def _written(self, escape: Callable[[str], str], citation: Callable[[str], str]) -> dict[str, str]:
         return {
-            heading: "".join((citation if at % 2 else escape)(part) for at, part in enumerate(_CITATION.split(text)))
+            heading: "".join(
+                (citation if at % 2 else escape)(part) for at, part in enumerate(self._citation.split(text))
+            )
             for heading, text in self.paragraphs.items()
         }
 
     @property
     def cited(self) -> list[str]:
-        groups = _CITATION.findall(" ".join(self.paragraphs.values()))
+        groups = self._citation.findall(" ".join(self.paragraphs.values()))
         return sorted({key for keys in groups for key in keys.split(",")})
 
     @property
     def plain(self) -> dict[str, str]:
-        return self._written(str, _by_author)
+        return self._written(str, self._by_author)
 
     @property
     def references(self) -> list[str]:
-        return [REFERENCES[key].long for key in self.cited]
+        return [self.works[key].long for key in self.cited]
 
     @property
     def bibtex(self) -> str:
-        return "\n".join(REFERENCES[key].bibtex(key) for key in self.cited)
+        return "\n".join(self.works[key].bibtex for key in self.cited)
 
     @property
     def markdown(self) -> str:
         parts = [f"<!-- {REMINDER} -->", "# Methods"]
-        parts += [f"## {heading}\n\n{text}" for heading, text in self._written(markdown_text, _by_author).items()]
+        parts += [f"## {heading}\n\n{text}" for heading, text in self._written(markdown_text, self._by_author).items()]
         parts += ["## References", "\n".join(f"- {markdown_text(reference)}" for reference in self.references)]
         return "\n\n".join(parts) + "\n"
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from painjax.analysis.report.methods_section.facts import Facts, assignments, count, series
 from painjax.analysis.report.wording import is_personal
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, choose
+from painjax.methods.common.description import Facts, assignments, count, series
 from painjax.settings import from_json, to_json
 from painjax.signal import rates, steps
 
@@ -22,14 +22,6 @@ _STATISTICS = {
     "standard": "centred on its mean and divided by its standard deviation",
     "minmax": "measured from its minimum and divided by its range",
     "pooled": "centred on its mean and divided by one standard deviation pooled over the channels",
-}
-MEMBERS = {
-    "rocket": "kernel",
-    "hydra": "competing-kernel",
-    "traces": "trace",
-    "evoked": "evoked-wave",
-    "measures": "hand-crafted",
-    "spectrum": "spectral",
 }
 
 
@@ -46,7 +38,7 @@ class _Shape:
 def sentences(facts: Facts) -> Iterator[str]:
     recorded, settings = facts.record.recorded, to_json(facts.config) if facts.config else facts.record.settings
     shape = _Shape(recorded, facts.own_windows, recorded.fs, recorded.length)
-    members = facts.config.members if facts.config and facts.experiment.method == "auto" else {}
+    members = getattr(facts.config, "members", {})
     common = _chain(settings["preprocess"], shape)
     if common:
         yield "The following steps were applied in order." if len(common) > 1 else ""
@@ -62,7 +54,7 @@ def sentences(facts: Facts) -> Iterator[str]:
         own = _chain(settings[name]["preprocess"], _Shape(problem, facts.own_windows, problem.fs, problem.length))
         some = f", from {series(problem.channels)} only" * (set(problem.channels) != set(given.channels))
         text = " ".join(own) or "No step was applied."
-        yield f"For the {MEMBERS[name]} features{some}: {text[0].lower()}{text[1:]}"
+        yield f"For the {facts.config.titles[name]} features{some}: {text[0].lower()}{text[1:]}"
     if facts.is_known and (common or members or is_personal(settings)):
         yield _calibration(facts, [settings, *(settings[name] for name in members)])
 

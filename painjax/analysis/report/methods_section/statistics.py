@@ -1,11 +1,11 @@
 """The paragraphs on the scores, their tests, and the software."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from painjax.analysis.report.methods_section import detection
-from painjax.analysis.report.methods_section.document import cite
-from painjax.analysis.report.methods_section.facts import Facts, count, series
 from painjax.analysis.report.wording import metric_name
+from painjax.analysis.scores.groups import GroupScores
+from painjax.methods.common.description import Facts, cite, count, series
 
 _SCORES = {
     "auc": "the area under the ROC curve (AUC)",
@@ -27,14 +27,13 @@ _SHUFFLED = {
     "blocks": "among whole blocks of windows, within subjects",
     "subjects": "among subjects",
 }
-_WITH_SCIKIT_LEARN = ("forest", "fbcsp", "power-svm")
 
 
 def _score(name: str) -> str:
     return _SCORES.get(name) or metric_name(name)
 
 
-def sentences(facts: Facts) -> Iterator[str]:
+def sentences(facts: Facts, groups: Sequence[GroupScores]) -> Iterator[str]:
     results = facts.results
     yield from _scores(facts)
     yield from _chance(facts)
@@ -55,7 +54,7 @@ def sentences(facts: Facts) -> Iterator[str]:
             f"{count(runs, 'time')} with the labels shuffled{how}. The p value was (b + 1) / {runs + 1}, "
             "where b is the number of these runs that scored at least as well as the real one."
         )
-    tested = [own for own in facts.groups if own.test["p"] is not None]
+    tested = [own for own in groups if own.test["p"] is not None]
     for own in tested:
         score = _score(own.test["metric"])
         yield f"A difference in {score} by {own.column} was tested with a permutation test {own.test['kind']}."
@@ -111,14 +110,14 @@ def _chance(facts: Facts) -> Iterator[str]:
         return
     spread = "a bootstrap over subjects" if results["across_subjects"] else "the paired differences over subjects"
     yield f"The model was compared with chance by a 95% t interval of its gain, with the standard error from {spread}."
-    if facts.experiment.shares_training:
+    if facts.experiment.split.shares_training:
         yield (
             "Because the folds shared training subjects, that variance was doubled, which approximates the "
             f"correction for overlapping training sets {cite('nadeau2003')}."
         )
 
 
-def software(facts: Facts) -> Iterator[str]:
+def software(facts: Facts, library: str) -> Iterator[str]:
     record, name = facts.record, facts.experiment.method
     used = [one.versions for one in record.sittings] or [record.versions]
 
@@ -126,7 +125,7 @@ def software(facts: Facts) -> Iterator[str]:
         return series(dict.fromkeys(one[package] for one in used if package in one))
 
     libraries = [f"Python {version('python')}"]
-    if facts.adapted == "estimator" or (facts.is_built_in and name in _WITH_SCIKIT_LEARN):
+    if library == "scikit-learn":
         libraries.append(f"scikit-learn {version('scikit-learn')} {cite('pedregosa2011')}")
     else:
         libraries.append(f"JAX {version('jax')} {cite('bradbury2018')}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from painjax.analysis.report.methods_section import detection
-from painjax.analysis.report.methods_section.facts import Facts, count, series, span
+from painjax.methods.common.description import Facts, count, series, span
 
 
 def sentences(facts: Facts) -> Iterator[str]:

@@ -11,6 +11,7 @@ import scipy
 from painjax.data.recording import Recording
 from painjax.readers import limits
 from painjax.readers.damage import damaged, reading
+from painjax.readers.formats.format import Format
 from painjax.readers.formats.matlab import acq, labchart
 from painjax.readers.formats.matlab.elements import REMEDY, check_elements
 
@@ -55,3 +56,11 @@ def read(path: Path) -> Recording:
                 path, "it lacks the variables with which AcqKnowledge and LabChart give the rate and channels"
             )
         return writer.from_variables(path, variables)
+
+
+FORMAT = Format(
+    "AcqKnowledge's or LabChart's MATLAB export",
+    read,
+    suffixes=".mat",
+    copy_rank=1,
+)

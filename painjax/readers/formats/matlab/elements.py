@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from painjax.memory import host_bytes
 from painjax.readers import limits
 from painjax.readers.damage import damaged
 
@@ -39,7 +40,7 @@ def _elements(path: Path, data: memoryview, order: str) -> Iterator[tuple[int, m
 def _check(path: Path, data: memoryview, order: str) -> None:
     for kind, content in _elements(path, data, order):
         if kind == _COMPRESSED:
-            unpacked = zlib.decompressobj().decompress(content, limits.free_memory() // 3 + 1)
+            unpacked = zlib.decompressobj().decompress(content, host_bytes() // 3 + 1)
             limits.check_memory(f"{path}, unpacked,", 3 * len(unpacked), REMEDY)
             _check(path, memoryview(unpacked), order)
         elif kind == _MATRIX and len(content) >= 16:

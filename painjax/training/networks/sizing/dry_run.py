@@ -41,6 +41,6 @@ def dry_run(stages: Sequence[Stage], X: Any, call: Callable[..., Any] = jax.eval
 
 def _set_up(network: Network, X: Any, earlier: Earlier) -> tuple[Examples, Tree]:
     rows = jnp.arange(len(X), dtype=jnp.int32)
-    target = (rows % 2).astype(jnp.float32 if isinstance(network.predicts, Values) else jnp.int32)
+    target = (rows % 2).astype(jnp.float32 if isinstance(network.target, Values) else jnp.int32)
     examples = Examples(rows, target, no_scaling(X.shape[2]), network.features and network.features(earlier, X))
     return examples, trainer.initialise(network, X, examples, jnp.asarray(KEY), earlier)[0].variables

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from painjax.models.layers.random_keys import key_from
+from painjax.models.fast.random_keys import key_from
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
 from painjax.training.networks.gradients import Part

@@ -1,0 +1,74 @@
+"""Activations, pooling, transposes and small products."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from math import prod
+
+import jax
+import jax.numpy as jnp
+from jax.experimental.layout import Layout, with_layout_constraint
+from jaxtyping import Array, Float
+
+# For products that are then subtracted from each other, which magnifies a GPU's rounding to TF32.
+exact_matmul = partial(jnp.matmul, precision="highest")
+
+
+def stored(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """`x`, written to memory at this point, as its gradient is.
+
+    On a CPU, XLA fuses a transpose or a pad with the arithmetic around it, into code without vector instructions.
+    """
+    if jax.default_backend() != "cpu":
+        return x
+    # JAX 0.10 fuses across a barrier, but not across a constraint.
+    return with_layout_constraint(jax.lax.optimization_barrier(x), Layout(tuple(range(x.ndim))))
+
+
+def transposed(x: Float[Array, "*set row column"]) -> Float[Array, "*set column row"]:
+    return stored(stored(jnp.asarray(x)).mT)
+
+
+def padded(x: Float[Array, "*row column"], before: int, after: int) -> Float[Array, "*row wider"]:
+    """With zeros, on the last axis."""
+    return stored(jnp.pad(stored(x), (*[(0, 0)] * (x.ndim - 1), (before, after)))) if before or after else x
+
+
+@jax.custom_jvp
+def elu(x: Array) -> Array:
+    """`nn.elu`, with its slope read from its value, which saves a second exponential."""
+    return jnp.where(x > 0, x, jnp.exp(x) - 1)
+
+
+elu.defjvps(lambda change, value, _: change * (jnp.minimum(value, 0) + 1))
+
+
+def max_pool(x: Float[Array, "batch time channel"]) -> Float[Array, "batch half channel"]:
+    """By two. `nn.max_pool` has a slow gradient on a CPU."""
+    pairs = x.reshape(len(x), -1, 2, x.shape[2])
+    return jnp.where(pairs[:, :, 0] >= pairs[:, :, 1], pairs[:, :, 0], pairs[:, :, 1])
+
+
+def average_pool(x: Float[Array, "batch map time"], size: int) -> Float[Array, "batch map shorter"]:
+    steps = x.shape[2] // size
+    # Added one by one, because a CPU reduces a short axis slowly.
+    return reduce(jnp.add, jnp.unstack(x[:, :, : steps * size].reshape(*x.shape[:2], steps, size), axis=3)) / size
+
+
+def mix_maps(x: Float[Array, "batch map time"], weights: Float[Array, "map new"]) -> Float[Array, "batch new time"]:
+    """A product for each window, which leaves time last without a transpose."""
+    return exact_matmul(stored(jnp.broadcast_to(weights.T, (len(x), *weights.T.shape))), x)
+
+
+def normal(key: Array, shape: tuple[int, ...]) -> Float[Array, "*shape"]:
+    """Standard normal noise. It is drawn flat and kept, or XLA draws it again for each use."""
+    return stored(jax.random.normal(key, (prod(shape),))).reshape(shape)
+
+
+def short_conv(signals: Sequence[Float[Array, "batch time"]], kernel: Float[Array, "tap signal"], bias: Array) -> Array:
+    """A convolution with one filter that keeps the length. As shifted sums, it costs far less than a call."""
+    total = bias
+    for column, signal in enumerate(signals):
+        wider = jnp.pad(signal, ((0, 0), (len(kernel) // 2,) * 2))
+        for tap in range(len(kernel)):
+            total += kernel[tap, column] * wider[:, tap : tap + signal.shape[1]]
+    return total

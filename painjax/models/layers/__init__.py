@@ -1,1 +1,0 @@
-"""What the architectures are built from: fast convolutions, the LSTM, dropout and random keys."""
