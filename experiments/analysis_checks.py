@@ -15,9 +15,8 @@ from scipy import stats
 import painjax
 from experiments.null_studies import EACH, FS, LENGTH, SETTINGS, evaluated
 from painjax.analysis.scores.groups import between_subjects_p, scores_by
-from painjax.analysis.scores.metrics import t_interval
-from painjax.analysis.scores.sample_size import sample_sizes
-from painjax.analysis.scores.scoring import Scored
+from painjax.analysis.scores.scoring import Scored, t_interval
+from painjax.analysis.scores.statistics import sample_sizes
 
 _DIFFERENCE = 0.07
 

@@ -15,8 +15,7 @@ from scipy import stats
 
 from painjax import Windows
 from painjax.analysis.evaluation import ControlData, evaluate
-from painjax.analysis.scores.optimism import permuted
-from painjax.analysis.scores.results import Results
+from painjax.analysis.scores.results import Results, permuted
 from painjax.analysis.scores.verdict import claims_an_effect
 from painjax.analysis.tables import markdown
 from painjax.records.record import Record

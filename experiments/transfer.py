@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import painjax
-from painjax.analysis.scores.metrics import summarise
+from painjax.analysis.scores.scoring import summarise
 from painjax.analysis.tables import markdown, write_tables
 from painjax.data.windows import Windows, rows_by_subject
 

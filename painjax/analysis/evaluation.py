@@ -7,14 +7,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from painjax.analysis.controls.inputs import TIME, controls_of
-from painjax.analysis.controls.scores import score_control
-from painjax.analysis.detection.scores import with_event_scores
-from painjax.analysis.scores.guessing import Guessing, against_guessing
-from painjax.analysis.scores.members import what_members_add
-from painjax.analysis.scores.optimism import best_epoch_claim, permutation_test, shuffled_unit
-from painjax.analysis.scores.results import Results, collect, known_labels, prediction_table
-from painjax.analysis.scores.scoring import Scored
+from painjax.analysis.controls import TIME, controls_of, score_control
+from painjax.analysis.detection import with_event_scores
+from painjax.analysis.scores.results import (
+    Results,
+    best_epoch_claim,
+    collect,
+    known_labels,
+    permutation_test,
+    prediction_table,
+    shuffled_unit,
+    what_members_add,
+)
+from painjax.analysis.scores.scoring import Guessing, Scored, against_guessing
 from painjax.analysis.scores.verdict import verdict
 from painjax.data.design import Design, design_columns, design_of
 from painjax.data.detection import Sliding

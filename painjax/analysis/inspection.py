@@ -9,7 +9,7 @@ import click
 import yaml
 
 from painjax.console import Table, as_html, data_title, print_table
-from painjax.data.quality import FAULTS
+from painjax.data.checks.signals import FAULTS
 from painjax.errors import listing
 
 Parts = Iterator[str | Table]

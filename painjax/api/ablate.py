@@ -4,7 +4,7 @@ from functools import partial
 from os import PathLike
 from typing import Literal
 
-from painjax.analysis.comparison.ablation import ALL, ablation, sensors_of
+from painjax.analysis.comparison.follow_ups import ALL, ablation, sensors_of
 from painjax.analysis.comparison.repeats import Repeats, chosen_metric
 from painjax.analysis.comparison.result import Comparison
 from painjax.console import warn

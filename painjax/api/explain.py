@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from painjax.analysis import explain as explainers
-from painjax.analysis.scores.stored import results_of, verdict_of
-from painjax.analysis.scores.verdict import claims_an_effect
+from painjax.analysis.scores.verdict import claims_an_effect, results_of, verdict_of
 from painjax.console import say, warn
 from painjax.data.checks.finding import tell
 from painjax.datasets.sources import Data

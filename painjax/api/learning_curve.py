@@ -7,7 +7,7 @@ from os import PathLike
 
 import numpy as np
 
-from painjax.analysis.comparison.learning_curve import learning_curve_of
+from painjax.analysis.comparison.follow_ups import learning_curve_of
 from painjax.analysis.comparison.repeats import Repeats, chosen_metric
 from painjax.analysis.comparison.result import Comparison
 from painjax.datasets.sources import Data

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec
 
-from painjax.analysis.scores.stored import verdict_of
+from painjax.analysis.scores.verdict import verdict_of
 from painjax.console import warn
 from painjax.data.checks.finding import tell
 from painjax.errors import listing

@@ -14,7 +14,7 @@ from painjax.analysis.comparison.methods import compare_methods
 from painjax.analysis.comparison.repeats import by_seed
 from painjax.analysis.comparison.result import write_comparison
 from painjax.analysis.report.wording import caveats, summary_columns
-from painjax.analysis.scores.stored import results_of
+from painjax.analysis.scores.verdict import results_of
 from painjax.analysis.tables import table_files, write_tables
 from painjax.console import say
 from painjax.errors import PainjaxError

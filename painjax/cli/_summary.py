@@ -12,7 +12,7 @@ from painjax.analysis.report.wording import (
     task_sentence,
     title,
 )
-from painjax.analysis.scores.stored import results_of, verdict_of
+from painjax.analysis.scores.verdict import results_of, verdict_of
 from painjax.console import print_table, warn
 from painjax.records.folder import REPORT, Run
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from painjax.data.montage import SCALP_CHANNELS
+from painjax.data.sensors import SCALP_CHANNELS
 from painjax.datasets.common.builder import Layout
 from painjax.datasets.common.download import Cut, DownloadBuilder, Found, Samples, Variant
 from painjax.errors import PainjaxError, listing

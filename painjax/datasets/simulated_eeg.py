@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import tensorflow_datasets as tfds
 
-from painjax.data.montage import SCALP_CHANNELS
+from painjax.data.sensors import SCALP_CHANNELS
 from painjax.data.windows import Windows
 from painjax.datasets.common.builder import Layout, WindowsBuilder
 from painjax.datasets.simulation import brain_rhythms

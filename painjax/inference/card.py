@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from painjax.analysis.report.wording import interval, metric_name, number, task_sentence
-from painjax.analysis.scores.stored import results_of, verdict_of
+from painjax.analysis.scores.verdict import results_of, verdict_of
 from painjax.analysis.tables import markdown_text
 from painjax.console import data_title
 from painjax.inference.model import Model

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from painjax.analysis.report.wording import interval, metric_name, number
-from painjax.analysis.scores.guessing import Guessing
-from painjax.analysis.scores.scoring import Scored
+from painjax.analysis.scores.scoring import Guessing, Scored
 from painjax.console import say, warn
 from painjax.data.windows import Windows, content_hash
 from painjax.errors import PainjaxError, listing

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
+from painjax.data.sensors import SCALP_CHANNELS
 from painjax.signal.steps import Arcsinh, Detrend, Scale, Step, SubtractFirst
 
 _ELECTRODES = {name.casefold() for name in SCALP_CHANNELS}

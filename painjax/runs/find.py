@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, get_args
 
-from painjax.analysis.controls.inputs import checked_covariates
+from painjax.analysis.controls import checked_covariates
 from painjax.console import each_warning_once, say
 from painjax.errors import PainjaxError, choose, listing
 from painjax.records.experiment import typed_options

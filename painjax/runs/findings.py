@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from painjax.data.checks import labels, order
+from painjax.data.checks import labels
 from painjax.data.checks.copies import overlaps
 from painjax.data.checks.finding import Finding
 from painjax.data.checks.study import about_columns, check_windows
@@ -43,10 +43,10 @@ def check_plan(plan: Plan) -> tuple[Finding, ...]:
     levels = [name for name in windows.classes or () if not is_number(name)] if windows.ordinal else named_levels(plan)
     found += [] if experiment.task.classes else labels.unclear_order(windows, levels)
     if experiment.split.within:
-        found += [*overlaps(windows, folds), *order.divided_blocks(windows, plan.design, folds, rated)]
+        found += [*overlaps(windows, folds), *labels.divided_blocks(windows, plan.design, folds, rated)]
     if experiment.knows_the_person:
-        found += order.calibration_in_blocks(windows, plan.selected.baseline, plan.design, rated)
-        found += order.unknown_order(windows, plan.design)
+        found += labels.calibration_in_blocks(windows, plan.selected.baseline, plan.design, rated)
+        found += labels.unknown_order(windows, plan.design)
     found += [] if plan.record.added else labels.untrained_classes(plan.recorded, folds)
     return (*found, *_unlike_the_source(plan.record), *_lost_subjects(plan), *_scaled_away(plan))
 

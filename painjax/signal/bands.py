@@ -2,6 +2,7 @@
 
 from painjax.errors import PainjaxError
 
+# The EEG rhythms of Buitrago-Osorio et al. (2025).
 Band = tuple[float, float]
 
 BANDS: dict[str, Band] = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 60)}

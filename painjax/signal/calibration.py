@@ -9,10 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 from jaxtyping import Bool
 
-from painjax.data.class_order import level_of
-from painjax.data.labels import as_text
+from painjax.data.labels import as_text, level_of
 from painjax.data.splits import rated_windows
-from painjax.data.targets.target import Output, Target
+from painjax.data.targets import Output, Target
 from painjax.data.tasks import Task, class_members, handle_missing, with_task_labels
 from painjax.data.windows import Windows, has_all_samples, rows_by_subject
 from painjax.errors import PainjaxError, listing

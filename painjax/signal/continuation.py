@@ -3,6 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
+# Carrying a window on past its ends by linear prediction, for filters that settle more slowly than it lasts.
 Rows = Float[np.ndarray, "row time"]
 
 _ORDER = 8

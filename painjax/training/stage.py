@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from painjax.data.splits import Fold, Rows
-from painjax.data.targets.target import Output
+from painjax.data.targets import Output
 from painjax.data.windows import Windows
 from painjax.settings import Count, NonNegative
 from painjax.signal.calibration import ALL, Calibration

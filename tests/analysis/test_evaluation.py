@@ -9,7 +9,7 @@ from sklearn import metrics
 import painjax
 from experiments.null_studies import results_of
 from painjax.analysis.report.wording import checks
-from painjax.analysis.scores.stored import verdict_of
+from painjax.analysis.scores.verdict import verdict_of
 from tests.support import cli, planted, tiny_run
 
 pytestmark = pytest.mark.usefixtures("figures")

@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from painjax import PainjaxError, Windows, load_windows
-from painjax.data.class_order import by_meaning
-from painjax.data.labels import natural_order
+from painjax.data.labels import by_meaning, natural_order
 from painjax.data.tasks import Task, apply_task
 
 

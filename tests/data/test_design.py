@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from painjax import PainjaxError, Windows
-from painjax.analysis.scores.optimism import permuted
+from painjax.analysis.scores.results import permuted
 from painjax.data.checks.copies import overlaps
 from painjax.data.design import ROWS, design_of
 from painjax.data.splits import Split, make_folds

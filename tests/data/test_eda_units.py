@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import painjax
-from painjax.data.eda_units import implausible_eda
+from painjax.data.units import implausible_eda
 
 MICROSIEMENS = 5 + np.random.default_rng(0).normal(0, 0.02, (40, 600)).cumsum(axis=1)
 

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 from sklearn import metrics
 
-from painjax.data.targets import sign_of, target_of
-from painjax.data.targets.value_scores import icc
+from painjax.data.targets import icc, sign_of, target_of
 
 RNG = np.random.default_rng(0)
 RAW, Y = RNG.normal(size=(40, 3)).astype(np.float32), RNG.integers(3, size=40)

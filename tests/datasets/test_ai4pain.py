@@ -8,7 +8,7 @@ import pytest
 import painjax
 from painjax.data.problem import Problem
 from painjax.data.splits import Split, make_folds
-from painjax.data.targets.class_scores import classification_scorer
+from painjax.data.targets import classification_scorer
 from painjax.data.tasks import Task, apply_task
 from painjax.methods import get_method
 from painjax.signal.steps import preprocess

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import painjax
-from painjax.data.montage import SCALP_CHANNELS
+from painjax.data.sensors import SCALP_CHANNELS
 from tests.downloads import brainvision, write
 
 RECORDED = (*SCALP_CHANNELS[:30], "LE", "RE", *SCALP_CHANNELS[30:], "GSR_MR_100_finger", "Ne", "Ma", "Ext", "ECG")

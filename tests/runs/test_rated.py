@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import painjax
-from painjax.analysis.scores.stored import verdict_of
+from painjax.analysis.scores.verdict import verdict_of
 from tests.support import TINY, planted
 
 N, EACH = 3, 16

@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 import painjax
 from painjax import PainjaxError
-from painjax.analysis.comparison.ablation import sensors_of
+from painjax.analysis.comparison.follow_ups import sensors_of
 from painjax.data.problem import Problem
 from painjax.data.splits import Split, make_folds, with_fewer_subjects
 from painjax.files import writing

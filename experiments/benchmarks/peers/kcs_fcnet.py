@@ -6,8 +6,8 @@ import torch
 from torch.nn import functional
 
 from experiments.benchmarks.case import Case, Peer, linear, load, load_norm
-from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
+from painjax.data.sensors import SCALP_CHANNELS
 from painjax.methods.kcs_fcnet import KCS_PRESETS, kcs_network
 from painjax.training.networks.network import Variables
 

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from painjax.analysis.report.wording import caveats, metric_name, summary_columns
-from painjax.analysis.scores.across_subjects import paired_cohort_test
-from painjax.analysis.scores.metrics import summarise, summary_row
+from painjax.analysis.scores.scoring import paired_cohort_test, summarise, summary_row
 from painjax.analysis.scores.statistics import corrected_table, paired_tests
-from painjax.analysis.scores.stored import results_of
+from painjax.analysis.scores.verdict import results_of
 from painjax.data.targets import range_of, sign_of
 from painjax.errors import PainjaxError, choose
 from painjax.records.folder import Run

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from painjax.analysis.explain.common.evidence import Evidence
-from painjax.analysis.explain.common.harm_map import colour_reach, draw_harm
 from painjax.analysis.explain.common.pair_tests import held_out_rows
 from painjax.analysis.explain.common.scalp import Places, draw_scalp, scalp_places
-from painjax.analysis.explain.common.swaps import Harm, swap_test
+from painjax.analysis.explain.common.swaps import Harm, colour_reach, draw_harm, swap_test
 from painjax.analysis.figures.style import figure_file
 from painjax.data.problem import Problem
 from painjax.errors import listing

@@ -10,8 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from painjax.analysis.explain.common.evidence import Evidence
-from painjax.analysis.explain.common.harm_map import draw_harm
-from painjax.analysis.explain.common.swaps import swap_test
+from painjax.analysis.explain.common.swaps import draw_harm, swap_test
 from painjax.analysis.figures.style import figure_file
 from painjax.data.problem import Problem
 from painjax.errors import listing

@@ -8,12 +8,11 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from painjax.analysis.detection import figures as alarms
 from painjax.analysis.figures import plots
 from painjax.analysis.figures.style import rendered, styled
 from painjax.analysis.report import wording
 from painjax.analysis.report.contents import Contents
-from painjax.analysis.scores.metrics import reliability
+from painjax.analysis.scores.scoring import reliability
 from painjax.files import replacing
 
 _WIDE = (9.2, 3)
@@ -57,12 +56,12 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
         caption = (
             "Hits against false alarms, as means over subjects. Each point's threshold was set on training subjects."
         )
-        yield "hits", caption, partial(alarms.draw_hits, curve=found["curve"], budget=budget)
+        yield "hits", caption, partial(plots.draw_hits, curve=found["curve"], budget=budget)
         caption = (
             "Recording {recording} of subject {subject}, whose hit rate is the median one. Alarms are expected in the "
             "grey spans, and the dotted line is the threshold."
         ).format(**found["example"])
-        yield "recording", caption, partial(alarms.draw_example, example=found["example"], step=detection.step)
+        yield "recording", caption, partial(plots.draw_example, example=found["example"], step=detection.step)
     elif classes:
         bins, error = reliability(predictions, classes)
         table = {"predictions": predictions, "classes": classes}

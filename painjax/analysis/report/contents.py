@@ -6,7 +6,7 @@ from typing import Any, Self
 import pandas as pd
 
 from painjax.analysis.scores.groups import GroupScores
-from painjax.analysis.scores.stored import results_of
+from painjax.analysis.scores.verdict import results_of
 from painjax.records.folder import Run
 from painjax.records.record import Record
 

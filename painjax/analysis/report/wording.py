@@ -3,7 +3,7 @@
 from typing import Any
 
 from painjax.analysis.scores.groups import GroupScores
-from painjax.analysis.scores.metrics import summary_row
+from painjax.analysis.scores.scoring import summary_row
 from painjax.analysis.tables import for_print, header, text_rows
 from painjax.console import data_title
 from painjax.data.checks.finding import Finding

@@ -7,9 +7,7 @@ import pandas as pd
 import scipy
 from jaxtyping import Float, Int
 
-from painjax.analysis.scores.guessing import Guessing
-from painjax.analysis.scores.metrics import summary_row
-from painjax.analysis.scores.scoring import Scored
+from painjax.analysis.scores.scoring import Guessing, Scored, summary_row
 from painjax.analysis.tables import header
 from painjax.data.labels import as_text, natural_order
 from painjax.data.targets import Classes, Target

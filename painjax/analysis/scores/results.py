@@ -1,4 +1,4 @@
-"""From a job's checkpoints to its predictions and scores."""
+"""From a job's checkpoints to its scores, with each member's part, the best epoch's claim and shuffled labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.scores.guessing import Known
-from painjax.analysis.scores.metrics import summarise
-from painjax.analysis.scores.scoring import Scored
+from painjax.analysis.scores.scoring import Known, Scored, summarise
+from painjax.data.design import Design
 from painjax.data.splits import Fold
+from painjax.data.targets import sign_of
 from painjax.data.windows import Windows
 from painjax.training.checkpoints import Arrays
-from painjax.training.classical.blending import WEIGHTS
+from painjax.training.classical.blending import WEIGHTS, blend
 from painjax.training.stage import Job, Output, Trained
+
+_PERMUTATION_STREAM = 3
 
 
 @dataclass
@@ -100,3 +102,70 @@ def _measures(job: Job, folds: Sequence[Fold], trained: Sequence[Trained]) -> di
         return {}
     by_subject = pd.concat(tables).astype(float).groupby(level=0).mean()
     return {str(name): summarise(values[np.isfinite(values)]) for name, values in by_subject.items()}
+
+
+def what_members_add(job: Job, results: Results) -> dict[str, Any]:
+    """Each member's mean weight, and the leading score of it alone and of the others without it.
+
+    Empty unless the run is of an ensemble of two or more, and none diverged.
+    """
+    metrics, blends, outputs = results.metrics, results.blends, results.outputs
+    if not blends or metrics["diverged"] or len(blends[0][WEIGHTS]) < 2:
+        return {}
+    names, lead = [name for name in outputs if name in blends[0][WEIGHTS]], metrics["headline"]
+
+    def without(member: str) -> dict[str, Any]:
+        others = [name for name in names if name != member]
+        rest = [blend(model, {name: outputs[name][at] for name in others}) for at, model in enumerate(blends)]
+        return Scored(prediction_table(job, results.folds, rest), job.windows.target).summary(lead)
+
+    return {
+        name: {
+            "weight": float(np.mean([model[WEIGHTS][name] for model in blends])),
+            "alone": metrics["stages"][name]["metrics"][lead],
+            "without": without(name),
+        }
+        for name in names
+    }
+
+
+def best_epoch_claim(job: Job, stage: str, metric: str) -> dict[str, Any] | None:
+    """The score with each fold's epoch picked on its own test windows. None for a stage without epochs."""
+    outputs = []
+    for fold in job.folds:
+        trained, y = job.trained(stage, fold), job.windows.y[fold.test]
+        if not len(trained.epoch_outputs):
+            return None
+        epochs = trained.output[None] if trained.diverged else trained.epoch_outputs
+        errors = job.windows.target.errors(epochs, y)
+        # Each subject weighs the same, as in the reported mean.
+        subject = np.unique(job.windows.subject[fold.test], return_inverse=True)[1]
+        group = subject * (y.max() + 1) + y if metric == "balanced_accuracy" else subject
+        outputs.append(epochs[np.argmin(errors @ (1 / np.bincount(group)[group]))])
+    return {"metric": metric, **Scored(prediction_table(job, job.folds, outputs), job.windows.target).summary(metric)}
+
+
+def permuted(windows: Windows, design: Design, seed: int, number: int) -> Windows:
+    """With the labels shuffled as the design could have given them: block by block, within each stratum."""
+    rng = np.random.default_rng([seed, number, 0, _PERMUTATION_STREAM])
+    _, firsts, block = np.unique(design.block, return_index=True, return_inverse=True)
+    labels, stratum = windows.y[firsts], design.stratum[firsts]
+    if windows.classes is None and design.clock is not None and shuffled_unit(design) != "subjects":
+        # Ratings wander and fade over a session. Rotating them in time keeps that, and a shuffle would not.
+        order = np.lexsort((design.clock[firsts], stratum))
+        for own in np.split(order, np.flatnonzero(np.diff(stratum[order])) + 1):
+            labels[own] = np.roll(labels[own], rng.integers(len(own)))
+    else:
+        labels[np.argsort(stratum, kind="stable")] = labels[np.lexsort((rng.random(len(firsts)), stratum))]
+    return windows.replace(y=labels[block])
+
+
+def shuffled_unit(design: Design) -> str:
+    """In words, what `permuted` keeps whole."""
+    return "subjects" if design.block_columns == ("subject",) else "blocks" if design.in_blocks else "windows"
+
+
+def permutation_test(found: float, scores: Sequence[float], name: str, unit: str) -> dict[str, Any]:
+    """The share of runs, the real one included, that score at least as well as the real one."""
+    as_good = (np.array(scores) - found) * sign_of(name) >= -1e-12
+    return {"metric": name, "p": float((1 + as_good.sum()) / (1 + len(scores))), "scores": list(scores), "unit": unit}

@@ -1,17 +1,160 @@
-"""A table of predictions with its scores: how they are pooled, which one leads, and how two tables differ."""
+"""A table of predictions with its scores: by subject and over subjects, which one leads, and what guessing gives."""
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from itertools import cycle, islice
+from math import lcm
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
+from jaxtyping import Float
 
-from painjax.analysis.scores.across_subjects import Cohort
-from painjax.analysis.scores.metrics import subject_scores, summarise, t_interval
+from painjax.data.labels import natural_order
 from painjax.data.splits import has_a_class_a_subject
-from painjax.data.targets import Classes, Ordinal, Scores, Target, range_of, sign_of
+from painjax.data.targets import (
+    Classes,
+    Labels,
+    Ordinal,
+    Scores,
+    Target,
+    Values,
+    class_indices,
+    probability_columns,
+    range_of,
+    sign_of,
+)
+
+Counts = Float[np.ndarray, " subject"]  # How often each subject counts.
+
+_DRAWS = 1000
 
 _OF_ONE_CLASS = ("accuracy", "mae_in_levels")  # All that means anything for one person with one class.
+
+
+def subject_scores(predictions: pd.DataFrame, target: Target) -> dict[str, Scores]:
+    (output, y), own = target.read(predictions), predictions.groupby("subject").indices
+    scores = {str(subject): target.scores(output[rows], y[rows]) for subject, rows in own.items()}
+    return {subject: scores[subject] for subject in natural_order(scores)}
+
+
+def t_interval(mean: float, error: float, count: int) -> list[float]:
+    reach = scipy.special.stdtrit(count - 1, 0.975) * error
+    return [float(mean - reach), float(mean + reach)]
+
+
+def _bounded_interval(mean: float, error: float, count: int, low: float, high: float) -> list[float]:
+    """Student's. Where that would leave the range, it is taken on a scale without ends: the logit, or else the log."""
+    plain = t_interval(mean, error, count)
+    if low <= plain[0] and plain[1] <= high:
+        return plain
+    if not low < mean < high:  # Every subject is at an end, but for rounding.
+        return [mean, mean]
+    if np.isinf(high):
+        return (low + np.exp(t_interval(np.log(mean - low), error / (mean - low), count))).tolist()
+    share, width = (mean - low) / (high - low), high - low
+    logits = t_interval(scipy.special.logit(share), error / width / (share * (1 - share)), count)
+    return (low + width * scipy.special.expit(logits)).tolist()
+
+
+def summarise(values: Iterable[float | None], limits: tuple[float, float] = (-np.inf, np.inf)) -> dict[str, Any]:
+    """Mean, sample SD and 95% interval of the mean, over the `n` values that are defined."""
+    known = np.array([value for value in values if value is not None])
+    if len(known) < 2:
+        return {"mean": float(known[0]) if len(known) else None, "std": None, "ci95": None, "n": len(known)}
+    mean, deviation = float(known.mean()), float(known.std(ddof=1))
+    ci95 = _bounded_interval(mean, deviation / np.sqrt(len(known)), len(known), *limits)
+    return {"mean": mean, "std": deviation, "ci95": ci95, "n": len(known)}
+
+
+def summary_row(metric: str, summary: dict[str, Any], guessing: float | None) -> dict[str, Any]:
+    """A summary as the columns of a table."""
+    low, high = summary["ci95"] or (None, None)
+    spread = {"sd": summary["std"], "ci95_low": low, "ci95_high": high}
+    return {metric: summary["mean"], **spread, "guessing": guessing, "subjects": summary["n"]}
+
+
+def reliability(predictions: pd.DataFrame, classes: Sequence[str], bins: int = 10) -> tuple[pd.DataFrame, float]:
+    """Claimed and observed rates in equal-width bins, and their mean gap.
+
+    With two classes the rate is the positive class's; with more, it is the predicted class's.
+    """
+    probability = predictions[probability_columns(classes)].to_numpy(float)
+    about = np.ones(len(probability), int) if len(classes) == 2 else probability.argmax(axis=1)
+    claimed = probability[np.arange(len(about)), about]
+    windows = pd.DataFrame({"claimed": claimed, "observed": class_indices(predictions["label"], classes) == about})
+    grouped = windows.groupby(np.searchsorted(np.linspace(0, 1, bins + 1)[1:-1], claimed))
+    table = grouped.mean().assign(windows=grouped.size())
+    return table, float(np.average(np.abs(table["claimed"] - table["observed"]), weights=table["windows"]))
+
+
+class Cohort:
+    """Test windows, weighted so that every subject counts the same however many they have."""
+
+    def __init__(self, predictions: pd.DataFrame, target: Target) -> None:
+        names, self._subject = np.unique(predictions["subject"].to_numpy(str), return_inverse=True)
+        self.size, self._scorer = len(names), target.scorer(*target.read(predictions))
+        self._weight = 1 / np.bincount(self._subject)[self._subject]
+        self._group = np.zeros(self.size)
+        if isinstance(target, Classes):
+            self._group = pd.crosstab(self._subject, predictions["label"].to_numpy()).to_numpy().argmax(axis=1)
+
+    def scores(self, counts: Counts | None = None) -> Scores:
+        return self._scorer(self._weight if counts is None else self._weight * counts[self._subject])
+
+    def draws(self) -> Iterator[Counts]:
+        """Subjects drawn with replacement, each class keeping its number of them."""
+        rng = np.random.default_rng(0)
+        groups = [np.flatnonzero(self._group == label) for label in np.unique(self._group)]
+        for _ in range(_DRAWS):
+            yield np.bincount(np.concatenate([rng.choice(own, len(own)) for own in groups]), minlength=self.size)
+
+    @cached_property
+    def drawn(self) -> pd.DataFrame:
+        """Each draw's scores. Tables of the same windows get the same draws."""
+        return pd.DataFrame([self.scores(counts) for counts in self.draws()], dtype=float)
+
+    def summaries(self) -> dict[str, dict[str, Any]]:
+        """There is no SD over subjects. The interval is the bootstrap's."""
+        return {
+            name: {
+                "mean": value,
+                "std": None,
+                "ci95": _interval(self.drawn[name]) if self.size > 2 else None,
+                "n": self.size,
+            }
+            for name, value in self.scores().items()
+        }
+
+
+def _interval(values: pd.Series) -> list[float] | None:
+    return None if values.isna().all() else values.quantile([0.025, 0.975]).tolist()
+
+
+def paired_cohort_test(
+    first: Sequence[pd.DataFrame], second: Sequence[pd.DataFrame], target: Target, metric: str
+) -> dict[str, Any]:
+    """The difference in a cohort's score, with its bootstrap interval; p is from swapping subjects between runs.
+
+    Each side has a table of predictions a seed, and its score is their mean.
+    """
+    one, seeds = Cohort(first[0], target), []
+    for tables in islice(zip(cycle(first), cycle(second)), lcm(len(first), len(second))):
+        sides = [table.assign(subject=side + table["subject"]) for side, table in zip("ab", tables, strict=True)]
+        seeds.append(Cohort(pd.concat(sides), target))
+
+    def difference(of_first: Counts, of_second: Counts) -> float:
+        counts = np.concatenate([of_first, of_second]), np.concatenate([of_second, of_first])
+        values = np.array([[both.scores(own)[metric] for both in seeds] for own in counts], float)
+        return float(np.subtract(*values.mean(axis=1)))
+
+    none, rng = np.zeros(one.size), np.random.default_rng(0)
+    found = difference(np.ones(one.size), none)
+    low, high = _interval(pd.Series([difference(counts, none) for counts in one.draws()])) or (np.nan, np.nan)
+    swapped = np.array([difference(kept, 1 - kept) for kept in rng.integers(0, 2, (_DRAWS - 1, one.size))])
+    p = (1 + np.count_nonzero(np.abs(swapped) >= abs(found) - 1e-9)) / _DRAWS
+    return {"subjects": one.size, "difference": found, "ci95_low": low, "ci95_high": high, "p": p}
 
 
 class Scored:
@@ -95,3 +238,43 @@ def score(predictions: pd.DataFrame, target: Target) -> dict[str, Any]:
 
 def is_clear(gain: dict[str, Any]) -> bool:
     return gain["ci95"] is not None and gain["ci95"][0] > 1e-9
+
+
+class Known(NamedTuple):
+    """The labels that a fold's model knew when it tested one subject."""
+
+    own: Labels
+    training: Labels
+
+
+class Guessing:
+    def __init__(self, model: Scored, known: Mapping[tuple[int, str], Known] | None = None) -> None:
+        """`known` is by fold and subject, where a model learns from the tested person's own labels."""
+        table, target = model.predictions, model.target
+        outputs = [np.tile(answer, (len(table), 1)) for answer in target.constant_answers(table)]
+        if known:
+            answers = {key: target.own_answers(*labels) for key, labels in known.items()}
+            outputs += list(np.stack([answers[key] for key in zip(table["fold"], table["subject"], strict=True)], 1))
+        self._target = target
+        self._guesses = [Scored(table.assign(**target.columns(output)), target) for output in outputs]
+
+    def best(self, metric: str) -> Scored:
+        if metric == "within_r":  # An answer that differs from fold to fold follows nothing either.
+            return self._guesses[0]
+        means = np.array([guess.means[metric] for guess in self._guesses], float)
+        return self._guesses[np.argmax(np.nan_to_num(sign_of(metric) * means, nan=-np.inf))]
+
+    def scores(self) -> Scores:
+        best = {name: self.best(name).means[name] for name in self._guesses[0].means}
+        if isinstance(self._target, Values):
+            return best | {"within_r": 0.0}
+        # One fixed answer makes either of these perfect, so theirs is the level of an even draw.
+        return best | ({"sensitivity": 0.5, "specificity": 0.5} if self._target.outputs == 2 else {})
+
+
+def against_guessing(model: Scored, guessing: Guessing, shared_training: bool) -> dict[str, Any]:
+    """The entries of metrics.json: what guessing gives, and the gain over it in each score that the verdict reads."""
+    judged = [model.target.leading_metric(model.predictions)]
+    judged += ["within_r", "absolute_bias"] if isinstance(model.target, Values) else []
+    gains = {name: model.gain_over(guessing.best(name), name, shared_training) for name in judged}
+    return {"guessing": guessing.scores(), "over_guessing": gains}

@@ -1,18 +1,22 @@
-"""What a finished run's scores mean, in words."""
+"""A finished run's scores, and what they mean, in words."""
 
 from collections.abc import Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.controls.findings import control_findings
-from painjax.analysis.detection.verdict import detection_verdict
+from painjax.analysis.controls import control_findings
+from painjax.analysis.detection import detection_verdict
 from painjax.analysis.report.wording import interval, metric_name, number
-from painjax.analysis.scores.scoring import is_clear
+from painjax.analysis.scores.scoring import Guessing, Known, Scored, against_guessing, is_clear
 from painjax.data.checks.finding import Finding
-from painjax.data.targets.class_scores import class_shares
+from painjax.data.labels import encode_labels
+from painjax.data.targets import class_shares
+from painjax.records.folder import Run
 from painjax.records.record import Record
+from painjax.settings import to_json
 
 # Findings that would explain a poor score, the likeliest first.
 _CAUSES = {
@@ -32,6 +36,8 @@ _ALWAYS = 0.99
 _LEAST_FALL = 0.02
 _ALPHA = 0.05
 _SAME_LEVEL = 0.25  # Of guessing's error, the share that is due to people's levels.
+
+_RESCORED: WeakKeyDictionary[Run, dict[str, Any]] = WeakKeyDictionary()
 
 
 def verdict(record: Record, results: dict[str, Any], predictions: pd.DataFrame, curves: pd.DataFrame) -> list[Finding]:
@@ -160,3 +166,30 @@ def _how_to_read(record: Record, results: dict[str, Any], predictions: pd.DataFr
             f"scores are computed across subjects, with intervals that resample them.{few}",
             warning=False,
         )
+
+
+def verdict_of(run: Run) -> list[Finding]:
+    return [Finding(**finding) for finding in results_of(run)["findings"]]
+
+
+def results_of(run: Run) -> dict[str, Any]:
+    """metrics.json, with every key that it has today. One that lacks the test against chance is scored again."""
+    if "over_guessing" in run.results:
+        return run.results
+    if run not in _RESCORED:
+        _RESCORED[run] = _rescored(run)
+    return _RESCORED[run]
+
+
+def _rescored(run: Run) -> dict[str, Any]:
+    table, record = run.predictions, run.record
+    model, known = Scored(table, record.recorded.target), {}
+    if record.experiment.split.within:
+        # The training labels are not stored, so the person's tested ones stand in for them.
+        classes, labels = record.recorded.classes, table["label"].to_numpy()
+        y = encode_labels(labels, classes)[0] if classes else labels.astype(float)
+        own = {subject: y[rows] for subject, rows in table.groupby("subject").indices.items()}
+        known = {key: Known(own[key[1]], own[key[1]]) for key in zip(table["fold"], table["subject"], strict=True)}
+    results = run.results | model.results()
+    results |= against_guessing(model, Guessing(model, known), record.experiment.split.shares_training)
+    return results | {"findings": to_json(verdict(record, results, table, run.curves))}

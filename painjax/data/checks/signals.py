@@ -4,19 +4,41 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 import numpy as np
+from jaxtyping import Bool
 
 from painjax.data.checks.columns import axes_look_swapped
 from painjax.data.checks.finding import Finding
-from painjax.data.eda_units import implausible_eda
 from painjax.data.sensors import sensor_of
+from painjax.data.units import implausible_eda
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import listing
+
+FAULTS = ("flat", "clipped", "missing")
+_CLIPPED_SHARE = 0.01
 
 _SAMPLES = 256  # Of each window.
 _FAILED_SHARE = 0.25
 _RAIL_SHARE = 0.1
 _FEWEST_LEVELS = 20  # A coarse signal often rests at its highest value without being clipped.
 _OTHER_UNIT = 300
+
+
+def find_faults(windows: Windows) -> dict[str, Bool[np.ndarray, "window channel"]]:
+    """Where a channel never moves, rests at the subject's highest or lowest value, or lacks samples."""
+    faults = {fault: np.zeros((len(windows), len(windows.channels)), dtype=bool) for fault in FAULTS}
+    for subject in windows.subjects:
+        own = windows.subject == subject
+        # Time last, where reductions are fast.
+        X = np.ascontiguousarray(windows.X[own].transpose(0, 2, 1))
+        gaps = ~np.isfinite(X)
+        X[gaps] = np.nan
+        low, high = np.fmin.reduce(X, axis=2), np.fmax.reduce(X, axis=2)
+        at_rail = (np.fmin.reduce(low)[:, None] == X) | (np.fmax.reduce(high)[:, None] == X)
+        held = at_rail[..., 2:] & (X[..., 2:] == X[..., 1:-1]) & (X[..., 2:] == X[..., :-2])
+        faults["flat"][own] = low == high
+        faults["clipped"][own] = (held.sum(axis=2) >= _CLIPPED_SHARE * windows.length) & (low < high)
+        faults["missing"][own] = gaps.any(axis=2)
+    return faults
 
 
 def swapped_axes(windows: Windows) -> Iterator[Finding]:

@@ -16,7 +16,7 @@ from tensorflow_datasets.core.utils import gcs_utils
 from painjax.console import library_logs_dropped, say
 from painjax.data.targets import UNLABELLED
 from painjax.data.windows import Windows
-from painjax.datasets.common import plain_records
+from painjax.datasets.common import stored
 from painjax.datasets.common.stored import FORMAT, SPLIT, is_ours, read_prepared
 from painjax.errors import PainjaxError
 from painjax.files import scratch_for, writing
@@ -42,8 +42,8 @@ def _open_shard(path: Path) -> tuple[Path, Any]:
     try:
         from array_record.python.array_record_module import ArrayRecordWriter
     except ImportError:
-        plain = path.with_name(path.name + plain_records.SUFFIX)
-        return plain, plain_records.PlainWriter(plain)
+        plain = path.with_name(path.name + stored.SUFFIX)
+        return plain, stored.PlainWriter(plain)
     # Samples hardly compress, and trying takes longer than everything else here.
     return path, ArrayRecordWriter(str(path), "group_size:1,uncompressed")
 

@@ -1,5 +1,6 @@
 """A prepared dataset on disk, and the way back to Windows."""
 
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,37 @@ from tensorflow_datasets.proto import tf_example_pb2
 
 from painjax.console import library_logs_dropped
 from painjax.data.windows import Windows
-from painjax.datasets.common import plain_records
 from painjax.errors import PainjaxError
 from painjax.files import read_json
 from painjax.readers import limits
 
+# Records in a plain file, each after its length, for systems such as Windows where ArrayRecord does not install.
+SUFFIX = ".plain"
+_LENGTH = struct.Struct("<Q")
+
 FORMAT = 1
 SPLIT = "windows"
 _BYTES_A_READ = 1 << 25
+
+
+class PlainWriter:
+    def __init__(self, path: Path) -> None:
+        self._stream = path.open("wb")
+
+    def write(self, record: bytes) -> None:
+        self._stream.write(_LENGTH.pack(len(record)) + record)
+
+    def close(self) -> None:
+        self._stream.close()
+
+
+def read_plain(path: Path, count: int) -> Iterator[bytes]:
+    with path.open("rb") as stream:
+        for _ in range(count):
+            size = int.from_bytes(stream.read(_LENGTH.size), "little")
+            if not 0 < size <= path.stat().st_size - stream.tell():
+                raise OSError(f"{path} is cut short")
+            yield stream.read(size)
 
 
 def is_ours(folder: Path) -> bool:
@@ -82,8 +106,8 @@ def _examples(builder: Any, batch: int) -> Iterator[Any]:
 
 
 def _records(builder: Any, batch: int) -> Iterator[bytes]:
-    for plain in Path(builder.data_dir).glob(f"*{plain_records.SUFFIX}"):
-        yield from plain_records.read_plain(plain, builder.info.splits[SPLIT].num_examples)
+    for plain in Path(builder.data_dir).glob(f"*{SUFFIX}"):
+        yield from read_plain(plain, builder.info.splits[SPLIT].num_examples)
         return
     source = builder.as_data_source(split=SPLIT, deserialize_method=tfds.decode.DeserializeMethod.RAW_BYTES)
     for first in range(0, len(source), batch):

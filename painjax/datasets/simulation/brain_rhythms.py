@@ -5,7 +5,7 @@ import re
 import numpy as np
 from jaxtyping import Float
 
-from painjax.data.montage import SCALP_CHANNELS
+from painjax.data.sensors import SCALP_CHANNELS
 from painjax.data.windows import Windows
 
 FS = 128.0

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
-from painjax.data.sensors import kind_of
+from painjax.data.sensors import SCALP_CHANNELS, kind_of
 from painjax.errors import PainjaxError, listing
 from painjax.methods.common.description import (
     Facts,

@@ -24,10 +24,10 @@ from painjax.readers.formats import (
     xdf,
 )
 from painjax.readers.formats.format import Format
-from painjax.readers.tables import typed
 from painjax.readers.tables.packed import ZIP, is_workbook, members_of, read_bytes
 from painjax.readers.tables.table import SUFFIXES
 from painjax.readers.tables.text import to_utf8
+from painjax.readers.tables.typed import PARQUET
 
 _HEAD_BYTES = 1 << 14
 # In the order in which they are tried.
@@ -71,7 +71,7 @@ def format_of(path: Path) -> str | None:
         is_e4 = any(re.search(r"(EDA|BVP)\.csv$", name, re.IGNORECASE) for name in members_of(path))
         if is_e4 or suffix not in SUFFIXES:
             return "e4" if is_e4 or (suffix == ".zip" and not members_of(path)) else None
-    if head.startswith((ZIP, typed.PARQUET)):
+    if head.startswith((ZIP, PARQUET)):
         return "table"
     if sidecars.is_physio(path):
         return "bids"

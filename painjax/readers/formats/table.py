@@ -20,13 +20,14 @@ from painjax.readers.clock import Clock, counted, roundest, steady
 from painjax.readers.combine import combined
 from painjax.readers.damage import NoSamples
 from painjax.readers.formats.format import Format
-from painjax.readers.tables import dates, samples, streams, typed
+from painjax.readers.tables import dates, samples, streams
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.logs import COUNTER, Log, read_log, wrap_of
 from painjax.readers.tables.table import read_header
 from painjax.readers.tables.text import fold
 from painjax.readers.tables.time_column import device_column, find_time_column, is_clock, read_stamps
 from painjax.readers.tables.timing import Timing, clock_of
+from painjax.readers.tables.typed import is_parquet
 
 EXPECTED = (*samples.WINDOW, *samples.TIME, *SENSORS)
 _STATES = {*map(fold, samples.LABEL), "condition", "phase", "state"}  # In these, 0 is a value like any other.
@@ -76,7 +77,7 @@ def _head(path: Path, *version: int) -> Head:
     names, stated = header, {}
     with suppress(PainjaxError):  # A file whose rows are damaged is still a recording.
         names = header = read_header(path, EXPECTED)
-        if not typed.is_parquet(path):
+        if not is_parquet(path):
             log = read_log(path, EXPECTED, head_only=True)
             stated = streams.stated_sensors(log.table, log.preamble)
             names = list(stated if streams.tagged_column(log.table) else log.table.names)

@@ -10,12 +10,13 @@ import numpy as np
 
 from painjax.data.recording import free_name
 from painjax.errors import PainjaxError, listing
-from painjax.readers.tables import dates, samples, typed
+from painjax.readers.tables import dates, samples
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.headless import filled_cells, head_lines
 from painjax.readers.tables.preamble import Preamble, is_statement, read_preamble
 from painjax.readers.tables.table import RaggedRow, open_table, table_below
 from painjax.readers.tables.text import HEAD_BYTES, Header, cells_of, fold, is_number
+from painjax.readers.tables.typed import is_parquet, read_parquet
 
 COUNTER = "sample index"
 
@@ -28,8 +29,8 @@ class Log(NamedTuple):
 
 
 def read_log(path: Path, expect: Collection[str] = (), head_only: bool = False) -> Log:
-    if typed.is_parquet(path):
-        return Log(typed.read_parquet(path))
+    if is_parquet(path):
+        return Log(read_parquet(path))
     data, header = open_table(path, expect, head_only=head_only, as_written=True)
     if head_only:
         data = b"\n".join(data[:HEAD_BYTES].split(b"\n", 200)[:-1]) or data

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable
 
 from painjax.data.labels import natural_order
-from painjax.data.montage import SCALP_CHANNELS
-from painjax.data.sensors import SENSORS, is_never_a_signal, meaning_of
+from painjax.data.sensors import SCALP_CHANNELS, SENSORS, is_never_a_signal, meaning_of
 from painjax.readers.tables.text import fold
 
 SUBJECT = ("subject", "subject_id", "participant", "participant_id")

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from painjax.analysis.controls.inputs import COVARIATES
+from painjax.analysis.controls import COVARIATES
 from painjax.analysis.evaluation import ControlData
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.page import write_report
-from painjax.analysis.scores.optimism import shuffled_unit
+from painjax.analysis.scores.results import shuffled_unit
 from painjax.console import say, warn
 from painjax.data.checks.finding import tell
 from painjax.data.windows import Windows

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
-from painjax.analysis.scores.optimism import permuted, shuffled_unit
+from painjax.analysis.scores.results import permuted, shuffled_unit
 from painjax.console import progress_bar
 from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all

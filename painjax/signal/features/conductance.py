@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from painjax.data.eda_units import implausible_eda
-from painjax.data.units import parse_unit, to_microsiemens, unit_in
+from painjax.data.units import implausible_eda, parse_unit, to_microsiemens, unit_in
 from painjax.signal.features.common.traces import Traces
 from painjax.signal.features.settings import FeatureSettings
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from painjax.data.eda_units import implausible_eda
+from painjax.data.units import implausible_eda
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.signal.features.common.traces import Column, Traces, samples
 from painjax.signal.features.conductance import convertible, in_microsiemens

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from painjax.records.folder import CHECKPOINTS, Run
-from painjax.training.checkpoints import Checkpoints
+from painjax.training.checkpoints.store import Checkpoints
 
 
 def has_fit_on_all(run: Run) -> bool:

@@ -13,10 +13,9 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 import painjax
 from painjax import PainjaxError
 from painjax.analysis.report.contents import Contents
-from painjax.analysis.report.methods_section import data, methods_section, preprocessing
-from painjax.analysis.report.methods_section.document import Section
-from painjax.analysis.report.methods_section.references import REFERENCES
-from painjax.analysis.scores import across_subjects
+from painjax.analysis.report.methods_section import methods_section, pipeline, study
+from painjax.analysis.report.methods_section.document import REFERENCES, Section
+from painjax.analysis.scores import scoring
 from painjax.data.problem import Problem
 from painjax.datasets import DATASETS
 from painjax.methods import METHODS, fbcsp, get_method, resp_encoder
@@ -78,9 +77,9 @@ def other_values(path, value):
 
 
 def test_every_method_step_and_dataset_has_its_words():
-    assert all(get_method(name).describe for name in METHODS) and preprocessing.STEPS.keys() == STEPS.keys()
+    assert all(get_method(name).describe for name in METHODS) and pipeline.STEPS.keys() == STEPS.keys()
     assert resp_encoder.FUSIONS_IN_WORDS.keys() == CLASSIFIERS.keys()
-    assert data.DATASETS.keys() == {name for name in DATASETS if not name.startswith("simulated")}
+    assert study.DATASETS.keys() == {name for name in DATASETS if not name.startswith("simulated")}
 
 
 @pytest.mark.parametrize("preset", ["paper", "quick"])
@@ -154,7 +153,7 @@ def test_the_numbers_in_the_words_are_those_in_the_code(base):
     assert f"up to {ridge_stage._ROWS_TO_CHOOSE_ON:,} training windows" in text
     assert "between {:g} and {:g}".format(*blending._STRETCH) in text
     assert (ridge_stage._INNER_FOLDS, ridge_stage._CENTRINGS, blending._EQUAL_PART) == (5, (1, 0.5, 0), 0.5)
-    assert (fbcsp._INNER_FOLDS, across_subjects._DRAWS) == (3, 1000)
+    assert (fbcsp._INNER_FOLDS, scoring._DRAWS) == (3, 1000)
 
 
 def patients():

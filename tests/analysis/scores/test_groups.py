@@ -5,7 +5,7 @@ from scipy import stats
 
 from painjax import PainjaxError
 from painjax.analysis.scores.groups import between_subjects_p, scores_by, within_subjects_p
-from painjax.analysis.scores.sample_size import subjects_needed
+from painjax.analysis.scores.statistics import subjects_needed
 from painjax.data.targets import Classes
 
 TARGET, PEOPLE, EACH = Classes(("rest", "pain")), 16, 40

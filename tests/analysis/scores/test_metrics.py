@@ -7,14 +7,11 @@ from scipy import stats
 from sklearn import metrics as sk
 from sklearn.calibration import calibration_curve
 
-from painjax.analysis.scores.metrics import reliability, summarise
-from painjax.analysis.scores.optimism import permutation_test, permuted
-from painjax.analysis.scores.scoring import score
+from painjax.analysis.scores.results import permutation_test, permuted
+from painjax.analysis.scores.scoring import reliability, score, summarise
 from painjax.analysis.scores.statistics import holm, paired_tests
 from painjax.data.design import design_of
-from painjax.data.targets import Classes
-from painjax.data.targets.class_scores import classification_scorer
-from painjax.data.targets.value_scores import regression_scores
+from painjax.data.targets import Classes, classification_scorer, regression_scores
 from tests.support import planted
 
 seeds = st.integers(0, 2**32)

@@ -6,10 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics
 
-from painjax.analysis.scores.across_subjects import paired_cohort_test
-from painjax.analysis.scores.guessing import Guessing
-from painjax.analysis.scores.metrics import summarise
-from painjax.analysis.scores.scoring import Scored, is_clear, score
+from painjax.analysis.scores.scoring import Guessing, Scored, is_clear, paired_cohort_test, score, summarise
 from painjax.analysis.scores.statistics import paired_test
 from painjax.analysis.tables import latex
 from painjax.data.targets import Classes, Values

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from painjax import PainjaxError
-from painjax.data.montage import SCALP_CHANNELS
 from painjax.data.problem import Problem
+from painjax.data.sensors import SCALP_CHANNELS
 from painjax.methods import get_method
 from painjax.settings import override
 from painjax.training.networks import trainer

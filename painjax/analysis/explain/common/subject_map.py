@@ -13,7 +13,7 @@ from sklearn.manifold import TSNE
 
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.figures.style import COLOURS, figure_file
-from painjax.analysis.scores.metrics import subject_scores
+from painjax.analysis.scores.scoring import subject_scores
 from painjax.data.labels import as_text
 from painjax.data.windows import Windows
 

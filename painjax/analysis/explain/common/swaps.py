@@ -1,4 +1,4 @@
-"""Evidence that can say "nothing": swap a part between test windows, and test the harm to the predictions."""
+"""Evidence that can say "nothing": swap a part between test windows, test the harm to the predictions, and draw it."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from matplotlib.axes import Axes
 from scipy import stats
 
 from painjax.analysis.explain.common.evidence import Evidence
@@ -130,3 +131,20 @@ def loss_beyond_chance(output: Output, y: np.ndarray, labels: np.ndarray, target
     losses = target.costs(output, values)
     own = losses[np.arange(len(y)), np.searchsorted(values, y)]
     return (own[:, None] - losses) @ counts / max(len(labels) - 1, 1)
+
+
+def colour_reach(harm: Harm) -> float:
+    """The end of the colour scale. It is at least twice the widest interval, which keeps noise pale."""
+    table = harm.table
+    return np.fmax(table["harm"].abs().max(), 2 * (table["high"] - table["low"]).max()) or 1.0
+
+
+def draw_harm(axes: Axes, harm: Harm, edges: np.ndarray, names: list[str]) -> None:
+    """A row a name, and columns between `edges`; the table runs along the rows."""
+    values, found = (harm.table[column].to_numpy().reshape(len(names), -1) for column in ("harm", "found"))
+    reach, (rows, columns) = colour_reach(harm), np.nonzero(found)
+    mesh = axes.pcolormesh(edges, np.arange(len(names) + 1), values, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    axes.scatter((edges[columns] + edges[columns + 1]) / 2, rows + 0.5, 14, "white", edgecolors="black", linewidths=0.6)
+    axes.set_yticks(np.arange(len(names)) + 0.5, names)
+    axes.invert_yaxis()
+    axes.figure.colorbar(mesh, ax=axes, label=harm.measure, pad=0.02)

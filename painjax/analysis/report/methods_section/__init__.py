@@ -7,9 +7,8 @@ from typing import Any
 
 from painjax import __version__
 from painjax.analysis.report.contents import Contents
-from painjax.analysis.report.methods_section import data, models, preprocessing, statistics, validation
-from painjax.analysis.report.methods_section.document import Section
-from painjax.analysis.report.methods_section.references import REFERENCES
+from painjax.analysis.report.methods_section import pipeline, statistics, study
+from painjax.analysis.report.methods_section.document import REFERENCES, Section
 from painjax.methods.common.description import Facts, Reference
 from painjax.settings import to_json
 
@@ -25,8 +24,8 @@ def method_sentences(contents: Contents) -> dict[str, Any]:
     works = [work for work in (method.source, *method.references) if work] if method else []
     return {
         "source": stamp,
-        "steps": [*preprocessing.sentences(facts)],
-        "model": [*models.sentences(facts)],
+        "steps": [*pipeline.step_sentences(facts)],
+        "model": [*pipeline.model_sentences(facts)],
         "references": to_json(works),
         "paper": method.source.key if method and method.source else None,
         "library": method.library if method else "scikit-learn" if facts.adapted == "estimator" else "JAX",
@@ -36,10 +35,10 @@ def method_sentences(contents: Contents) -> dict[str, Any]:
 def methods_section(contents: Contents) -> Section:
     facts, of_method = _facts(contents), method_sentences(contents)
     sentences = {
-        "Data": data.sentences(facts, contents.subject_facts),
+        "Data": study.data_sentences(facts, contents.subject_facts),
         "Preprocessing": of_method["steps"],
         "Model": of_method["model"],
-        "Validation": validation.sentences(facts),
+        "Validation": study.validation_sentences(facts),
         "Statistics": statistics.sentences(facts, contents.groups),
         "Software": statistics.software(facts, of_method["library"]),
     }

@@ -2,9 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from types import ModuleType
 
 import scipy
 
@@ -19,8 +18,10 @@ _BYTES_A_VALUE = 24  # As it is loaded, scaled and joined.
 _LARGEST_TRIED = 10**7  # Values.
 
 
-def _writer(names: Collection[str]) -> ModuleType | None:
-    return next((module for module in (acq, labchart) if module.wrote(names)), None)
+def _reader(names: Collection[str]) -> Callable[..., Recording] | None:
+    if acq.wrote(names):
+        return acq.from_variables
+    return labchart.from_variables if labchart.wrote(names) else None
 
 
 def is_export(path: Path) -> bool:
@@ -29,7 +30,7 @@ def is_export(path: Path) -> bool:
         try:
             shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
             # Hardly any other program writes version 4.
-            if _writer(shapes) or ("data" in shapes and not scipy.io.matlab.matfile_version(stream)[0]):
+            if _reader(shapes) or ("data" in shapes and not scipy.io.matlab.matfile_version(stream)[0]):
                 return True
             if not shapes or not all(name.startswith(acq.VARIABLES + labchart.VARIABLES) for name in shapes):
                 return not shapes
@@ -51,11 +52,12 @@ def read(path: Path) -> Recording:
         limits.check_memory(f"{path}, unpacked,", size, REMEDY)
         check_elements(path)
         variables = scipy.io.loadmat(stream)
-        if (writer := _writer(variables)) is None:
+        reader = _reader(variables)
+        if reader is None:
             raise damaged(
                 path, "it lacks the variables with which AcqKnowledge and LabChart give the rate and channels"
             )
-        return writer.from_variables(path, variables)
+        return reader(path, variables)
 
 
 FORMAT = Format(

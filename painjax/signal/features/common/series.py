@@ -5,6 +5,7 @@ from scipy.ndimage import median_filter
 from painjax.signal import filters
 from painjax.signal.features.common.traces import Columns, Traces
 
+# Slow signals at two points a second, where each point becomes a feature.
 FS = 2.0
 
 

@@ -1,21 +1,118 @@
-"""`painjax.prepare`: its options, which go on to preparing a dataset or to cutting recordings."""
+"""`painjax.prepare`: a dataset that painjax knows by name, or a user's own recordings cut into a windows file."""
 
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from painjax.api.prepare.dataset import prepare_dataset
-from painjax.api.prepare.recordings import cut_recordings
-from painjax.datasets import DATASETS
-from painjax.errors import PainjaxError, choose
+import numpy as np
+
+from painjax.console import say
+from painjax.data.windows import Windows
+from painjax.datasets import DATASETS, builders
+from painjax.errors import PainjaxError, choose, listing
 from painjax.files import check_replaceable
-from painjax.readers.options import Pairs, pairs_in
-from painjax.readers.windows_file import is_own_windows_file
+from painjax.readers.folders import files_under
+from painjax.readers.options import CuttingOptions, Pairs, pairs_in
+from painjax.readers.study.contents import study_in, study_of
+from painjax.readers.study.windows import write_study
+from painjax.readers.windows_file import is_own_windows_file, write_windows_file
 from painjax.settings import names_in
+
+if TYPE_CHECKING:
+    from painjax.datasets.common.download import DownloadBuilder
 
 RECORDINGS = "recordings"
 Place = str | PathLike[str] | None
+
+
+def refuse_options(dataset: str, options: set[str]) -> None:
+    if options:
+        flags = listing(sorted(f"--{option.replace('_', '-')}" for option in options))
+        raise PainjaxError(f"{dataset} does not take {flags}. Leave that out.")
+
+
+def counts_of(windows: Windows) -> dict[str, int]:
+    counts = {name: int(np.sum(windows.y == index)) for index, name in enumerate(windows.classes or ())}
+    if unlabelled := int(np.sum(~windows.labelled)):
+        counts["unlabelled"] = unlabelled
+    return {"subjects": len(windows.subjects), "windows": len(windows)} | counts
+
+
+def summary_of(data: str, path: Path, counts: dict[str, int]) -> dict[str, Any]:
+    return {"data": data, "path": str(path), "counts": counts, "published": {}, "notes": [], "reused": False}
+
+
+def prepare_dataset(
+    dataset: str, folder: Path | None, target: Path | None, given: dict[str, Any], force: bool, progress: bool
+) -> dict[str, Any]:
+    from painjax.datasets.common.download import DownloadBuilder
+    from painjax.datasets.common.stored import read_metadata
+
+    variants = builders(dataset)
+    builder = variants[0]
+    if downloads := [variant for variant in variants if isinstance(variant, DownloadBuilder)]:
+        refuse_options(dataset, given.keys() - set(downloads[0].OPTIONS))
+        builder, reused = _from_download(downloads, folder, given, force, progress)
+    else:
+        refuse_options(dataset, set(given) | ({"from"} if folder else set()))
+        with builder.lock():
+            if not (reused := builder.is_prepared() and not force):
+                if progress:
+                    say(f"Generating {builder.title}")
+                builder.rebuild()
+    if target is not None:
+        write_windows_file(target, builder.load())
+    path = Path(builder.data_dir)
+    metadata = read_metadata(path)
+    published = builder.builder_config.published if downloads else {}
+    summary = summary_of(builder.title, path, metadata.get("counts") or counts_of(builder.load()))
+    return summary | {"published": dict(published), "notes": metadata.get("notes", []), "reused": reused}
+
+
+def _from_download(
+    variants: list["DownloadBuilder"], folder: Path | None, given: dict[str, Any], force: bool, progress: bool
+) -> tuple["DownloadBuilder", bool]:
+    """The first variant whose files the folder holds, prepared; and whether it was so already."""
+    from painjax.datasets.common.download import Options
+    from painjax.datasets.common.stored import read_metadata
+
+    given = {key: str(value) if isinstance(value, Path) else value for key, value in given.items()}
+    if folder is None:
+        first = variants[0]
+        variants = [variant for variant in variants if variant.is_prepared()][:1]
+        if not variants:
+            raise PainjaxError(f"{first.title} is made from your download of it. Give its folder with --from DIR.")
+        before = read_metadata(Path(variants[0].data_dir))["source"]
+        # Leave to run a pickle's code covers the files as they were, not as they may be now.
+        folder, given = Path(before["folder"]), before["options"] | {"allow_pickle": False} | given
+    files = files_under(folder)
+    for builder in variants:
+        builder.options, builder.progress = Options(**given), progress
+        if found := builder.locate(files):
+            with builder.lock():
+                if not (reused := not force and builder.is_current(folder, found)):
+                    builder.rebuild(folder)
+            return builder, reused
+    raise variants[0].not_found(folder, files)
+
+
+def cut_recordings(
+    source: Any, out: object, target: Path | None, given: dict[str, Any], progress: bool
+) -> dict[str, Any]:
+    """`source` is a path, or recordings as objects. `out` is `target` as the user wrote it."""
+    if source is None or target is None:
+        raise PainjaxError("Cutting recordings needs their folder and a file to write: --from DIR --out windows.npz")
+    refuse_options("recordings", given.keys() & {"allow_pickle"})
+    tables = {key: given.pop(key) for key in ("events", "participants") if key in given}
+    if not isinstance(source, Path):
+        refuse_options("A list of recordings", {*tables, *given.keys() & {"subject"}})
+        study = study_of(source if isinstance(source, list | tuple) else [source], CuttingOptions(**given))
+    else:
+        study = study_in(source, CuttingOptions(**given), **tables)
+    windows = write_study(study, target, progress)
+    summary = summary_of(str(out), target, counts_of(windows))
+    return summary | {"notes": study.notes} | study.account.summary(windows.subjects)
 
 
 def prepare(

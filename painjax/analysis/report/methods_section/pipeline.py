@@ -1,4 +1,4 @@
-"""The paragraph on preprocessing: a sentence for each step, for the windows as they reach it."""
+"""The paragraphs on what the windows go through: a sentence for each preprocessing step, and then the model."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any
 from painjax.analysis.report.wording import is_personal
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, choose
-from painjax.methods.common.description import Facts, assignments, count, series
-from painjax.settings import from_json, to_json
+from painjax.methods.common.description import Facts, assignments, count, fitted, series
+from painjax.settings import flatten, from_json, to_json
 from painjax.signal import rates, steps
 
 _RESAMPLING = {
@@ -35,7 +35,7 @@ class _Shape:
     length: int | None
 
 
-def sentences(facts: Facts) -> Iterator[str]:
+def step_sentences(facts: Facts) -> Iterator[str]:
     recorded, settings = facts.record.recorded, to_json(facts.config) if facts.config else facts.record.settings
     shape = _Shape(recorded, facts.own_windows, recorded.fs, recorded.length)
     members = getattr(facts.config, "members", {})
@@ -214,3 +214,34 @@ STEPS: dict[str, Callable[[Any, _Shape], str]] = {
     "running-scale": _running_scale,
     "running-upright": _upright,
 }
+
+
+def model_sentences(facts: Facts) -> Iterator[str]:
+    method = facts.method
+    yield from method.describe(facts.config, facts) if method and method.describe else _own(facts)
+    if facts.experiment.weights_classes and facts.is_known:
+        how = ", or, if the estimator took no weights, its windows were repeated," * (facts.adapted == "estimator")
+        yield f"In training, each class was weighted{how} so that all classes counted equally."
+    elif facts.experiment.weights_classes:
+        yield "The method was given weights that make all classes count equally."
+
+
+def _own(facts: Facts) -> Iterator[str]:
+    """The record holds a user's model's name and plain settings, and nothing of its layers."""
+    name, settings = facts.experiment.method, facts.record.settings
+    if facts.adapted:
+        # An unseeded estimator takes each fold's seed.
+        values = {key: value for key, value in settings["model"].items() if value is not None or "random_st" not in key}
+    else:
+        values = flatten({key: value for key, value in settings.items() if key != "preprocess"})
+    given = f", with the settings {assignments(values)}" * bool(values)
+    if facts.adapted == "network":
+        from painjax.training.networks.schedule import Schedule  # It loads JAX.
+
+        yield f"The model was a custom Flax network, {name}{given}."
+        yield from fitted(from_json(Schedule, settings["train"]), facts)
+    elif facts.adapted == "estimator":
+        yield f"The model was a custom scikit-learn model whose final estimator was {name}{given}."
+    else:
+        yield f"The model was a custom method, {name}{given}."
+        yield from facts.record.notes

@@ -1,17 +1,18 @@
-"""A detection run's alarms along the tested recordings, scored as events."""
+"""A detection run's alarms along the tested recordings, scored as events, and what those scores mean."""
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.scores.metrics import summarise
+from painjax.analysis.report.wording import interval, number
 from painjax.analysis.scores.results import Results
-from painjax.analysis.scores.scoring import Scored, gain_with_interval
+from painjax.analysis.scores.scoring import Scored, gain_with_interval, is_clear, summarise
+from painjax.data.checks.finding import Finding
 from painjax.data.detection import RECORDING, Detection, Sliding
 from painjax.data.labels import natural_order
 from painjax.data.targets import Scores, range_of
@@ -37,6 +38,8 @@ _JUDGED = (HITS, TIME_DETECTED)
 _OF_WINDOWS = ("accuracy", "auc")
 _SILENT = AlarmRule(1.0, 1, 1)
 _MOST_TO_DRAW = 1200  # Windows.
+
+_OVER_BUDGET = 1.25
 
 
 class _Tested(NamedTuple):
@@ -161,3 +164,40 @@ def _example(tested: Sequence[_Tested], hit_rates: pd.Series, job: Job) -> dict[
         "expected": track.spans.in_span[rows].astype(int).tolist(),
         "alarms": np.flatnonzero(begins).tolist(),
     }
+
+
+def detection_verdict(detection: Detection, results: dict[str, Any]) -> Iterator[Finding]:
+    gains, rate = results["over_guessing"], results["metrics"][FALSE_ALARMS]
+    hits, guess = results["metrics"][HITS]["mean"], number(results["guessing"][HITS])
+    score, ahead = f"The hit rate of {number(hits)}", (gains[HITS]["gain"] or 0) > 1e-9
+    if hits is None:
+        yield Finding("no events", "No tested subject has an event, so only the false alarms could be scored.")
+    elif ahead and gains[HITS]["ci95"] is None:
+        text = f"{score} may be luck: the same alarms moved in time hit {guess}, and one subject gives no interval."
+        yield Finding("no interval", text, warning=False)
+    elif not any(map(is_clear, gains.values())):
+        paired = f" (the gain's 95% interval is {interval(gains[HITS])})" * (gains[HITS]["ci95"] is not None)
+        cause = (
+            "Training diverged. Lower learning_rate."
+            if results["diverged"]
+            else "Check the events' timing, and that --hit and --length cover the response."
+        )
+        text = (
+            f"{score} is {'not clearly' if ahead else 'no'} better than the chance level: the same alarms moved in time"
+        )
+        yield Finding("no better than guessing", f"{text} hit {guess}{paired}. {cause}")
+    elif not is_clear(gains[HITS]):
+        yield Finding(
+            "hits say little",
+            f"{score} is not clearly better than the {guess} of the same alarms moved in time. What is above chance is "
+            f"the share of the events' time detected: {number(results['metrics'][TIME_DETECTED]['mean'])} against "
+            f"{number(results['guessing'][TIME_DETECTED])}.",
+            warning=False,
+        )
+    if rate["mean"] > _OVER_BUDGET * detection.false_alarms:
+        yield Finding(
+            "over the budget",
+            f"The tested subjects had {rate['mean']:.3g} false alarms a minute, against a budget of "
+            f"{detection.false_alarms:g}. The threshold did not carry over from the training subjects, which inflates "
+            "the hit rate. More subjects make it steadier.",
+        )
