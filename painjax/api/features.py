@@ -26,7 +26,7 @@ from painjax.signal.features.extractor import Extractor, Table
 from painjax.signal.features.settings import LATEST, FeatureSettings
 from painjax.signal.quality.findings import inverted_pulses
 from painjax.signal.quality.index import column_of, quality_of
-from painjax.signal.steps.upright import UprightPulse
+from painjax.signal.steps.relative import UprightPulse
 
 _IDENTITY = ("subject", "window", "label")
 

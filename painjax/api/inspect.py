@@ -32,8 +32,7 @@ from painjax.readers.study.contents import Study, study_in, study_of
 from painjax.readers.study.cutting import rate_of
 from painjax.readers.study.design import label_of
 from painjax.readers.study.subjects import UnclearSubjects
-from painjax.readers.study.suggestion import Flags, Seen, Suggestion, suggest
-from painjax.readers.study.survey import describe, look_at
+from painjax.readers.study.survey import Flags, Seen, Suggestion, describe, look_at, suggest
 from painjax.readers.study.windows import load_study
 from painjax.settings import names_in
 from painjax.signal.quality.findings import check_quality

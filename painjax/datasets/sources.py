@@ -18,7 +18,7 @@ from painjax.readers.formats.mne_objects import is_mne
 from painjax.readers.options import CuttingOptions
 from painjax.readers.study.contents import study_in, study_of
 from painjax.readers.study.windows import load_study
-from painjax.readers.tables.typed import table_from_frame
+from painjax.readers.tables.table import table_from_frame
 from painjax.readers.windows_file import read_windows_file, windows_from_arrays
 from painjax.readers.windows_table import read_windows_table, windows_from_table
 

@@ -17,8 +17,8 @@ from painjax.inference.follower import Follower, SoundWindows, units_of
 from painjax.inference.people import fit_person, predict_windows
 from painjax.inference.predictor import Predictor
 from painjax.readers import limits
+from painjax.readers.channels import for_model
 from painjax.readers.folders import files_under
-from painjax.readers.model_channels import for_model
 from painjax.readers.options import Pairs, UnclearCutting
 from painjax.readers.recordings import is_recording, read_recording
 from painjax.readers.study.events import events_tables

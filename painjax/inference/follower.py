@@ -9,9 +9,8 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from painjax.console import each_warning_once, warn
-from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import Finding
-from painjax.data.checks.signals import failed_sensors
+from painjax.data.checks.signals import failed_sensors, unfamiliar
 from painjax.data.detection import STRETCH
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, choose, listing

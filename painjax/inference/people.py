@@ -13,9 +13,8 @@ import pandas as pd
 from jaxtyping import Bool
 
 from painjax.console import each_warning_once, warn
-from painjax.data.checks.familiarity import unfamiliar
 from painjax.data.checks.finding import tell
-from painjax.data.checks.signals import failed_sensors
+from painjax.data.checks.signals import failed_sensors, unfamiliar
 from painjax.data.labels import as_text, encode_labels
 from painjax.data.tasks import Task, class_members, handle_missing, is_number, matching, with_task_labels
 from painjax.data.windows import Windows, concatenate, content_hash, has_all_samples, rows_by_subject

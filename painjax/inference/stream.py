@@ -14,7 +14,7 @@ from painjax.data.units import converted, unit_in
 from painjax.errors import PainjaxError, listing
 from painjax.inference.follower import Follower, units_of
 from painjax.inference.predictor import Predictor
-from painjax.readers.model_channels import matched_to_model
+from painjax.readers.channels import matched_to_model
 from painjax.signal.sliding import Source
 
 

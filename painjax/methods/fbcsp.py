@@ -39,8 +39,8 @@ from painjax.methods.common.linear_scores import class_scores, require_two_class
 from painjax.methods.common.method import Method
 from painjax.records.experiment import Preset
 from painjax.settings import Count, NonNegative
-from painjax.signal.bands import ORDER, bands_at
 from painjax.signal.csp import Covariances, FilterBankCSP, band_covariances, log_power
+from painjax.signal.spectrum import ORDER, bands_at
 from painjax.signal.steps import Step
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet

@@ -35,7 +35,7 @@ from painjax.methods.common.linear_scores import class_scores, require_two_class
 from painjax.methods.common.method import Method
 from painjax.records.experiment import Preset
 from painjax.settings import Positive
-from painjax.signal.bands import bands_at
+from painjax.signal.spectrum import bands_at
 from painjax.signal.steps import Step
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.estimator_stage import EstimatorStage, TrainingSet

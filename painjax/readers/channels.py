@@ -1,16 +1,16 @@
-"""Which of a recording's signals go into windows, under what names and in what units."""
+"""Choosing a recording's channels, for windows or for a trained model, under their names and in their units."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from painjax.data.recording import LeftOut, Recording, Signal
-from painjax.data.sensors import NOT_BODILY, SENSORS, counterparts, meaning_of, sensor_of, site_of
-from painjax.data.units import MICROSIEMENS, factor_between, in_microsiemens, without_unit
+from painjax.data.sensors import NOT_BODILY, SENSORS, counterparts, kind_of, meaning_of, sensor_of, site_of
+from painjax.data.units import MICROSIEMENS, converted, factor_between, in_microsiemens, unit_in, without_unit
 from painjax.errors import PainjaxError, listing
 from painjax.readers.options import UnclearCutting
 from painjax.readers.tables import samples
@@ -23,6 +23,8 @@ _NOT_BY_DEFAULT = {
 }
 _MOST_MICROSIEMENS = 10_000
 _UNCALIBRATED = ("bvp", "resp")  # Their size depends on the sensor and its fit, in whatever unit.
+
+Units = Mapping[str, str | None]  # By channel.
 
 
 class Channel(NamedTuple):
@@ -223,3 +225,41 @@ class SharedChannels:
             )
             self.units[at] = unit or signal.unit
         return signal
+
+
+def for_model(
+    recording: Recording, channels: Sequence[str], notes: list[str], units: Units | None = None
+) -> list[Signal]:
+    """The signals for a model's channels, each in its unit among `units`, or else in any that its name states."""
+    return [channel.signal for channel in matched_to_model(recording, channels, notes, units)]
+
+
+def matched_to_model(
+    recording: Recording, channels: Sequence[str], notes: list[str], units: Units | None = None
+) -> list[Channel]:
+    """As `for_model`, with each signal's name in the recording."""
+    kinds = [kind_of(name) for name in channels]
+    try:
+        names = [
+            find_channel(recording, name, kind if kinds.count(kind) == 1 else None)
+            for name, kind in zip(channels, kinds, strict=True)
+        ]
+    except NoSuchChannel as error:
+        raise PainjaxError(
+            f"{recording.name} lacks the channel {error.name}, which the model needs; it has "
+            f"{listing(recording.signals)}. Give one that name with --rename, or train with other --channels."
+        ) from None
+    matched = []
+    for name, channel in zip(channels, for_windows(recording, names, notes), strict=True):
+        if site_of(channel.name) != site_of(name) and name != channel.signal.sensor:
+            notes.append(f"{recording.name}: {channel.source} is taken for the model's {name}.")
+        signal, unit = channel.signal, (units or {}).get(name) or unit_in(name)
+        if signal.bad:
+            notes.append(f"{recording.name}: the model needs {channel.source}, and uses it although {signal.bad}.")
+        if unit and signal.unit:
+            if (values := converted(signal.values, signal.unit, unit)) is None:
+                notes.append(f"{recording.name}: {channel.source} is in {signal.unit}, and the model's is in {unit}.")
+            else:
+                signal = replace(signal, values=values, unit=unit)
+        matched.append(Channel(name, signal, channel.source))
+    return matched

@@ -26,8 +26,8 @@ from painjax.readers.sources import Source, find_sources, is_windows_table, name
 from painjax.readers.study.events import on_clock, read_events
 from painjax.readers.tables.dates import in_zone, zone_named
 from painjax.readers.tables.streams import WAVEFORMS, sensor_of_file
+from painjax.readers.tables.table import table_from_frame
 from painjax.readers.tables.timing import OtherRate
-from painjax.readers.tables.typed import table_from_frame
 
 _DERIVED = ("heart rate", "beat intervals")  # A device computes these from a signal that it also saves.
 _MOSTLY = 0.85  # A line that is on for more of the time may be one that rests high.

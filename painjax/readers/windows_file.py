@@ -14,7 +14,7 @@ from painjax.data.units import in_microsiemens, without_unit
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import replacing
-from painjax.readers.tables.packed import members_of
+from painjax.readers.tables.text import members_of
 
 _FIELDS = ("X", "y", "subject", "fs", "channels", "classes", "start", "simulated")
 

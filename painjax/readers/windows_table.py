@@ -14,8 +14,7 @@ from painjax.errors import PainjaxError, listing
 from painjax.readers.tables import samples
 from painjax.readers.tables.columns import Coded, Table
 from painjax.readers.tables.table import read_table
-from painjax.readers.tables.time_column import find_time_column
-from painjax.readers.tables.timing import rate_of_windows
+from painjax.readers.tables.timing import find_time_column, rate_of_windows
 
 EXPECTED = (*samples.SUBJECT, *samples.WINDOW, *samples.LABEL, *samples.TIME)
 Rows = Int[np.ndarray, "window time"]

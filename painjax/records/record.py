@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from typing import Any, Self
 
-from painjax.data.checks.familiarity import Range
 from painjax.data.checks.finding import Finding
+from painjax.data.checks.signals import Range
 from painjax.data.problem import Problem
 from painjax.data.tasks import Task
 from painjax.errors import PainjaxError

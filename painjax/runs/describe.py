@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from painjax import __version__
 from painjax.console import data_title
-from painjax.data.checks.familiarity import ranges_of
+from painjax.data.checks.signals import ranges_of
 from painjax.data.problem import Problem
 from painjax.data.sensors import ENVELOPE
 from painjax.errors import listing

@@ -8,8 +8,8 @@ from jaxtyping import Float
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from painjax.errors import PainjaxError, require
-from painjax.signal.bands import ORDER, bands_at
 from painjax.signal.filters import Signals, butterworth
+from painjax.signal.spectrum import ORDER, bands_at
 
 Covariances = Float[np.ndarray, "window band channel channel"]
 Filters = Float[np.ndarray, "band component channel"]

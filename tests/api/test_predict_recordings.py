@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import painjax
 from painjax import PainjaxError
-from painjax.readers.model_channels import for_model
+from painjax.readers.channels import for_model
 from painjax.signal.conform import with_channels
 from tests.readers import devices
 from tests.readers.devices import EDA, FS, PULSE

@@ -7,9 +7,9 @@ import painjax
 from painjax.data.problem import Problem
 from painjax.datasets.simulation.brain_rhythms import simulate_subject
 from painjax.methods import fbcsp, get_method, power_svm
-from painjax.signal.bands import BANDS
 from painjax.signal.csp import FilterBankCSP, band_covariances
 from painjax.signal.filters import butterworth
+from painjax.signal.spectrum import BANDS
 from painjax.signal.steps import preprocess
 from painjax.training.classical.estimator_stage import TrainingSet
 from tests.support import planted

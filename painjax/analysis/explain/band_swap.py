@@ -17,8 +17,8 @@ from painjax.data.problem import Problem
 from painjax.errors import listing
 from painjax.files import write_csv
 from painjax.settings import Count
-from painjax.signal.bands import ORDER, bands_at
 from painjax.signal.filters import butterworth
+from painjax.signal.spectrum import ORDER, bands_at
 from painjax.training.stage import Signals
 
 

@@ -19,8 +19,8 @@ from painjax.analysis.explain.common.scalp import Places, draw_scalp, scalp_plac
 from painjax.analysis.figures.style import figure_file
 from painjax.files import write_csv
 from painjax.settings import Count
-from painjax.signal.bands import FULL_BAND, ORDER, Band, bands_at
 from painjax.signal.filters import butterworth, resample
+from painjax.signal.spectrum import FULL_BAND, ORDER, Band, bands_at
 from painjax.training.networks.batching import in_batches
 from painjax.training.networks.network import Variables
 from painjax.training.networks.selection_stage import trained_network

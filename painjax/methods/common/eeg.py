@@ -22,7 +22,7 @@ from painjax.methods.common.description import (
 from painjax.methods.common.method import PaperData
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Positive
-from painjax.signal.bands import FULL_BAND, ORDER, bands_at
+from painjax.signal.spectrum import FULL_BAND, ORDER, bands_at
 from painjax.signal.steps import Crop, Filter, Resample, Scale, Step
 from painjax.training.networks.network import Network
 from painjax.training.networks.schedule import Schedule

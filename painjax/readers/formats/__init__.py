@@ -24,10 +24,8 @@ from painjax.readers.formats import (
     xdf,
 )
 from painjax.readers.formats.format import Format
-from painjax.readers.tables.packed import ZIP, is_workbook, members_of, read_bytes
-from painjax.readers.tables.table import SUFFIXES
-from painjax.readers.tables.text import to_utf8
-from painjax.readers.tables.typed import PARQUET
+from painjax.readers.tables.table import PARQUET, SUFFIXES
+from painjax.readers.tables.text import ZIP, is_workbook, members_of, read_bytes, to_utf8
 
 _HEAD_BYTES = 1 << 14
 # In the order in which they are tried.

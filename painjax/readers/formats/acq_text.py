@@ -12,9 +12,9 @@ from painjax.data.recording import LeftOut, Recording, Signal, named_signals
 from painjax.readers.clock import roundest, steady
 from painjax.readers.damage import damaged
 from painjax.readers.formats.format import Format
-from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
+from painjax.readers.tables.table import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.text import is_number, read_utf8
-from painjax.readers.tables.time_column import unit_of
+from painjax.readers.tables.timing import unit_of
 
 _INTERVAL = re.compile(r"\W*?(\d*[.,]?\d+(?:e-?\d+)?) *([mu]?)sec/sample", re.IGNORECASE)
 _SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6}

@@ -13,10 +13,9 @@ from painjax.readers import sidecars
 from painjax.readers.damage import reading
 from painjax.readers.formats import table
 from painjax.readers.formats.format import Format
-from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
-from painjax.readers.tables.table import read_table
+from painjax.readers.tables.table import filled_cells, head_lines, read_table, rows_after, separator_in
 from painjax.readers.tables.text import fold, read_utf8
-from painjax.readers.tables.time_column import is_clock
+from painjax.readers.tables.timing import is_clock
 
 SIDE_TABLES = ".*_(channels|electrodes|scans|sessions|stim|physioevents).tsv.*"
 

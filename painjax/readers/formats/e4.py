@@ -18,9 +18,8 @@ from painjax.readers.damage import damaged, reading
 from painjax.readers.formats.format import Format
 from painjax.readers.tables import dates
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
-from painjax.readers.tables.packed import ZIP, read_bytes
-from painjax.readers.tables.text import read_utf8, to_utf8
+from painjax.readers.tables.table import filled_cells, head_lines, rows_after, separator_in
+from painjax.readers.tables.text import ZIP, read_bytes, read_utf8, to_utf8
 
 _UNITS = {"EDA": "µS", "BVP": "", "TEMP": "°C", "HR": "bpm", "ACC": "g/64"}
 _NAME = re.compile(r"(|.*[\W_])(EDA|BVP|TEMP|HR|ACC|IBI|tags)(|[\W_].*)\.(?:csv|tsv|txt)(?:\.gz)?", re.IGNORECASE)

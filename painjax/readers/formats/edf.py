@@ -16,8 +16,7 @@ from painjax.readers import limits
 from painjax.readers.clock import steady
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format, starts_otherwise
-from painjax.readers.tables.packed import GZIP, read_bytes
-from painjax.readers.tables.text import decoded
+from painjax.readers.tables.text import GZIP, decoded, read_bytes
 
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _TRIGGER_BITS = 0xFFFF  # BioSemi uses the bits above for the amplifier's state.

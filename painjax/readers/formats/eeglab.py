@@ -11,7 +11,7 @@ from painjax.errors import require
 from painjax.readers import limits
 from painjax.readers.damage import logged_errors, reading
 from painjax.readers.formats.format import Format, starts_otherwise
-from painjax.readers.formats.matlab.elements import check_elements
+from painjax.readers.formats.matlab import check_elements
 from painjax.readers.formats.mne_objects import from_mne, plain_label
 
 _SLACK_SAMPLES = 2.0  # Resampling leaves an event this far from time zero.

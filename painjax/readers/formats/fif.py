@@ -12,7 +12,7 @@ from painjax.readers import limits
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format
 from painjax.readers.formats.mne_objects import from_mne
-from painjax.readers.tables.packed import read_bytes
+from painjax.readers.tables.text import read_bytes
 
 _NO_RECORDING = re.compile(r".*[_-](ave|bem|cov|eve|fwd|ica|inv|proj|src|trans)\.fif", re.IGNORECASE)  # MNE's names.
 _BLOCK_START, _BLOCK_END, _EPOCHS = 104, 105, (373, 122)

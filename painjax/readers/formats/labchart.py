@@ -14,9 +14,9 @@ from painjax.readers.damage import damaged, reading
 from painjax.readers.formats.format import Format
 from painjax.readers.formats.table import own_rate
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
+from painjax.readers.tables.table import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.text import read_utf8
-from painjax.readers.tables.time_column import unit_of
+from painjax.readers.tables.timing import unit_of
 
 _BLOCK = re.compile(rb'^"?Interval\s*=', re.MULTILINE | re.IGNORECASE)
 _FIELD = re.compile(r'"?([A-Za-z]+) *=')

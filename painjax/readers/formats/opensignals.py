@@ -15,7 +15,7 @@ from painjax.data.sensors import kind_of
 from painjax.readers.clock import counted
 from painjax.readers.damage import damaged, reading
 from painjax.readers.formats.format import Format
-from painjax.readers.tables.headless import head_lines, rows_after, separator_in
+from painjax.readers.tables.table import head_lines, rows_after, separator_in
 from painjax.readers.tables.text import read_utf8
 
 

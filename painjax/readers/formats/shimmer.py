@@ -9,7 +9,7 @@ from painjax.data.sensors import kind_of
 from painjax.readers.damage import damaged
 from painjax.readers.formats.format import Format
 from painjax.readers.formats.table import from_table
-from painjax.readers.tables.headless import filled_cells, head_lines, rows_after, separator_in
+from painjax.readers.tables.table import filled_cells, head_lines, rows_after, separator_in
 from painjax.readers.tables.text import is_number, read_utf8
 
 _STAMP = re.compile(r"time_?stamp", re.IGNORECASE)

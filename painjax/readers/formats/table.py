@@ -23,11 +23,9 @@ from painjax.readers.formats.format import Format
 from painjax.readers.tables import dates, samples, streams
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.logs import COUNTER, Log, read_log, wrap_of
-from painjax.readers.tables.table import read_header
+from painjax.readers.tables.table import is_parquet, read_header
 from painjax.readers.tables.text import fold
-from painjax.readers.tables.time_column import device_column, find_time_column, is_clock, read_stamps
-from painjax.readers.tables.timing import Timing, clock_of
-from painjax.readers.tables.typed import is_parquet
+from painjax.readers.tables.timing import Timing, clock_of, device_column, find_time_column, is_clock, read_stamps
 
 EXPECTED = (*samples.WINDOW, *samples.TIME, *SENSORS)
 _STATES = {*map(fold, samples.LABEL), "condition", "phase", "state"}  # In these, 0 is a value like any other.

@@ -15,7 +15,7 @@ from painjax.errors import require
 from painjax.readers.clock import fit_clock
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format
-from painjax.readers.tables.packed import read_bytes
+from painjax.readers.tables.text import read_bytes
 
 # Seconds. Uneven stamps come from a sender's computer, which stalls for less without losing samples.
 _SHORTEST_GAP = 0.1

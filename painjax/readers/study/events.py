@@ -15,7 +15,7 @@ from painjax.readers.tables import dates, samples
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.table import read_table
 from painjax.readers.tables.text import read_utf8
-from painjax.readers.tables.time_column import find_time_column, unit_of
+from painjax.readers.tables.timing import find_time_column, unit_of
 
 EVENTS = r"(?:(.+)[_.-])?events\.(?:(?:csv|tsv|txt)(?:\.gz)?|xlsx|parquet)"
 _RECORDING = ("recording", "file", "filename")

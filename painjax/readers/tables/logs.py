@@ -12,11 +12,17 @@ from painjax.data.recording import free_name
 from painjax.errors import PainjaxError, listing
 from painjax.readers.tables import dates, samples
 from painjax.readers.tables.columns import Table
-from painjax.readers.tables.headless import filled_cells, head_lines
 from painjax.readers.tables.preamble import Preamble, is_statement, read_preamble
-from painjax.readers.tables.table import RaggedRow, open_table, table_below
+from painjax.readers.tables.table import (
+    RaggedRow,
+    filled_cells,
+    head_lines,
+    is_parquet,
+    open_table,
+    read_parquet,
+    table_below,
+)
 from painjax.readers.tables.text import HEAD_BYTES, Header, cells_of, fold, is_number
-from painjax.readers.tables.typed import is_parquet, read_parquet
 
 COUNTER = "sample index"
 

@@ -11,7 +11,7 @@ from painjax.data.sensors import NOT_BODILY, SENSORS, kind_of
 from painjax.readers.sidecars import stem_of
 from painjax.readers.tables.columns import Table
 from painjax.readers.tables.preamble import Preamble, sensor_called
-from painjax.readers.tables.time_column import is_clock
+from painjax.readers.tables.timing import is_clock
 
 WAVEFORMS = (*SENSORS, "eeg")
 _UNNAMED = re.compile(

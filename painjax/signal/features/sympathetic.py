@@ -4,8 +4,7 @@ import numpy as np
 from scipy.signal import lfilter, sosfiltfilt
 
 from painjax.signal.features import cvxeda
-from painjax.signal.features.common.series import FS, by_point, coarse
-from painjax.signal.features.common.traces import Columns, Traces, rate_of_change, ratio
+from painjax.signal.features.common.traces import FS, Columns, Traces, by_point, coarse, rate_of_change, ratio
 from painjax.signal.filters import designed
 
 _CENTRES, _HALF_WIDTH = (0.12, 0.2), 0.04  # Hz: together the sympathetic band, 0.08 to 0.24.

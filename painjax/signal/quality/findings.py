@@ -11,7 +11,7 @@ from painjax.data.windows import Windows
 from painjax.errors import listing
 from painjax.signal.features.common.traces import Column
 from painjax.signal.quality.index import GOOD_ABOVE, column_of, quality_of
-from painjax.signal.steps.upright import UprightPulse, inverted_subjects
+from painjax.signal.steps.relative import UprightPulse, inverted_subjects
 
 _TITLES = {"eda": "EDA", "ecg": "ECG", "bvp": "pulse"}
 _FIRST_LOOK, _SECOND_LOOK = 128, 1024  # Windows. Most studies need no second.

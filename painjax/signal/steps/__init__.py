@@ -10,11 +10,21 @@ from painjax.signal.steps.chain import (
     scales_over,
     train_scaling,
 )
-from painjax.signal.steps.derived import AddChange, AddDifferences, AddRates, AddViews
-from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale
+from painjax.signal.steps.relative import Arcsinh, MatchSubject, PersonalStep, Scale, UprightPulse
 from painjax.signal.steps.running import RunningScale, RunningStep, RunningUpright
-from painjax.signal.steps.shaping import Crop, Detrend, Filter, Pad, Rectify, Resample, SubtractFirst
-from painjax.signal.steps.upright import UprightPulse
+from painjax.signal.steps.shaping import (
+    AddChange,
+    AddDifferences,
+    AddRates,
+    AddViews,
+    Crop,
+    Detrend,
+    Filter,
+    Pad,
+    Rectify,
+    Resample,
+    SubtractFirst,
+)
 
 __all__ = [
     "AddChange",

@@ -13,8 +13,7 @@ from painjax.settings import Count
 from painjax.signal.filters import Signals
 from painjax.signal.quality.polarity import CLEAR_SKEW, skew_of_each
 from painjax.signal.scaling import Statistic
-from painjax.signal.steps.relative import State
-from painjax.signal.steps.upright import pulses_in
+from painjax.signal.steps.relative import State, pulses_in
 
 PerWindow = Float[np.ndarray, "window channel"]
 

@@ -18,7 +18,7 @@ from painjax.datasets.simulation.brain_rhythms import CLASSES, FS, PLANTED_CHANN
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
 from painjax.runs.plan import make_job
-from painjax.signal.bands import BANDS
+from painjax.signal.spectrum import BANDS
 from painjax.training.pipeline import run_stage
 from painjax.training.stage import Resources
 

@@ -2,12 +2,16 @@
 
 import numpy as np
 from jaxtyping import Float
+from scipy.ndimage import median_filter
 
 from painjax.signal import filters
 
 Traces = Float[np.ndarray, "window time"]
 Column = Float[np.ndarray, " window"]
 Columns = dict[str, Column]
+
+# Slow signals at two points a second, where each point becomes a feature.
+FS = 2.0
 
 
 def band(x: Traces, fs: float, low: float | None, high: float | None, order: int = 2) -> Traces:
@@ -29,3 +33,14 @@ def rate_of_change(x: Traces, fs: float) -> Traces:
 
 def samples(seconds: float, fs: float) -> int:
     return max(1, round(seconds * fs))
+
+
+def coarse(x: Traces, fs: float) -> Traces:
+    """The change since the first sample. A running median at twice the final rate removes spikes."""
+    points = max(1, round(x.shape[1] / fs * FS))
+    fine = filters.resample((x - x[:, :1])[:, :, None], 2 * points, "mean")[:, :, 0]
+    return median_filter(fine, size=(1, 3), mode="nearest").reshape(len(x), points, 2).mean(axis=2)
+
+
+def by_point(name: str, series: Traces) -> Columns:
+    return {f"{name}_{round(1000 * point / FS)}ms": column for point, column in enumerate(series.T)}
