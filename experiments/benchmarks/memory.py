@@ -16,8 +16,7 @@ from painjax.runs.execute.machine_check import paper_workloads
 from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
 from painjax.training.networks.mapping import FoldMapper
-from painjax.training.networks.sizing.dry_run import KEY
-from painjax.training.networks.sizing.workload import compiled_bytes, size_of
+from painjax.training.networks.sizing import KEY, compiled_bytes, size_of
 
 # Between them, these have every network of the five papers.
 METHODS = ("fat", "crossmod", "resp-encoder", "ddcae", "ddcvae", "kcs-fcnet", "eegnet", "onset-net")

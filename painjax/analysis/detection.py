@@ -16,21 +16,25 @@ from painjax.data.checks.finding import Finding
 from painjax.data.detection import RECORDING, Detection, Sliding
 from painjax.data.labels import natural_order
 from painjax.data.targets import Scores, range_of
-from painjax.training.alarms.events import (
+from painjax.training.alarms.rule import (
+    ALARMS,
+    BUDGETS,
     DELAY,
     FALSE_ALARMS,
     HITS,
     TIME_DETECTED,
+    AlarmRule,
     Tally,
     Track,
     by_subject,
     delays,
     rates,
+    rule_of,
+    smoothed,
     tally,
     tally_when_moved,
     tracks_of,
 )
-from painjax.training.alarms.rule import ALARMS, BUDGETS, AlarmRule, rule_of, smoothed
 from painjax.training.checkpoints import Arrays
 from painjax.training.stage import Job
 

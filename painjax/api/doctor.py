@@ -12,8 +12,7 @@ from painjax.methods import METHODS
 from painjax.runs.describe import versions
 from painjax.runs.execute.machine_check import check_method
 from painjax.settings import names_in
-from painjax.training.machine.devices import claim_devices, configure, free_bytes, has_cpu_too
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import claim_devices, configure, free_bytes, has_cpu_too, own_jax_settings
 
 _NVIDIA = "0x10de"
 

@@ -26,7 +26,7 @@ from painjax.runs.describe import describe
 from painjax.runs.plan import make_job
 from painjax.signal.calibration import NONE, Calibration, first_of_each
 from painjax.signal.conform import as_recorded, with_channels
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 from painjax.training.pipeline import run_stage
 
 Baseline = ArrayLike | Windows | None

@@ -20,7 +20,7 @@ from painjax.records.destination import Destination
 from painjax.records.folder import Run
 from painjax.runs.reopen import open_evidence
 from painjax.settings import override
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 
 
 @own_jax_settings()

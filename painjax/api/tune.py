@@ -20,7 +20,7 @@ from painjax.runs.options import ABOUT, DEFAULTS
 from painjax.search.study import Search
 from painjax.search.study_folder import BEST, BEST_FORMAT, STUDY, find_study
 from painjax.settings import plain_values, to_json
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 
 _SHARED_WITH_RUN = [name for name, about in ABOUT.items() if about.tuned and name not in ("data", "out")]
 

@@ -20,7 +20,7 @@ from painjax.records.record import Record
 from painjax.settings import names_in, to_json
 from painjax.signal.scaling import Scaling
 from painjax.training.checkpoints import Checkpoints
-from painjax.training.checkpoints.completeness import has_fit_on_all
+from painjax.training.checkpoints.store import has_fit_on_all
 from painjax.training.stage import Models, from_checkpoint
 
 

@@ -13,7 +13,7 @@ from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.record import Record
 from painjax.signal.calibration import Calibration, is_personal, steps_in
 from painjax.signal.steps import Fitted, UprightPulse, preprocess, reading_other_windows
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 from painjax.training.stage import Members, Output, Stage
 
 NO_MEDICAL_DEVICE = "This is for research. It is no medical device: base no diagnosis or treatment on it."

@@ -20,7 +20,7 @@ from painjax.signal.scaling import Scaling
 from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ridge_stage import HELD_OUT
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 from painjax.training.stage import Models
 
 OWN_DATA = "the maker's own data"

@@ -32,10 +32,9 @@ from painjax.signal.spectrum import log_spectrum
 from painjax.signal.steps import AddChange, Resample, Scale, Step, train_scaling
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ensemble import Member, Pool
-from painjax.training.classical.ranks import quantiles_of, ranked
+from painjax.training.classical.features import quantiles_of, ranked, shared_by_folds
 from painjax.training.classical.ridge import Features
 from painjax.training.classical.ridge_stage import RidgeStage
-from painjax.training.classical.shared_table import shared_by_folds
 from painjax.training.stage import Signals, Stage
 
 _ROWS_TO_RANK_BY = 1024

@@ -33,9 +33,7 @@ from painjax.signal.steps import (
     UprightPulse,
     scales_over,
 )
-from painjax.training.classical.elimination import EliminationSettings
-from painjax.training.classical.forest_stage import ForestStage
-from painjax.training.classical.trees import ForestSettings, Grower
+from painjax.training.classical.forest import EliminationSettings, ForestSettings, ForestStage, Grower
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,10 +28,11 @@ from painjax.methods.common.eeg import (
     BUITRAGO_2025,
     EEG_DATA,
     bands_in_words,
+    class_scores,
     eeg_channels,
     eeg_steps,
+    require_two_classes,
 )
-from painjax.methods.common.linear_scores import class_scores, require_two_classes
 from painjax.methods.common.method import Method
 from painjax.records.experiment import Preset
 from painjax.settings import Positive

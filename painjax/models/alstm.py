@@ -5,8 +5,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.fast.dropout import Dropout
 from painjax.models.fast.lstm import LSTM
+from painjax.models.fast.random import Dropout
 
 
 def elish(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

@@ -10,15 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.fast.dropout import Dropout
-from painjax.models.fast.few_channels import mean_and_max, weighted
-from painjax.models.fast.narrow_conv import Maps, NarrowConv
+from painjax.models.fast.conv import Maps, NarrowConv
 from painjax.models.fast.operations import (
     elu,
     max_pool,
+    mean_and_max,
     normal,
     short_conv,
+    weighted,
 )
+from painjax.models.fast.random import Dropout
 
 Codes = Float[Array, "batch signal latent"]
 Dense = partial(nn.Dense, kernel_init=nn.initializers.glorot_uniform())

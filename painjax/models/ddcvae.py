@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from painjax.models.ddcae import DDCAE, Codes
-from painjax.models.fast.narrow_conv import Maps
+from painjax.models.fast.conv import Maps
 
 PRIORS = "priors"
 # Keeps logarithms finite when a softplus or a softmax underflows.

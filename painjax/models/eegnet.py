@@ -6,8 +6,8 @@ import flax.linen as nn
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.fast.dropout import Dropout
 from painjax.models.fast.operations import average_pool, mix_maps
+from painjax.models.fast.random import Dropout
 from painjax.models.fast.temporal_filters import TemporalFilters, cap_norm, correlate
 
 Signals = Float[Array, "batch time channel"]

@@ -3,8 +3,8 @@
 import flax.linen as nn
 from jaxtyping import Array, Float
 
-from painjax.models.fast.dropout import Dropout
-from painjax.models.fast.product_conv import ProductConv
+from painjax.models.fast.conv import ProductConv
+from painjax.models.fast.random import Dropout
 
 
 class FCNEncoder(nn.Module):

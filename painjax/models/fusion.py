@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from painjax.models.fast.attention import Attended, Tokens, Vectors, Weights, attend
-from painjax.models.fast.dropout import Dropout
+from painjax.models.fast.random import Dropout
 
 NORM_EPSILON = 1e-5
 

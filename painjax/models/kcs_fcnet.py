@@ -5,8 +5,8 @@ from typing import Any
 import flax.linen as nn
 from jaxtyping import Array, Float
 
-from painjax.models.fast.dropout import Dropout
 from painjax.models.fast.gaussian_connectivity import filtered_products, gaussian_connectivity, products_after_elu
+from painjax.models.fast.random import Dropout
 from painjax.models.fast.temporal_filters import TemporalFilters, cap_norm
 
 Signals = Float[Array, "batch time channel"]

@@ -1,4 +1,4 @@
-"""A user's Flax module as a method."""
+"""A user's Flax module, of linen or wrapped from NNX, as a method."""
 
 import dataclasses
 import inspect
@@ -9,12 +9,12 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+from flax.core import FrozenDict
 from jaxtyping import Array, Float
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
 from painjax.methods.common.method import Method
-from painjax.own_models import nnx_module
 from painjax.own_models.defaults import OwnConfig, neutral_steps, settable
 from painjax.own_models.digest import as_first_hashed
 from painjax.own_models.loading import blaming
@@ -27,6 +27,42 @@ from painjax.training.networks.trainer import random_streams
 # Given a class, painjax sets a field of one of these names to the task's number of outputs.
 OUTPUT_FIELDS = ("outputs", "n_outputs", "num_outputs", "classes", "n_classes", "num_classes")
 _EPOCHS = {"paper": 20, "quick": 8}
+
+
+def is_wrapped(model: Any) -> bool:
+    return not isinstance(model, type) and hasattr(model, "nnx_class")
+
+
+def arguments_of(model: Any) -> dict[str, Any]:
+    """Of a wrapped NNX class: what its constructor is given, and its defaults. `MISSING` where there is neither."""
+    if not is_wrapped(model):
+        return {}
+    named = [one for one in _constructor(model) if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+    defaults = {one.name: dataclasses.MISSING if one.default is one.empty else one.default for one in named}
+    return defaults | dict(zip(_positional(model), model.args, strict=False)) | dict(model.kwargs)
+
+
+def _constructor(model: Any) -> list[inspect.Parameter]:
+    # NNX's metaclass hides a class's signature.
+    if inspect.isclass(model.nnx_class):
+        return list(inspect.signature(model.nnx_class.__init__).parameters.values())[1:]
+    return list(inspect.signature(model.nnx_class).parameters.values())
+
+
+def _positional(model: Any) -> list[str]:
+    """The names of the constructor's arguments that were given by position."""
+    kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return [one.name for one in _constructor(model) if one.kind in kinds][: len(model.args)]
+
+
+def fields_for(model: Any, changes: dict[str, Any], counts: dict[str, int]) -> dict[str, Any]:
+    """The wrapper's fields that pass these changes on to the constructor, and the `counts` that it lacks."""
+    arguments, names = arguments_of(model), _positional(model)
+    counts = {name: count for name, count in counts.items() if arguments.get(name) is dataclasses.MISSING}
+    by_name = {name: value for name, value in changes.items() if name in arguments and name not in names}
+    args = (*(changes.get(name, arguments[name]) for name in names), *model.args[len(names) :])
+    of_wrapper = {name: value for name, value in changes.items() if name not in arguments}
+    return {"args": args, "kwargs": FrozenDict({**model.kwargs, **counts, **by_name})} | of_wrapper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +85,7 @@ class _Logits(nn.Module):
         return super().apply(*args, rngs=rngs and _with_default(rngs), **kwargs)
 
     def __call__(self, x: Float[Array, "batch time channel"], train: bool) -> Float[Array, "batch output"]:
-        result = (
-            self.own(x, train, nnx_method=_call_nnx) if nnx_module.is_wrapped(self.own) else _call(self.own, x, train)
-        )
+        result = self.own(x, train, nnx_method=_call_nnx) if is_wrapped(self.own) else _call(self.own, x, train)
         output: Any = result.get("output") if isinstance(result, dict) else result
         shape = getattr(output, "shape", None)
         if shape in ((len(x),), (len(x), 1)) and self.outputs <= 2:
@@ -72,7 +106,7 @@ def _with_default(rngs: dict[str, Array]) -> dict[str, Array]:
 
 
 def _name(model: Any) -> str:
-    kind = model.nnx_class if nnx_module.is_wrapped(model) else model if isinstance(model, type) else type(model)
+    kind = model.nnx_class if is_wrapped(model) else model if isinstance(model, type) else type(model)
     return getattr(kind, "__name__", type(kind).__name__)
 
 
@@ -104,19 +138,19 @@ def flax_method(model: nn.Module | type[nn.Module]) -> tuple[Method, Any]:
             "A field named outputs is set to the number of classes."
         )
 
-    title, arguments = _name(model), nnx_module.arguments_of(model)
+    title, arguments = _name(model), arguments_of(model)
 
     def preset(name: Preset, problem: Problem) -> ModuleConfig:
         train = Schedule(epochs=_EPOCHS[name], batch_size=32, learning_rate=3e-3, weight_decay=0.01, decay="cosine")
-        values = settable(arguments if nnx_module.is_wrapped(model) else own)
+        values = settable(arguments if is_wrapped(model) else own)
         return ModuleConfig(preprocess=neutral_steps(problem), model=values, train=train)
 
     def stages(config: ModuleConfig, problem: Problem) -> list[NetworkStage]:
         counts = {name: problem.outputs if model is kind else values[name] for name in counted}
         with blaming(f"{title} failed on windows of shape (batch, {problem.length}, {len(problem.channels)})"):
             changes = config.changes_to(own | arguments)
-            if nnx_module.is_wrapped(model):
-                changes = nnx_module.fields_for(model, changes, dict.fromkeys(OUTPUT_FIELDS, problem.outputs))
+            if is_wrapped(model):
+                changes = fields_for(model, changes, dict.fromkeys(OUTPUT_FIELDS, problem.outputs))
             module = _Logits(kind(**own | changes | counts), problem.outputs)
             jax.eval_shape(partial(_try_out, module, problem))
         network = Network(model=module, schedule=config.train)

@@ -24,7 +24,7 @@ from painjax.records.record import Record, Role, Start
 from painjax.runs.replay import replayed
 from painjax.runs.studies import TRAINING, Input, Inputs
 from painjax.signal.conform import corresponding_channels
-from painjax.training.checkpoints.completeness import has_fit_on_all
+from painjax.training.checkpoints.store import has_fit_on_all
 
 _WINDOWS_A_SUBJECT, _CHANNELS = 4, 2
 _FEWEST_VALUES = 8  # A trace with fewer distinct ones may be two people's alike.

@@ -9,7 +9,7 @@ from painjax.errors import PainjaxError
 from painjax.memory import is_out_of_memory
 from painjax.training.checkpoints import background
 from painjax.training.machine import hosts
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 from painjax.training.networks.fold_inputs import Unit
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.stage import Job, Output, Stage, Trained, to_checkpoint

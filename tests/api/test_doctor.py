@@ -6,8 +6,8 @@ import pytest
 
 import painjax
 from painjax.api import doctor
+from painjax.training.networks.gradients import _rewritten
 from painjax.training.networks.mapping import FoldMapper
-from painjax.training.networks.matmul import _rewritten
 from tests.support import cli, python
 
 

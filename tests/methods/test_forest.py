@@ -7,7 +7,7 @@ import pytest
 import painjax
 from painjax.runs.reopen import open_evidence
 from painjax.signal.features import extractor
-from painjax.training.classical import forest_stage
+from painjax.training.classical import forest
 from tests.support import planted, probabilities, relabelled
 
 WINDOWS = planted(counts=(24, 24, 24), effect=3.0)
@@ -63,7 +63,7 @@ def test_the_papers_selection_is_shared_labelled_and_not_repeated_on_resume(tmp_
     before = probabilities(leaky)
     (tmp_path / "metrics.json").unlink()
     shutil.rmtree(tmp_path / "checkpoints" / "forest" / "fold-001")
-    monkeypatch.delattr(forest_stage, "eliminate")
+    monkeypatch.delattr(forest, "eliminate")
     np.testing.assert_array_equal(probabilities(run(tmp_path, elimination="paper", keep=4)), before)
 
 

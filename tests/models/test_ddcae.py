@@ -11,7 +11,7 @@ from painjax.data.problem import Problem
 from painjax.methods import get_method
 from painjax.models.ddcvae import GaussianPrior, LevelPrior
 from painjax.models.fast.operations import elu
-from painjax.models.fast.random_keys import key_from
+from painjax.models.fast.random import key_from
 from painjax.settings import override
 
 close = partial(np.testing.assert_allclose, rtol=2e-4, atol=1e-5)

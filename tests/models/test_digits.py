@@ -10,7 +10,7 @@ from painjax.models import hydra, rocket
 from painjax.models.eegnet import EEGNet
 from painjax.models.fcn import FCN
 from painjax.models.kcs_fcnet import KCSFCNet
-from painjax.training.networks.sizing.workload import equations
+from painjax.training.networks.sizing import equations
 
 X, RNG = np.random.default_rng(0).normal(size=(2, 64, 3)).astype(np.float32), np.random.default_rng(0)
 

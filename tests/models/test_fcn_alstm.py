@@ -4,8 +4,8 @@ import pytest
 from scipy.special import expit, softmax
 
 from painjax.models.alstm import ALSTM
-from painjax.models.fast.dropout import keep_mask
-from painjax.models.fast.product_conv import toom_cook
+from painjax.models.fast.conv import toom_cook
+from painjax.models.fast.random import keep_mask
 from painjax.models.fcn import FCN
 
 X = np.random.default_rng(0).normal(size=(3, 11, 2)).astype(np.float32)

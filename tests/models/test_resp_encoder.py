@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from experiments.resp_encoder import COSTS, cost
 from painjax.models.fast import low_rank
-from painjax.models.fast.random_keys import key_from
+from painjax.models.fast.random import key_from
 from painjax.models.multi_window import MultiWindow, WindowFusion, hard_gumbel
 from painjax.models.resp_encoder import EncoderSettings, RespEncoder
 from tests.models.numpy_reference import attention, dense, layer_norm, random_variables

@@ -17,7 +17,7 @@ from sklearn.svm import SVC
 
 import painjax
 from painjax.own_models.digest import Walk
-from painjax.own_models.fitted_state import Codec, Unstorable
+from painjax.own_models.estimator import Codec, Unstorable
 from tests.support import planted
 
 

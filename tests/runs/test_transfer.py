@@ -16,7 +16,7 @@ from painjax.readers.windows_file import write_windows_file
 from painjax.signal.steps import preprocess
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.networks.pretrained import head_of
-from painjax.training.networks.sizing.dry_run import dry_run
+from painjax.training.networks.sizing import dry_run
 from tests.runs.processes import start
 from tests.support import TINY_FLAGS, cli, planted, probabilities, relabelled, tiny_run, windows_for
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from painjax.errors import PainjaxError
-from painjax.models.fast.random_keys import key_from
+from painjax.models.fast.random import key_from
 from painjax.signal.augmentation import Augmentation, add_noise, mask_block
 
 KEY = key_from(np.array([0x9E3779B9, 0x243F6A88], np.uint32))

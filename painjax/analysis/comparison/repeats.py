@@ -19,7 +19,7 @@ from painjax.errors import PainjaxError, choose
 from painjax.records.folder import Run
 from painjax.records.record import Record
 from painjax.settings import to_json
-from painjax.training.alarms.events import DELAY, FALSE_ALARMS
+from painjax.training.alarms.rule import DELAY, FALSE_ALARMS
 
 _SYMMETRIC = ("accuracy", "balanced_accuracy", "kappa", "auc")  # They do not depend on which class is positive.
 

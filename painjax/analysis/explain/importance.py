@@ -19,9 +19,8 @@ from painjax.errors import listing
 from painjax.files import write_csv
 from painjax.settings import Count
 from painjax.training.checkpoints import Arrays
-from painjax.training.classical.elimination import EliminationSettings, Split, eliminate
 from painjax.training.classical.estimator_stage import TrainingSet
-from painjax.training.classical.forest_stage import ForestStage
+from painjax.training.classical.forest import EliminationSettings, ForestStage, Split, eliminate
 
 _CURVE_TITLES = {
     "nested": "Elimination inside each fold, scored on its inner folds",

@@ -1,29 +1,25 @@
-"""What the EEG methods share: their channels, preprocessing and grid."""
+"""What the EEG methods share: their channels, preprocessing, grid and linear heads."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any
 
+import numpy as np
+from jaxtyping import Float, Int
 from pydantic import Field
 
 from painjax.data.problem import Problem
 from painjax.data.sensors import SCALP_CHANNELS, kind_of
 from painjax.errors import PainjaxError, listing
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    fitted,
-    held_out,
-    loss,
-    series,
-    trained,
-)
+from painjax.methods.common.description import Facts, Reference, fitted, held_out, loss, series, trained
 from painjax.methods.common.method import PaperData
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Positive
 from painjax.signal.spectrum import FULL_BAND, ORDER, bands_at
 from painjax.signal.steps import Crop, Filter, Resample, Scale, Step
+from painjax.training.checkpoints import Arrays
+from painjax.training.classical.estimator_stage import TrainingSet
 from painjax.training.networks.network import Network
 from painjax.training.networks.schedule import Schedule
 from painjax.training.networks.selection_stage import Cell, SelectOn, grid_stages
@@ -34,6 +30,28 @@ _HIGHEST_RATE = {"paper": 256.0, "quick": 128.0}
 PAPER_SCHEDULE = Schedule(
     epochs=500, batch_size=500, learning_rate=1e-3, plateau_patience=30, plateau_on="training", plateau_delta=0.01
 )
+
+
+def require_two_classes(method: str, training: TrainingSet) -> None:
+    if len(np.unique(training.y)) < 2:
+        raise PainjaxError(
+            f"{method} needs two classes to train on, but one fold's training windows (subject "
+            f"{listing(np.unique(training.subject))}) have one. Use another --split, or leave them out with --where."
+        )
+
+
+def class_scores(
+    weights: Float[np.ndarray, "feature decision"],
+    offsets: Float[np.ndarray, " decision"],
+    seen: Int[np.ndarray, " class"],
+    classes: int,
+) -> Arrays:
+    """`features @ weights + offsets` has a column a class, with -inf for one that training never saw."""
+    all_weights, all_offsets = np.zeros((len(weights), classes)), np.full(classes, -np.inf)
+    all_offsets[seen] = 0
+    decided = seen[-len(offsets) :]  # Two classes share one decision, for the second.
+    all_weights[:, decided], all_offsets[decided] = weights, offsets
+    return {"weights": all_weights, "offsets": all_offsets}
 
 
 def eeg_channels(problem: Problem) -> tuple[str, ...]:

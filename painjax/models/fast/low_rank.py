@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from painjax.models.fast.dropout import keep_mask
+from painjax.models.fast.random import keep_mask
 
 Params = Mapping[str, Any]
 Mixed = Float[Array, "signal latent feature"]

@@ -20,9 +20,7 @@ from painjax.training.networks import trainer
 from painjax.training.networks.batching import batches_of
 from painjax.training.networks.mapping import FoldMapper, unstack
 from painjax.training.networks.network import Tree
-from painjax.training.networks.sizing.dry_run import KEY, DryRun, dry_run
-from painjax.training.networks.sizing.placement import Workload, choose_placement
-from painjax.training.networks.sizing.workload import measure_workload
+from painjax.training.networks.sizing import KEY, DryRun, Workload, choose_placement, dry_run, measure_workload
 from painjax.training.stage import Stage
 
 _BATCH = 4

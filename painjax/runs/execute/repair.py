@@ -25,7 +25,7 @@ from painjax.runs.plan import Plan, stored_folds
 from painjax.runs.replay import replayed
 from painjax.runs.studies import Inputs
 from painjax.training.checkpoints import Checkpoints
-from painjax.training.checkpoints.completeness import is_complete
+from painjax.training.checkpoints.store import is_complete
 from painjax.training.machine import hosts
 from painjax.training.stage import Job
 

@@ -32,10 +32,9 @@ from painjax.runs.plan import Plan, as_trained, folds_of, make_job
 from painjax.settings import flatten, to_json
 from painjax.training.alarms.stage import AlarmStage
 from painjax.training.checkpoints import Checkpoints
-from painjax.training.checkpoints.completeness import damaged_parts, is_complete
+from painjax.training.checkpoints.store import damaged_parts, is_complete
 from painjax.training.machine import hosts, termination
-from painjax.training.machine.devices import claim_devices
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import claim_devices, own_jax_settings
 from painjax.training.networks.network_stage import check_pretrained
 from painjax.training.networks.schedule import Hyperparameters
 from painjax.training.pipeline import run_together

@@ -1,17 +1,160 @@
-"""The last stage of a detection run, which sets each fold's alarm rule."""
+"""The last stage of a detection run. On folds within each fold's training subjects, it chooses the threshold, the
+smoothing and the pause that hit the most events within a budget of false alarms.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from painjax.data.detection import Detection
+from painjax.data.labels import natural_order
 from painjax.data.splits import Fold
-from painjax.training.alarms.choice import choose_rules
-from painjax.training.alarms.events import tracks_of
-from painjax.training.alarms.inner_folds import inner_folds
-from painjax.training.alarms.rule import ALARMS
+from painjax.data.windows import Windows
+from painjax.errors import PainjaxError
+from painjax.training.alarms.rule import (
+    ALARMS,
+    BUDGETS,
+    FALSE_ALARMS,
+    HITS,
+    TIME_DETECTED,
+    Outputs,
+    PerThreshold,
+    Tally,
+    Track,
+    beginnings,
+    by_subject,
+    rates,
+    smoothed,
+    tally,
+    tracks_of,
+)
+from painjax.training.checkpoints import Arrays
 from painjax.training.stage import Job, Stage, Trained
+
+_MOST_BLOCKS, _FEWEST_TO_PAIR, _PARTS = 5, 4, 3
+
+# In lengths of a response. A longer pause would learn the rhythm of the study's stimuli.
+_SMOOTHINGS, _PAUSES = (0.0, 0.2, 0.4, 0.6, 0.8), (0.5, 1.0, 1.5)
+_THRESHOLDS = 200
+_MOST_RAISED = 0.5  # Of the time without events. With a long pause, a threshold of zero could meet the budget.
+
+
+class InnerFolds(NamedTuple):
+    folds: list[Fold]
+    serving: dict[int, list[Fold]]  # By outer fold: those that never trained on anyone whom it tests.
+
+
+def inner_folds(windows: Windows, outer: Sequence[Fold]) -> InnerFolds:
+    """The outer folds are merged into five blocks at most. A model that leaves out two blocks serves both.
+
+    So ten models do for any split, and leaving one subject out costs no more than five folds.
+    """
+
+    def people(rows: np.ndarray) -> frozenset[str]:
+        return frozenset(windows.subject[rows].tolist())
+
+    everyone = frozenset(windows.subjects)
+    paired = len(outer) >= _FEWEST_TO_PAIR and all(people(one.train) | people(one.test) == everyone for one in outer)
+    count = min(len(outer), _MOST_BLOCKS) if paired else len(outer)
+    blocks = [outer[first::count] for first in range(count)]
+    tested = [people(np.concatenate([fold.test for fold in block])) for block in blocks]
+    tests: dict[frozenset[str], frozenset[str]] = {}  # By who trains.
+    needs: dict[int, list[frozenset[str]]] = {}
+    for block, own in zip(blocks, tested, strict=True):
+        training = people(block[0].train) - own
+        if len(training) < 2:
+            raise PainjaxError(
+                f"--detect sets its threshold on training subjects left out in turn, and the fold that tests "
+                f"{block[0].name} has only one. Give more subjects, or more folds."
+            )
+        names = natural_order(training)
+        thirds = [frozenset(names[first::_PARTS]) for first in range(min(_PARTS, len(names)))]
+        parts = [other for other in tested if other is not own] if paired else thirds
+        tests |= {training - part: tests.get(training - part, frozenset()) | part for part in parts}
+        needs |= {fold.index: [training - part for part in parts] for fold in block}
+    usable = np.unique(np.concatenate([fold.train for fold in outer]))
+    folds = {
+        training: Fold(
+            index,
+            f"inner fold {index}",
+            usable[np.isin(windows.subject[usable], list(training))],
+            np.flatnonzero(np.isin(windows.subject, list(test))),
+        )
+        for index, (training, test) in enumerate(tests.items())
+    }
+    return InnerFolds(list(folds.values()), {index: [folds[key] for key in keys] for index, keys in needs.items()})
+
+
+def candidates(detection: Detection) -> tuple[list[int], list[int]]:
+    """The smoothings and the pauses to try, in windows."""
+    smoothings, pauses = (
+        np.unique(np.maximum(1, np.round(np.array(shares) * detection.response / detection.step))).astype(int).tolist()
+        for shares in (_SMOOTHINGS, _PAUSES)
+    )
+    return smoothings, pauses
+
+
+def choose_rules(tracks: Sequence[Track], detection: Detection) -> Arrays:
+    """For each of `BUDGETS` and each pair of smoothing and pause, the best `threshold` and its `merit`."""
+    smoothings, pauses = candidates(detection)
+    if detection.hit:  # A second alarm in an event that outlasts its span is false, so a pause may cover the event.
+        pauses.append(max(pauses[-1], ceil(max(one.spans.longest for one in tracks) / detection.step)))
+    pairs, chosen = [], []
+    for smoothing in smoothings:
+        levels = [np.concatenate([smoothed(one.outputs[rows], smoothing) for rows in one.stretches]) for one in tracks]
+        thresholds = _thresholds(np.concatenate(levels), np.concatenate([one.spans.expected for one in tracks]))
+        found = {}
+        for pause in set(pauses):
+            tallies = [_tally(track, own, thresholds, pause) for track, own in zip(tracks, levels, strict=True)]
+            merit, false_alarms = _merit_and_cost(list(by_subject(tracks, tallies).values()), detection.step)
+            best = [_best(merit, false_alarms <= share * detection.false_alarms) for share in BUDGETS]
+            found[pause] = thresholds[best], merit[best]
+        pairs += [(smoothing, pause) for pause in pauses]
+        chosen += [found[pause] for pause in pauses]
+    names, columns = (
+        ("threshold", "merit", "smoothing", "pause"),
+        (*np.transpose(chosen, (1, 2, 0)), *np.transpose(pairs)),
+    )
+    return dict(zip(names, map(np.ascontiguousarray, columns), strict=True))
+
+
+def _thresholds(levels: Outputs, expected: np.ndarray) -> PerThreshold:
+    """Falling, from one that nothing passes. They lie closest where false alarms are few."""
+    quiet = levels if expected.all() else levels[~expected]
+    tail = np.quantile(quiet, 1 - np.geomspace(min(1 / len(quiet), _MOST_RAISED), _MOST_RAISED, _THRESHOLDS))
+    return np.unique(np.r_[tail, np.linspace(quiet.max(), levels.max(), _THRESHOLDS // 10)])[::-1]
+
+
+def _tally(track: Track, levels: Outputs, thresholds: PerThreshold, pause: int) -> Tally:
+    over = levels > thresholds[:, None]
+    return tally(track.spans, np.hstack([beginnings(over[:, rows], pause) for rows in track.stretches]), over)
+
+
+def _merit_and_cost(subjects: Sequence[Tally], step: float) -> tuple[PerThreshold, PerThreshold]:
+    """Means over subjects, as a run is scored. A lasting state adds its time detected, less other time taken for it.
+
+    The false alarms get their standard error added. Without it, new people would exceed the budget half of the time.
+    """
+
+    def mean(values: list[PerThreshold]) -> PerThreshold:
+        return np.mean([own for own in values if not np.isnan(own[0])] or [np.zeros_like(values[0])], axis=0)
+
+    scores = [rates(counts, step) for counts in subjects]
+    hits, detected = (mean([own[name] for own in scores]) for name in (HITS, TIME_DETECTED))
+    false_alarms = np.array([own[FALSE_ALARMS] for own in scores])
+    if any(counts.lasting for counts in subjects):
+        hits = hits + detected - mean([counts.raised / (counts.quiet or np.nan) for counts in subjects])
+    return hits, false_alarms.mean(axis=0) + false_alarms.std(axis=0) / np.sqrt(max(1, len(subjects) - 1))
+
+
+def _best(merit: PerThreshold, affordable: np.ndarray) -> int:
+    """Of several as good, the middle one, which leaves a margin to either side."""
+    allowed = merit[np.logical_and.accumulate(affordable)]
+    tied = np.flatnonzero(allowed >= allowed.max() - 1e-12)
+    return int(tied[len(tied) // 2]) if allowed.max() > 0 else 0
 
 
 class AlarmStage(Stage):

@@ -1,6 +1,5 @@
 """Trained folds on disk."""
 
-from painjax.training.checkpoints.files import Arrays
-from painjax.training.checkpoints.store import Checkpoints
+from painjax.training.checkpoints.store import Arrays, Checkpoints
 
 __all__ = ["Arrays", "Checkpoints"]

@@ -17,7 +17,7 @@ import tensorstore
 from painjax.console import library_logs_dropped
 from painjax.errors import PainjaxError
 from painjax.files import naming_failures
-from painjax.training.checkpoints.files import Arrays, copy, copy_files, is_damaged, write_checksums
+from painjax.training.checkpoints.store import Arrays, copy, copy_files, is_damaged, write_checksums
 from painjax.training.machine import hosts
 
 with library_logs_dropped():

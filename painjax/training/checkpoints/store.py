@@ -1,5 +1,9 @@
-"""Orbax checkpoints, one a fold and stage, so that they depend on neither devices nor grouping."""
+"""Orbax checkpoints, one a fold and stage, so that they depend on neither devices nor grouping.
 
+Copying them and checking them for damage needs only their files, and neither Orbax nor JAX.
+"""
+
+import json
 import re
 import shutil
 from collections.abc import Sequence
@@ -8,19 +12,48 @@ from importlib import import_module
 from itertools import product
 from pathlib import Path
 from types import ModuleType
-from typing import ClassVar
+from typing import Any, ClassVar
 from weakref import WeakSet
 
-from painjax.files import PARTIAL
+from painjax.files import PARTIAL, checksum, replacing
 from painjax.memory import host_bytes
+from painjax.records.folder import CHECKPOINTS, Run
 from painjax.training.checkpoints import background
-from painjax.training.checkpoints.files import Arrays, copy, is_damaged
 
-__all__ = ["Arrays", "Checkpoints"]
+Arrays = dict[str, Any]  # Nested dicts of non-empty numeric arrays.
+
+_CHECKSUMS = "checksums.json"
 
 _UNFINISHED = "unfinished"
 _SHARE_OF_MEMORY = 1 / 16  # For what all stores keep of what they wrote.
 _MOMENT = re.compile(r"\d+(\.\d+)?")  # The epochs done, and any steps of the next.
+
+
+def copy(source: Path, path: Path) -> None:
+    """Beside `path` and then renamed, so a checkpoint that exists is whole."""
+    with replacing(path) as partial:
+        copy_files(source, partial)
+
+
+def copy_files(source: Path, target: Path) -> None:
+    # Not copytree, which hides the system's error in a list, and copies permissions that a share may refuse.
+    for file in filter(Path.is_file, source.rglob("*")):
+        (copied := target / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copied)
+
+
+def write_checksums(path: Path) -> None:
+    sums = {file.relative_to(path).as_posix(): checksum(file) for file in path.rglob("*") if file.is_file()}
+    (path / _CHECKSUMS).write_text(json.dumps(sums))
+
+
+def is_damaged(path: Path) -> bool:
+    """A checkpoint without checksums passes."""
+    try:
+        sums = json.loads((path / _CHECKSUMS).read_bytes()) if (path / _CHECKSUMS).exists() else {}
+        return any(checksum(path / name) != expected for name, expected in sums.items())
+    except (ValueError, AttributeError, FileNotFoundError):
+        return True
 
 
 def _orbax() -> ModuleType:
@@ -123,3 +156,16 @@ class Checkpoints:
                 shutil.rmtree(folder, ignore_errors=True)
 
         background.do(clear)
+
+
+def has_fit_on_all(run: Run) -> bool:
+    """That model is stored as the fold after the last."""
+    return Checkpoints(run.path / CHECKPOINTS).has(run.record.last_stage, len(run.record.folds))
+
+
+def damaged_parts(run: Run) -> list[Path]:
+    return [*run.damaged_files(), *Checkpoints(run.path / CHECKPOINTS).damaged()]
+
+
+def is_complete(run: Run | None, fit_all: bool) -> bool:
+    return run is not None and run.finished and (not fit_all or has_fit_on_all(run)) and not damaged_parts(run)

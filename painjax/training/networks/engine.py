@@ -25,8 +25,7 @@ from painjax.training.networks.fold_inputs import FoldInputs
 from painjax.training.networks.inference import Inference
 from painjax.training.networks.mapping import FoldMapper, unstack
 from painjax.training.networks.network import Tree, Variables
-from painjax.training.networks.sizing.placement import choose_placement
-from painjax.training.networks.sizing.workload import measure_workload
+from painjax.training.networks.sizing import choose_placement, measure_workload
 from painjax.training.networks.trainer import Batches, Examples, Learner, Progress
 from painjax.training.stage import Output
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from painjax.data.splits import Fold, carve_validation
 from painjax.data.targets import Values
-from painjax.models.fast.random_keys import key_from
+from painjax.models.fast.random import key_from
 from painjax.training.networks.batching import pad_rows
 from painjax.training.networks.inference import Inference
 from painjax.training.networks.network import Earlier, Variables

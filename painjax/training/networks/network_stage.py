@@ -16,7 +16,7 @@ from painjax.training.networks.engine import Engine, Result
 from painjax.training.networks.fold_inputs import FoldInputs, Unit, gather
 from painjax.training.networks.inference import Inference
 from painjax.training.networks.network import Network, Variables
-from painjax.training.networks.sizing.dry_run import dry_run
+from painjax.training.networks.sizing import dry_run
 from painjax.training.networks.trainer import CURVES
 from painjax.training.stage import Job, Models, Output, Signals, Stage, Trained
 

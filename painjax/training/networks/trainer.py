@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, Shaped, UInt32
 
 from painjax.data.targets import Values
 from painjax.models.fast.operations import stored
-from painjax.models.fast.random_keys import key_from
+from painjax.models.fast.random import key_from
 from painjax.signal.scaling import Scaling
 from painjax.training.networks.gradients import Part, loss_and_gradients
 from painjax.training.networks.network import Network, Tree, Variables

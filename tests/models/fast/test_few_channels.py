@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from painjax.models.fast.few_channels import mean_and_max, weighted
+from painjax.models.fast.operations import mean_and_max, weighted
 
 
 @pytest.mark.parametrize("channels", [1, 6])

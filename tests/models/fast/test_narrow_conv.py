@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from painjax.models.fast.narrow_conv import NarrowConv, convolve_in_blocks
+from painjax.models.fast.conv import NarrowConv, convolve_in_blocks
 
 
 @settings(max_examples=10)

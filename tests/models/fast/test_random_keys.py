@@ -2,7 +2,7 @@ import jax
 import numpy as np
 from scipy import stats
 
-from painjax.models.fast.random_keys import key_from
+from painjax.models.fast.random import key_from
 
 
 @jax.jit

@@ -7,10 +7,8 @@ from hypothesis import strategies as st
 import painjax
 from painjax.data.detection import Detection
 from painjax.data.splits import Split, make_folds, with_fewer_subjects
-from painjax.training.alarms.choice import choose_rules
-from painjax.training.alarms.events import Track, delays, tally, tally_when_moved
-from painjax.training.alarms.inner_folds import inner_folds
-from painjax.training.alarms.rule import AlarmRule, Alarms, rule_of
+from painjax.training.alarms.rule import AlarmRule, Alarms, Track, delays, rule_of, tally, tally_when_moved
+from painjax.training.alarms.stage import choose_rules, inner_folds
 from tests.support import planted
 
 SEEDS = st.integers(0, 2**16)

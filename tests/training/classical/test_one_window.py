@@ -6,8 +6,7 @@ from scipy.signal import resample_poly
 
 from painjax.models import rocket, timed_units
 from painjax.signal.filters import resample
-from painjax.training.classical.ranks import quantiles_of, ranked
-from painjax.training.classical.shared_table import shared_by_folds
+from painjax.training.classical.features import quantiles_of, ranked, shared_by_folds
 
 X = np.random.default_rng(0).normal(size=(12, 40, 3)).astype(np.float32)
 

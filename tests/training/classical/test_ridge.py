@@ -7,7 +7,7 @@ from sklearn.linear_model import Ridge
 
 from painjax.data.splits import Split, make_folds
 from painjax.training.classical.blending import WEIGHTS, blend, fit_blend
-from painjax.training.classical.ranks import quantiles_of, ranked
+from painjax.training.classical.features import quantiles_of, ranked
 from painjax.training.classical.ridge import PENALTIES, HeldOut, SharedRidge
 from painjax.training.classical.ridge_stage import sharing
 from tests.support import planted

@@ -3,9 +3,15 @@ import pytest
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 from painjax.data.targets import Classes, Values
-from painjax.training.classical.elimination import EliminationSettings, eliminate, inner_splits
 from painjax.training.classical.estimator_stage import TrainingSet
-from painjax.training.classical.trees import ForestSettings, Grower, apply_forest
+from painjax.training.classical.forest import (
+    EliminationSettings,
+    ForestSettings,
+    Grower,
+    apply_forest,
+    eliminate,
+    inner_splits,
+)
 
 THREE = Classes(("a", "b", "c"))
 FEW = ForestSettings(trees=8)

@@ -7,7 +7,7 @@ import numpy as np
 
 import painjax
 from painjax.readers.windows_file import write_windows_file
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 from tests.support import TINY, planted, probabilities, python, tiny_run
 
 HOST = f"""
@@ -28,7 +28,7 @@ assert settings() == before, (settings(), before)
 COMPILE = """
 import warnings
 import jax
-from painjax.training.machine.jax_settings import own_jax_settings
+from painjax.training.machine.devices import own_jax_settings
 
 warnings.simplefilter("always")
 hits = []

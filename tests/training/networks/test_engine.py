@@ -8,8 +8,7 @@ import optax
 import pytest
 
 from painjax.data.splits import Split, make_folds
-from painjax.models.fast.dropout import Dropout
-from painjax.models.fast.random_keys import key_from
+from painjax.models.fast.random import Dropout, key_from
 from painjax.models.fcn import FCN
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.networks import engine, trainer
@@ -19,7 +18,7 @@ from painjax.training.networks.mapping import FoldMapper
 from painjax.training.networks.network import Network
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.networks.schedule import Schedule
-from painjax.training.networks.sizing.placement import Placement, Workload, choose_placement
+from painjax.training.networks.sizing import Placement, Workload, choose_placement
 from painjax.training.pipeline import run_stage
 from painjax.training.stage import Job, Resources, Trained, to_checkpoint
 from tests.support import planted

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from painjax.training.networks.matmul import with_bfloat16_matmuls, with_untransposed_matmuls
+from painjax.training.networks.gradients import with_bfloat16_matmuls, with_untransposed_matmuls
 
 SIZES = {"b": 3, "t": 40, "i": 14, "j": 15}
 

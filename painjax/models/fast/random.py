@@ -1,4 +1,4 @@
-"""A counter-based generator for weights, noise and dropout, in place of JAX's own threefry.
+"""Random keys and dropout.
 
 - On a CPU, XLA compiles a loop for every threefry draw. That takes longer than compiling the training step, and the
   bits cost more than a small layer does.
@@ -9,11 +9,12 @@
 
 from math import prod
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.random import define_prng_impl
-from jaxtyping import Array, Key, UInt32
+from jaxtyping import Array, Bool, Float, Key, UInt32
 
 Words = UInt32[Array, " 2"]
 
@@ -73,3 +74,18 @@ def for_part(key: Key[Array, ""], number: Array) -> Key[Array, ""]:
     """Draws for one of a batch's equal parts what `key`, and every key made from it, draws there for the whole."""
     words = jnp.append(jax.random.key_data(key), number.astype(jnp.uint32))
     return jax.random.wrap_key_data(words, impl=_GENERATOR_OF_PARTS)
+
+
+def keep_mask(key: Array, rate: float, shape: tuple[int, ...]) -> Bool[Array, "*shape"]:
+    """True with probability 1 - rate."""
+    return hashed_bits(jax.random.key_data(key), shape) >= jnp.uint32(min(round(rate * 2**32), 2**32 - 1))
+
+
+class Dropout(nn.Module):
+    rate: float
+
+    @nn.compact
+    def __call__(self, x: Float[Array, "*shape"], train: bool) -> Float[Array, "*shape"]:
+        if not train or not self.rate:
+            return x
+        return jnp.where(keep_mask(self.make_rng("dropout"), self.rate, x.shape), x / (1 - self.rate), 0)

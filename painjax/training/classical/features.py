@@ -1,15 +1,19 @@
-"""Features as their ranks among the training windows, so that neither outliers nor gaps upset a linear head."""
+"""Tables of features for a classical model: as ranks among the training windows, and shared between folds."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from painjax.training.classical.ridge import Features
+from painjax.training.stage import Signals
 
 Quantiles = Float[np.ndarray, "feature level"]
 
 _LEVELS = np.linspace(0, 1, 33)
+
+_MOST_VALUES = 1 << 21
 
 
 def quantiles_of(features: Features) -> Quantiles:
@@ -43,3 +47,19 @@ def _middle_ranks(quantiles: bytes) -> tuple[Quantiles, Quantiles, Int[np.ndarra
         counts[at], filled = len(distinct), np.minimum(np.arange(len(own)), len(distinct) - 1)
         values[at], middles[at] = distinct[filled], (np.bincount(level, _LEVELS) / np.bincount(level))[filled]
     return values, middles, counts
+
+
+def shared_by_folds(table: Callable[[Signals], Features]) -> Callable[[Signals], Features]:
+    """`table`, which gives its last result again for the same windows. Callers must not change that."""
+    last: tuple[object, Features] | None = None
+
+    def remembering(X: Signals) -> Features:
+        nonlocal last
+        if X.size > _MOST_VALUES:
+            return table(X)
+        key, known = (X.shape, X.dtype, X.tobytes()), last
+        if known is None or known[0] != key:
+            last = known = key, table(X)
+        return known[1]
+
+    return remembering
