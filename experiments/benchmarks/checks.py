@@ -11,7 +11,7 @@ from painjax import Windows
 from painjax.data.checks.columns import foreign_channels
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
-from painjax.runs.findings import check_plan
+from painjax.runs.describe import check_plan
 
 
 def seconds(subjects: int, channels: tuple[str, ...], split: str) -> float:

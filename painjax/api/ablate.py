@@ -13,8 +13,8 @@ from painjax.errors import PainjaxError, choose
 from painjax.own_models.choice import MethodLike
 from painjax.records.folder import Run
 from painjax.runs.execute.tracking import Mode
-from painjax.runs.variants import Variants
-from painjax.search.follow_up import FollowUp
+from painjax.runs.reopen import Variants
+from painjax.search.batch import FollowUp
 
 
 def ablate(

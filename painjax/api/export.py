@@ -9,10 +9,9 @@ from rich.filesize import decimal
 from painjax.console import say, warn
 from painjax.errors import PainjaxError, listing
 from painjax.files import check_replaceable
-from painjax.inference.card import model_card, traces_of_training
 from painjax.inference.model import chosen_folds, load
 from painjax.inference.model_file import ModelFile, is_model_file, write_model_file
-from painjax.inference.sharing import anonymous, for_predicting
+from painjax.inference.sharing import anonymous, for_predicting, model_card, traces_of_training
 from painjax.records.folder import Run
 from painjax.settings import to_json
 

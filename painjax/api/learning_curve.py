@@ -15,8 +15,8 @@ from painjax.errors import PainjaxError
 from painjax.own_models.choice import MethodLike
 from painjax.records.folder import Run
 from painjax.runs.execute.tracking import Mode
-from painjax.runs.variants import Variants
-from painjax.search.follow_up import FollowUp
+from painjax.runs.reopen import Variants
+from painjax.search.batch import FollowUp
 from painjax.settings import names_in
 
 _FEWEST_DRAWS = 5  # Of training subjects for each point, over folds and repeats.

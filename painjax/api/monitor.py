@@ -17,9 +17,8 @@ from painjax.errors import PainjaxError
 from painjax.inference.along import follow, read_input, signals_for
 from painjax.inference.follower import Follower
 from painjax.inference.live import feed
-from painjax.inference.live.log import Log
-from painjax.inference.live.lsl import Inlet
-from painjax.inference.live.screen import Screen
+from painjax.inference.live.feed import Inlet
+from painjax.inference.live.screen import Log, Screen
 from painjax.inference.model import load
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs

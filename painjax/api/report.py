@@ -21,9 +21,8 @@ from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError
 from painjax.files import write_text
 from painjax.records.destination import Destination
-from painjax.records.folder import REPORT, Run
-from painjax.records.predictions import metadata_columns
-from painjax.runs.execute.repair import rebuild_tables
+from painjax.records.folder import REPORT, Run, metadata_columns
+from painjax.runs.execute.outputs import rebuild_tables
 from painjax.runs.reopen import predictions_with_metadata
 from painjax.settings import names_in
 

@@ -12,7 +12,7 @@ from painjax.data.checks.finding import tell
 from painjax.errors import listing
 from painjax.records.folder import Run
 from painjax.runs.arguments import Arguments
-from painjax.runs.execute.repair import already_finished
+from painjax.runs.execute.outputs import already_finished
 from painjax.runs.find import plan_run
 from painjax.runs.options import ABOUT, Options
 

@@ -15,10 +15,9 @@ from painjax.errors import PainjaxError, require, unknown
 from painjax.files import write_json, writing
 from painjax.own_models.choice import MethodLike
 from painjax.runs.arguments import Arguments
-from painjax.runs.findings import check_plan
+from painjax.runs.describe import check_plan
 from painjax.runs.options import ABOUT, DEFAULTS
-from painjax.search.study import Search
-from painjax.search.study_folder import BEST, BEST_FORMAT, STUDY, find_study
+from painjax.search.tuning import BEST, BEST_FORMAT, STUDY, Search, find_study
 from painjax.settings import plain_values, to_json
 from painjax.training.machine.devices import own_jax_settings
 

@@ -12,8 +12,7 @@ from painjax.data.windows import Windows, content_hash
 from painjax.errors import PainjaxError, listing
 from painjax.inference.model import chosen_folds
 from painjax.inference.people import selection_for, with_model_labels
-from painjax.records.folder import Run
-from painjax.records.predictions import rows_of
+from painjax.records.folder import Run, rows_of
 from painjax.records.record import Record
 
 

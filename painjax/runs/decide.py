@@ -17,9 +17,8 @@ from painjax.data.windows import Windows, has_all_samples
 from painjax.errors import PainjaxError
 from painjax.files import source_digest
 from painjax.records.experiment import Experiment
-from painjax.records.fold_rows import write_folds
 from painjax.records.folder import Run
-from painjax.records.record import Added, Record, Role, Selection
+from painjax.records.record import Added, Record, Role, Selection, write_folds
 from painjax.runs.arguments import Arguments, configured
 from painjax.runs.plan import Plan, folds_of
 from painjax.runs.selection import decide_other_selection, decide_selection

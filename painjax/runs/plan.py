@@ -16,9 +16,8 @@ from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.own_models.choice import Choice
 from painjax.records.experiment import Experiment
-from painjax.records.fold_rows import read_folds
 from painjax.records.folder import CHECKPOINTS, START, Run
-from painjax.records.record import Record, Role
+from painjax.records.record import Record, Role, read_folds
 from painjax.runs.execute.tracking import Mode
 from painjax.runs.studies import Inputs, Selected, added_windows, followed_by
 from painjax.signal.steps import preprocess_against, reading_other_windows, train_scaling

@@ -15,7 +15,7 @@ import painjax
 from painjax.data import windows as windows_module
 from painjax.data.splits import LOSO, Fold
 from painjax.methods import forest
-from painjax.records.fold_rows import read_folds, write_folds
+from painjax.records.record import read_folds, write_folds
 from painjax.runs import find, plan
 from painjax.runs.arguments import Arguments
 from painjax.runs.execute.runner import execute

@@ -11,8 +11,8 @@ import painjax
 from painjax.readers.windows_file import write_windows_file
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
+from painjax.runs.describe import too_few_steps
 from painjax.runs.execute import forecast
-from painjax.runs.findings import too_few_steps
 from painjax.runs.plan import make_job
 from tests.support import TINY, TINY_FLAGS, cli, planted, tiny_run
 

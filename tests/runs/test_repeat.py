@@ -9,7 +9,7 @@ import pytest
 import painjax
 from painjax.records.folder import Run
 from painjax.runs.arguments import Arguments
-from painjax.runs.execute.repair import already_finished
+from painjax.runs.execute.outputs import already_finished
 from painjax.runs.find import plan_run
 from tests.support import planted, python
 

@@ -1,9 +1,10 @@
-"""The signals, the output and the alarms in a terminal. Elsewhere, a line for each alarm and each piece of news."""
+"""What a monitor has seen: in a terminal, and in a log that is written as it goes."""
 
 from collections import deque
 from collections.abc import Sequence
+from pathlib import Path
 from time import monotonic
-from typing import Self
+from typing import Self, TextIO
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from painjax.errors import PainjaxError
+from painjax.files import guarded, naming_failures
 from painjax.inference.follower import ALARM, Follower
 from painjax.inference.live.feed import TICK, Piece
 from painjax.inference.predictor import NO_MEDICAL_DEVICE
@@ -20,6 +23,32 @@ from painjax.inference.predictor import NO_MEDICAL_DEVICE
 _SECONDS_SHOWN, _ALARM_SHOWN, _BETWEEN_LINES = 30.0, 3.0, 30.0
 _MOST_CHANNELS, _LABEL_WIDTH, _VALUE_WIDTH = 8, 18, 10
 _BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.,-~=*#"
+
+
+class Log:
+    """A CSV file that begins with its first rows. It never replaces a file."""
+
+    def __init__(self, path: Path) -> None:
+        if path.exists():
+            raise PainjaxError(f"{path} exists, and a log is never replaced. Give another --out.")
+        with naming_failures(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        self.path, self.rows = path, 0
+        self._file: TextIO = path.open("x", encoding="utf-8", newline="")
+
+    def add(self, table: pd.DataFrame) -> None:
+        if len(table):
+            with naming_failures(self.path):
+                self._file.write(guarded(table).to_csv(index=False, header=not self.rows, lineterminator="\n"))
+                self._file.flush()
+            self.rows += len(table)
+
+    def close(self) -> None:
+        """One that stayed empty is removed, so that the same command can be tried again."""
+        with naming_failures(self.path):
+            self._file.close()
+        if not self.rows:
+            self.path.unlink(missing_ok=True)
 
 
 class _Trace:

@@ -4,26 +4,30 @@ import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import partial
 
+import numpy as np
+
+from painjax.analysis.report.wording import data_name, task_sentence
 from painjax.analysis.scores.results import permuted, shuffled_unit
-from painjax.console import progress_bar
+from painjax.console import progress_bar, say, warn
 from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all
+from painjax.errors import PainjaxError, listing
 from painjax.files import write_json, writing
 from painjax.records.folder import CHECKPOINTS, CONFIG, PERMUTATIONS, START, Run
-from painjax.runs.describe import describe
-from painjax.runs.execute.causality import check_outputs
+from painjax.records.record import Attempt
+from painjax.runs.describe import describe, versions
 from painjax.runs.execute.forecast import Forecast
-from painjax.runs.execute.opening import announce, note_attempt, this_attempt
-from painjax.runs.execute.outputs import write_outputs
-from painjax.runs.execute.repair import (
+from painjax.runs.execute.outputs import (
     earlier_results,
     lacks_analyses,
     refresh,
     set_damage_aside,
     shuffled_scores,
     study_of,
+    write_outputs,
 )
 from painjax.runs.execute.reuse import reusable_stages
 from painjax.runs.execute.tracking import Tracker, tracking
@@ -39,6 +43,73 @@ from painjax.training.networks.network_stage import check_pretrained
 from painjax.training.networks.schedule import Hyperparameters
 from painjax.training.pipeline import run_together
 from painjax.training.stage import Job, Stage
+
+_WINDOWS = 16
+_REMEDY = "With --detect, nothing may depend on later windows."
+
+
+def check_outputs(job: Job, stage: Stage) -> None:
+    """After training, against the outputs that would be scored."""
+    for fold in (fold for fold in job.folds if not job.trained(stage.name, fold).diverged):
+        models = {name: job.trained(name, fold).model for name in (*stage.reads, stage.name)}
+        alone = stage.outputs([(models, job.scaling(fold))], job.windows.take(fold.test[:_WINDOWS]), {})[0]
+        # The median, since rounding may send one window down another branch of a tree.
+        if np.median(np.abs(alone - job.trained(stage.name, fold).output[:_WINDOWS])) > 1e-3:
+            raise PainjaxError(
+                f"The stage {stage.name} gives a recording's first windows other outputs when it is given the rest "
+                f"too, so it gets no score. {_REMEDY} Let it predict each window alone."
+            )
+        return
+
+
+def this_attempt(plan: Plan) -> Attempt:
+    devices = claim_devices(plan.resources.devices)
+    return Attempt(
+        began=datetime.now(UTC).isoformat(timespec="seconds"),
+        backend=devices[0].platform,
+        devices=tuple(device.device_kind for device in devices),
+        processes=hosts.place()[1],
+        folds_at_once=plan.resources.folds_at_once,
+        versions=versions(),
+    )
+
+
+def note_attempt(run: Run, attempt: Attempt) -> None:
+    earlier = run.record.sittings
+    # Those of the first attempt and of the last, as folds of both are in the run.
+    then = [run.record.versions, *(one.versions for one in earlier[-1:])]
+    changed = {
+        f"{name} {old[name]} to {now}": None
+        for old in then
+        for name, now in attempt.versions.items()
+        if old.get(name, now) != now
+    }
+    if earlier and earlier[-1].backend != attempt.backend:
+        changed[f"{earlier[-1].backend} to {attempt.backend}"] = None
+    if changed:
+        warn(
+            f"{run.path} resumes after a change from {listing(changed)}. Its folds may then differ slightly from an "
+            "unbroken run's; config.json lists each attempt. For one version throughout, give a new --out."
+        )
+    write_json(run.path / CONFIG, run.config | {"sittings": to_json([*earlier, attempt])})
+
+
+def announce(plan: Plan, run: Run, attempt: Attempt) -> None:
+    record, windows, count = run.record, plan.recorded, len(attempt.devices)
+    labels = windows.target.describe(windows.y)
+    kind = "" if attempt.devices[0] == attempt.backend else f" ({attempt.devices[0]})"
+    folds, stages = len(record.folds), len(record.stages)
+    lines = (
+        f"{record.experiment.method} on {data_name(record)}, into {run.path}",
+        f"Channels: {listing(windows.channels)}; {windows.length / windows.fs:.3g} s at {windows.fs:g} Hz.",
+        f"{labels}. {task_sentence(record) or ''}".strip(),
+        f"{record.data.subjects} subjects in {folds} fold{'s' * (folds > 1)} ({record.experiment.split})"
+        + f", {stages} stages" * (stages > 1)
+        + f"; back end {attempt.backend}, {count} device{'s' * (count > 1)}{kind}"
+        + f" in each of {attempt.processes} processes" * (attempt.processes > 1)
+        + ".",
+    )
+    say("\n".join(lines))
 
 
 def batch_key(plan: Plan) -> str:

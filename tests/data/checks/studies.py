@@ -5,7 +5,7 @@ import numpy as np
 from painjax import Windows
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
-from painjax.runs.findings import check_plan
+from painjax.runs.describe import check_plan
 
 COUNT, LENGTH = 120, 64
 Y, SUBJECT = np.arange(COUNT) % 2, np.repeat([f"s{number}" for number in range(1, 7)], COUNT // 6)
