@@ -1,16 +1,15 @@
-"""The `painjax` command. Each subcommand is a module here that holds `command` and imports little."""
+"""The `painjax` command. A module here holds the commands of one stage of a study, and imports little."""
 
 import gc
 import io
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Any
 
 import click
 
 from painjax import __version__
-from painjax.cli._help import STAGES_OF_A_STUDY, write_sections
+from painjax.cli import analyse, data, machine, train, use
+from painjax.cli._options import STAGES_OF_A_STUDY, write_sections
 from painjax.errors import PainjaxError
 
 
@@ -27,18 +26,9 @@ class _Commands(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         return super().main(*arguments, **options)
 
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        names = (module.name for module in pkgutil.iter_modules(__path__))
-        return [name.replace("_", "-") for name in names if not name.startswith("_")]
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        module = f"{__name__}.{cmd_name.replace('-', '_')}"
-        return import_module(module).command if cmd_name in self.list_commands(ctx) else None
-
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
-        width = max(map(len, commands))
-        rows = {name: (name.ljust(width), one.get_short_help_str(200)) for name, one in commands.items() if one}
+        width = max(map(len, self.commands))
+        rows = {name: (name.ljust(width), one.get_short_help_str(200)) for name, one in self.commands.items()}
         write_sections(formatter, STAGES_OF_A_STUDY, rows)
 
     def invoke(self, ctx: click.Context) -> object:
@@ -51,7 +41,19 @@ class _Commands(click.Group):
             sys.exit(2)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+_COMMANDS = [
+    one
+    for module in (machine, data, train, analyse, use)
+    for one in vars(module).values()
+    if isinstance(one, click.Command)
+]
+
+
+@click.group(
+    cls=_Commands,
+    commands=_COMMANDS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
 @click.version_option(__version__, prog_name="painjax")
 def main() -> None:
     """Pain recognition from physiological signals.

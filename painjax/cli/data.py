@@ -1,3 +1,5 @@
+"""The commands that look at data and prepare it."""
+
 import shlex
 from pathlib import Path
 from typing import Any
@@ -5,10 +7,37 @@ from typing import Any
 import click
 
 import painjax
-from painjax.cli import _help, _options
+from painjax.cli import _options
 
 
-@click.command("prepare", cls=_help.SectionedCommand, headings=_help.PREPARING_OPTIONS)
+@click.command("inspect")
+@click.argument("data", metavar="NAME|PATH")
+@_options.fs
+@click.option("--channels", metavar="a,b", help="Channels to look at. Default: all.")
+@click.option("--figure", metavar="FILE", help="Draw the mean responses, or a recording, in this .png, .pdf or .svg.")
+@click.option("--rename", metavar="OLD=NEW,...", help="New names for recordings' channels, as in CH1=eda.")
+@click.option("--events", metavar="FILE", help="An events table, to list and to draw on the recordings.")
+@click.option("--timezone", metavar="ZONE", help="The zone of times that name none, as in Europe/Berlin.")
+def inspect(**options: Any) -> None:
+    """Show a dataset's subjects, classes and signal quality, or a recording's signals and markers."""
+    from painjax.analysis.inspection import describe, print_parts
+    from painjax.console import warn
+
+    facts, figure = painjax.inspect(**options), options["figure"]
+    print_parts(describe(facts))
+    if "command" not in facts:
+        click.echo(
+            f"Mean responses: {figure}" if figure else "To draw each class's mean response, add --figure FILE.png"
+        )
+        return
+    for note in facts["notes"]:
+        warn(note)
+    click.echo(f"Signals and markers: {figure}" if figure else "To draw the signals and markers, add --figure FILE.png")
+    if facts["command"]:
+        click.echo(f"To cut windows, start from this, with your own classes and length:\n{facts['command']}")
+
+
+@click.command("prepare", cls=_options.SectionedCommand, headings=_options.PREPARING_OPTIONS)
 @click.argument("dataset")
 @click.option("--from", "source", metavar="DIR", help="The unpacked download, or the recordings or their folder.")
 @click.option("--out", metavar="FILE", help="Write a windows file (.npz). Required for recordings.")
@@ -30,7 +59,7 @@ from painjax.cli import _help, _options
 @click.option("--rename", metavar="OLD=NEW,...", help="New names for channels, as in CH1=eda.")
 @click.option("--subject", metavar="PATTERN", help="A regular expression for the subject in each path.")
 @click.option("--force", is_flag=True, help="Prepare again though nothing has changed, and replace --out.")
-def command(**options: Any) -> None:
+def prepare(**options: Any) -> None:
     """Read your download of DATASET, or cut your own recordings into windows.
 
     DATASET is a name from `painjax list`, optionally with a variant, as in biovid/raw.
@@ -54,3 +83,30 @@ def command(**options: Any) -> None:
     if differ := [name for name, count in published.items() if counts.get(name, 0) != count]:
         warn(f"The counts of {', '.join(differ)} differ from the published ones. Check the notes and the download.")
     click.echo(f"Next: painjax inspect {shlex.quote(result['data'])}")
+
+
+@click.command("features", cls=_options.SettingsCommand)
+@click.argument("source", metavar="NAME|PATH", required=False)
+@click.option("--data", metavar="NAME|PATH", help="The same as the argument. Default: simulated.")
+@click.option("--out", default="features.csv", metavar="FILE", show_default=True, help="The table to write.")
+@click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
+@click.option("--channels", metavar="a,b", help="Channels to use. Default: all.")
+@click.option("--quality", is_flag=True, help="Add each window's quality index for EDA, ECG and pulse.")
+@_options.settings
+@_options.fs
+@click.option(
+    "--missing",
+    type=click.Choice(["mark", "interpolate"]),
+    default="mark",
+    show_default=True,
+    help="Where a channel lacks samples, mark its features as missing or bridge the gaps.",
+)
+def features(source: str | None, data: str | None, **options: Any) -> None:
+    """Write hand-crafted features as a table, with a row a window."""
+    if source and data:
+        raise click.UsageError("Name the data once, as the argument or with --data.")
+    table = painjax.features(source or data or "simulated", **options).filter(like=".")
+    click.echo(
+        f"{options['out']}: {table.shape[1]} features of {len(table)} windows; "
+        f"{table.isna().to_numpy().mean():.1%} of the values are undefined and left empty."
+    )

@@ -1,3 +1,5 @@
+"""The commands that show what is installed, and check the machine."""
+
 import sys
 from typing import Any
 
@@ -10,7 +12,7 @@ import painjax
 @click.argument("methods", nargs=-1)
 @click.option("--preset", type=click.Choice(["paper", "quick"]), help="Default: paper on a GPU, quick on a CPU.")
 @click.option("--devices", type=click.IntRange(min=1), help="Devices to use.")
-def command(**options: Any) -> None:
+def doctor(**options: Any) -> None:
     """Check that this machine trains METHODS correctly, by default all. Exits with 1 if a check fails."""
     from painjax.console import print_table, warn
 
@@ -33,3 +35,12 @@ def command(**options: Any) -> None:
 
 def _verdict(result: dict[str, Any]) -> str:
     return result["failure"] or ("no network" if result["error"] is None else "ok")
+
+
+@click.command("list")
+def catalogue() -> None:
+    """Show the methods and datasets."""
+    from painjax.console import print_table
+
+    for kind, entries in painjax.list_available().items():
+        print_table(kind.capitalize(), ("name", "what it is"), entries.items())
