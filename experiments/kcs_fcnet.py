@@ -21,7 +21,7 @@ import painjax
 from experiments import common
 from experiments.common import Study
 from painjax.analysis.explain import band_swap, connectivity, cross_subject, fcam
-from painjax.analysis.explain.common.subject_map import SELECTION_CAVEAT
+from painjax.analysis.explain.cross_subject import SELECTION_CAVEAT
 from painjax.analysis.figures.style import figure_file
 from painjax.console import say, warn
 from painjax.data.labels import as_text

@@ -14,8 +14,7 @@ import pandas as pd
 from painjax.analysis.tables import markdown
 from painjax.runs.execute.machine_check import paper_workloads
 from painjax.training.networks import trainer
-from painjax.training.networks.batching import batches_of
-from painjax.training.networks.mapping import FoldMapper
+from painjax.training.networks.mapping import FoldMapper, batches_of
 from painjax.training.networks.sizing import KEY, compiled_bytes, size_of
 
 # Between them, these have every network of the five papers.

@@ -17,9 +17,9 @@ from painjax.signal.scaling import no_scaling
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.machine.devices import cores
 from painjax.training.networks import trainer
-from painjax.training.networks.batching import batches_of
 from painjax.training.networks.engine import Engine, Group
 from painjax.training.networks.fold_inputs import Unit, gather
+from painjax.training.networks.mapping import batches_of
 from painjax.training.networks.network import Network, Variables
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.networks.schedule import Schedule

@@ -16,7 +16,7 @@ from painjax.data.checks.finding import Finding
 from painjax.data.detection import RECORDING, Detection, Sliding
 from painjax.data.labels import natural_order
 from painjax.data.targets import Scores, range_of
-from painjax.training.alarms.rule import (
+from painjax.training.alarms import (
     ALARMS,
     BUDGETS,
     DELAY,

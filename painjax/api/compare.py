@@ -3,9 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
-from painjax.analysis.comparison.datasets import by_dataset, check_comparable
 from painjax.analysis.comparison.methods import compare_methods
-from painjax.analysis.comparison.repeats import Repeats, by_seed
+from painjax.analysis.comparison.repeats import Repeats, by_dataset, by_seed, check_comparable
 from painjax.analysis.comparison.result import Comparison, files_of, write_comparison
 from painjax.console import warn
 from painjax.errors import PainjaxError, listing

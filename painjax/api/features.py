@@ -24,8 +24,7 @@ from painjax.settings import from_json, names_in, override
 from painjax.signal.features.conductance import doubt
 from painjax.signal.features.extractor import Extractor, Table
 from painjax.signal.features.settings import LATEST, FeatureSettings
-from painjax.signal.quality.findings import inverted_pulses
-from painjax.signal.quality.index import column_of, quality_of
+from painjax.signal.quality.index import column_of, inverted_pulses, quality_of
 from painjax.signal.steps.relative import UprightPulse
 
 _IDENTITY = ("subject", "window", "label")

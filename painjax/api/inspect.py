@@ -29,14 +29,12 @@ from painjax.readers.channels import lacks_all
 from painjax.readers.options import CuttingOptions, Pairs, UnclearCutting, pairs_in
 from painjax.readers.recordings import check_renamed, is_recording, renamed
 from painjax.readers.study.contents import Study, study_in, study_of
-from painjax.readers.study.cutting import rate_of
-from painjax.readers.study.design import label_of
+from painjax.readers.study.cutting import label_of, rate_of
 from painjax.readers.study.subjects import UnclearSubjects
 from painjax.readers.study.survey import Flags, Seen, Suggestion, describe, look_at, suggest
 from painjax.readers.study.windows import load_study
 from painjax.settings import names_in
-from painjax.signal.quality.findings import check_quality
-from painjax.signal.quality.index import GOOD_ABOVE, column_of, quality_of
+from painjax.signal.quality.index import GOOD_ABOVE, check_quality, column_of, quality_of
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 _FIRST_FOLDER = "^[^/]+"
@@ -80,7 +78,7 @@ def _checked(windows: Windows, channels_named: bool) -> dict[str, Any]:
 
 def window_facts(windows: Windows, figure: Path | None, left_out: Container[str] = ()) -> dict[str, Any]:
     if figure is not None:
-        from painjax.analysis.figures.responses import draw_mean_responses
+        from painjax.analysis.figures.signals import draw_mean_responses
 
         draw_mean_responses(figure, windows)
     faults = find_faults(windows)
@@ -167,7 +165,7 @@ def _of_recording(recording: Recording, channels: Sequence[str]) -> dict[str, An
 
 def _draw(figure: Path, recording: Recording, seen: Seen) -> None:
     """A table's events go beside the file's own markers, which shows whether the two agree."""
-    from painjax.analysis.figures.timeline import draw_recording
+    from painjax.analysis.figures.signals import draw_recording
 
     listed = [Marker(event.onset, label_of(event) or "event") for event in seen.events if seen.entry.events]
     draw_recording(figure, replace(recording, annotations=(*recording.annotations, *listed)), seen.channels)

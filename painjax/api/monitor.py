@@ -14,11 +14,11 @@ import pandas as pd
 from painjax.console import say
 from painjax.datasets.sources import Data
 from painjax.errors import PainjaxError
+from painjax.inference import feeds
 from painjax.inference.along import follow, read_input, signals_for
+from painjax.inference.feeds import Inlet
+from painjax.inference.feeds.screen import Log, Screen
 from painjax.inference.follower import Follower
-from painjax.inference.live import feed
-from painjax.inference.live.feed import Inlet
-from painjax.inference.live.screen import Log, Screen
 from painjax.inference.model import load
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
@@ -92,7 +92,7 @@ def monitor(
     simulated = ", trained on simulated data" * trained.record.data.simulated
     screen = Screen(follower, f"{trained.record.experiment.method} ({trained.description}{simulated}) on {source}")
     if recording:
-        pieces = feed.replay(signals_for(trained, recording), float(screen.is_watched) if speed is None else speed)
+        pieces = feeds.replay(signals_for(trained, recording), float(screen.is_watched) if speed is None else speed)
     else:
         pieces = Inlet(str(lsl), trained, fs, names_in(channels), gap).pieces()
 
@@ -113,9 +113,9 @@ def monitor(
 
 
 def _watch(
-    follower: Follower, pieces: Iterable[feed.Piece], screen: Screen, log: Log, signals: Log | None, seconds: float
+    follower: Follower, pieces: Iterable[feeds.Piece], screen: Screen, log: Log, signals: Log | None, seconds: float
 ) -> None:
-    until, begun, counts = monotonic() + seconds, feed.Piece(), np.zeros(1, int)
+    until, begun, counts = monotonic() + seconds, feeds.Piece(), np.zeros(1, int)
     for piece in pieces:
         if piece.sources:
             follower.begin(piece.sources, piece.start)

@@ -16,8 +16,7 @@ from painjax.readers.recordings import read_source
 from painjax.readers.sidecars import subject_in
 from painjax.readers.sources import Source, find_sources
 from painjax.readers.study.contents import with_their_events
-from painjax.readers.study.cutting import cut
-from painjax.readers.study.design import Planned, label_of
+from painjax.readers.study.cutting import Planned, cut, label_of
 from painjax.readers.study.events import Event, events_tables, on_clock
 from painjax.readers.study.participants import find_participants, read_participants
 from painjax.readers.study.windows import left_out

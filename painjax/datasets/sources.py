@@ -19,8 +19,7 @@ from painjax.readers.options import CuttingOptions
 from painjax.readers.study.contents import study_in, study_of
 from painjax.readers.study.windows import load_study
 from painjax.readers.tables.table import table_from_frame
-from painjax.readers.windows_file import read_windows_file, windows_from_arrays
-from painjax.readers.windows_table import read_windows_table, windows_from_table
+from painjax.readers.windows_file import read_windows_file, read_windows_table, windows_from_arrays, windows_from_table
 
 # A list holds MNE's Epochs, one a subject. One `Epochs` alone will do too.
 Data: TypeAlias = str | PathLike[str] | Windows | Mapping[str, Any] | pd.DataFrame | list[Any]

@@ -18,7 +18,7 @@ from painjax.inference.predictor import Predictor
 from painjax.records.record import Record
 from painjax.signal.sliding import Slid, Slider, Source, stride
 from painjax.signal.steps import Fitted
-from painjax.training.alarms.rule import ALARMS, Alarms, rule_of
+from painjax.training.alarms import ALARMS, Alarms, rule_of
 from painjax.training.stage import Output, Signals
 
 ALARM = "alarm"

@@ -25,7 +25,7 @@ from painjax.records.record import DataRecord, Record, StageRecord
 from painjax.settings import names_in
 from painjax.signal.scaling import Scaling
 from painjax.signal.steps import preprocess
-from painjax.training.alarms.rule import ALARMS, rule_of
+from painjax.training.alarms import ALARMS, rule_of
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ridge_stage import HELD_OUT
 from painjax.training.machine.devices import own_jax_settings

@@ -23,7 +23,7 @@ from painjax.methods.ddcae import THIAM_2021, describe_autoencoders
 from painjax.models.ddcvae import DDCVAE
 from painjax.records.experiment import Preset
 from painjax.settings import Fraction, NonNegative, Positive
-from painjax.training.networks.batching import in_batches
+from painjax.training.networks.mapping import in_batches
 from painjax.training.networks.network import Earlier, Network, PerWindow, Tree, Variables
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.networks.schedule import Schedule

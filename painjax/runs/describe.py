@@ -24,7 +24,7 @@ from painjax.records.record import Record, StageRecord
 from painjax.runs.plan import Plan
 from painjax.settings import flatten, to_json
 from painjax.signal.features.settings import FeatureSettings
-from painjax.signal.quality.findings import check_quality
+from painjax.signal.quality.index import check_quality
 from painjax.signal.steps import RunningScale, adapts_to_subject, scales_over
 from painjax.training.stage import Job, Stage
 

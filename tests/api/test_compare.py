@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 import painjax
 from painjax import PainjaxError
-from painjax.analysis.comparison.datasets import combined_tests
+from painjax.analysis.comparison.repeats import combined_tests
 from painjax.readers.windows_file import write_windows_file
 from tests.support import cli, planted
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from sklearn.linear_model import RidgeClassifier
 
 import painjax
-from painjax.analysis.figures.responses import groups_of, mean_response
+from painjax.analysis.figures.signals import groups_of, mean_response
 from painjax.readers.windows_file import write_windows_file
 from tests.support import cli, planted
 

@@ -13,7 +13,7 @@ import pytest
 
 import painjax
 from painjax import PainjaxError
-from painjax.inference.live.feed import Clock
+from painjax.inference.feeds import Clock
 from tests.inference import lsl_trial
 from tests.support import cli
 

@@ -7,7 +7,7 @@ import painjax
 from painjax.data.problem import Problem
 from painjax.datasets.simulation.brain_rhythms import simulate_subject
 from painjax.methods import fbcsp, get_method, power_svm
-from painjax.signal.csp import FilterBankCSP, band_covariances
+from painjax.methods.fbcsp import FilterBankCSP, band_covariances
 from painjax.signal.filters import butterworth
 from painjax.signal.spectrum import BANDS
 from painjax.signal.steps import preprocess

@@ -15,7 +15,7 @@ from painjax.runs.decide import decide
 from painjax.runs.plan import make_job
 from painjax.signal.scaling import no_scaling
 from painjax.training.networks import trainer
-from painjax.training.networks.batching import batches_of
+from painjax.training.networks.mapping import batches_of
 from tests.support import planted, probabilities
 
 pytestmark = pytest.mark.slow

@@ -15,7 +15,7 @@ from painjax import blocks
 from painjax.data.detection import Detection
 from painjax.data.units import MICROSIEMENS
 from painjax.readers.study.sliding import slide_study
-from painjax.training.alarms.stage import AlarmStage
+from painjax.training.alarms import AlarmStage
 from tests.runs.detection_study import FS, OPTIONS, write_study
 from tests.support import TINY, cli
 

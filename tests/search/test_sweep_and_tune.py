@@ -8,11 +8,11 @@ import pytest
 
 import painjax
 from painjax import PainjaxError
+from painjax.api.sweep import expand, read_sweep
 from painjax.readers.windows_file import write_windows_file
 from painjax.runs.arguments import Arguments
 from painjax.runs.decide import decide
 from painjax.runs.plan import make_job
-from painjax.search.sweep_file import expand, read_sweep
 from painjax.search.tuning import Search, phases
 from painjax.training.networks.engine import Engine
 from tests.support import TINY, TINY_FLAGS, cli, planted, probabilities, relabelled, tiny_run

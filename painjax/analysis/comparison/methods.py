@@ -11,13 +11,15 @@ from typing import Any
 
 import pandas as pd
 
-from painjax.analysis.comparison.datasets import combined_tests, methods_by_datasets, studies_of
 from painjax.analysis.comparison.plots import comparison_figure
 from painjax.analysis.comparison.repeats import (
     Repeats,
     chosen_metric,
+    combined_tests,
+    methods_by_datasets,
     runs_table,
     scores_table,
+    studies_of,
     tests_table,
     with_seeds_counted,
 )

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from painjax.analysis.comparison.datasets import standardised
-from painjax.analysis.comparison.repeats import Repeats
+from painjax.analysis.comparison.repeats import Repeats, standardised
 from painjax.analysis.figures.plots import draw_guess, draw_violins
 from painjax.analysis.figures.style import COLOURS, styled
 from painjax.analysis.tables import header

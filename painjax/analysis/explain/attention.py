@@ -20,7 +20,7 @@ from painjax.methods import crossmod, fat
 from painjax.models.crossmod import FAT, CrossMod
 from painjax.models.fusion import Embedder
 from painjax.settings import Count, Whole
-from painjax.training.networks.batching import in_batches
+from painjax.training.networks.mapping import in_batches
 from painjax.training.networks.network import Variables
 
 _BATCH = 16

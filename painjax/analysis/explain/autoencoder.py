@@ -21,7 +21,7 @@ from painjax.methods.common.segment import cuts_of
 from painjax.methods.ddcvae import FIRST_STAGE, generator
 from painjax.models.ddcvae import DDCVAE
 from painjax.settings import Count
-from painjax.training.networks.batching import in_batches
+from painjax.training.networks.mapping import in_batches
 from painjax.training.networks.trainer import TARGET_SCALING, forward
 from painjax.training.stage import Signals
 

@@ -21,7 +21,7 @@ from painjax.files import write_csv
 from painjax.settings import Count
 from painjax.signal.filters import butterworth, resample
 from painjax.signal.spectrum import FULL_BAND, ORDER, Band, bands_at
-from painjax.training.networks.batching import in_batches
+from painjax.training.networks.mapping import in_batches
 from painjax.training.networks.network import Variables
 from painjax.training.networks.selection_stage import trained_network
 

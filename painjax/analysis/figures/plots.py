@@ -13,7 +13,7 @@ from painjax.analysis.scores.scoring import summarise
 from painjax.analysis.tables import header
 from painjax.data.detection import runs_of
 from painjax.data.targets import class_indices, confusion, range_of
-from painjax.training.alarms.rule import FALSE_ALARMS, HITS
+from painjax.training.alarms import FALSE_ALARMS, HITS
 
 
 def draw_violins(

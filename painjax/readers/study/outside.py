@@ -9,8 +9,7 @@ import numpy as np
 from painjax.data.recording import Recording
 from painjax.errors import listing
 from painjax.readers.options import UnclearCutting
-from painjax.readers.study.cutting import Cuts
-from painjax.readers.study.design import Planned
+from painjax.readers.study.cutting import Cuts, Planned
 from painjax.readers.study.events import Event
 from painjax.readers.tables.dates import DAY, UNDATED, as_written
 

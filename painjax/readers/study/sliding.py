@@ -14,7 +14,7 @@ from painjax.data.recording import Recording, free_name
 from painjax.errors import PainjaxError, listing
 from painjax.readers import limits
 from painjax.readers.options import CuttingOptions, UnclearCutting
-from painjax.readers.study import design
+from painjax.readers.study import cutting
 from painjax.readers.study.contents import NO_EVENTS, Study, StudyRecording, study_in
 from painjax.readers.study.cutting import rate_of, window_size
 from painjax.readers.study.events import Event
@@ -76,8 +76,8 @@ class _Slider(Cutter):
             raise PainjaxError(f"{recording.name} is cut into epochs, and --detect needs whole recordings. Give those.")
         events, from_table = self._events_of(entry, recording)
         listed = events if from_table else [*(entry.events or ()), *events]
-        keys = design.keys_for(listed, self._options.markers)
-        self._others.update(design.label_of(event) for event, key in zip(listed, keys, strict=True) if key is None)
+        keys = cutting.keys_for(listed, self._options.markers)
+        self._others.update(cutting.label_of(event) for event, key in zip(listed, keys, strict=True) if key is None)
         if (signals := self._signals_of(entry, recording, from_table)) is None:
             return None
         self._fs, subject = self._fs or rate_of(signals), _owner(entry, recording)
@@ -113,7 +113,7 @@ class _Slider(Cutter):
         self._damaged += [recording] * any(len(block.left_out) for block in blocks)
 
     def _to_find(self, events: list[Event], name: str, begin: float, end: float) -> pd.DataFrame:
-        chosen = [event for event in design.classified(events, self._options.markers) if event]
+        chosen = [event for event in cutting.classified(events, self._options.markers) if event]
         inside = sorted(
             (event.onset, event.duration)
             for event in chosen

@@ -20,7 +20,7 @@ from painjax.readers.channels import chosen_channels, default_channels, unused_c
 from painjax.readers.options import CuttingOptions, pairs_in
 from painjax.readers.study.account import Account
 from painjax.readers.study.contents import Study, StudyRecording
-from painjax.readers.study.design import events_in, label_of
+from painjax.readers.study.cutting import events_in, label_of
 from painjax.readers.study.events import Event, on_clock
 from painjax.readers.study.outside import EventsOutside, doubt_of_zone, likely_cause
 from painjax.readers.study.windows import try_cutting

@@ -19,7 +19,7 @@ from painjax.files import naming_failures
 from painjax.readers.channels import NoSuchChannel, SharedChannels, lacks_all, unused_channels
 from painjax.readers.options import UnclearCutting
 from painjax.readers.recordings import check_renamed, renamed
-from painjax.readers.study import design
+from painjax.readers.study import cutting
 from painjax.readers.study.contents import Study, StudyRecording
 from painjax.readers.study.cutting import cut, rate_of, window_size
 from painjax.readers.study.events import Event, on_clock
@@ -135,7 +135,7 @@ class Cutter:
         options, notes, unused = self._options, self._study.notes, self._study.account.unused
         recording = self._read(entry)
         events, from_table = self._events_of(entry, recording)
-        if options.markers and not any(design.keys_for(events, options.markers)):
+        if options.markers and not any(cutting.keys_for(events, options.markers)):
             self._pass_over(entry, recording, "it has none of these markers")
             return None
         if (signals := self._signals_of(entry, recording, from_table)) is None:
@@ -146,7 +146,7 @@ class Cutter:
         first, end = max(signal.start for signal in signals), min(signal.stretches[-1].stop for signal in signals)
         if not (from_table or options.markers or recording.epochs):
             events = [Event(first, "", {}, recording.name, lasts=end - first)]  # One block, without a label.
-        planned = design.plan(events, options, size / fs, offset, (first, end), notes)
+        planned = cutting.plan(events, options, size / fs, offset, (first, end), notes)
         cuts = cut(recording.name, signals, [window.start for window in planned], size, fs)
         notes += left_out(recording, planned, cuts, size / fs, from_table)
         for why, which in (("they lie outside it", cuts.outside), ("they touch a break in time", cuts.broken)):
@@ -168,13 +168,13 @@ class Cutter:
     def _events_of(self, entry: StudyRecording, recording: Recording) -> tuple[list[Event], bool]:
         """A table's events come first. The file's own markers are used if `markers` names none of those."""
         options, study = self._options, self._study
-        listed, own = on_clock(entry.events or [], recording, study.notes), design.events_in(recording)
-        from_table = bool(listed) and (not options.markers or any(design.keys_for(listed, options.markers)))
+        listed, own = on_clock(entry.events or [], recording, study.notes), cutting.events_in(recording)
+        from_table = bool(listed) and (not options.markers or any(cutting.keys_for(listed, options.markers)))
         events = listed if from_table else own
         if from_table and not options.timezone:
             study.notes += doubt_of_zone(listed, recording)
-        self._labels.update(map(design.label_of, listed if from_table else [*listed, *own]))
-        keys = [design.keys_for(events, names) for names in (options.markers, options.until)]
+        self._labels.update(map(cutting.label_of, listed if from_table else [*listed, *own]))
+        keys = [cutting.keys_for(events, names) for names in (options.markers, options.until)]
         self._used_keys.update(*keys)
         if not (from_table or options.markers or recording.epochs or options.blocks):
             raise UnclearCutting(
@@ -189,7 +189,7 @@ class Cutter:
             ("--markers does not name it", unnamed if from_table else [*listed, *unnamed]),
             ("the events table takes its place", own if from_table else []),
         ):
-            labels = dict.fromkeys(map(design.label_of, others))
+            labels = dict.fromkeys(map(cutting.label_of, others))
             study.account.unused += [LeftOut(f"the marker {label!r}", why, recording.name) for label in labels]
         return events, from_table
 
@@ -210,7 +210,7 @@ class Cutter:
         events = [event for entry in self._study.recordings for event in entry.events or ()]
         if self._options.markers:
             events = [
-                event for event, key in zip(events, design.keys_for(events, self._options.markers), strict=True) if key
+                event for event, key in zip(events, cutting.keys_for(events, self._options.markers), strict=True) if key
             ]
         if not events or self._options.blocks:
             raise UnclearCutting(f"{self._study.place}: say how long a window is, with --length SECONDS.")

@@ -17,8 +17,7 @@ from painjax.records.experiment import Preset
 from painjax.signal.steps import preprocess
 from painjax.training.machine.devices import cores, free_bytes
 from painjax.training.networks import trainer
-from painjax.training.networks.batching import batches_of
-from painjax.training.networks.mapping import FoldMapper, unstack
+from painjax.training.networks.mapping import FoldMapper, batches_of, unstack
 from painjax.training.networks.network import Tree
 from painjax.training.networks.sizing import KEY, DryRun, Workload, choose_placement, dry_run, measure_workload
 from painjax.training.stage import Stage

@@ -1,4 +1,4 @@
-"""Carrying out plans in their run folders."""
+"""Carrying out plans in their run folders, with any stages that they may copy from another run."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from painjax.data.checks.finding import tell
 from painjax.data.splits import fold_of_all
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_json, writing
+from painjax.own_models.choice import Choice, choice_of
 from painjax.records.folder import CHECKPOINTS, CONFIG, PERMUTATIONS, START, Run
-from painjax.records.record import Attempt
-from painjax.runs.describe import describe, versions
+from painjax.records.record import Attempt, Record
+from painjax.runs.describe import describe, stage_records, versions
 from painjax.runs.execute.forecast import Forecast
 from painjax.runs.execute.outputs import (
     earlier_results,
@@ -29,12 +31,11 @@ from painjax.runs.execute.outputs import (
     study_of,
     write_outputs,
 )
-from painjax.runs.execute.reuse import reusable_stages
 from painjax.runs.execute.tracking import Tracker, tracking
-from painjax.runs.find import stored_run
+from painjax.runs.find import differences, digest, stored_run
 from painjax.runs.plan import Plan, as_trained, folds_of, make_job
 from painjax.settings import flatten, to_json
-from painjax.training.alarms.stage import AlarmStage
+from painjax.training.alarms import AlarmStage
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.store import damaged_parts, is_complete
 from painjax.training.machine import hosts, termination
@@ -44,8 +45,49 @@ from painjax.training.networks.schedule import Hyperparameters
 from painjax.training.pipeline import run_together
 from painjax.training.stage import Job, Stage
 
+# Any other field of an experiment must agree. These show in the data's fingerprint or the stages' settings, or do
+# not touch a model.
+_BY_OTHER_MEANS = ("method", "preset", "channels", "task", "test_classes", "baseline", "optimism", "permutations")
+
 _WINDOWS = 16
 _REMEDY = "With --detect, nothing may depend on later windows."
+
+
+def reusable_stages(other: Run, record: Record, choice: Choice) -> list[str]:
+    """The stages of `record` that `other` trained on the same data and folds with the same settings."""
+    if (record.model or other.record.model) and not choice.made(other.record):
+        raise PainjaxError(f"Cannot reuse {other.path}: it is a run of another model. Leave out --reuse.")
+    theirs = choice if record.model else choice_of(other.record, None, other.path)
+    with_folds = bool(other.record.fold_rows and record.fold_rows)
+    if changed := differences(*(_basis(*pair, with_folds) for pair in ((other.record, theirs), (record, choice)))):
+        raise PainjaxError(f"Cannot reuse {other.path}: it differs in {listing(changed, 4)}. Leave out --reuse.")
+    trained = stage_records(theirs.stages_of(other.record))  # Built anew, so that settings added since take defaults.
+    reusable: list[str] = []
+    for name, stage in record.stages.items():
+        if trained.get(name) == stage and set(stage.reads) <= set(reusable):
+            reusable.append(name)
+    if not reusable:
+        raise PainjaxError(f"Cannot reuse {other.path}: none of its stages has these settings. Leave out --reuse.")
+    if record.experiment.optimism and not other.record.experiment.optimism:
+        return [name for name in reusable if name != record.last_stage]  # Its epochs were not kept.
+    return reusable
+
+
+def _basis(record: Record, choice: Choice, with_folds: bool) -> dict[str, Any]:
+    """Every decision that reaches a stage other than through its own settings."""
+    experiment, problem, data = record.experiment, record.recorded, record.data
+    # What --calibration changes in a config is in its steps and its stages' settings. Baseline windows are not.
+    baseline = f"{experiment.calibration} of {experiment.baseline}, {digest(data.channel_fingerprints)}"
+    return {name: value for name, value in vars(experiment).items() if name not in _BY_OTHER_MEANS} | {
+        "calibration": baseline if experiment.baseline else "no baseline",
+        "preprocess": choice.config_of(record).preprocess,
+        "data": data.fingerprint[:12],
+        "sensors": [problem.sensor_of(name) for name in problem.channels],
+        "units": [problem.unit_of(name) for name in problem.channels],
+        "ordinal": problem.ordinal,
+        "start": problem.start,
+        "folds": digest(record.fold_rows) if with_folds else None,
+    }
 
 
 def check_outputs(job: Job, stage: Stage) -> None:

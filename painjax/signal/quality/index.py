@@ -1,25 +1,28 @@
-"""A quality index from 0 to 1 for each window's ECG, pulse and EDA, as metadata that `--where` can use.
+"""A quality index from 0 to 1 for each window's ECG, pulse and EDA, for `--where`, and what it says of a study.
 
 ECG and pulse follow the rules of Orphanidou et al. (2015). EDA has the range and slope of Kleckner et al. (2018), and
 two rules for smaller artefacts.
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 import scipy
 from jaxtyping import Float
 
+from painjax.data.checks.finding import Finding
 from painjax.data.units import implausible_eda
 from painjax.data.windows import Windows, rows_by_subject
-from painjax.errors import PainjaxError
+from painjax.errors import PainjaxError, listing
 from painjax.signal.features import bvp, ecg
 from painjax.signal.features.common import beats, events
 from painjax.signal.features.common.events import Events
 from painjax.signal.features.common.traces import Column, Traces, band, ratio, samples
 from painjax.signal.features.conductance import convertible, in_microsiemens
 from painjax.signal.quality.polarity import is_inverted
+from painjax.signal.steps.relative import UprightPulse, inverted_subjects
 
 _SLOWEST, _FASTEST = 40.0, 180.0  # Beats a minute.
 _LONGEST_GAP = 3.0  # Seconds.
@@ -39,6 +42,13 @@ _USUAL_LEVEL = 5.0
 # A window is good above these. Those of ECG and pulse are the published ones.
 GOOD_ABOVE = {"eda": 0.8, "ecg": 0.66, "bvp": 0.86}
 _SAMPLES_A_CHUNK = 1 << 18
+
+_TITLES = {"eda": "EDA", "ecg": "ECG", "bvp": "pulse"}
+_FIRST_LOOK, _SECOND_LOOK = 128, 1024  # Windows. Most studies need no second.
+# Bad windows fall mostly in one class if its share of them exceeds the others' by both of these, beyond chance.
+_TIMES, _MORE = 2.0, 0.15
+_CHANCE = 0.001
+_MOST_CLASSES = 8
 
 
 def can_judge(sensor: str, fs: float, length: int) -> bool:
@@ -149,3 +159,55 @@ def _of_chunk(x: Traces, fs: float, sensor: str) -> Column:
     # A window that lacks samples becomes flat, which scores 0.
     x = np.where(np.isfinite(x).all(axis=1, keepdims=True), x, 0).astype(np.float64)
     return skin_quality(x, fs) if sensor == "eda" else heart_quality(x, fs, sensor)
+
+
+def check_quality(windows: Windows) -> list[Finding]:
+    """`windows` are a task's, all labelled."""
+    found = [*inverted_pulses(windows)]
+    if len(np.unique(windows.y[windows.labelled])) < 2:
+        return found
+    order = np.random.default_rng(0).permutation(len(windows))
+    few, more = (windows.take(order[:count]) for count in (_FIRST_LOOK, _SECOND_LOOK))
+    suspect = [sensor for sensor, index in quality_of(few).items() if np.sum(index <= GOOD_ABOVE[sensor]) > 1]
+    return [*found, *_uneven(more, quality_of(more, suspect))]
+
+
+def inverted_pulses(windows: Windows) -> Iterator[Finding]:
+    together = defaultdict(list)
+    for name, subjects in inverted_subjects(windows, UprightPulse().fit(windows)).items():
+        together[tuple(subjects)].append(name)
+    for who, names in together.items():
+        yield Finding(
+            "inverted pulse",
+            f"The pulse in {listing(names)} is upside down in subject {listing(who)}: it falls at each beat, as "
+            "received light does. It is turned over for its features, its heart rate and its quality.",
+            warning=False,
+        )
+
+
+def _uneven(windows: Windows, indices: Mapping[str, Column]) -> Iterator[Finding]:
+    groups = _groups(windows)
+    for sensor, index in indices.items() if len(groups) > 1 else ():
+        bad = index <= GOOD_ABOVE[sensor]
+        worst = max(groups, key=lambda name: bad[groups[name]].mean())
+        own, others = bad[groups[worst]], bad[~groups[worst]]
+        if own.mean() < max(_TIMES * others.mean(), others.mean() + _MORE):
+            continue
+        counts = [[part.sum(), len(part) - part.sum()] for part in (own, others)]
+        if scipy.stats.fisher_exact(counts, alternative="greater").pvalue < _CHANCE:
+            yield Finding(
+                "uneven quality",
+                f"The {_TITLES[sensor]} is bad in {own.mean():.0%} of the windows of {worst}, and in "
+                f"{others.mean():.0%} of the others. A model could tell them apart by movement or a loose sensor "
+                f"instead of by the body's response. Compare with --where '{column_of(sensor)}>{GOOD_ABOVE[sensor]}'.",
+            )
+
+
+def _groups(windows: Windows) -> dict[str, np.ndarray]:
+    """The classes; or of many values, those to either side of the middle one."""
+    if windows.classes and len(windows.classes) <= _MOST_CLASSES:
+        groups = {f"class {name}": windows.y == at for at, name in enumerate(windows.classes)}
+    else:
+        high = windows.y > np.median(np.unique(windows.y))
+        groups = {"the higher labels": high, "the lower labels": ~high}
+    return {name: rows for name, rows in groups.items() if rows.any()}

@@ -20,10 +20,9 @@ from painjax.training.checkpoints import background
 from painjax.training.machine import termination
 from painjax.training.machine.devices import claim_devices, free_bytes, release_freed_memory
 from painjax.training.networks import trainer
-from painjax.training.networks.batching import batches_of, pad_rows, shuffled
 from painjax.training.networks.fold_inputs import FoldInputs
 from painjax.training.networks.inference import Inference
-from painjax.training.networks.mapping import FoldMapper, unstack
+from painjax.training.networks.mapping import FoldMapper, batches_of, pad_rows, shuffled, unstack
 from painjax.training.networks.network import Tree, Variables
 from painjax.training.networks.sizing import choose_placement, measure_workload
 from painjax.training.networks.trainer import Batches, Examples, Learner, Progress

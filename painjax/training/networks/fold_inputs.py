@@ -10,8 +10,8 @@ import numpy as np
 from painjax.data.splits import Fold, carve_validation
 from painjax.data.targets import Values
 from painjax.models.fast.random import key_from
-from painjax.training.networks.batching import pad_rows
 from painjax.training.networks.inference import Inference
+from painjax.training.networks.mapping import pad_rows
 from painjax.training.networks.network import Earlier, Variables
 from painjax.training.networks.schedule import Hyperparameters
 from painjax.training.networks.trainer import TARGET_SCALING, Examples

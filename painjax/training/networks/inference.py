@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array
 
 from painjax.errors import PainjaxError
-from painjax.training.networks.batching import in_batches
+from painjax.training.networks.mapping import in_batches
 from painjax.training.networks.network import Network
 from painjax.training.networks.trainer import TARGET_SCALING, forward
 from painjax.training.stage import Models, Output, Signals

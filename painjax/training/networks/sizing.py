@@ -15,8 +15,8 @@ from painjax.data.targets import Values
 from painjax.models.fast.random import key_from
 from painjax.signal.scaling import no_scaling
 from painjax.training.networks import trainer
-from painjax.training.networks.batching import batches_of
 from painjax.training.networks.gradients import Part
+from painjax.training.networks.mapping import batches_of
 from painjax.training.networks.network import Earlier, Network, Tree
 from painjax.training.networks.trainer import Examples
 from painjax.training.stage import Stage

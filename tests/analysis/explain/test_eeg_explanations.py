@@ -9,8 +9,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 import painjax
-from painjax.analysis.explain import band_swap, connectivity, fcam
-from painjax.analysis.explain.common import subject_map
+from painjax.analysis.explain import band_swap, connectivity, cross_subject, fcam
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.analysis.explain.common.pair_tests import held_out_connectivity, held_out_rows
 from painjax.analysis.explain.common.scalp import scalp_places
@@ -126,7 +125,7 @@ def test_spread_is_over_a_subjects_folds(cohort):
     predictions = pd.DataFrame(
         {"subject": "s01", "fold": [0, 0, 1, 1], "label": CLASSES * 2, "p_pain": [0.1, 0.9, 0.6, 0.9]}
     ).eval("p_rest = 1 - p_pain")
-    scores = subject_map.score_columns(Evidence("fbcsp", None, cohort, None, [], [], predictions, None)).loc["s01"]
+    scores = cross_subject.score_columns(Evidence("fbcsp", None, cohort, None, [], [], predictions, None)).loc["s01"]
     assert scores["accuracy"] == 0.75
     assert scores["accuracy_steadiness"] == pytest.approx(1 - np.std([1, 0.5], ddof=1))
     assert scores["auc_steadiness"] == 1
@@ -134,7 +133,7 @@ def test_spread_is_over_a_subjects_folds(cohort):
 
 def test_clusters_follow_the_matrix():
     matrix = pd.DataFrame({"score": [0.1, 0.9, 0.12, 0.88], "age": [0.5, 0.5, np.nan, 0.5]})
-    assert subject_map.clusters_of(matrix, 2, 0).tolist() == ["1", "2", "1", "2"]
+    assert cross_subject.clusters_of(matrix, 2, 0).tolist() == ["1", "2", "1", "2"]
 
 
 def test_the_papers_relevance_is_the_peak_among_pairs_that_differ():
@@ -196,4 +195,4 @@ def test_unknown_names_lose_only_their_place_on_the_scalp(written, capsys):
 
 def test_subjects_keep_their_places_on_the_map_in_a_grid_without_overlap():
     points = np.array([[-9, 9], [9, 9], [9, -9], [8.9, -8.0], [0, 0]])
-    assert subject_map.cells_near(points, 3).tolist() == [0, 2, 8, 5, 4]
+    assert cross_subject.cells_near(points, 3).tolist() == [0, 2, 8, 5, 4]

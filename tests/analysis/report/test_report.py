@@ -10,7 +10,7 @@ import yaml
 from sklearn.linear_model import LogisticRegression
 
 import painjax
-from painjax.analysis.figures.responses import groups_of, mean_response
+from painjax.analysis.figures.signals import groups_of, mean_response
 from tests.support import cli, planted
 
 COLUMN = "../ses <b>"

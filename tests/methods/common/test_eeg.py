@@ -10,7 +10,7 @@ from painjax.data.sensors import SCALP_CHANNELS
 from painjax.methods import get_method
 from painjax.settings import override
 from painjax.training.networks import trainer
-from painjax.training.networks.batching import batches_of
+from painjax.training.networks.mapping import batches_of
 
 PROBLEM = Problem("arrays", 128.0, 256, ("C3", "C4", "Cz"), ("rest", "pain"))
 

@@ -13,8 +13,7 @@ import painjax
 from painjax import PainjaxError, Windows
 from painjax.readers.windows_file import write_windows_file
 from painjax.signal.calibration import Calibration
-from painjax.signal.quality.findings import check_quality
-from painjax.signal.quality.index import GOOD_ABOVE, quality_of, with_quality
+from painjax.signal.quality.index import GOOD_ABOVE, check_quality, quality_of, with_quality
 from painjax.signal.quality.polarity import is_inverted
 from painjax.signal.steps import UprightPulse, preprocess
 from tests.signal.features.heartbeats import ECG, PULSE, wave

@@ -7,8 +7,17 @@ from hypothesis import strategies as st
 import painjax
 from painjax.data.detection import Detection
 from painjax.data.splits import Split, make_folds, with_fewer_subjects
-from painjax.training.alarms.rule import AlarmRule, Alarms, Track, delays, rule_of, tally, tally_when_moved
-from painjax.training.alarms.stage import choose_rules, inner_folds
+from painjax.training.alarms import (
+    AlarmRule,
+    Alarms,
+    Track,
+    choose_rules,
+    delays,
+    inner_folds,
+    rule_of,
+    tally,
+    tally_when_moved,
+)
 from tests.support import planted
 
 SEEDS = st.integers(0, 2**16)

@@ -12,9 +12,8 @@ from painjax.models.fast.random import Dropout, key_from
 from painjax.models.fcn import FCN
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.networks import engine, trainer
-from painjax.training.networks.batching import batches_of, shuffled
 from painjax.training.networks.fold_inputs import Unit, gather
-from painjax.training.networks.mapping import FoldMapper
+from painjax.training.networks.mapping import FoldMapper, batches_of, shuffled
 from painjax.training.networks.network import Network
 from painjax.training.networks.network_stage import NetworkStage
 from painjax.training.networks.schedule import Schedule

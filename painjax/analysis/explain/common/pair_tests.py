@@ -13,7 +13,7 @@ from scipy import stats
 from painjax.analysis.explain.common.evidence import Evidence
 from painjax.data.splits import Fold
 from painjax.errors import PainjaxError, choose
-from painjax.training.networks.batching import in_batches
+from painjax.training.networks.mapping import in_batches
 from painjax.training.networks.network import Variables
 from painjax.training.networks.selection_stage import trained_network
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from painjax.data.detection import EARLY, MOST_TRAINING_WINDOWS, Detection
 from painjax.methods.common.description import Facts, count, percent, series
 from painjax.settings import names_in
-from painjax.training.alarms.rule import TIME_DETECTED
-from painjax.training.alarms.stage import candidates
+from painjax.training.alarms import TIME_DETECTED, candidates
 
 
 def task(detection: Detection, facts: Facts) -> Iterator[str]:

@@ -16,8 +16,8 @@ from rich.text import Text
 
 from painjax.errors import PainjaxError
 from painjax.files import guarded, naming_failures
+from painjax.inference.feeds import TICK, Piece
 from painjax.inference.follower import ALARM, Follower
-from painjax.inference.live.feed import TICK, Piece
 from painjax.inference.predictor import NO_MEDICAL_DEVICE
 
 _SECONDS_SHOWN, _ALARM_SHOWN, _BETWEEN_LINES = 30.0, 3.0, 30.0
