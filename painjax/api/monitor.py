@@ -17,9 +17,9 @@ from painjax.errors import PainjaxError
 from painjax.inference import feeds
 from painjax.inference.along import follow, read_input, signals_for
 from painjax.inference.feeds import Inlet
-from painjax.inference.feeds.screen import Log, Screen
 from painjax.inference.follower import Follower
 from painjax.inference.model import load
+from painjax.inference.screen import Log, Screen
 from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
 from painjax.readers.recordings import read_recording

@@ -1,8 +1,8 @@
 """Operations on one channel's windows that the sensors share."""
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy.ndimage import median_filter
 
 from painjax.signal import filters
 
@@ -39,7 +39,7 @@ def coarse(x: Traces, fs: float) -> Traces:
     """The change since the first sample. A running median at twice the final rate removes spikes."""
     points = max(1, round(x.shape[1] / fs * FS))
     fine = filters.resample((x - x[:, :1])[:, :, None], 2 * points, "mean")[:, :, 0]
-    return median_filter(fine, size=(1, 3), mode="nearest").reshape(len(x), points, 2).mean(axis=2)
+    return scipy.ndimage.median_filter(fine, size=(1, 3), mode="nearest").reshape(len(x), points, 2).mean(axis=2)
 
 
 def by_point(name: str, series: Traces) -> Columns:
