@@ -87,11 +87,14 @@ class _Team:
         return True
 
     def stop(self) -> None:
+        processes = list(self.workers)
         for worker in self.workers:
-            for process in (*worker.children(recursive=True), worker):
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    process.kill()
-        psutil.wait_procs(self.workers, timeout=10)  # Until their memory is free.
+            with contextlib.suppress(psutil.NoSuchProcess):  # A side that failed has ended.
+                processes += worker.children(recursive=True)
+        for process in processes:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        psutil.wait_procs(processes, timeout=10)  # Until their memory is free.
 
     def figures(self) -> dict[str, float]:
         first, *timed = self.laps
