@@ -84,10 +84,10 @@ def test_a_guessed_code_page_is_shown(tmp_path, capsys):
     assert "Windows-1252, line 8 has 'Zoë'" in capsys.readouterr().err
 
 
-def test_other_code_pages_must_be_named(tmp_path, monkeypatch, capsys):
+def test_other_code_pages_must_be_named(tmp_path, monkeypatch):
     content = CLEAN.replace("Zoë", "Юлия").encode("cp1251")
-    load(tmp_path, content)
-    assert re.search(r"line 8 has 'Þëèÿ'.*PAINJAX_ENCODING", capsys.readouterr().err)
+    with pytest.raises(painjax.PainjaxError, match=r"line 8.*PAINJAX_ENCODING"):
+        load(tmp_path, content)
     monkeypatch.setenv("PAINJAX_ENCODING", "cp1251")
     assert load(tmp_path, content).subjects == ["007", "Юлия"]
 
@@ -104,6 +104,7 @@ def test_spellings_of_a_number(tmp_path, cell):
         (LINES[0], "no rows"),
         (b"PK\x03\x04...", "Save it as CSV"),
         (CLEAN.encode("utf-16")[:-1], "mid-character"),
+        (CLEAN.encode().replace("ë".encode(), b"\xeb", 1), "line 8: this is not UTF-8"),
         (CLEAN.encode().replace("ë".encode(), b"\x81", 1), "line 8: the text breaks"),
         (CLEAN + "\0\0\0", "line 14: this is binary"),
         (CLEAN[:-15], "line 13: 5 cells, but the header has 7. The file seems cut short"),

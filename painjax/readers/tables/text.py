@@ -27,6 +27,7 @@ HEAD_BYTES = 1 << 20
 _HEAD_LINES = 100
 _SEPARATORS = "\t;,|"
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_NAME_THE_PAGE = "Export it again as UTF-8, or name its code page, as in PAINJAX_ENCODING=cp1251."
 _CELL_ENDS = re.compile(r"[\r\n\t;,|]")
 _NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MOMENT = re.compile(
@@ -149,19 +150,21 @@ def decoded(data: bytes, path: Path | None = None) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise PainjaxError(
-            f"{path}, line {line}: the text breaks in mid-character, or is in another code page. Export it again as "
-            "UTF-8, or name its code page, as in PAINJAX_ENCODING=cp1251."
+            f"{path}, line {line}: the text breaks in mid-character, or is in another code page. {_NAME_THE_PAGE}"
         ) from None
     except (LookupError, ValueError):
         raise PainjaxError(f"PAINJAX_ENCODING is {stated!r}, which is no encoding. Try one like cp1251.") from None
     foreign = re.search(r"[^\0-\x7f]", text) if path and not stated and encoding == "Windows-1252" else None
-    if foreign:  # No file says which code page it is in, so the user is shown what this one gave.
-        at, line = foreign.start(), text.count("\n", 0, foreign.start()) + 1
-        cell = _CELL_ENDS.split(text[max(0, at - 30) : at])[-1] + _CELL_ENDS.split(text[at : at + 30])[0]
-        warn(
-            f"{path} is not UTF-8. Read as Windows-1252, line {line} has {cell!r}. If that is wrong, save it as "
-            "UTF-8, or name its code page, as in PAINJAX_ENCODING=cp1251."
-        )
+    if not foreign:
+        return text
+    at, line = foreign.start(), text.count("\n", 0, foreign.start()) + 1
+    # Garbled names could make two subjects of one. Western words seldom have three accents in a row, and never pairs
+    # of bytes that happen to be UTF-8.
+    if re.search(rb"[\x80-\xff]{3}", data) or not data.decode(errors="ignore").isascii():
+        raise PainjaxError(f"{path}, line {line}: this is not UTF-8, nor Windows-1252 throughout. {_NAME_THE_PAGE}")
+    # No file says which code page it is in, so the user is shown what this one gave.
+    cell = _CELL_ENDS.split(text[max(0, at - 30) : at])[-1] + _CELL_ENDS.split(text[at : at + 30])[0]
+    warn(f"{path} is not UTF-8. Read as Windows-1252, line {line} has {cell!r}, which may be wrong. {_NAME_THE_PAGE}")
     return text
 
 
