@@ -102,7 +102,10 @@ def _cut_recording(path: Path, notes: list[str]) -> list[Cut]:
 
 def _stored(signal: Samples, fs: float) -> Samples:
     ratio = Fraction(FS / fs).limit_denominator(10_000)
-    return (signal if ratio == 1 else polyphase(signal[None], ratio)[0].astype(np.float32))[: _LAYOUT.length]
+    if ratio != 1:
+        level = np.ma.masked_invalid(signal).mean(axis=0).filled(0)  # A missing sample spoils only its neighbours.
+        signal = polyphase(signal[None], ratio, level[None, None])[0].astype(np.float32)
+    return signal[: _LAYOUT.length]
 
 
 def _read_pickle(path: Path) -> list[Cut]:

@@ -107,15 +107,12 @@ def resample(X: Signals, length: int, method: Resampling = "polyphase") -> Signa
     if method == "mean":
         area = np.pad(np.cumsum(X, axis=1, dtype=np.float64), ((0, 0), (1, 0), (0, 0)))
         return np.diff(_at(area, np.linspace(0, old, length + 1)), axis=1) * (length / old)
-    return polyphase(X, Fraction(length, old))
+    return polyphase(X, Fraction(length, old), X.mean(axis=1, keepdims=True))
 
 
-def polyphase(X: Signals, ratio: Fraction) -> Signals:
-    """At `ratio` times the rate. A missing sample spoils only its neighbours."""
+def polyphase(X: Signals, ratio: Fraction, level: Float[np.ndarray, "window 1 channel"]) -> Signals:
+    """At `ratio` times the rate."""
     # The filter's ripple scales with the level, which in EDA dwarfs the response, so the level goes round it.
-    level = X.mean(axis=1, keepdims=True)
-    if not np.isfinite(level).all():
-        level = np.ma.masked_invalid(X).mean(axis=1, keepdims=True).filled(0)
     up, down = ratio.as_integer_ratio()
     taps = _against_aliasing(max(up, down)).astype(level.dtype)
     return level + scipy.signal.resample_poly(X - level, up, down, axis=1, window=taps, padtype="edge")
