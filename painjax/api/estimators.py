@@ -94,9 +94,8 @@ class _Estimator(BaseEstimator):
     def _fit(self, windows: Windows, subject_given: bool, baseline: Baseline, **fitted: Any) -> Self:
         """The estimator changes only once training has succeeded, so a failure leaves an earlier fit whole."""
         rest = self._baseline(windows, baseline)
-        if (
-            rest and not isinstance(baseline, Windows) and np.asarray(baseline).ndim == 1
-        ):  # As in a run, a baseline does not train.
+        is_mask = not isinstance(baseline, Windows) and np.asarray(baseline).ndim == 1
+        if rest and is_mask:  # As in a run, a baseline does not train.
             used = first_of_each(rest, windows.subjects, Calibration(self.calibration).baseline, "refuse", "baseline")
             windows = windows.take(~np.isin(windows.window, used.window))
         arguments = Arguments(

@@ -18,7 +18,7 @@ from painjax.inference.predictor import Predictor
 from painjax.records.record import Record
 from painjax.signal.sliding import Slid, Slider, Source, stride
 from painjax.signal.steps import Fitted
-from painjax.training.alarms import ALARMS, Alarms, rule_of
+from painjax.training.alarms import Alarms
 from painjax.training.stage import Output, Signals
 
 ALARM = "alarm"
@@ -104,7 +104,7 @@ class Follower(SoundWindows):
     ) -> None:
         super().__init__(model, name, step, missing)
         self._subject, self._fitted = subject, fitted
-        self.rule = rule_of([models[ALARMS] for models, _ in model.members]) if model.detects else None
+        self.rule = model.alarm_rule
         self._raw: list[np.ndarray] = []
         self._ready: list[np.ndarray] = []
         self.given = self._seen = self._stretch = 0

@@ -217,10 +217,8 @@ def _rated(model: Predictor, own: _Conformed, others: _Conformed | None) -> tupl
     usable = source.eligible() & np.isin(labelled.subject, windows.subject)
     unlabelled = labelled.target.unlabelled
     rated = model.calibration.rated_in(labelled.replace(y=np.where(usable, labelled.y, unlabelled)))
-    count, counts = (
-        model.calibration.rated,
-        {name: np.sum(labelled.subject[rated] == name) for name in windows.subjects},
-    )
+    count = model.calibration.rated
+    counts = {name: np.sum(labelled.subject[rated] == name) for name in windows.subjects}
     short = [f"subject {name} has {number}" for name, number in counts.items() if number < count]
     if short:
         kind = f"labelled {listing(labelled.classes)}" if labelled.classes else "with a rating"

@@ -13,6 +13,7 @@ from painjax.own_models.choice import Choice, MethodLike, choice_of
 from painjax.records.record import Record
 from painjax.signal.calibration import Calibration, is_personal, steps_in
 from painjax.signal.steps import Fitted, UprightPulse, preprocess, reading_other_windows
+from painjax.training.alarms import ALARMS, AlarmRule, rule_of
 from painjax.training.machine.devices import own_jax_settings
 from painjax.training.stage import Members, Output, Stage
 
@@ -56,6 +57,10 @@ class Predictor:
     @property
     def calibration(self) -> Calibration:
         return self.record.experiment.calibration
+
+    @cached_property
+    def alarm_rule(self) -> AlarmRule | None:
+        return rule_of([models[ALARMS] for models, _ in self.members]) if self.detects else None
 
     @cached_property
     def settings(self) -> Any:

@@ -25,7 +25,6 @@ from painjax.records.record import DataRecord, Record, StageRecord
 from painjax.settings import names_in
 from painjax.signal.scaling import Scaling
 from painjax.signal.steps import preprocess
-from painjax.training.alarms import ALARMS, rule_of
 from painjax.training.checkpoints import Arrays
 from painjax.training.classical.ridge_stage import HELD_OUT
 from painjax.training.machine.devices import own_jax_settings
@@ -183,8 +182,9 @@ def _inputs(record: Record) -> Iterator[str]:
 
 
 def _alarms(model: Model) -> Iterator[str]:
-    if detection := model.record.experiment.detection:
-        rule, step = rule_of([models[ALARMS] for models, _ in model.members]), detection.step
+    detection, rule = model.record.experiment.detection, model.alarm_rule
+    if detection and rule:
+        step = detection.step
         output = f"the mean of its last {rule.smoothing} answers" if rule.smoothing > 1 else "its answer"
         yield (
             f"It answers every {step:g} s. An alarm begins where {output} is over "

@@ -4,13 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from painjax.data.problem import Problem
-from painjax.methods.common.description import (
-    Facts,
-    cite,
-    count,
-    fitted,
-    with_dropout,
-)
+from painjax.methods.common.description import Facts, cite, count, fitted, with_dropout
 from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import farmani_steps
 from painjax.methods.fcn import FARMANI_2025

@@ -11,14 +11,7 @@ import numpy as np
 from painjax.data.problem import Problem
 from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, choose
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    cite,
-    count,
-    measures_in_words,
-    series,
-)
+from painjax.methods.common.description import Facts, Reference, cite, count, measures_in_words, series
 from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import at_most, onset_steps, rate_steps, upright_steps
 from painjax.methods.rocket import DEMPSTER_2021, TAN_2022, RocketConfig, describe_ridge, kernels_in_words, rocket_stage

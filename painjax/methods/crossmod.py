@@ -11,12 +11,7 @@ from jaxtyping import Array
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
 from painjax.methods import fat
-from painjax.methods.common.description import (
-    Facts,
-    cite,
-    fitted,
-    series,
-)
+from painjax.methods.common.description import Facts, cite, fitted, series
 from painjax.methods.common.fusion_stages import (
     FUSION_PRESETS,
     FusionSettings,

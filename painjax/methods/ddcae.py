@@ -10,15 +10,7 @@ from jaxtyping import Array
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    cite,
-    count,
-    fitted,
-    series,
-    with_dropout,
-)
+from painjax.methods.common.description import Facts, Reference, cite, count, fitted, series, with_dropout
 from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import change_steps
 from painjax.methods.common.segment import Segment, SegmentSamples, covers, cuts_of, describe

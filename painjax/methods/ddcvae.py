@@ -12,11 +12,7 @@ from jaxtyping import Array
 from painjax.console import warn
 from painjax.data.problem import Problem
 from painjax.methods import ddcae
-from painjax.methods.common.description import (
-    Facts,
-    percent,
-    trained,
-)
+from painjax.methods.common.description import Facts, percent, trained
 from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.segment import SegmentSamples, cuts_of, describe
 from painjax.methods.ddcae import THIAM_2021, describe_autoencoders

@@ -7,13 +7,7 @@ from math import prod
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    cite,
-    count,
-    with_dropout,
-)
+from painjax.methods.common.description import Facts, Reference, cite, count, with_dropout
 from painjax.methods.common.eeg import (
     EEG_DATA,
     PAPER_SCHEDULE,

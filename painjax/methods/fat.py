@@ -8,16 +8,7 @@ from jaxtyping import Array
 
 from painjax.data.problem import Problem
 from painjax.methods.alstm import ALSTM_PRESETS, ALSTMSettings, alstm_in_words, alstm_network
-from painjax.methods.common.description import (
-    Facts,
-    cite,
-    count,
-    fitted,
-    loss,
-    series,
-    trained,
-    with_dropout,
-)
+from painjax.methods.common.description import Facts, cite, count, fitted, loss, series, trained, with_dropout
 from painjax.methods.common.fusion_stages import (
     FUSION_PRESETS,
     FusionSettings,

@@ -5,15 +5,7 @@ from dataclasses import dataclass
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    cite,
-    count,
-    fitted,
-    series,
-    with_dropout,
-)
+from painjax.methods.common.description import Facts, Reference, cite, count, fitted, series, with_dropout
 from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import farmani_steps
 from painjax.models.fcn import FCN

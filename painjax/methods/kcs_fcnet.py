@@ -12,12 +12,7 @@ import jax.numpy as jnp
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError, listing
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    cite,
-    with_dropout,
-)
+from painjax.methods.common.description import Facts, Reference, cite, with_dropout
 from painjax.methods.common.eeg import (
     BUITRAGO_2025,
     EEG_DATA,

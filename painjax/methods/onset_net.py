@@ -9,12 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from painjax.data.problem import Problem
-from painjax.methods.common.description import (
-    Facts,
-    count,
-    fitted,
-    series,
-)
+from painjax.methods.common.description import Facts, count, fitted, series
 from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import onset_steps
 from painjax.models.onset_net import OnsetNet

@@ -20,10 +20,7 @@ from sklearn.svm import SVC
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.description import (
-    Facts,
-    cite,
-)
+from painjax.methods.common.description import Facts, cite
 from painjax.methods.common.eeg import (
     BUITRAGO_2025,
     EEG_DATA,

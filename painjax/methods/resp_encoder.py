@@ -5,15 +5,7 @@ from dataclasses import dataclass, replace
 
 from painjax.data.problem import Problem
 from painjax.errors import PainjaxError
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    cite,
-    count,
-    fitted,
-    series,
-    with_dropout,
-)
+from painjax.methods.common.description import Facts, Reference, cite, count, fitted, series, with_dropout
 from painjax.methods.common.method import Method, PaperData
 from painjax.methods.common.preprocessing import response_steps
 from painjax.methods.published.gkikas import COOLDOWN_EPOCHS, WARMUP_EPOCHS

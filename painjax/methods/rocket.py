@@ -7,12 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from painjax.data.problem import Problem
-from painjax.methods.common.description import (
-    Facts,
-    Reference,
-    cite,
-    series,
-)
+from painjax.methods.common.description import Facts, Reference, cite, series
 from painjax.methods.common.method import Method
 from painjax.methods.common.preprocessing import at_most
 from painjax.models.rocket import Bank, Pooling, draw_bank, transform

@@ -11,14 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from painjax.models.fast.conv import Maps, NarrowConv
-from painjax.models.fast.operations import (
-    elu,
-    max_pool,
-    mean_and_max,
-    normal,
-    short_conv,
-    weighted,
-)
+from painjax.models.fast.operations import elu, max_pool, mean_and_max, normal, short_conv, weighted
 from painjax.models.fast.random import Dropout
 
 Codes = Float[Array, "batch signal latent"]

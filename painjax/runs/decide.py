@@ -36,9 +36,10 @@ def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence
     channels, foreign = _channels(arguments, source)
     main = decide_selection(inputs[Role.MAIN], channels, experiment.task, experiment)
     studies = {Role.MAIN: main}
-    for role in list(inputs)[1:]:
+    if len(inputs) > 1:
         classes = select(inputs[Role.MAIN], main, experiment).windows.classes
-        studies[role] = decide_other_selection(inputs[role], role, main.channels, classes, experiment)
+        for role in list(inputs)[1:]:
+            studies[role] = decide_other_selection(inputs[role], role, main.channels, classes, experiment)
     selected = task_windows(studies, inputs, experiment)
     recorded = with_envelopes_named(selected.windows)
     problem = Problem.of(recorded)

@@ -54,10 +54,8 @@ class Variants:
     @classmethod
     def of(cls, run: Run, data: Data | None, model: MethodLike | None) -> Self:
         """`data` is needed where the run was made from arrays, or its file has moved; `model` for a user's own."""
-        choice, (stored, selected, inputs) = (
-            choice_of(run.record, model, run.path),
-            replayed(run, data, with_added=True),
-        )
+        choice = choice_of(run.record, model, run.path)
+        stored, selected, inputs = replayed(run, data, with_added=True)
         record = replace(
             _with_experiment(stored, permutations=0, optimism=False),
             format=FORMAT,
@@ -77,10 +75,8 @@ class Variants:
     def with_channels(self, channels: tuple[str, ...], folder: Path) -> Plan:
         """A preset depends on the channels, so it is made again, with the run's own changes."""
         plan, stored = self.original, self.original.record
-        experiment, kept = (
-            replace(plan.experiment, channels=channels),
-            list(map(plan.recorded.channels.index, channels)),
-        )
+        experiment = replace(plan.experiment, channels=channels)
+        kept = list(map(plan.recorded.channels.index, channels))
         studies = {role: _narrowed(selection, kept) for role, selection in stored.studies.items()}
         selected, folds = plan.selected.each(lambda windows: windows.pick(channels)), plan.folds
         if experiment.detection:  # A sensor that is left out no longer interrupts the others' windows.

@@ -191,10 +191,8 @@ def _phases(plan: Plan, search: Mapping[str, str], stored: StudyRecord | None = 
 
 def _new_study(whole: Plan, share: float, search: dict[str, str], stratified: bool) -> TuningStudy:
     subjects = _tuning_subjects(whole, share, stratified)
-    windows, split = (
-        whole.recorded.take(np.isin(whole.recorded.subject, subjects)),
-        Split(f"kfold:{min(len(subjects), 4)}"),
-    )
+    windows = whole.recorded.take(np.isin(whole.recorded.subject, subjects))
+    split = Split(f"kfold:{min(len(subjects), 4)}")
     folds = folds_of(windows, replace(whole.experiment, split=split, stratified=stratified))
     tuning = Tuning(
         subjects=tuple(windows.subjects),

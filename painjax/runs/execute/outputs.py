@@ -166,15 +166,16 @@ def refresh(run: Run, windows: Windows) -> None:
         write_report(Contents.of(run), run.path)
 
 
+def complete_run(plan: Plan) -> Run | None:
+    """The plan's run, if it has all that the plan asks for, and all of that is whole."""
+    run = stored_run(plan)
+    return run if is_complete(run, plan.fit_all) and not lacks_analyses(run, plan) else None
+
+
 def already_finished(plan: Plan) -> Run | None:
     """The plan's run, if nothing is left to train or to send. This loads neither the method nor JAX."""
-    if (
-        plan.wandb != "off"
-        or hosts.place()[1] > 1
-        or not (run := stored_run(plan))
-        or not is_complete(run, plan.fit_all)
-        or lacks_analyses(run, plan)
-    ):
+    run = complete_run(plan) if plan.wandb == "off" and hosts.place()[1] == 1 else None
+    if not run:
         return None
     tell(run.record.findings)
     refresh(run, plan.recorded)

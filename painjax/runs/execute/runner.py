@@ -23,6 +23,7 @@ from painjax.records.record import Attempt, Record
 from painjax.runs.describe import describe, stage_records, versions
 from painjax.runs.execute.forecast import Forecast
 from painjax.runs.execute.outputs import (
+    complete_run,
     earlier_results,
     lacks_analyses,
     refresh,
@@ -37,7 +38,7 @@ from painjax.runs.plan import Plan, as_trained, folds_of, make_job
 from painjax.settings import flatten, to_json
 from painjax.training.alarms import AlarmStage
 from painjax.training.checkpoints import Checkpoints
-from painjax.training.checkpoints.store import damaged_parts, is_complete
+from painjax.training.checkpoints.store import damaged_parts
 from painjax.training.machine import hosts, termination
 from painjax.training.machine.devices import claim_devices, own_jax_settings
 from painjax.training.networks.network_stage import check_pretrained
@@ -173,9 +174,7 @@ def batch_key(plan: Plan) -> str:
 def execute(plans: Sequence[Plan], progress: bool) -> list[Run]:
     """Finish plans of one `batch_key`, together."""
     claim_devices(plans[0].resources.devices)
-    pending = [
-        plan for plan in plans if not is_complete(run := stored_run(plan), plan.fit_all) or lacks_analyses(run, plan)
-    ]
+    pending = [plan for plan in plans if not complete_run(plan)]
     hosts.meet()  # All processes have seen the folders before the first one changes them.
     progress &= hosts.is_first()
     with ExitStack() as held:
