@@ -71,16 +71,16 @@ class Clock:
             self.seconds[self._open[-1][0], "compiling"] += seconds
 
 
-def measure(arguments: Sequence[str]) -> dict[str, Any]:
+def measure(arguments: Sequence[str], folder: Path) -> dict[str, Any]:
     clock = Clock()
     jax.monitoring.register_event_duration_secs_listener(clock.note_compiling)
-    with ExitStack() as patches, TemporaryDirectory() as folder:
+    with ExitStack() as patches:
         for owner, name, phase in [*PHASES, (runner, "run_together", None)]:
             patches.enter_context(patch.object(owner, name, clock.timed(getattr(owner, name), phase)))
-        if painjax_command(["run", *arguments, "--out", folder], standalone_mode=False):
+        if painjax_command(["run", *arguments, "--out", str(folder)], standalone_mode=False):
             raise SystemExit(2)
         clock.charge()
-        files = sum(path.is_file() for path in Path(folder).rglob("*"))
+        files = sum(path.is_file() for path in folder.rglob("*"))
     table = pd.Series(clock.seconds).unstack(sort=False).fillna(0)
     return {
         "device": jax.local_devices()[0].device_kind,
@@ -99,13 +99,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--subjects", type=int, default=87)
     parser.add_argument("--windows", type=int, default=40, help="for each subject")
     parser.add_argument("--samples", type=int, default=LENGTH, help="in a window")
+    parser.add_argument("--out", type=Path, help="keeps the run")
     parser.add_argument("--json", type=Path)
     options, for_run = parser.parse_known_args(arguments)
     with TemporaryDirectory() as folder:
         data = options.data or Path(folder, "noise.npz")
         if not options.data:
             write_cohort(data, options.subjects, options.windows, options.samples)
-        found = measure([options.method, "--data", str(data), *for_run])
+        found = measure([options.method, "--data", str(data), *for_run], options.out or Path(folder, "run"))
     table = pd.DataFrame(found["stages"]).T
     table.loc["all"] = table.sum()
     print(markdown(table.map("{:.1f}".format).rename_axis("stage").reset_index()))

@@ -5,9 +5,10 @@ import multiprocessing
 import platform
 import statistics
 import sys
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from multiprocessing.connection import Connection
+from collections import deque
+from collections.abc import Callable, Iterator
+from math import inf
+from multiprocessing.connection import Connection, wait
 from time import perf_counter, sleep
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from painjax.training.machine.devices import keep_freed_memory
 
 _MB = 1e6
 _FEWEST_ROUNDS, _ENOUGH_SECONDS = 3, 60  # A slow model's race ends after both.
+_DRAINING_SECONDS, _SECONDS_ON_A_CARD = 0.15, 0.6  # For the others' work to leave the card, and for one side's rounds.
 _FREE_SHARE = 0.75  # Of memory. With less, the waiting sides are timed and stopped before another starts.
 
 
@@ -44,7 +46,6 @@ def _serve(side: Side, make_case: Callable[[], Any], steps: int, pipe: Connectio
     keep_freed_memory()  # painjax does this for itself, and it helps PyTorch as well.
     jax.config.update("jax_enable_compilation_cache", False)
     case, imported = make_case(), psutil.Process().memory_info().rss
-    pipe.send(None)
     pipe.recv()
     start = perf_counter()
 
@@ -55,6 +56,12 @@ def _serve(side: Side, make_case: Callable[[], Any], steps: int, pipe: Connectio
         start = perf_counter()
 
     side.work(case, steps, lap)
+
+
+def _to_each(processes: list[psutil.Process], act: Callable[[psutil.Process], None]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):  # A side that failed has ended.
+            act(process)
 
 
 class _Team:
@@ -68,16 +75,17 @@ class _Team:
             theirs.close()
             self.pipes.append(ours)
             self.workers.append(psutil.Process(worker.pid))
-        for pipe in self.pipes:
-            pipe.recv()  # It has done its imports, which would otherwise slow another side's first round.
 
     def go(self, patience: float | None = None) -> bool:
         """Whether it finished a round in time. A side that fails prints its own error."""
-        sleep(0.1)  # The last side's threads spin for a moment before they sleep.
+        self.ask()
+        return all(pipe.poll(patience) for pipe in self.pipes) and self.collect()
+
+    def ask(self) -> None:
         for pipe in self.pipes:
             pipe.send(None)
-        if not all(pipe.poll(patience) for pipe in self.pipes):
-            return False
+
+    def collect(self) -> bool:
         try:
             laps = [pipe.recv() for pipe in self.pipes]
         except EOFError:
@@ -86,14 +94,13 @@ class _Team:
         self.laps.append(_Lap(statistics.mean(lap.seconds for lap in laps), laps[0].units * len(laps), laps[0].memory))
         return True
 
-    def stop(self) -> None:
+    def family(self) -> list[psutil.Process]:
         processes = list(self.workers)
-        for worker in self.workers:
-            with contextlib.suppress(psutil.NoSuchProcess):  # A side that failed has ended.
-                processes += worker.children(recursive=True)
-        for process in processes:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
+        _to_each(self.workers, lambda worker: processes.extend(worker.children(recursive=True)))
+        return processes
+
+    def stop(self) -> None:
+        _to_each(processes := self.family(), psutil.Process.kill)
         psutil.wait_procs(processes, timeout=10)  # Until their memory is free.
 
     def figures(self) -> dict[str, float]:
@@ -108,6 +115,7 @@ def _take_turns(teams: dict[str, _Team], rounds: int) -> dict[str, dict[str, flo
     for done in range(rounds):
         if done < _FEWEST_ROUNDS or perf_counter() - began < _ENOUGH_SECONDS:
             for label, team in teams.items():
+                sleep(0.1)  # The last side's threads spin for a moment before they sleep.
                 if not team.go():
                     raise RuntimeError(f"The side {label} failed after its first round.")
     for team in teams.values():
@@ -126,12 +134,39 @@ def _started(label: str, side: Side, make_case: Callable[[], Any], steps: int) -
 
 
 def race_on_a_card(
-    make_case: Callable[[], Any], steps: int, sides: dict[str, Side], rounds: int
-) -> dict[str, dict[str, float]]:
-    """As `race`, but the sides compile at the same time, since a card's host has cores to spare."""
-    with ThreadPoolExecutor(len(sides)) as threads:
-        started = list(threads.map(lambda label: _started(label, sides[label], make_case, steps), sides))
-    return _take_turns({label: team for one in started for label, team in one.items()}, rounds)
+    entries: dict[Any, tuple[Side, Callable[[], Any], int]], rounds: int, at_once: int
+) -> Iterator[tuple[Any, dict[str, float]]]:
+    """Many sides compile at a time, since a card's host has cores to spare. Each is timed with the others stopped.
+
+    A side that fails, perhaps for want of memory, is tried again alone. After that it is left out.
+    """
+    waiting, starting, failed = deque(entries), dict[Any, tuple[_Team, float]](), []
+    while waiting or starting:
+        while waiting and len(starting) < at_once:
+            team = _Team(*entries[label := waiting.popleft()])
+            team.ask()
+            starting[label] = team, perf_counter() + (entries[label][0].patience or inf)
+        wait([team.pipes[0] for team, _ in starting.values()], timeout=1)
+        for label, (team, deadline) in list(starting.items()):
+            if not (answered := team.pipes[0].poll()) and perf_counter() < deadline:
+                continue
+            del starting[label]
+            others, began = [process for other, _ in starting.values() for process in other.family()], perf_counter()
+            _to_each(others, psutil.Process.suspend)
+            sleep(_DRAINING_SECONDS)
+            timed = answered and team.collect() and all(team.go() for _ in range(_FEWEST_ROUNDS))
+            while timed and len(team.laps) <= rounds and perf_counter() - began < _SECONDS_ON_A_CARD:
+                timed = team.go()
+            _to_each(others, psutil.Process.resume)
+            team.stop()
+            starting = {key: (other, end + perf_counter() - began) for key, (other, end) in starting.items()}
+            if timed:
+                yield label, team.figures()
+            else:
+                print(f"The side {label} failed or did not begin in time.", file=sys.stderr)
+                failed += [label] * answered
+    if at_once > 1:
+        yield from race_on_a_card({label: entries[label] for label in failed}, rounds, 1)
 
 
 def race(make_case: Callable[[], Any], steps: int, sides: dict[str, Side], rounds: int) -> dict[str, dict[str, float]]:

@@ -60,6 +60,13 @@ def weights(case: Case) -> Variables:
     return variables | {"params": params}
 
 
+def random_weights(case: Case) -> Variables:
+    """Of the right shapes, and made without a device."""
+    shapes, rng = jax.eval_shape(partial(one_fold, case, 1))[1].variables, np.random.default_rng(0)
+    drawn = jax.tree.map(lambda leaf: np.asarray(rng.normal(0, 0.05, leaf.shape), np.float32), shapes)
+    return jax.tree.map(np.ones_like, drawn) | {"params": drawn["params"]}
+
+
 def engine(case: Case, steps: int, lap: Lap, precision: str = "float32", folds: int | None = None) -> None:
     """The path that `painjax run` takes, by default with a fold for each core. A round is an epoch."""
     windows, folds = noise(case, steps * BATCH), folds or cores()

@@ -28,7 +28,7 @@ class ALSTMEncoder(nn.Module):
         for layer in range(self.layers):
             if layer:
                 x = Dropout(self.dropout)(x, train)
-            x = LSTM(self.hidden)(x)
+            x = LSTM(self.hidden)(x, train)
         scores = elish(nn.Dense(1, use_bias=False, name="score")(x)[..., 0])
         return x, jax.nn.softmax(scores, axis=1)
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.fast.attention import Attended, Tokens, Vectors, Weights, attend
+from painjax.models.fast.attention import Attended, Tokens, Vectors, Weights, attend, fused
 from painjax.models.fast.random import Dropout
 
 NORM_EPSILON = 1e-5
@@ -43,7 +43,8 @@ class Encoder(nn.Module):
     def __call__(self, x: Tokens, train: bool) -> tuple[Tokens, Weights]:
         width, drop = x.shape[-1], Dropout(self.dropout)
         attended = Attention(self.heads, name="attention")(x, x)
-        mixed = nn.Dense(width, use_bias=False, name="mix")(attended.by_query())
+        read = fused(self.heads, [x], [self.variables["params"]["attention"]]) if train else None
+        mixed = nn.Dense(width, use_bias=False, name="mix")(attended.by_query() if read is None else read[0])
         x = nn.LayerNorm(NORM_EPSILON, name="attention_norm")(x + drop(mixed, train))
         fed = nn.Dense(width, name="narrow")(nn.relu(nn.Dense(self.feed_forward, name="widen")(x)))
         return nn.LayerNorm(NORM_EPSILON, name="feed_norm")(x + drop(fed, train)), attended.weights()
@@ -89,9 +90,15 @@ class Fusion(nn.Module):
         encoded, self_attention = zip(*(self._encode(side, x, train) for side, x in enumerate(pair)), strict=True)
         cross = [Attention(self.heads, name=f"cross_{side}")(encoded[side], encoded[1 - side]) for side in (0, 1)]
         shares = jnp.concatenate([attended.by_key() for attended in cross], axis=-1)
-        to_values = [self.variables["params"][f"cross_{side}"]["value"]["kernel"] for side in (0, 1)]
-        pooled = jnp.concatenate([cross[side].mean(encoded[1 - side], to_values[side]) for side in (0, 1)], axis=-1)
-        x, tokens = Embedder(self.dense, self.dropout, name="embedder")(pooled, shares, train)
+        weights = [self.variables["params"][f"cross_{side}"] for side in (0, 1)]
+        read = fused(self.heads, encoded, weights) if train else None
+        means = [
+            cross[side].mean(encoded[1 - side], weights[side]["value"]["kernel"])
+            if read is None
+            else read[side].mean(axis=1)
+            for side in (0, 1)
+        ]
+        x, tokens = Embedder(self.dense, self.dropout, name="embedder")(jnp.hstack(means), shares, train)
         return {
             "output": nn.Dense(self.outputs, name="head")(x) if self.outputs else None,
             "embedding": x,

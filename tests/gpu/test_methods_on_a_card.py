@@ -1,7 +1,5 @@
 """Every method computes on a card what it does on a CPU."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,45 +14,34 @@ pytestmark = pytest.mark.gpu
 
 KEEP_THEIR_DIGITS = ("auto", "rocket", "forest", *EEG_METHODS)
 PREDICT = """
-import json, sys
+import sys
 import jax, painjax
 
 assert jax.default_backend() == "cpu"
-for folder in json.loads(sys.argv[1]):
-    painjax.predict(f"{folder}/run", f"{folder}/data.npz", fold=1, out=f"{folder}/predicted.csv")
+painjax.predict(f"{sys.argv[1]}/run", f"{sys.argv[1]}/data.npz", fold=1, out=f"{sys.argv[1]}/predicted.csv")
 """
 
 
-@pytest.fixture(scope="module")
-def folders(tmp_path_factory):
-    """Each method's run on the card, beside what its second fold predicts on a CPU."""
-    found = {method: tmp_path_factory.mktemp(method) for method in METHODS}
-    for method, folder in found.items():
-        write_windows_file(folder / "data.npz", windows_for(method))
-        painjax.run(method, folder / "data.npz", preset="quick", epochs=2, out=folder / "run", **TOGETHER)
-    python("-c", PREDICT, json.dumps([str(folder) for folder in found.values()]), env=ON_THE_CPU)
-    return found
+def trained(method, folder):
+    write_windows_file(folder / "data.npz", windows_for(method))
+    return painjax.run(method, folder / "data.npz", preset="quick", epochs=2, out=folder / "run", **TOGETHER)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_model_trained_there_predicts_the_same_on_a_cpu(method, folders):
-    run = painjax.Run(folders[method] / "run")
+def test_a_model_trained_there_is_explained_there_and_predicts_the_same_on_a_cpu(method, tmp_path):
+    run = trained(method, tmp_path)
     assert run.config["sittings"][0]["backend"] == BACKEND and not run.results["diverged"]
+    python("-c", PREDICT, str(tmp_path), env=ON_THE_CPU)
     tested = run.predictions.query("fold == 1")
-    predicted = pd.read_csv(folders[method] / "predicted.csv").set_index("window").loc[tested["window"]]
+    predicted = pd.read_csv(tmp_path / "predicted.csv").set_index("window").loc[tested["window"]]
     gap = np.abs(predicted["p_c1"].to_numpy() - tested["p_c1"].to_numpy()).max()
     print(f"{method}: outputs differ from the CPU's by {gap:.1e}")
     assert gap < (1e-4 if method in KEEP_THEIR_DIGITS else 5e-3)
+    assert all(path.stat().st_size for path in painjax.explain(tmp_path / "run"))
 
 
 @pytest.mark.parametrize("method", ["auto", "rocket"])
-def test_a_ridge_fits_as_on_a_cpu(method, folders, tmp_path):
-    data = ("--data", folders[method] / "data.npz")
-    succeeded(command("run", method, *data, "--preset", "quick", "--out", tmp_path, JAX_PLATFORMS="cpu"))
-    there = probabilities(painjax.Run(folders[method] / "run"))
-    np.testing.assert_allclose(there, probabilities(painjax.Run(tmp_path)), atol=1e-3)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_explanations_are_drawn_there(method, folders):
-    assert all(path.stat().st_size for path in painjax.explain(folders[method] / "run"))
+def test_a_ridge_fits_as_on_a_cpu(method, tmp_path):
+    there, data = probabilities(trained(method, tmp_path)), ("--data", tmp_path / "data.npz")
+    succeeded(command("run", method, *data, "--preset", "quick", "--out", tmp_path / "cpu", JAX_PLATFORMS="cpu"))
+    np.testing.assert_allclose(there, probabilities(painjax.Run(tmp_path / "cpu")), atol=1e-3)

@@ -40,7 +40,7 @@ class KCSFCNet(Peer):
         active = functional.elu(self.temporal_norm(self.temporal(x.mT.contiguous()[:, None])), inplace=True)
         products = active @ active.mT
         energy = products.diagonal(dim1=2, dim2=3)
-        first, second = torch.triu_indices(x.shape[2], x.shape[2], 1)
+        first, second = torch.triu_indices(x.shape[2], x.shape[2], 1, device=x.device)
         squared = (energy[..., None] + energy[..., None, :] - 2 * products).flatten(2)
         squared = squared.index_select(2, first * x.shape[2] + second).clamp(min=0)
         # 62 channels make an odd number of pairs, so the median is one of them.

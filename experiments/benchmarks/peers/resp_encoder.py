@@ -38,8 +38,8 @@ class Encoder(nn.Module):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         settings, batch = self.settings, len(x)
         rate = settings.dropout * self.training
-        position = torch.linspace(-1, 1, x.shape[1])[:, None]
-        angles = torch.pi * position * torch.linspace(1, settings.max_frequency / 2, settings.bands)
+        position = torch.linspace(-1, 1, x.shape[1], device=x.device)[:, None]
+        angles = torch.pi * position * torch.linspace(1, settings.max_frequency / 2, settings.bands, device=x.device)
         code = torch.cat([angles.sin(), angles.cos(), position], dim=1)
         tokens = self.token_norm(torch.cat([x, code.expand(batch, -1, -1)], dim=-1))[:, None]
         queries = self.query(self.latent_norm(self.latents)).expand(batch, 1, -1, -1)

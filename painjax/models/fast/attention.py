@@ -1,10 +1,13 @@
 """Softmax attention whose results are computed only as far as they are needed."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+
+from painjax.models.fast.operations import on_hopper
 
 Tokens = Float[Array, "batch step width"]
 Vectors = Float[Array, "batch width"]
@@ -44,6 +47,22 @@ def attend(queries: Heads, keys: Heads, values: Heads) -> Attended:
     scores = (queries * queries.shape[-1] ** -0.5) @ keys.mT
     unscaled = jnp.exp(scores - jax.lax.stop_gradient(scores).max(axis=-1, keepdims=True))
     return Attended(unscaled, 1 / unscaled.sum(axis=-1, keepdims=True), values)
+
+
+def fused(heads: int, sequences: Sequence[Tokens], projections: Sequence[Mapping[str, Any]]) -> Array | None:
+    """Stacked, what one sequence reads from itself or two from each other. None where no kernel does that."""
+    if not on_hopper():
+        return None
+    from painjax.models.fast import hopper_attention
+
+    _, steps, width = sequences[0].shape
+    if not hopper_attention.suits(steps, width // heads):
+        return None
+    kernels = [
+        jnp.hstack([asking["query"]["kernel"], asked["key"]["kernel"], asked["value"]["kernel"]])
+        for asking, asked in zip(projections, projections[::-1], strict=True)
+    ]
+    return hopper_attention.attend(heads, jnp.stack(sequences), jnp.stack(kernels))
 
 
 def _join_heads(x: Float[Array, "batch head step size"]) -> Tokens:

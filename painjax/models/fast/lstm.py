@@ -4,6 +4,7 @@ Autodiff would add up the weights' gradient step by step and keep a dozen arrays
 the gates' gradients, and one large product turns them into the weights'.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import flax.linen as nn
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.fast.operations import stored
+from painjax.models.fast.operations import on_hopper, stored
 
 Inputs = Float[Array, "time batch channel"]
 States = Float[Array, "time batch hidden"]
@@ -25,7 +26,7 @@ class LSTM(nn.Module):
     hidden: int
 
     @nn.compact
-    def __call__(self, x: Float[Array, "batch time channel"]) -> Float[Array, "batch time hidden"]:
+    def __call__(self, x: Float[Array, "batch time channel"], train: bool = False) -> Float[Array, "batch time hidden"]:
         width = 4 * self.hidden
 
         def initial_input(key: Array) -> dict[str, Array]:
@@ -36,7 +37,12 @@ class LSTM(nn.Module):
         uniform = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform")
         recurrent, inward = self.param("recurrent", uniform, (self.hidden, width)), self.param("input", initial_input)
         weights = jnp.concatenate([inward["kernel"], recurrent, inward["bias"][None]])
-        return _recur(x.swapaxes(0, 1), weights).swapaxes(0, 1)
+        recur: Callable[[Inputs, Weights], States] = _recur
+        if train and on_hopper():
+            from painjax.models.fast import hopper_lstm
+
+            recur = hopper_lstm.recur if hopper_lstm.suits(x.shape[-1], self.hidden) else recur
+        return recur(x.swapaxes(0, 1), weights).swapaxes(0, 1)
 
 
 class _Steps(NamedTuple):

@@ -21,6 +21,13 @@ PerRow = Float[Array, "*row"]
 Several = tuple[Array, ...]
 
 
+def on_hopper() -> bool:
+    """Whether what is being traced will run on an H100 or its like, and may round as TF32 does."""
+    device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
+    rounds = jax.config.jax_default_matmul_precision in (None, "bfloat16")  # type: ignore[attr-defined]
+    return rounds and getattr(device, "compute_capability", None) == "9.0"
+
+
 def stored(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """`x`, written to memory at this point, as its gradient is.
 

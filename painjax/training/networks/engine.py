@@ -6,6 +6,7 @@ order of batches.
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from math import ceil
@@ -88,7 +89,7 @@ class Engine:
 
         self.features = mapper.map(partial(trainer.frozen_features, network))
         self.initialise = mapper.map(partial(trainer.initialise, network))
-        self._train = mapper.map(train_unless_finished, donate=(1,))
+        self._train = mapper.map(train_unless_finished, donate=(1,), tuned=True)
         self.validate = mapper.map(lambda X, sums, *own: sums + trainer.validate_batch(network, X, *own))
         self.end_epoch = mapper.map(lambda _, *own: trainer.end_epoch(network, *own), donate=(1,))
         self.test = mapper.map(lambda X, models, scaling, rows: inference.one_batch(models, scaling.apply(X[rows])))
@@ -131,7 +132,7 @@ class Group:
         self.no_sums = self.stack([np.zeros(3, np.float32)] * len(self.slots))
         self.learner, self.progress = self._resume_or_start()
         self.watched = [slot for slot, inputs in self.folds.items() if inputs.is_watched(engine.stage)]
-        self._steps_since_look = 0
+        self._steps_since_look, self._test_compiled = 0, self._compile_test_meanwhile()
         self.look()
         self._reported = np.maximum(self.status.epoch - 1, 0)  # Epochs.
 
@@ -221,13 +222,25 @@ class Group:
                 inputs.reported = done[slot]
         self._reported = status.epoch
 
+    def _test_arguments(self, variables: Variables) -> list[tuple[Tree, ...]]:
+        variables = {**variables, **self.stack([inputs.target_scaling for inputs in self.slots])}
+        models = {**(self.earlier if self.network.features else {}), self.engine.stage: variables}
+        batches = self._in_batches([inputs.unit.fold.test for inputs in self.slots])
+        return [(self.engine.shared, models, self.examples.scaling, batch.position) for batch in batches]
+
+    def _compile_test_meanwhile(self) -> Future | None:
+        """While a card trains, the host has nothing else to do."""
+        on_cpu = self.engine.mapper.mesh.devices.flat[0].platform == "cpu"
+        if on_cpu or not (tests := self._test_arguments(self.learner.variables)):
+            return None
+        return ThreadPoolExecutor(1).submit(self.engine.test.lower(*tests[0]).compile)
+
     def _tested(self, variables: Variables) -> dict[int, tuple[Output, dict[str, np.ndarray]]]:
         """Each fold's outputs and measures for its test windows."""
-        engine, rows = self.engine, [inputs.unit.fold.test for inputs in self.slots]
-        variables = {**variables, **self.stack([inputs.target_scaling for inputs in self.slots])}
-        models = {**(self.earlier if self.network.features else {}), engine.stage: variables}
-        scaling = self.examples.scaling
-        parts = [engine.test(engine.shared, models, scaling, batch.position) for batch in self._in_batches(rows)]
+        if self._test_compiled:
+            self._test_compiled.result()
+        rows = [inputs.unit.fold.test for inputs in self.slots]
+        parts = [self.engine.test(*arguments) for arguments in self._test_arguments(variables)]
         tested = {slot: (np.empty((0, 0), np.float32), dict[str, np.ndarray]()) for slot in self.folds}
         if parts:
             joined = jax.tree.map(lambda *steps: np.concatenate(steps, axis=1), *jax.device_get(parts))

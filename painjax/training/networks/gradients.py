@@ -45,7 +45,10 @@ def _rounded(equation: core.JaxprEqn) -> Function:
     def product(*arrays: jax.Array) -> jax.Array:
         left, right = (array.astype(jnp.bfloat16) for array in arrays)
         if equation.primitive.name == "dot_general":
-            return _plain_matmul(left, right, equation.params["dimension_numbers"])
+            axes = equation.params["dimension_numbers"]
+            if jax.default_backend() == "cpu":
+                return _plain_matmul(left, right, axes)
+            return jax.lax.dot_general(left, right, axes, preferred_element_type=jnp.float32)
         # Asked for float32, XLA converts a convolution's operands back to it, and a GPU's bfloat16 units stand idle.
         options = equation.params | {"preferred_element_type": None}
         return equation.primitive.bind(left, right, **options).astype(jnp.float32)

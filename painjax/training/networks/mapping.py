@@ -13,6 +13,8 @@ from painjax.training.networks.trainer import Batches
 _FOLDS, _SHARED = PartitionSpec("folds"), PartitionSpec()
 
 _SHUFFLE_STREAM = 2
+# On a card XLA tries many kernels for each product. That takes longer than all but a training step can win back.
+UNTUNED: dict[str, Any] = {"xla_gpu_autotune_level": 0}
 
 
 class FoldMapper:
@@ -35,7 +37,7 @@ class FoldMapper:
 
         return jax.tree.map(spread, *trees)
 
-    def map(self, function: Callable[..., Any], donate: tuple[int, ...] = ()) -> Any:
+    def map(self, function: Callable[..., Any], donate: tuple[int, ...] = (), tuned: bool = False) -> Any:
         """Compile `function(shared, *per_fold)` for stacked arguments."""
 
         def on_device(shared: Tree, per_fold: Tree) -> Tree:
@@ -48,7 +50,8 @@ class FoldMapper:
         sharded = jax.shard_map(
             on_device, mesh=self.mesh, in_specs=(_SHARED, _FOLDS), out_specs=_FOLDS, check_vma=False
         )
-        return jax.jit(lambda shared, *per_fold: sharded(shared, per_fold), donate_argnums=donate)
+        options = None if tuned else UNTUNED
+        return jax.jit(lambda shared, *own: sharded(shared, own), donate_argnums=donate, compiler_options=options)
 
 
 def unstack(tree: Tree, slot: Any) -> Tree:

@@ -16,7 +16,7 @@ from painjax.models.fast.random import key_from
 from painjax.signal.scaling import no_scaling
 from painjax.training.networks import trainer
 from painjax.training.networks.gradients import Part
-from painjax.training.networks.mapping import batches_of
+from painjax.training.networks.mapping import UNTUNED, batches_of
 from painjax.training.networks.network import Earlier, Network, Tree
 from painjax.training.networks.trainer import Examples
 from painjax.training.stage import Stage
@@ -147,7 +147,7 @@ def measure_workload(network: Network, X: Any, examples: Examples, earlier: Tree
 
     def fold_bytes() -> int:
         step = jax.jit(partial(trainer.train_step, network), donate_argnums=1)
-        compiled = compiled_bytes(step.lower(X, learner, examples, batches).compile())
+        compiled = compiled_bytes(step.lower(X, learner, examples, batches).compile(UNTUNED))
         return most if compiled is None else max(compiled - size_of(X), size_of((learner, examples))) + beside
 
     convolves = any(equation.primitive.name == "conv_general_dilated" for equation, _ in steps)
