@@ -46,7 +46,7 @@ class Study:
 
     def run(self, name: str, method: str, **arguments: Any) -> painjax.Run:
         shared = {key: getattr(self.options, key) for key in ("data", "preset", "split", "epochs", "seed")}
-        return painjax.run(method, out=self.out / "runs" / name, **(shared | arguments))
+        return painjax.run(method, out=self.out / "runs" / name, **({"calibration": "all"} | shared | arguments))
 
     def table(self, name: str, title: str, table: pd.DataFrame) -> None:
         write_tables(self.out / name, table)

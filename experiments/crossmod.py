@@ -81,8 +81,12 @@ def stage_tables(study: common.Study, split: str, run: painjax.Run) -> None:
     table = table.rename(columns={"accuracy": f"accuracy ({study.ours})"}).assign(**{f"accuracy ({paper.name})": paper})
     study.table(named("stages", split), f"Tables 5-7: every stage, {split}", table.reset_index(names="stage"))
     pairs = [(stage, earlier) for stage, own in run.config["stages"].items() for earlier in own["reads"]]
-    title = f"Wilcoxon tests of each fusion against the stages under it, {split}: {study.ours}"
-    study.table(named("tests", split), title, paired_tests(by_subject(run, "accuracy"), pairs))
+    title = f"Paired t tests of each fusion against the stages under it, {split}: {study.ours}"
+    study.table(
+        named("tests", split),
+        title,
+        paired_tests(by_subject(run, "accuracy"), run.record.experiment.split.shares_training, pairs),
+    )
 
 
 def stage_figures(study: common.Study, runs: dict[str, painjax.Run]) -> None:

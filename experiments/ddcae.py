@@ -106,7 +106,7 @@ class Tables:
             return
         scores = {task: {name: self.scores(task, one) for name, one in ATTENTION.items()} for task in tasks}
         errors = {task: {name: _errors(self.run(task, one)) for name, one in ATTENTION.items()} for task in tasks}
-        title = "without and with attention: mean % (SD), two-sided Wilcoxon test over subjects"
+        title = "without and with attention: mean % (SD), two-sided paired t test over subjects"
         table = self._attention_table(scores, "score", {"accuracy": "accuracy", "f1": "f1"}, CLASSIFICATION)
         self.study.table("attention", f"Classification {title}", table)
         signals = {name: sensor_of(name) for name in errors[tasks[0]]["with attention"]}
@@ -119,7 +119,7 @@ class Tables:
         for task, by_model in values.items():
             for column, key in keys.items():
                 without, with_attention = (table[column].to_numpy() for table in by_model.values())
-                p = paired_test(with_attention, without)["p"]
+                p = paired_test(with_attention, without, shared_training=True)["p"]
                 theirs = published[self.source][task].get(key, (None, None))
                 for (model, table), paper, tested in zip(by_model.items(), theirs, (None, p), strict=True):
                     ours = {self.study.ours: _cell(table[column], 100), "p": tested}
@@ -145,7 +145,11 @@ class Tables:
         title = "Training data and priors: the largest fold's samples; mean (SD) over subjects, accuracy and F1 in %"
         self.study.table("self-training", title, pd.DataFrame(rows).convert_dtypes())
         table = pd.DataFrame(tests).rename(columns={"difference": f"difference, {self.study.ours}"})
-        self.study.table("self-training-tests", "Wilcoxon tests over subjects; one-sided, that first is better", table)
+        self.study.table(
+            "self-training-tests",
+            "Paired t tests over subjects, and the paper's one-sided Wilcoxon test that first is better",
+            table,
+        )
         self._box_plots("self-training", scores)
 
     def fusion(self) -> None:
@@ -217,7 +221,7 @@ def _tests(scores: Mapping[str, pd.DataFrame], score: str, lower_is_better: bool
         (SELF_TRAINED, "DDCVAE adaptive, original"),
         (SELF_TRAINED, "DDCVAE fixed, self-trained"),
     ):
-        test = paired_test(scores[first][score].to_numpy(), scores[second][score].to_numpy())
+        test = paired_test(scores[first][score].to_numpy(), scores[second][score].to_numpy(), shared_training=True)
         gain = np.round(scores[first][score] - scores[second][score], 12).dropna()
         one_sided = (
             stats.wilcoxon(gain, alternative="less" if lower_is_better else "greater").pvalue if gain.any() else 1.0

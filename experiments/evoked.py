@@ -74,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options, rows = parser.parse_args(arguments), []
     for waves in options.waves:
         windows = with_evoked_waves(painjax.load_windows(options.data), waves, slice(-options.subjects, None))
-        run = painjax.run("auto", windows, split="within:5", out=options.out / waves)
+        run = painjax.run("auto", windows, split="within:5", calibration="all", out=options.out / waves)
         scores = {
             "auto": run.metrics["accuracy"]["mean"],
             "its evoked member": run.results["members"]["evoked"]["alone"]["mean"],

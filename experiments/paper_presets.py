@@ -106,7 +106,16 @@ def rows_of(name: str, options: argparse.Namespace) -> list[dict[str, object]]:
     windows = cut() if source == "simulated" else cut(getattr(options, source))
     folder, clock = options.out / name, options.out / f"{name}.seconds"
     began, finished = process_time(), (folder / "metrics.json").exists()
-    run = painjax.run(method, windows, split="holdout", settings=settings, epochs=options.epochs, devices=1, out=folder)
+    run = painjax.run(
+        method,
+        windows,
+        split="holdout",
+        calibration="all",
+        settings=settings,
+        epochs=options.epochs,
+        devices=1,
+        out=folder,
+    )
     if not finished:
         clock.write_text(f"{process_time() - began:.0f}")
     linear = linear_accuracy(windows, eeg=source == "eeg")

@@ -37,7 +37,7 @@ _SECONDS = "seconds.json"
 def _timed(method: str, data: str, out: Path, **options: Any) -> painjax.Run:
     """A run that was begun earlier keeps its times, or has none."""
     fresh, wall, cpu = not out.exists(), time.perf_counter(), time.process_time()
-    run = painjax.run(method, data, out=out, **options)
+    run = painjax.run(method, data, out=out, **{"calibration": "all"} | options)
     if fresh:
         times = {"seconds": round(time.perf_counter() - wall), "CPU seconds": round(time.process_time() - cpu)}
         (out / _SECONDS).write_text(json.dumps(times))

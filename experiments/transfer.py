@@ -30,7 +30,9 @@ def studies(heat: Windows, beam: Windows) -> dict[str, tuple[Windows, Windows]]:
 def runs_of(name: str, source: Windows, study: Windows, seed: int, out: Path) -> Iterator[tuple[str, str, pd.Series]]:
     def run(folder: str, method: str, data: Windows = study, **options: Any) -> painjax.Run:
         preset = "quick" if method == "fcn" else "paper"
-        return painjax.run(method, data, preset=preset, seed=seed, out=out / f"{folder}-{seed}", **options)
+        return painjax.run(
+            method, data, preset=preset, seed=seed, calibration="all", out=out / f"{folder}-{seed}", **options
+        )
 
     start = run(f"source-{'-'.join(source.channels)}", "fcn", source, split="kfold:2", fit_all=True).path
     ways: dict[str, dict[str, Any]] = {

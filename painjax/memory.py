@@ -25,8 +25,18 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or (bool(of_xla) and not isinstance(error, PainjaxError))
 
 
+def check_memory(what: object, size: float, remedy: str) -> None:
+    # Asking the system costs more than reading a small file does.
+    if size > 10**7 and size > host_bytes():
+        raise PainjaxError(
+            f"{what} needs about {size / 1e9:,.1f} GB of memory, and {host_bytes() / 1e9:.1f} GB is free. {remedy}"
+        )
+
+
 def host_bytes(root: Path = Path("/")) -> int:
-    return max(0, min(psutil.virtual_memory().available, *_cgroup_room(root), *_slurm_room(), 1 << 62))
+    return max(
+        0, min(psutil.virtual_memory().available, *_cgroup_room(root), *_slurm_room(), *_address_room(), 1 << 62)
+    )
 
 
 def _cgroup_room(root: Path) -> Iterator[int]:
@@ -56,3 +66,10 @@ def _slurm_room() -> Iterator[int]:
     megabytes = number("MEM_PER_NODE") or number("MEM_PER_CPU") * (number("CPUS_ON_NODE") or 1)
     if megabytes:
         yield (megabytes << 20) // (number("NTASKS_PER_NODE") or 1) - psutil.Process().memory_info().rss
+
+
+def _address_room() -> Iterator[int]:
+    """Some clusters limit a job with `ulimit -v`."""
+    process = psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        yield limit - process.memory_info().vms

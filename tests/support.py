@@ -59,3 +59,10 @@ TINY_FLAGS = ("--preset", "quick", "--set", *(f"{key}={value}" for key, value in
 def tiny_run(out, data=None, settings=(), **options):
     arguments = TINY | {"settings": TINY["settings"] | dict(settings)} | options
     return painjax.run("fcn", planted() if data is None else data, out=out, **arguments)
+
+
+def corrected_p(first, second):
+    """Of a paired t test with twice the variance."""
+    from scipy import stats
+
+    return 2 * stats.t.sf(abs(stats.ttest_rel(first, second).statistic) / 2**0.5, len(first) - 1)

@@ -78,7 +78,9 @@ def main() -> None:
 
         def ours() -> float:
             """The whole run: preprocessing, compilation, checkpoints and the report too."""
-            run = painjax.run("rocket", options.data, settings=settings, out=Path(folder, "run"), progress=False)
+            run = painjax.run(
+                "rocket", options.data, settings=settings, calibration="all", out=Path(folder, "run"), progress=False
+            )
             return run.metrics["accuracy"]["mean"]
 
         sides = {"painjax": _timed(ours)}

@@ -48,7 +48,20 @@ def _seconds(*arguments: object, **environment: str) -> float:
 
 
 def with_painjax(method: str, data: str, folder: Path) -> tuple[float, float]:
-    command = "-m", "painjax", "run", method, "--preset", "quick", "--data", data, "--out", folder / "run"
+    command = (
+        "-m",
+        "painjax",
+        "run",
+        method,
+        "--preset",
+        "quick",
+        "--calibration",
+        "all",
+        "--data",
+        data,
+        "--out",
+        folder / "run",
+    )
     seconds = _seconds(*command, PAINJAX_CACHE=str(folder / "cache"))
     return seconds, painjax.Run(folder / "run").metrics["accuracy"]["mean"]
 
@@ -89,7 +102,7 @@ def _train_fold(
 
 
 def with_pytorch(method: str, data: str, folder: Path) -> tuple[float, float]:
-    job, [stage] = make_job(decide(Arguments(method=method, data=data, preset="quick")))
+    job, [stage] = make_job(decide(Arguments(method=method, data=data, preset="quick", calibration="all")))
     network, windows = stage.typical_network(), job.windows
     variables = jax.device_get(network.model.init(jax.random.key(0), windows.X[:1], False))
     make_model = partial(PEERS[method], variables, stage.settings.dropout)

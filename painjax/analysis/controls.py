@@ -1,4 +1,4 @@
-"""What else could explain a score: small models that see no signal of the body but movement."""
+"""What else could explain a score: small models that see only time, movement, metadata or the skin response's size."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from painjax.analysis.report.wording import CONTROL_FINDINGS, interval, metric_name, number
-from painjax.analysis.scores.results import Results, prediction_table
+from painjax.analysis.scores.results import Results, scored_outputs
 from painjax.analysis.scores.scoring import Guessing, Scored, is_clear
 from painjax.data.checks.finding import Finding
 from painjax.data.design import ROWS, Design, PerWindow, grouped
@@ -24,7 +24,8 @@ from painjax.training.stage import Job, Output
 
 Basis = Float[np.ndarray, "window column"]  # One variable, as columns that a linear model can bend to.
 
-TIME, MOVEMENT, COVARIATES = "time", "movement", "covariates"
+TIME, MOVEMENT, COVARIATES, RESPONSE = "time", "movement", "covariates", "response"
+LABEL = "label"  # As a covariate: the data's own label, where another column is the target.
 _MOVEMENT_SENSORS = ("acceleration", "rotation")
 # So few that a curve over time cannot learn a sequence of single trials by heart.
 _WINDOWS_A_KNOT, _MOST_KNOTS = 6, 9
@@ -40,6 +41,7 @@ _MEANINGS = {
     "randomised or counterbalanced order tells these apart.",
     MOVEMENT: "The model may be reading movement, which also disturbs the other sensors, and not the body's response.",
     COVARIATES: "The model may be reading these from the signals, and not the label itself.",
+    RESPONSE: "That response follows any arousal, and is the measure that a model of pain has to beat.",
 }
 
 
@@ -65,22 +67,44 @@ def controls_of(
         ranks += [measures.groupby(windows.subject).rank(pct=True)] if per_person and not between_people else []
         yield Control(MOVEMENT, tuple(moving), [_hats(table[name].to_numpy(), 3) for table in ranks for name in table])
     if covariates:
-        yield Control(COVARIATES, tuple(covariates), [_covariate(windows.meta[name]) for name in covariates])
+        columns = windows.meta | {LABEL: windows.meta.get(LABEL, _own_labels(source, windows.window))}
+        yield Control(COVARIATES, tuple(covariates), [_covariate(columns[name]) for name in covariates])
+    if skin := [name for name in windows.channels if windows.sensor_of(name) == "eda"]:
+        X = windows.pick(skin).X
+        # From the lowest point before it to the peak.
+        rises = pd.DataFrame((X - np.minimum.accumulate(X, axis=1)).max(axis=1))
+        ranks = [
+            rises.rank(pct=True),
+            *[rises.groupby(windows.subject).rank(pct=True)] * (per_person and not between_people),
+        ]
+        yield Control(
+            RESPONSE,
+            tuple(skin),
+            [_hats(table[name].to_numpy(), _COVARIATE_KNOTS) for table in ranks for name in table],
+        )
 
 
 def checked_covariates(names: Sequence[str], windows: Windows, target: str | None) -> tuple[str, ...]:
     if names and not windows.meta:
         raise PainjaxError(f"--covariates names metadata, and {windows.name} has none. Add such columns to the data.")
-    chosen = tuple(dict.fromkeys(choose("covariate", name, windows.meta) for name in names))
+    chosen = tuple(dict.fromkeys(choose("covariate", name, [*windows.meta, *[LABEL] * bool(target)]) for name in names))
     if target is not None and target.casefold() in map(str.casefold, chosen):
         raise PainjaxError(f"{target} is the target, so it cannot be a covariate too. Leave it out of --covariates.")
     return chosen
 
 
+def _rows_of(source: Windows, wanted: np.ndarray) -> np.ndarray:
+    order = np.argsort(source.window)
+    return order[np.searchsorted(source.window[order], wanted)]
+
+
+def _own_labels(source: Windows, wanted: np.ndarray) -> np.ndarray:
+    return source.target.decoded(source.y[_rows_of(source, wanted)])
+
+
 def _movement(source: Windows, wanted: np.ndarray) -> pd.DataFrame:
     """Each channel's posture, amount and roughness of movement. Where samples are missing, they are NaN."""
-    order = np.argsort(source.window)
-    X = source.X[order[np.searchsorted(source.window[order], wanted)]]
+    X = source.X[_rows_of(source, wanted)]
     with np.errstate(invalid="ignore"):
         steps = np.abs(np.diff(X, axis=1, prepend=X[:, :1]))
         return pd.DataFrame(np.hstack([X.mean(axis=1), X.std(axis=1), steps.mean(axis=1)]))
@@ -100,9 +124,7 @@ def _hats(share: PerWindow, knots: int) -> Basis:
     return np.nan_to_num(np.maximum(1 - np.abs(share[:, None] * (knots - 1) - np.arange(knots)), 0))
 
 
-def score_control(
-    control: Control, job: Job, results: Results, guessing: Guessing, shared_training: bool
-) -> dict[str, Any]:
+def score_control(control: Control, job: Job, results: Results, guessing: Guessing) -> dict[str, Any]:
     model, target, features = results.scored, job.windows.target, np.hstack(control.variables)
     metric = results.metrics["headline"]
     if isinstance(target, Values) and model.means["within_r"] is not None and _varies_within_people(features, job):
@@ -110,18 +132,18 @@ def score_control(
     # A control must not lose by answering the common class where that does not count.
     weighted = replace(job, balance=job.balance or metric in ("balanced_accuracy", "weighted_kappa"))
     outputs = [_ridge(features, len(control.variables), weighted, fold) for fold in results.folds]
-    alone = Scored(prediction_table(job, results.folds, outputs), target)
+    alone = scored_outputs(job, results.folds, outputs)
     # Nothing is fitted to join the two: other folds' outputs come from models that saw this fold's labels.
     mean = (target.read(alone.predictions)[0] + target.read(model.predictions)[0]) / 2
-    both = Scored(alone.predictions.assign(**target.columns(mean)), target)
+    both = Scored(alone.predictions.assign(**target.columns(mean)), target, job.shares_training)
     return {
         "sees": list(control.sees),
         "metric": metric,
         "alone": alone.summary(metric),
         "with_model": both.summary(metric),
-        "over_guessing": alone.gain_over(guessing.best(metric), metric, shared_training),
-        "model_over_it": model.gain_over(alone, metric, shared_training),
-        "model_adds": both.gain_over(alone, metric, shared_training),
+        "over_guessing": alone.gain_over(guessing.best(metric), metric),
+        "model_over_it": model.gain_over(alone, metric),
+        "model_adds": both.gain_over(alone, metric),
     }
 
 
@@ -164,13 +186,22 @@ def control_findings(experiment: Experiment, results: dict[str, Any]) -> Iterato
             f"{_added(control, gain >= _NEARLY_ALL * possible)} {_MEANINGS[name]}"
         )
         # A fixed order is many a sound study's design. It is a fault once the protocol learns a person's own drift.
-        yield Finding(CONTROL_FINDINGS[name], text, warning=experiment.knows_the_person if name == TIME else as_well)
+        yield Finding(
+            CONTROL_FINDINGS[name],
+            text,
+            warning=experiment.knows_the_person if name == TIME else as_well and name != RESPONSE,
+        )
 
 
 def _seen(name: str, sees: list[str]) -> str:
     if sees == [ROWS]:
         return "The windows follow on from each other, and their order"
-    what = {TIME: "The order in the session", MOVEMENT: "Movement", COVARIATES: "The metadata"}[name]
+    what = {
+        TIME: "The order in the session",
+        MOVEMENT: "Movement",
+        COVARIATES: "The metadata",
+        RESPONSE: "The skin response's amplitude",
+    }[name]
     return f"{what} ({listing(sees)})"
 
 

@@ -41,6 +41,11 @@ from painjax.training.stage import Job
 _JUDGED = (HITS, TIME_DETECTED)
 _OF_WINDOWS = ("accuracy", "auc")
 _SILENT = AlarmRule(1.0, 1, 1)
+CHANCES = {
+    "moved": "the same alarms moved in time",
+    "others": "other subjects' alarms at the same times since the start",
+}
+_MOST_OTHERS = 16
 _MOST_TO_DRAW = 1200  # Windows.
 
 _OVER_BUDGET = 1.25
@@ -54,7 +59,7 @@ class _Tested(NamedTuple):
         return rule_of([self.model], budget) if self.model else _SILENT
 
 
-def with_event_scores(results: Results, job: Job, detection: Detection, shared_training: bool) -> Results:
+def with_event_scores(results: Results, job: Job, detection: Detection) -> Results:
     """`results` score single windows. Events take the lead, and the predictions get their alarms."""
     tested, rules = [], []
     for fold in results.folds:
@@ -68,15 +73,18 @@ def with_event_scores(results: Results, job: Job, detection: Detection, shared_t
         alarm[one.track.rows] = begins = one.track.alarms(one.rule())[0]
         waits.setdefault(one.track.subject, []).extend(delays(one.track, begins))
 
-    at_budgets = {budget: _scores(tested, budget, detection.step) for budget in BUDGETS}
+    tables = {budget: _scores(tested, budget, detection.step) for budget in BUDGETS}
+    chance = {name: max(CHANCES, key=lambda kind, name=name: tables[1.0][kind][name].mean()) for name in _JUDGED}  # type: ignore[misc]
+    at_budgets = {budget: (table["own"], table[chance[HITS]]) for budget, table in tables.items()}
     own, moved = at_budgets[1.0]
+    moved[TIME_DETECTED] = tables[1.0][chance[TIME_DETECTED]][TIME_DETECTED]
     own[DELAY] = pd.Series(
         {subject: pd.Series(values, dtype=float).dropna().median() for subject, values in waits.items()}
     )
     names = [HITS, FALSE_ALARMS, DELAY, *[TIME_DETECTED] * bool(own[TIME_DETECTED].notna().any())]
     of_windows, before = results.scored.subjects, results.metrics
     scores = {
-        "metrics": {name: summarise(own[name].dropna(), range_of(name)) for name in names}
+        "metrics": {name: summarise(own[name].dropna(), range_of(name), job.shares_training) for name in names}
         | {name: before["metrics"][name] for name in _OF_WINDOWS},
         "subjects": {
             subject: _plain(own.loc[subject, names]) | {name: of_windows[subject][name] for name in _OF_WINDOWS}
@@ -91,10 +99,13 @@ def with_event_scores(results: Results, job: Job, detection: Detection, shared_t
     metrics |= {
         "stages": {ALARMS: before["stages"][ALARMS] | scores},
         "guessing": _plain(moved.mean().reindex(names)) | {"accuracy": max(labels, 1 - labels), "auc": 0.5},
-        "over_guessing": {name: _gain(own[name] - moved[name], shared_training) for name in names if name in _JUDGED},
+        "over_guessing": {
+            name: _gain(own[name] - moved[name], job.shares_training) for name in names if name in _JUDGED
+        },
         "detection": {
             "events": sum(len(one.track.spans.onset) for one in tested),
             "events_hash": _events_hash([one.track for one in tested]),
+            "chance": chance[HITS],
             "recordings": len(tested),
             "minutes": sum(len(one.track.stop) for one in tested) * detection.step / 60,
             "rules": rules,
@@ -106,12 +117,12 @@ def with_event_scores(results: Results, job: Job, detection: Detection, shared_t
         },
     }
     rows = np.concatenate([fold.test for fold in results.folds])
-    scored = Scored(table.assign(alarm=alarm[rows]), job.windows.target)
+    scored = Scored(table.assign(alarm=alarm[rows]), job.windows.target, job.shares_training)
     return replace(results, scored=scored, metrics=metrics)
 
 
-def _scores(tested: Sequence[_Tested], budget: float, step: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row a subject: of the alarms as they came, and moved in time."""
+def _scores(tested: Sequence[_Tested], budget: float, step: float) -> dict[str, pd.DataFrame]:
+    """A row a subject: of their `own` alarms, and of each of the `CHANCES`."""
     tracks = [one.track for one in tested]
     marks = [(one.track.spans, *one.track.alarms(one.rule(budget))) for one in tested]
 
@@ -119,8 +130,40 @@ def _scores(tested: Sequence[_Tested], budget: float, step: float) -> tuple[pd.D
         each = {subject: rates(counts, step) for subject, counts in by_subject(tracks, tallies).items()}
         return pd.DataFrame(each).T.map(np.ndarray.item)
 
-    own = table([tally(spans, begins[None], over[None]) for spans, begins, over in marks])
-    return own, table([tally_when_moved(*one) for one in marks])
+    def of_others(number: int) -> Tally:
+        """Alarms that follow only the time since a recording began hit these events as often as its own do."""
+        track, others = tracks[number], list[tuple[np.ndarray, np.ndarray]]()
+        for at in np.random.default_rng(number).permutation(len(tracks)):
+            if tracks[at].subject != track.subject and len(others) < _MOST_OTHERS:
+                others.append(_at_the_times_of(track, tracks[at], marks[at][1:], step))
+        if not others:
+            return moved[number]
+        # Where another's recording has no window, the alarms of one that has stand in.
+        stacked, has = np.array([own for own, _ in others]), np.array([own for _, own in others])
+        source = np.array(
+            [(first + np.roll(has, -first, axis=0).argmax(axis=0)) % len(has) for first in range(len(has))]
+        )
+        begins, over = np.take_along_axis(stacked, source[:, None], axis=0).swapaxes(0, 1)
+        return Tally._make(
+            np.mean(one, keepdims=True) if np.ndim(one) else one for one in tally(track.spans, begins, over)
+        )
+
+    moved = [tally_when_moved(*one) for one in marks]
+    return {
+        "own": table([tally(spans, begins[None], over[None]) for spans, begins, over in marks]),
+        "moved": table(moved),
+        "others": table(list(map(of_others, range(len(tracks))))),
+    }
+
+
+def _at_the_times_of(
+    track: Track, other: Track, marks: Sequence[np.ndarray], step: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The other's marks at each of the track's windows, and whether it has a window there."""
+    wanted, given = (np.round((one.stop - one.stop[0]) / step) for one in (track, other))
+    nearest = np.minimum(given.searchsorted(wanted), len(given) - 1)
+    has = given[nearest] == wanted
+    return np.array(marks)[:, nearest] & has, has
 
 
 def _events_hash(tracks: Sequence[Track]) -> str:
@@ -174,10 +217,12 @@ def detection_verdict(detection: Detection, results: dict[str, Any]) -> Iterator
     gains, rate = results["over_guessing"], results["metrics"][FALSE_ALARMS]
     hits, guess = results["metrics"][HITS]["mean"], number(results["guessing"][HITS])
     score, ahead = f"The hit rate of {number(hits)}", (gains[HITS]["gain"] or 0) > 1e-9
+    by_the_clock = results["detection"].get("chance") == "others"
+    chance = CHANCES["others" if by_the_clock else "moved"]
     if hits is None:
         yield Finding("no events", "No tested subject has an event, so only the false alarms could be scored.")
     elif ahead and gains[HITS]["ci95"] is None:
-        text = f"{score} may be luck: the same alarms moved in time hit {guess}, and one subject gives no interval."
+        text = f"{score} may be luck: {chance} hit {guess}, and one subject gives no interval."
         yield Finding("no interval", text, warning=False)
     elif not any(map(is_clear, gains.values())):
         paired = f" (the gain's 95% interval is {interval(gains[HITS])})" * (gains[HITS]["ci95"] is not None)
@@ -186,14 +231,14 @@ def detection_verdict(detection: Detection, results: dict[str, Any]) -> Iterator
             if results["diverged"]
             else "Check the events' timing, and that --hit and --length cover the response."
         )
-        text = (
-            f"{score} is {'not clearly' if ahead else 'no'} better than the chance level: the same alarms moved in time"
-        )
+        if by_the_clock:
+            cause += " If events come at the same times in every recording, a clock does as well as any response."
+        text = f"{score} is {'not clearly' if ahead else 'no'} better than the chance level: {chance}"
         yield Finding("no better than guessing", f"{text} hit {guess}{paired}. {cause}")
     elif not is_clear(gains[HITS]):
         yield Finding(
             "hits say little",
-            f"{score} is not clearly better than the {guess} of the same alarms moved in time. What is above chance is "
+            f"{score} is not clearly better than the {guess} of {chance}. What is above chance is "
             f"the share of the events' time detected: {number(results['metrics'][TIME_DETECTED]['mean'])} against "
             f"{number(results['guessing'][TIME_DETECTED])}.",
             warning=False,

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from painjax.analysis.controls import TIME, controls_of, score_control
 from painjax.analysis.detection import with_event_scores
 from painjax.analysis.scores.results import (
@@ -15,11 +17,11 @@ from painjax.analysis.scores.results import (
     collect,
     known_labels,
     permutation_test,
-    prediction_table,
+    scored_outputs,
     shuffled_unit,
     what_members_add,
 )
-from painjax.analysis.scores.scoring import Guessing, Scored, against_guessing
+from painjax.analysis.scores.scoring import Guessing, against_guessing
 from painjax.analysis.scores.verdict import verdict
 from painjax.data.design import Design, design_columns, design_of
 from painjax.data.detection import Sliding
@@ -46,7 +48,7 @@ class ControlData:
     def metadata_hash(self) -> str:
         """Metadata may be corrected after a run, which then needs new controls."""
         names = *sorted(design_columns(self.windows)), *self.covariates
-        read = [[name, as_text(self.windows.meta[name]).tolist()] for name in names]
+        read = [[name, as_text(self.windows.meta.get(name, np.empty(0))).tolist()] for name in names]
         read += self.windows.events.to_numpy().tolist() if isinstance(self.windows, Sliding) else []
         return hashlib.sha256(json.dumps(read).encode()).hexdigest()[:16]
 
@@ -57,17 +59,17 @@ def evaluate(
     """`kept` is an earlier permutation test, which `shuffled` extends."""
     results, experiment, classes = collect(job, list(record.stages)), record.experiment, job.windows.classes
     if experiment.detection:
-        results = with_event_scores(results, job, experiment.detection, experiment.split.shares_training)
+        results = with_event_scores(results, job, experiment.detection)
         findings = verdict(record, results.metrics, results.scored.predictions, results.curves)
         results.metrics |= {"positive_class": experiment.detection.classes[1], "metadata_hash": study.metadata_hash}
         results.metrics["findings"] = to_json(findings)
         return results
     metrics, model, lead = results.metrics, results.scored, results.metrics["headline"]
     guessing = Guessing(model, known_labels(job, results.folds))
-    metrics |= against_guessing(model, guessing, experiment.split.shares_training)
+    metrics |= against_guessing(model, guessing)
     metrics["positive_class"] = classes[1] if classes and len(classes) == 2 else None
     controls = {
-        control.name: score_control(control, job, results, guessing, experiment.split.shares_training)
+        control.name: score_control(control, job, results, guessing)
         for control in controls_of(
             study.windows, study.design, study.source, study.covariates, experiment.calibration != "none"
         )
@@ -94,4 +96,4 @@ def evaluate(
 def _score(job: Job, stage: str, metric: str) -> float:
     outputs = [job.trained(stage, fold).output for fold in job.folds]
     # A kappa or a correlation is undefined only where there is nothing to agree on.
-    return Scored(prediction_table(job, job.folds, outputs), job.windows.target).means[metric] or 0.0
+    return scored_outputs(job, job.folds, outputs).means[metric] or 0.0

@@ -18,7 +18,7 @@ def compare(
     out: str | PathLike[str] | None = None,
     against: str | PathLike[str] | None = None,
 ) -> Comparison:
-    """One table of many runs, with Wilcoxon tests paired by subject and Holm's correction.
+    """One table of many runs, with t tests paired by subject and Holm's correction.
 
     Runs that differ only in seed become one row, unless they are the only two. Runs on several datasets also give
     methods by datasets with mean ranks, in `tables["summary"]`, and effects over them, in `tables["combined"]`.

@@ -13,7 +13,7 @@ from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from painjax.console import warn
-from painjax.data.checks.finding import tell
+from painjax.data.checks.finding import refuse, tell
 from painjax.data.labels import as_text
 from painjax.data.splits import fold_of_all
 from painjax.data.windows import Windows
@@ -52,7 +52,7 @@ class _Estimator(BaseEstimator):
         settings: Mapping[str, Any] | None = None,
         seed: int = 0,
         balance: bool = False,
-        calibration: str = "all",
+        calibration: str = "none",
     ) -> None:
         self.method, self.fs, self.channels, self.preset = method, fs, channels, preset
         self.epochs, self.settings, self.seed = epochs, settings, seed
@@ -118,6 +118,7 @@ class _Estimator(BaseEstimator):
         with TemporaryDirectory(prefix="painjax-") as folder:
             job, stages = make_job(replace(plan, folder=Path(folder)))
             record, own = describe(plan, job, stages), self.method if plan.choice.digest else None
+            refuse(record.findings)
             tell(record.findings)
             for stage in stages:
                 run_stage(stage, job)
@@ -170,8 +171,8 @@ class Classifier(ClassifierMixin, _Estimator):
         settings: hyperparameters to change, as for `painjax.run`.
         seed: for weights and batches.
         balance: weight the classes in training, so that a rare one counts as much as a common one.
-        calibration: the subject calibration. "all" normalises each person by all their windows, where the method
-            does; "none" normalises everyone by the training windows; and "baseline:N" each person by their first N
+        calibration: the subject calibration. "none" normalises everyone by the training windows; "all" each person
+            by all their windows in a call; and "baseline:N" each person by their first N
             windows at rest. Each call then takes those as `baseline`: a (window,) mask on X, `painjax.Windows` with
             their subjects, or for one person an array like X. Without it, `fit` finds them by their label.
 
@@ -269,8 +270,8 @@ class Regressor(RegressorMixin, _Estimator):
         settings: hyperparameters to change, as for `painjax.run`.
         seed: for weights and batches.
         balance: must stay off, as it weights classes.
-        calibration: the subject calibration. "all" normalises each person by all their windows, where the method
-            does; "none" normalises everyone by the training windows; and "baseline:N" each person by their first N
+        calibration: the subject calibration. "none" normalises everyone by the training windows; "all" each person
+            by all their windows in a call; and "baseline:N" each person by their first N
             windows at rest. Each call then takes those as `baseline`: a (window,) mask on X, `painjax.Windows` with
             their subjects, or for one person an array like X. Without it, `fit` finds them by their label.
 

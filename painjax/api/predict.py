@@ -5,18 +5,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from painjax.analysis.figures.signals import draw_predictions
 from painjax.analysis.figures.style import check_figure_target
 from painjax.analysis.report.wording import interval, metric_name, number
 from painjax.analysis.scores.scoring import Guessing, Scored
-from painjax.console import say, warn
+from painjax.console import say
 from painjax.data.labels import as_text
 from painjax.data.recording import Recording
-from painjax.data.windows import Windows, content_hash
-from painjax.datasets.sources import Data
+from painjax.data.windows import Windows
+from painjax.datasets.sources import Data, source_of
 from painjax.errors import PainjaxError, listing
 from painjax.files import check_replaceable, write_csv
 from painjax.inference.along import calibration_windows, predict_along, read_input
@@ -27,6 +26,8 @@ from painjax.own_models.choice import MethodLike
 from painjax.readers.options import Pairs
 from painjax.records.folder import Run, rows_of
 from painjax.records.record import Record
+from painjax.runs.studies import Input
+from painjax.runs.transfer import seen_in_training
 
 _SUBMISSION_LABELS = {"No_Pain", "Low_Pain", "High_Pain"}
 _SUBMISSION_COLUMNS = {"subject": "Subject_ID", "sample": "Sample", "prediction": "Predicted_label"}
@@ -37,10 +38,8 @@ _OWN_HEADER = re.compile(
 )
 
 
-def score_predictions(
-    record: Record, seen: list[str] | None, windows: Windows, table: pd.DataFrame
-) -> dict[str, dict[str, Any]]:
-    """Say and give the scores of `table`'s rows that have one of the task's labels. `seen` is None if unknown."""
+def score_predictions(record: Record, windows: Windows, table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Say and give the scores of `table`'s rows that have one of the task's labels."""
     selection, target = selection_for(record, windows), record.recorded.target
     try:
         labelled = with_model_labels(windows, selection, record.recorded.classes)
@@ -65,7 +64,6 @@ def score_predictions(
     simulated = " of simulated data" * windows.simulated
     people = f"{len(tested)} subject{'s' * (len(tested) > 1)}"
     say(f"On {known.sum()} labelled windows{simulated} from {people}: {'; '.join(parts)}.")
-    _say_who_was_seen(record, seen, tested, windows)
     return results["metrics"]
 
 
@@ -83,27 +81,19 @@ def subjects_trained_on(run: Run, fold: int | str | None) -> list[str] | None:
     return [name.removeprefix("train:") for name in trained] if run.record.test_selection else list(trained)
 
 
-def _say_who_was_seen(record: Record, seen: list[str] | None, tested: list[str], windows: Windows) -> None:
-    if seen is None:
-        say("The model does not record who it was trained on. Its scores are a test only on other people.")
-        return
-    both = [name for name in tested if name in seen]
-    if not both:
-        say("The model was trained on none of these subjects' ids.")
-        return
-    which = f"{len(both)} of these {len(tested)} subjects ({listing(both, 6)})"
-    if record.experiment.train_subjects:
-        warn(f"The model's training subjects were drawn from {which}. Its scores are a test only on other people.")
-    elif _is_the_training_data(record, windows):
-        warn(f"The model has seen {which} in training, so these scores are no test. The run's own are.")
-    else:
-        warn(f"The model has seen the ids of {which} in training. If they are the same people, this is no test.")
-
-
-def _is_the_training_data(record: Record, windows: Windows) -> bool:
-    named = record.selection.channels
-    forms = [windows, *([windows.pick(named)] if np.isin(named, windows.channels).all() else [])]
-    return any(content_hash(form) == record.selection.windows_hash for form in forms)
+def _without_the_seen(run: Run | None, fold: int | str | None, given: Input, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that can be a test. `run` is None for a model file."""
+    if not run or (trained_on := subjects_trained_on(run, fold)) is None:
+        say("The model does not record who it was trained on. Any scores are a test only on other people.")
+        return table
+    seen = seen_in_training(run, trained_on, given)
+    if seen:
+        say(f"The model has seen windows of subject {listing(seen, 6)} in training, so they get no score.")
+    if alike := [name for name in given.windows.subjects if name in trained_on and name not in seen]:
+        say(
+            f"Its training had other windows under the ids {listing(alike, 6)}. Scores are a test only on other people."
+        )
+    return table[~table["subject"].isin(seen)]
 
 
 def predict(
@@ -138,7 +128,8 @@ def predict(
     Returns:
         A row a window: `subject`, `window`, `prediction`, and `p_<class>` for each class. Along a recording,
             `start` and `stop` in seconds take the place of the first two, and a detection model adds `alarm`. Where
-            windows have labels, their scores are printed, and are in the table's `attrs["scores"]`.
+            windows have labels, the scores of people whom the model has not seen are printed, and are in
+            `attrs["scores"]`.
 
     Examples:
         >>> run = painjax.run("rocket", classes="T0,T4", split="kfold:2", preset="quick", out="runs/rocket")
@@ -165,8 +156,11 @@ def predict(
     else:
         windows = _challenge_test_set(trained, given) if submission else given
         table = trained.predict(windows, calibration=others, missing=missing)
-        seen = None if Path(run).expanduser().is_file() else subjects_trained_on(Run(run), fold)
-        table.attrs["scores"] = score_predictions(trained.record, seen, windows, table)
+        table.attrs["scores"] = {}
+        if windows.labelled.any() or trained.record.experiment.task.target:
+            source = None if Path(run).expanduser().is_file() else Run(run)
+            tested = _without_the_seen(source, fold, Input(windows, source_of(data)), table)
+            table.attrs["scores"] = score_predictions(trained.record, windows, tested) if len(tested) else {}
         if submission:
             table = table[list(_SUBMISSION_COLUMNS)].rename(columns=_SUBMISSION_COLUMNS)
     if path is not None:

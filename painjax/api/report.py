@@ -92,7 +92,8 @@ def _groups(run: Run, columns: Sequence[str], data: Data | None) -> tuple[GroupS
             predictions = predictions_with_metadata(run, data)
         except PainjaxError as error:
             raise PainjaxError(f"{run.path} stores no column {missing[0]}, so its data is needed. {error}") from None
-    found = (scores_by(predictions, facts, run.record.recorded.target, column) for column in columns)
+    target, shared = run.record.recorded.target, run.record.experiment.split.shares_training
+    found = (scores_by(predictions, facts, target, column, shared) for column in columns)
     return tuple({scores.column: scores for scores in found}.values())
 
 

@@ -1,9 +1,10 @@
 """`painjax.sweep`, and its file: YAML or JSON, in W&B's sweep format or as a plain mapping."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from math import inf, prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -34,14 +35,38 @@ from painjax.search.batch import run_all
 _BESIDE_PARAMETERS = ("name", "description", "program", "command", "method", "metric", "project", "entity")
 
 _MOST_TESTED_IN_PAIRS = 10
+_MOST_BYTES, _DEEPEST, _MOST_VALUES, _MOST_RUNS = 200_000, 12, 100_000, 10_000
 _ALSO_SETTINGS = ("length", "step")  # Without `detect`, these name settings, such as a resample step's length.
 
 
 def read_sweep(path: Path) -> Any:
+    if path.stat().st_size > _MOST_BYTES:
+        raise PainjaxError(f"{path} is over {_MOST_BYTES // 1000} kB, which no sweep file is. Check the path.")
+    text = decoded(path.read_bytes(), path).expandtabs(4)
     try:
-        return yaml.safe_load(decoded(path.read_bytes(), path).expandtabs(4))
-    except yaml.YAMLError as error:
+        _check_size(yaml.parse(text), path)
+        return yaml.safe_load(text)
+    except PainjaxError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
         raise PainjaxError(f"{path} is not valid YAML: {' '.join(str(error).split())}. Correct it.") from None
+
+
+def _check_size(events: Iterable[yaml.Event], path: Path) -> None:
+    """Before anything is built, since a few aliases can stand for billions of values."""
+    count, sizes, opened = 0.0, dict[str | None, float](), list[tuple[str | None, float]]()
+    for event in events:
+        count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+            sizes[event.anchor] = inf  # It may not hold itself.
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        if len(opened) > _DEEPEST or count > _MOST_VALUES:
+            raise PainjaxError(
+                f"{path} is nested over {_DEEPEST} deep, or stands for over {_MOST_VALUES:,} values. Simplify it."
+            )
 
 
 def expand(sweep: Any) -> list[dict[str, Any]]:
@@ -60,7 +85,10 @@ def expand(sweep: Any) -> list[dict[str, Any]]:
     if not isinstance(sweep, dict) or "method" not in sweep:
         raise PainjaxError("A sweep needs at least a line such as `method: [fcn, alstm]`.")
     points = []
-    for values in product(*(_axis(key, value) for key, value in sweep.items())):
+    axes = [_axis(key, value) for key, value in sweep.items()]
+    if (count := prod(map(len, axes))) > _MOST_RUNS:
+        raise PainjaxError(f"The grid has {count:,} runs, and at most {_MOST_RUNS:,} are taken. Use `painjax tune`.")
+    for values in product(*axes):
         point = dict(zip(map(str, sweep), values, strict=True))
         for key, value in list(point.items()):
             if isinstance(value, dict) and key in value:

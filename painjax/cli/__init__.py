@@ -39,6 +39,9 @@ class _Commands(click.Group):
         except (PainjaxError, OSError) as error:
             click.echo(f"Error: {error}", err=True)
             sys.exit(2)
+        except MemoryError as error:
+            click.echo(f"Error: Out of memory. {error} Free some, or give fewer windows or channels.", err=True)
+            sys.exit(2)
 
 
 _COMMANDS = [

@@ -38,7 +38,9 @@ def predict(**options: Any) -> None:
 @click.command("export")
 @click.argument("run")
 @click.option("--out", required=True, metavar="FILE", help="The file to write, such as model.painjax.")
-@fold
+@click.option("--fold", metavar="N", help="One fold's model, in place of the one fitted on all subjects.")
+@click.option("--data", metavar="DATA", help="The run's data, if it has moved and that model is yet to be fitted.")
+@click.option("--with-windows", is_flag=True, help="Allow a model that keeps values of single training windows.")
 @click.option("--about", default="", metavar="TEXT", help="Your own words for the model card.")
 def export(**options: Any) -> None:
     """Write the model of RUN as one file, with a model card and nothing about any subject."""

@@ -111,7 +111,7 @@ def _clock(windows: Windows, columns: list[str]) -> tuple[str, PerWindow | None]
         values = _numbers(windows.meta[name])
         if values is not None and len(np.unique(values)) > max(len(windows.classes or ()), 2):
             return name, values
-    return ROWS, np.arange(len(windows), dtype=float) if _rows_follow_on(windows) else None
+    return ROWS, np.arange(len(windows), dtype=float) if _rows_follow_on(windows) or _level_drifts(windows) else None
 
 
 def _numbers(values: np.ndarray) -> PerWindow | None:
@@ -138,6 +138,21 @@ def _rows_follow_on(windows: Windows) -> bool:
     gaps = first[rows + 1] - last[rows], last[rows] - windows.X[rows, -2], last[rows + 1] - first[rows]
     joint, step, far = np.quantile(np.abs(gaps), 0.7, axis=1)
     return bool(np.any((joint <= 2 * step) & (joint < 0.5 * far)))
+
+
+def _level_drifts(windows: Windows) -> bool:
+    """Whether a level creeps from row to row, across changes of label too. Rows sorted by label would jump there."""
+    level = np.nan_to_num(windows.X[:, :: max(1, windows.length // 32)].mean(axis=1))
+    alike, changed = (windows.subject[1:] == windows.subject[:-1]), windows.y[1:] != windows.y[:-1]
+    apart = np.flatnonzero(windows.subject[8:] == windows.subject[:-8])
+    if min(len(apart), (alike & ~changed).sum()) < 8 or not (alike & changed).any():
+        return False
+    steps = np.abs(np.diff(level, axis=0))
+    step, far = (
+        np.quantile(steps[alike & ~changed], 0.7, axis=0),
+        np.median(np.abs(level[apart + 8] - level[apart]), axis=0),
+    )
+    return bool(np.any((np.median(steps[alike & changed], axis=0) <= 2 * step) & (step < 0.5 * far)))
 
 
 def _progress(group: Groups, keys: list) -> PerWindow:

@@ -18,7 +18,8 @@ from painjax.settings import Spelled
 Rows = Int[np.ndarray, " row"]
 
 _WITHIN_TEST_SHARE = 0.2
-_VALIDATION_STREAM, _SUBJECTS_STREAM = 1, 2
+_NEAR = 0.1  # Of what leaving out a usual subject does to the mean.
+_VALIDATION_STREAM, _SUBJECTS_STREAM, _MIX_STREAM = 1, 2, 4
 
 
 class Split(Spelled):
@@ -119,6 +120,43 @@ def has_a_class_a_subject(subject: np.ndarray, y: np.ndarray) -> bool:
     return bool(np.mean(np.bincount(pairs[0]) == 1) > 0.5)
 
 
+def with_same_mix(windows: Windows, trains: Sequence[Rows], seed: int) -> list[Rows]:
+    """Training sets, less the subjects that would let their mix of labels tell who was left out of each.
+
+    Where subjects have one label each, that mix leans away from the tested one's (Austin, Pe'er and Korem 2025).
+    """
+    person, rng = np.unique(windows.subject, return_inverse=True)[1], np.random.default_rng([seed, 0, 0, _MIX_STREAM])
+    members = [rng.permutation(np.unique(person[rows])) for rows in trains]
+    if windows.classes is None:
+        size, everyone = np.bincount(person), np.unique(np.concatenate(trains))
+        excess = np.bincount(person, windows.y) - size * windows.y[everyone].mean()
+        kept = [_around_the_mean(own, excess, size) for own in members]
+    else:
+        label = pd.crosstab(person, windows.y).idxmax(axis=1).to_numpy()
+        fewest = np.min([np.bincount(label[own], minlength=len(windows.classes)) for own in members], axis=0)
+        # A class that some fold lacks altogether is the checks' to report.
+        most = np.where(fewest, fewest, len(label))
+        kept = [own[pd.Series(own).groupby(label[own]).cumcount().to_numpy() < most[label[own]]] for own in members]
+    return [rows[np.isin(person[rows], own)] for rows, own in zip(trains, kept, strict=True)]
+
+
+def _around_the_mean(people: np.ndarray, excess: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Less the one or two that bring their mean nearest to everyone's, and so on while it is far. Half of them stay."""
+    spread, least = np.std(excess / size), (len(people) + 1) / 2
+
+    def distance(dropped: np.ndarray, count: np.ndarray) -> np.ndarray:
+        return np.abs(excess[people].sum() - dropped) / np.maximum(size[people].sum() - count, 1)
+
+    while len(people) - 2 >= least and (now := distance(np.zeros(1), np.zeros(1))[0]) > _NEAR * spread / len(people):
+        pairs = np.triu_indices(len(people))
+        second = pairs[0] != pairs[1]
+        after = distance(*(own[people[pairs[0]]] + second * own[people[pairs[1]]] for own in (excess, size)))
+        if after.min() >= now:
+            break
+        people = np.delete(people, [own[after.argmin()] for own in pairs])
+    return people
+
+
 def by_classes(windows: Windows, subjects: Sequence[str]) -> list[str]:
     """Those with the same classes side by side, and otherwise in the order given."""
     rows = rows_by_subject(windows)
@@ -212,14 +250,21 @@ def _stratified(
     return rows[~held], rows[held]
 
 
-def carve_validation(windows: Windows, fold: Fold, share: float, seed: int) -> tuple[Rows, Rows]:
+def carve_validation(
+    windows: Windows, fold: Fold, share: float, seed: int, by_class: bool = False
+) -> tuple[Rows, Rows]:
     """Split a fold's training rows into (fit, validation): by subject, or by window if it has one subject."""
     if not share:
         return fold.train, fold.train[:0]
     rng = np.random.default_rng([seed, fold.index, 0, _VALIDATION_STREAM])
     subjects = natural_order(windows.subject[fold.train])
     if len(subjects) > 1:
-        held = np.isin(windows.subject[fold.train], rng.permutation(subjects)[: _held_count(len(subjects), share)])
+        drawn = rng.permutation(subjects)
+        if by_class and windows.classes:  # Then the same classes in training leave the same classes to fit.
+            label = pd.Series(windows.y[fold.train]).groupby(windows.subject[fold.train]).first()[drawn]
+            place = (label.groupby(label).cumcount() + 0.5) / label.groupby(label).transform("size")
+            drawn = drawn[np.lexsort((label, place))]
+        held = np.isin(windows.subject[fold.train], drawn[: _held_count(len(subjects), share)])
         return fold.train[~held], fold.train[held]
     fit, validation = _stratified(windows, fold.train, share, rng)
     if not len(validation):

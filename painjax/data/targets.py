@@ -22,7 +22,7 @@ Output = Float[np.ndarray, "*epoch window output"]  # Class probabilities, or on
 Scores = dict[str, float | None]  # None where a subject's labels leave a score undefined.
 Scorer = Callable[[Float[np.ndarray, " window"]], Scores]  # From a weight for each window.
 _ERRORS = ("mae", "rmse", "absolute_bias", "mae_in_levels", "false_alarms_per_minute", "delay")
-_CORRELATIONS = ("kappa", "weighted_kappa", "within_r")
+_CORRELATIONS = ("kappa", "weighted_kappa", "within_r", "icc")
 
 _UNEQUAL = 1.25  # The commonest class's share over the rarest's.
 _LEAST_PROBABILITY = 1e-4
@@ -36,7 +36,8 @@ def sign_of(metric: str) -> int:
 
 
 def range_of(metric: str) -> tuple[float, float]:
-    """Of a score that each subject has."""
+    if metric == "r2":
+        return -np.inf, 1
     return (0, np.inf) if metric in _ERRORS else (-1 if metric in _CORRELATIONS else 0, 1)
 
 

@@ -13,10 +13,10 @@ from painjax.data.windows import Windows
 from painjax.datasets import is_dataset
 from painjax.datasets.sources import Data, load_windows
 from painjax.errors import PainjaxError
-from painjax.inference.follower import Follower, SoundWindows, units_of
+from painjax.inference.follower import Follower, SoundWindows
 from painjax.inference.people import fit_person, predict_windows
 from painjax.inference.predictor import Predictor
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.channels import for_model
 from painjax.readers.folders import files_under
 from painjax.readers.options import Pairs, UnclearCutting
@@ -49,7 +49,7 @@ def read_input(data: Data, fs: float | None = None, rename: Pairs | None = None)
 
 def signals_for(model: Predictor, recording: Recording) -> list[Signal]:
     notes = list(recording.notes)
-    signals = for_model(recording, model.record.recorded.channels, notes, units_of(model.record))
+    signals = for_model(recording, model.record.recorded.channels, notes, model.record.recorded.units)
     for note in notes:
         warn(note)
     return signals
@@ -76,10 +76,10 @@ def predict_along(
     policy = None if model.detects and missing == "refuse" else missing
     if why_no_stream(model, calibration is not None):
         if calibration is None and model.adapts_to_subject and not model.calibration.count:
-            warn(
+            raise PainjaxError(
                 "This model normalises a person by their windows, and those slid along a recording hold another mix of "
-                "rest and pain than its training did. That shifts every probability. Give the person's trials as "
-                "--calibration."
+                "rest and pain than its training did, which would shift every probability. Give the person's trials as "
+                "--calibration, or train with --calibration none."
             )
         sliding = SoundWindows(model, recording.name, step, policy)
         session, whole = _session(sliding, signals, subject, every=bool(model.step_across_windows))
@@ -143,7 +143,7 @@ def _session(
     values = shape.length * len(shape.channels)
     count = sum(stop - start for start, stop in unbroken(signals)) / max(sliding.step, 1 / shape.fs)
     most = count if every else max(_WINDOWS_AT_ONCE, _VALUES_AT_ONCE // values)
-    limits.check_memory(sliding.name, round(12 * values * min(count, most)), "Raise --step, or give a part of it.")
+    check_memory(sliding.name, round(12 * values * min(count, most)), "Raise --step, or give a part of it.")
     X, starts, held = [], [], 0
     for slid in (slid for samples in _spans(sliding, signals) for slid in sliding.slide(samples)):
         kept = first | (rng.random(len(slid.start)) * count < most)

@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from painjax.console import warn
 from painjax.data.recording import Signal
+from painjax.data.sensors import kind_of
 from painjax.errors import PainjaxError, listing, require
 from painjax.inference.model import Model
 from painjax.inference.stream import Columns
@@ -60,6 +61,7 @@ class _Described(NamedTuple):
     labels: list[str]
     units: list[str]
     device: str
+    sensor: str  # Its type, or else its name, if that is a sensor's.
 
 
 class _Chunk(NamedTuple):
@@ -152,7 +154,12 @@ def _describe(info: Any) -> _Described:
     if len(labels) != info.channel_count():
         labels, units = [], []
     return _Described(
-        info.nominal_srate(), info.channel_count(), labels if any(labels) else [], units, info.source_id()
+        info.nominal_srate(),
+        info.channel_count(),
+        labels if any(labels) else [],
+        units,
+        info.source_id(),
+        next(filter(kind_of, (info.type(), info.name())), ""),
     )
 
 
@@ -234,7 +241,11 @@ class Inlet:
             raise PainjaxError(f"{name} states no sampling rate. If its samples are regular, give it as --fs.")
         if known and (fs != self._clock.fs):
             raise PainjaxError(f"{name} came back at {fs:g} Hz, and was at {self._clock.fs:g} Hz. Start again for it.")
-        names = self.channels or stream.labels or (self.wanted if stream.count == len(self.wanted) == 1 else ())
+        names = (
+            self.channels
+            or stream.labels
+            or ([stream.sensor or self.wanted[0]] if stream.count == len(self.wanted) == 1 else ())
+        )
         if len(names) != stream.count:
             cause = f"--channels names {len(names)}" if self.channels else "names none"
             raise PainjaxError(
@@ -259,11 +270,10 @@ class Inlet:
                 yield Piece(
                     samples, self._columns.sources, start, f"Starting afresh at {start:g} s, after a gap." * (start > 0)
                 )
-        if (rate := self._clock.other_rate()) and "rate" not in self._warned:
-            self._warned.add("rate")
-            warn(
-                f"{self.name} is taken to have {self._clock.fs:g} samples a second, and its stamps show {rate:.3g}. "
-                "Unless it is a replay at another speed, the predictions are wrong. Check the device, or give --fs."
+        if not self.fs and (rate := self._clock.other_rate()):
+            raise PainjaxError(
+                f"{self.name} states {self._clock.fs:g} samples a second, and its stamps show {rate:.3g}. Check the "
+                "device, or give the true rate as --fs, as for a replay at another speed."
             )
         if monotonic() - chunk.arrived > _LATE and "late" not in self._warned:
             self._warned.add("late")

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from painjax.console import each_warning_once, warn
-from painjax.data.checks.finding import Finding
+from painjax.data.checks.finding import Finding, refuse
 from painjax.data.checks.signals import failed_sensors, unfamiliar
 from painjax.data.detection import STRETCH
 from painjax.data.windows import Windows
@@ -23,11 +23,6 @@ from painjax.training.stage import Output, Signals
 
 ALARM = "alarm"
 _WINDOWS_TO_CHECK, _ONE_IN = 64, 8
-
-
-def units_of(record: Record) -> dict[str, str | None]:
-    """Only a run that read the recordings itself knows more of them than its channels' names state."""
-    return record.recorded.units if record.experiment.detection else {}
 
 
 def step_of(record: Record, asked: float | None) -> float:
@@ -162,7 +157,8 @@ class Follower(SoundWindows):
         )
         # A flat sensor is the slider's to find, which knows those that may rest.
         clipped = (finding for finding in failed_sensors(raw) if finding.kind != "flat sensor")
-        self._tell([*clipped, *unfamiliar(ready, record.ranges)])
+        refuse(unlike := list(unfamiliar(ready, record.ranges)))
+        self._tell([*clipped, *unlike])
         self._raw, self._ready = [], []
 
     def _tell(self, findings: Sequence[Finding]) -> None:

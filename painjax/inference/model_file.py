@@ -20,7 +20,18 @@ FORMAT = 1
 _INDEX, _CARD = "painjax-model.json", "card.md"
 _FIRST_NAME = 30  # Where a zip has its first entry's name.
 _SEAL, _DIGITS = b"painjax sha256 ", 64  # The zip's comment, and so the file's end: a hash of all before its digits.
-_UNREADABLE = (BadZipFile, zlib.error, ValueError, LookupError, TypeError, EOFError, RuntimeError, OverflowError)
+_UNREADABLE = (
+    BadZipFile,
+    zlib.error,
+    ValueError,
+    LookupError,
+    TypeError,
+    EOFError,
+    RuntimeError,
+    OverflowError,
+    MemoryError,
+)
+_UNPACKED, _PACKING = 64 << 20, 20  # Bytes, and times the file's size beyond those. Weights hardly compress.
 
 
 class ModelFile(NamedTuple):
@@ -67,6 +78,8 @@ def read_model_file(path: Path) -> ModelFile:
     data = path.read_bytes()
     try:
         with ZipFile(io.BytesIO(data)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _UNPACKED + _PACKING * len(data):
+                raise PainjaxError(f"{path} unpacks to far more than a model would, and is not read.")
             index = json.loads(archive.read(_INDEX))
             # Before the checksum, which a later format may compute in another way.
             if (version := index["format"]) > FORMAT:
@@ -81,8 +94,8 @@ def read_model_file(path: Path) -> ModelFile:
     except _UNREADABLE:
         pass
     raise PainjaxError(
-        f"{path} is damaged: it was cut short or changed after it was exported, and fails its checksum. "
-        "Copy it again, or export the run again."
+        f"{path} is damaged: it was cut short or changed after it was exported, and fails its checksum or holds no "
+        "model. Copy it again, or export the run again."
     )
 
 
@@ -105,6 +118,8 @@ def _contents(index: dict[str, Any], archive: ZipFile) -> ModelFile:
         return arrays[tree]
 
     members = [(restored(one["models"]), Scaling(**restored(one["scaling"]))) for one in index["members"]]
+    if not members or any(list(index["config"]["stages"])[-1] not in models for models, _ in members):
+        raise ValueError("no model")
     return ModelFile(index["config"], index["description"], archive.read(_CARD).decode(), members)
 
 

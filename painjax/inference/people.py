@@ -13,7 +13,7 @@ import pandas as pd
 from jaxtyping import Bool
 
 from painjax.console import each_warning_once, warn
-from painjax.data.checks.finding import tell
+from painjax.data.checks.finding import refuse, tell
 from painjax.data.checks.signals import failed_sensors, unfamiliar
 from painjax.data.labels import as_text, encode_labels
 from painjax.data.tasks import Task, class_members, handle_missing, is_number, matching, with_task_labels
@@ -22,7 +22,15 @@ from painjax.errors import PainjaxError, listing
 from painjax.inference.predictor import Predictor
 from painjax.records.record import Record, Selection
 from painjax.signal.calibration import first_of_each, is_personal, with_label
-from painjax.signal.conform import WINDOW_START, as_channels, as_recorded, with_channels
+from painjax.signal.conform import (
+    WINDOW_START,
+    as_channels,
+    as_recorded,
+    check_units,
+    corresponding_channels,
+    units_in,
+)
+from painjax.signal.quality.envelope import check_emg
 from painjax.signal.quality.index import with_quality
 from painjax.signal.steps import Fitted
 
@@ -61,7 +69,8 @@ def predict_windows(model: Predictor, given: Windows, calibration: Windows | Non
         raise PainjaxError(f"All windows of {windows.name} go to calibration. Add those to predict.")
 
     def watch(ready: Windows) -> None:
-        tell(unfamiliar(ready, model.record.ranges))
+        refuse(found := list(unfamiliar(ready, model.record.ranges)))
+        tell(found)
 
     output = np.empty((len(windows), target.outputs), np.float32)
     with each_warning_once():
@@ -106,7 +115,7 @@ def _reference(
     else:
         reference, shown = windows if taken.all() else windows.take(taken), every
     if is_personal(model.settings):
-        _warn_if_short(reference)
+        _check_enough(reference, model.record)
     return reference, taken, shown
 
 
@@ -117,7 +126,10 @@ def _conform(record: Record, windows: Windows, missing: str, selection: Selectio
     if selection is not own and selection.units and set(selection.channels) <= set(windows.channels):
         windows = as_channels(windows.pick(selection.channels), selection.units, own.channels, own.units)
     else:
-        windows = with_channels(windows, recorded.channels)
+        windows = windows.pick(corresponding_channels(windows, recorded.channels))
+        check_emg(windows, list(map(recorded.sensor_of, recorded.channels)))
+        check_units(windows, units_in(recorded))
+        windows = as_channels(windows, units_in(windows), recorded.channels, units_in(recorded))
     complete = windows.window[has_all_samples(windows)]
     windows = recorded.settled_on(handle_missing(windows, missing))
     windows = as_recorded(windows, recorded.fs, recorded.length, recorded.start)
@@ -158,15 +170,16 @@ def _narrowed(windows: Windows, conditions: Iterable[Mask]) -> Mask:
     return chosen
 
 
-def _warn_if_short(reference: Windows) -> None:
+def _check_enough(reference: Windows, record: Record) -> None:
+    fewest = np.clip(record.data.windows // record.data.subjects // 2, 2, _FEWEST_WINDOWS)  # Training may have had few.
     starts, seconds = reference.meta.get(WINDOW_START), reference.length / reference.fs
     # Sliding windows overlap, so it is the time they cover that counts.
     most = np.inf if starts is None else 1 + np.ptp(starts) / seconds
-    scarce = [name for name, rows in rows_by_subject(reference).items() if min(most, len(rows)) < _FEWEST_WINDOWS]
+    scarce = [name for name, rows in rows_by_subject(reference).items() if min(most, len(rows)) < fewest]
     if scarce:
-        warn(
-            f"Subject {listing(scarce)} has under {_FEWEST_WINDOWS * seconds:.0f} s of signal to be normalised by, so "
-            "the predictions are unreliable. Give a longer recording as --calibration."
+        raise PainjaxError(
+            f"This model normalises a person by their own signals, and subject {listing(scarce)} has under "
+            f"{fewest * seconds:.0f} s of those. Give more as --calibration, or train with --calibration none."
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from painjax.analysis.report.wording import interval, metric_name, number, task_sentence
+from painjax.analysis.report.wording import CONTROL_FINDINGS, caveats, interval, metric_name, number, task_sentence
 from painjax.analysis.scores.verdict import results_of, verdict_of
 from painjax.analysis.tables import markdown_text
 from painjax.console import data_title
@@ -158,7 +158,7 @@ def traces_of_training(members: Sequence[Models]) -> Iterator[str]:
     if count := sum(len(model[SUPPORT]) for model in models if SUPPORT in model):
         yield (
             f"It holds {count} support vectors: the band powers of single training windows, each with its class, in "
-            "an order that tells nothing of whose they are. Share it only where you may share those."
+            "an order that tells nothing of whose they are."
         )
     if any("forest" in model for model in models):
         yield (
@@ -224,7 +224,7 @@ def _scores(record: Record, results: dict[str, Any], other_data: bool) -> Iterat
     if record.data.simulated:
         yield "They are scores of simulated data."
     if record.experiment.detection:
-        yield "The chance level is that of the same alarms moved in time. Delays are in seconds."
+        yield "The chance level is that of alarms that cannot follow the events. Delays are in seconds."
     yield from ("", "| Score | Mean | 95% interval | Chance level |", "|---|---|---|---|")
     for name, summary in ({lead: results["metrics"][lead]} | results["metrics"]).items():
         if summary.get("n", count) >= _FEWEST_SCORED:
@@ -242,8 +242,10 @@ def _limits(model: Model, run: Run) -> Iterator[str]:
     if not model.detects:
         yield "It was trained on windows that were cut in advance. Along a recording, its answers have no score."
     yield from record.leaks
-    if kinds := dict.fromkeys(one.kind for one in (*run.record.findings, *verdict_of(run)) if one.warning):
-        yield f"The run warned of: {'; '.join(kinds)}. Its report has the details."
+    if told := caveats(run.record, results := results_of(run)):
+        yield markdown_text(f"The run's scores come with: {told}. Its report has the details.")
+    if len(results["subjects"]) >= _FEWEST_SCORED:  # These name no subject.
+        yield from (markdown_text(one.text) for one in verdict_of(run) if one.kind in CONTROL_FINDINGS.values())
     if model.adapts_to_subject:
         yield "It is fitted to each person by their other windows, so one window alone gives no prediction."
     yield "It names no subject and holds no signal. But weights are learned from people, with no formal privacy."

@@ -11,6 +11,7 @@ from painjax.methods.fcn import FARMANI_2025
 from painjax.models.alstm import ALSTM
 from painjax.records.experiment import Preset
 from painjax.settings import Count, Fraction
+from painjax.signal.calibration import OnSlowTraces
 from painjax.signal.steps import Step
 from painjax.training.networks.network import Network
 from painjax.training.networks.network_stage import NetworkStage
@@ -26,7 +27,7 @@ class ALSTMSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ALSTMConfig:
+class ALSTMConfig(OnSlowTraces):
     preprocess: tuple[Step, ...]
     alstm: ALSTMSettings
 

@@ -33,6 +33,7 @@ from painjax.methods.fcn import FARMANI_2025
 from painjax.models.crossmod import CrossMod
 from painjax.records.experiment import Preset
 from painjax.settings import Count
+from painjax.signal.calibration import OnSlowTraces
 from painjax.signal.steps import Step
 from painjax.training.networks.network_stage import NetworkStage
 
@@ -40,7 +41,7 @@ _SIDES = ("first", "second")
 
 
 @dataclass(frozen=True, kw_only=True)
-class CrossModConfig:
+class CrossModConfig(OnSlowTraces):
     preprocess: tuple[Step, ...]
     # In the order of the channels. The paper tunes each signal's networks apart.
     first: SignalSettings

@@ -24,6 +24,7 @@ from painjax.models.crossmod import FAT
 from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
 from painjax.settings import Count
+from painjax.signal.calibration import OnSlowTraces
 from painjax.signal.steps import Step
 from painjax.training.networks.network_stage import NetworkStage
 
@@ -39,7 +40,7 @@ class SignalSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FATConfig(SignalSettings):
+class FATConfig(SignalSettings, OnSlowTraces):
     preprocess: tuple[Step, ...]
     steps: Count
     end_to_end: bool = False

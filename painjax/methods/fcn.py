@@ -11,6 +11,7 @@ from painjax.methods.common.preprocessing import farmani_steps
 from painjax.models.fcn import FCN
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
+from painjax.signal.calibration import OnSlowTraces
 from painjax.signal.steps import Step
 from painjax.training.networks.network import Network
 from painjax.training.networks.network_stage import NetworkStage
@@ -30,7 +31,7 @@ class FCNSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FCNConfig:
+class FCNConfig(OnSlowTraces):
     preprocess: tuple[Step, ...]
     fcn: FCNSettings
 

@@ -15,6 +15,7 @@ from painjax.methods.common.preprocessing import onset_steps
 from painjax.models.onset_net import OnsetNet
 from painjax.records.experiment import Preset
 from painjax.settings import Counts, Fraction
+from painjax.signal.calibration import OnSlowTraces
 from painjax.signal.steps import Step
 from painjax.training.networks.network import Network
 from painjax.training.networks.network_stage import NetworkStage
@@ -24,7 +25,7 @@ Batch = Float[Array, "batch time channel"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class OnsetNetConfig:
+class OnsetNetConfig(OnSlowTraces):
     preprocess: tuple[Step, ...]
     filters: Counts
     # In training, the chance that a window loses one whole signal, and the spread of each signal's gain.

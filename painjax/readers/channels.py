@@ -258,8 +258,10 @@ def matched_to_model(
             notes.append(f"{recording.name}: the model needs {channel.source}, and uses it although {signal.bad}.")
         if unit and signal.unit:
             if (values := converted(signal.values, signal.unit, unit)) is None:
-                notes.append(f"{recording.name}: {channel.source} is in {signal.unit}, and the model's is in {unit}.")
-            else:
-                signal = replace(signal, values=values, unit=unit)
+                raise PainjaxError(
+                    f"{recording.name}: {channel.source} is in {signal.unit}, which cannot be converted to the model's "
+                    f"{unit}. Convert the values, or correct the unit that is stated."
+                )
+            signal = replace(signal, values=values, unit=unit)
         matched.append(Channel(name, signal, channel.source))
     return matched

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from painjax.errors import PainjaxError
-from painjax.memory import host_bytes
+from painjax.memory import check_memory, host_bytes
 
 MOST_TABLE_BYTES = 8 * 10**9
 MOST_COLUMNS = 10_000
@@ -17,14 +17,6 @@ MOST_FILES = 1_000_000
 
 _TABLE_MEMORY_A_BYTE = 5
 _MOST_DEFLATED = 1032  # Bytes that one compressed byte can stand for.
-
-
-def check_memory(what: object, size: float, remedy: str) -> None:
-    # Asking the system costs more than reading a small file does.
-    if size > 10**7 and size > host_bytes():
-        raise PainjaxError(
-            f"{what} needs about {size / 1e9:,.1f} GB of memory, and {host_bytes() / 1e9:.1f} GB is free. {remedy}"
-        )
 
 
 def check_table(what: object, size: int) -> None:

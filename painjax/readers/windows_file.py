@@ -13,7 +13,7 @@ from jaxtyping import Int
 from painjax.console import warn
 from painjax.data.labels import as_text
 from painjax.data.sensors import meaning_of, sensor_of
-from painjax.data.units import in_microsiemens, without_unit
+from painjax.data.units import MICROSIEMENS, in_microsiemens, without_unit
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.files import replacing
@@ -54,20 +54,21 @@ def windows_from_arrays(arrays: Mapping[str, Any], name: str = "arrays", fs: flo
     units = named.pop("units") if "units" in named and np.size(named["units"]) == np.size(channels) else ()
     meta = {key: values for key, values in named.items() if np.shape(values) in (count, (*count, 1))}
     windows = Windows(X, y, subject, rate, channels, classes, meta=meta, name=name, **scalars)
-    return _with_eda_in_microsiemens(windows, as_text(np.ravel(units)).tolist())
+    return _in_stated_units(windows, as_text(np.ravel(units)).tolist())
 
 
-def _with_eda_in_microsiemens(windows: Windows, units: list[str]) -> Windows:
+def _in_stated_units(windows: Windows, units: list[str]) -> Windows:
+    """EDA is brought to microsiemens."""
+    X, names, stated = windows.X, list(windows.channels), {}
     for position, (name, unit) in enumerate(zip(windows.channels, units, strict=False)):
         values = windows.X[:, :, position]
         converted = in_microsiemens(values, unit) if sensor_of(name) == "eda" else None
         if converted is not None and converted is not values:
-            X = windows.X.copy()  # It may be the caller's array.
-            X[:, :, position] = converted
-            windows = windows.with_signals(
-                X, channels=[without_unit(own) if own == name else own for own in windows.channels]
-            )
-    return windows
+            X = X.copy() if X is windows.X else X  # It may be the caller's array.
+            X[:, :, position], names[position], unit = converted, without_unit(name), MICROSIEMENS
+        if unit.strip():
+            stated[names[position]] = unit.strip()
+    return windows.with_signals(X, channels=names).replace(units=stated) if stated else windows
 
 
 def read_windows_file(path: Path, fs: float | None = None) -> Windows:

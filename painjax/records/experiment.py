@@ -11,7 +11,16 @@ from painjax.signal.calibration import ALL, Calibration
 
 Preset = Literal["paper", "quick"]
 # Those that painjax fills in, and one that can be added to a finished run.
-_NOT_TYPED = ("channels", "baseline", "stratified", "balanced_subjects", "start_hash", "also_hash", "permutations")
+_NOT_TYPED = (
+    "channels",
+    "baseline",
+    "stratified",
+    "balanced_subjects",
+    "same_mix",
+    "start_hash",
+    "also_hash",
+    "permutations",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +57,10 @@ class Experiment:
     baseline: str = ""
     # Not asked for, but found: subjects have a class each, so k folds share each class out evenly.
     stratified: bool = False
-    # Not asked for, but found: subjects have a class each, so the tested one's must not be the rarer in training.
+    # Not asked for, but found: subjects have a class each, so the classes count the same whatever their windows.
     balanced_subjects: bool = False
+    # Not asked for, but found: subjects have one label each, so every fold trains on the same mix of those.
+    same_mix: bool = False
     # Not asked for, but found: hashes that tell which run and which study those names meant.
     start_hash: str = ""
     also_hash: str = ""

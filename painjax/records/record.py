@@ -79,6 +79,8 @@ class Asked:
     changes: dict[str, Any]
     epochs: int | None
     fs: float | None = field(default=None, compare=False)  # Kept for recordings, each of which has a rate of its own.
+    # What the release that made the run took for a command without --calibration.
+    default_calibration: str = field(default="all", compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)

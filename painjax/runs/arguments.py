@@ -19,6 +19,7 @@ from painjax.records.record import Asked, Role
 from painjax.runs.options import ABOUT, LISTS, Options, flag_of
 from painjax.runs.studies import Inputs, Loader, read_inputs
 from painjax.settings import Count, flatten, from_json, names_in, names_text, override, plain_values
+from painjax.signal.calibration import NONE, is_personal
 from painjax.training.stage import Resources
 
 # Each of these options needs the other.
@@ -69,6 +70,7 @@ class Arguments(Options):
             if self.epochs is None
             else from_json(Count, plain_values({"epochs": self.epochs})["epochs"], "epochs"),
             fs=self.fs if self.experiment.detection else None,
+            default_calibration=NONE,
         )
 
     @property
@@ -89,7 +91,7 @@ class Arguments(Options):
             "task": self._values_of(Task) | {"where": [self.where] if isinstance(self.where, str) else self.where},
             "detection": self._detection(),
             "split": self.split or (LOSO if self.test_data is None else HOLDOUT),
-            "calibration": self.calibration or "none",
+            "calibration": self.calibration or NONE,
             "train_subjects": self.train_subjects or 0,
             "train_also": "",
             "start_from": self.start_path.resolve().name if self.start_path else "",
@@ -142,11 +144,17 @@ def _span(hit: Any) -> tuple[float, float]:
 
 def configured(preset: Callable[[Preset, Problem], Any], problem: Problem, experiment: Experiment, asked: Asked) -> Any:
     """The preset's config with the changes that were typed."""
-    config, changes = preset(experiment.preset, problem), asked.changes
-    if str(changes.get("preprocess")).strip().lower() in get_args(Preset):
-        other = preset(changes["preprocess"].strip().lower(), problem)
-        changes = {"preprocess": other.preprocess} | {key: changes[key] for key in changes if key != "preprocess"}
+    config, changes = preset(experiment.preset, problem), dict(asked.changes)
+    if (steps := str(changes.get("preprocess")).strip().lower()) in get_args(Preset):
+        config = override(config, {"preprocess": preset(steps, problem).preprocess})  # type: ignore[arg-type]
+        del changes["preprocess"]
     if asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
         changes = {"epochs": asked.epochs, **changes}
-    seconds_apart = experiment.detection.step if experiment.detection else None
-    return experiment.calibration.configure(override(config, changes), seconds_apart)
+    calibration, seconds_apart = experiment.calibration, experiment.detection and experiment.detection.step
+    # First, so that it cannot undo what was typed.
+    config = override(calibration.configure(config, seconds_apart) if calibration == NONE else config, changes)
+    if calibration == NONE and is_personal(config):
+        raise PainjaxError(
+            "These settings normalise each person by their other windows. Add --calibration baseline:N or all."
+        )
+    return calibration.configure(config, seconds_apart)

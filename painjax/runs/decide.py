@@ -21,7 +21,7 @@ from painjax.records.folder import Run
 from painjax.records.record import Added, Record, Role, Selection, write_folds
 from painjax.runs.arguments import Arguments, configured
 from painjax.runs.plan import Plan, folds_of
-from painjax.runs.selection import decide_other_selection, decide_selection
+from painjax.runs.selection import decide_other_selection, decide_selection, paired_with
 from painjax.runs.studies import Input, Selected, added_windows, data_record, select, task_windows
 from painjax.runs.transfer import channels_for, open_source, with_people_checked, with_start
 from painjax.settings import to_json
@@ -37,9 +37,10 @@ def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence
     main = decide_selection(inputs[Role.MAIN], channels, experiment.task, experiment)
     studies = {Role.MAIN: main}
     if len(inputs) > 1:
-        classes = select(inputs[Role.MAIN], main, experiment).windows.classes
+        ours = select(inputs[Role.MAIN], main, experiment)
         for role in list(inputs)[1:]:
-            studies[role] = decide_other_selection(inputs[role], role, main.channels, classes, experiment)
+            own = decide_other_selection(inputs[role], role, main.channels, ours.windows.classes, experiment)
+            studies[role] = paired_with(ours, main, inputs[role], role, own, experiment)
     selected = task_windows(studies, inputs, experiment)
     recorded = with_envelopes_named(selected.windows)
     problem = Problem.of(recorded)
@@ -57,6 +58,7 @@ def decide(arguments: Arguments, split: Callable[[Windows, Experiment], Sequence
         baseline=main.baseline,
         stratified=experiment.split.kind == "kfold" and compares_people(recorded),
         balanced_subjects=experiment.split.shares_training and compares_people(recorded),
+        same_mix=experiment.split.shares_training and problem.one_label_each,
         also_hash=studies[Role.ALSO].windows_hash if Role.ALSO in studies else "",
     )
     config = configured(choice.method.preset, problem, experiment, arguments.asked)

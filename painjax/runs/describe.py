@@ -49,6 +49,11 @@ def check_plan(plan: Plan) -> tuple[Finding, ...]:
     foreign = {name: why for name, why in plan.record.foreign_channels.items() if name in windows.channels or not named}
     found = about_columns(foreign, windows.channels) + check_windows(windows, foreign, not unit_free)
     found = [finding for finding in found if finding.kind != "EDA unit" or assumes_microsiemens]
+    if not named:
+        found = [replace(one, kind=f"{one.kind}, unasked") if one.kind == "suspect inputs" else one for one in found]
+    if experiment.split.within or not any(len(fold.test) for fold in folds):  # No one is tested on another's model.
+        found = [one for one in found if one.kind not in ("twin subjects", "same windows, two subjects")]
+    found = [one for one in found if one.kind != "mixed units" or not experiment.split.within]
     found += check_quality(windows)
     levels = [name for name in windows.classes or () if not is_number(name)] if windows.ordinal else named_levels(plan)
     found += [] if experiment.task.classes else labels.unclear_order(windows, levels)
@@ -57,7 +62,7 @@ def check_plan(plan: Plan) -> tuple[Finding, ...]:
     if experiment.knows_the_person:
         found += labels.calibration_in_blocks(windows, plan.selected.baseline, plan.design, rated)
         found += labels.unknown_order(windows, plan.design)
-    found += [] if plan.record.added else labels.untrained_classes(plan.recorded, folds)
+    found += [] if plan.record.added else labels.untrained_classes(plan.recorded, folds, experiment.same_mix)
     return (*found, *_unlike_the_source(plan.record), *_lost_subjects(plan), *_scaled_away(plan))
 
 

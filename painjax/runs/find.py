@@ -23,6 +23,7 @@ from painjax.runs.plan import Plan
 from painjax.runs.replay import replays, same_data, settled
 from painjax.runs.transfer import identity
 from painjax.settings import flatten, names_in, to_json
+from painjax.signal.calibration import ALL
 
 RUNS = Path("runs")
 
@@ -68,6 +69,8 @@ def find(arguments: Arguments, folders: Iterable[Path], read: Callable[[Path], R
             for record, selected in replays(stored, inputs):
                 if not record.asked:
                     say(f"{folder} does not record its command, and keeps the channels and settings that it has.")
+                if record.experiment.calibration != arguments.experiment.calibration:
+                    say(f"{folder} began when --calibration all was the default, and keeps it. none starts a new run.")
                 yield Plan(choice, record, selected, inputs, folder, _live_config(arguments, record))
 
 
@@ -75,6 +78,9 @@ def _same_command(arguments: Arguments, stored: Record) -> bool:
     asked = arguments.asked
     if not stored.data.fingerprint:  # A study of format 1, which did not record its split.
         asked = replace(asked, options=asked.options | {"split": stored.experiment.split})
+    default = stored.asked.default_calibration if stored.asked else ALL
+    if arguments.calibration is None and stored.experiment.calibration == default:
+        asked = replace(asked, options=asked.options | {"calibration": default})
     if stored.asked:
         return stored.asked == asked
     # Its first release did not record the command. The folder must be named, and must hold all that is typed.

@@ -87,11 +87,12 @@ class Options:
     split: str | None = _option(None, SPLIT, "loso|kfold:K|holdout|within:K", tuned=True, text=(
         "The cross-validation scheme. The default, loso, leaves one subject out at a time. All but within:K are "
         "subject-independent."))
-    calibration: str = _option("all", SPLIT, "all|baseline:N|none|rated:N", tuned=True, text=(
-        "The subject calibration, which is not about probabilities. all normalises each person by all their windows, "
-        "where the method does, and so is transductive. baseline:N normalises by their first N baseline windows, "
-        "which are then neither trained on nor scored, and none by the training subjects. rated:N is as all, and "
-        "also fits the outputs to a tested person with the labels of their first N windows, which are not scored."))
+    calibration: str | None = _option(None, SPLIT, "none|baseline:N|all|rated:N", tuned=True, text=(
+        "The subject calibration, which is not about probabilities. With the default, none, a window's answer "
+        "depends on that window alone. baseline:N normalises a person by their first N baseline windows, which are "
+        "then neither trained on nor scored. all normalises them by all their windows, as the papers do, and so is "
+        "transductive. rated:N is as all, and also fits the outputs to a tested person with the labels of their "
+        "first N windows, which are not scored."))
     train_only: Names = _option(None, SPLIT, "S1,S2", text=(
         "Subjects that are never tested, such as those that tune used."))
     train_subjects: int | None = _option(None, SPLIT, "N", int, text=(

@@ -11,15 +11,16 @@ import numpy as np
 from painjax.data.design import Design, design_of
 from painjax.data.detection import training_windows
 from painjax.data.problem import Problem
-from painjax.data.splits import Fold, make_folds, with_fewer_subjects
+from painjax.data.splits import Fold, make_folds, with_fewer_subjects, with_same_mix
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError, listing
 from painjax.own_models.choice import Choice
 from painjax.records.experiment import Experiment
-from painjax.records.folder import CHECKPOINTS, START, Run
+from painjax.records.folder import CHECKPOINTS, CONFIG, START, Run
 from painjax.records.record import Record, Role, read_folds
 from painjax.runs.execute.tracking import Mode
 from painjax.runs.studies import Inputs, Selected, added_windows, followed_by
+from painjax.signal.calibration import NONE
 from painjax.signal.steps import preprocess_against, reading_other_windows, train_scaling
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.stage import Job, Resources, Stage
@@ -76,6 +77,9 @@ def folds_of(windows: Windows, experiment: Experiment, block: np.ndarray | None 
         block = design_of(windows).block
     split, rated = experiment.split, experiment.calibration.rated
     folds = make_folds(windows, split, experiment.seed, experiment.train_only, experiment.stratified, block, rated)
+    if experiment.same_mix:
+        trains = with_same_mix(windows, [fold.train for fold in folds], experiment.seed)
+        folds = [replace(fold, train=train) for fold, train in zip(folds, trains, strict=True)]
     count = experiment.train_subjects
     return [with_fewer_subjects(windows, fold, count, experiment.seed) for fold in folds] if count else folds
 
@@ -107,10 +111,11 @@ def make_job(plan: Plan, like: Job | None = None) -> tuple[Job, Sequence[Stage]]
         with_added = both, len(own) + np.flatnonzero(_training(added.windows, experiment))
     else:
         (baseline, windows), with_added = preprocess_against(baseline, own, steps), None
-    if baseline or experiment.detection:
+    if baseline or experiment.detection or (experiment.calibration == NONE and not (plan.folder / CONFIG).exists()):
         _check_own_steps(plan)
     job = Job(windows, as_trained(plan, plan.folds), experiment.seed, Checkpoints(plan.folder / CHECKPOINTS))
     job.statistic, job.resources, job.balance = train_scaling(steps), plan.resources, experiment.weights_classes
+    job.shares_training, job.same_mix = experiment.split.shares_training, experiment.same_mix
     job.calibration, job.baseline, job.with_added = experiment.calibration, baseline, with_added
     stages = plan.choice.stages(plan.config, Problem.of(windows))
     job.pretrained = _pretrained(plan, stages)
@@ -132,7 +137,8 @@ def _check_own_steps(plan: Plan) -> None:
     if step:
         raise PainjaxError(
             f"The step {step} reads a person's other windows, and --calibration {plan.experiment.calibration} allows "
-            "only their baseline. Let it treat a window alone, or make it a blocks.PersonalStep."
+            f"{'only their baseline' if plan.experiment.calibration.baseline else 'none'}. Let it treat a window "
+            "alone, make it a blocks.PersonalStep, or give --calibration all."
         )
 
 

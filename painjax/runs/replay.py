@@ -14,6 +14,7 @@ from painjax.records.record import DataRecord, Record, Role, Selection
 from painjax.records.upgrade import FIRST
 from painjax.runs.selection import decide_other_selection, decide_selection
 from painjax.runs.studies import Inputs, Selected, data_record, read_inputs, task_windows
+from painjax.signal.conform import assumed_units
 
 _MOST_CLASSES_TO_PERMUTE = 5
 
@@ -103,7 +104,8 @@ def _completions(stored: Record, inputs: Inputs) -> Iterator[Record]:
         names = classes or with_task_labels(train.windows, selection.task, selection.class_order).classes
         same_names = set(names or ()) <= set(test.windows.classes or ())  # Otherwise it matched them in order.
         theirs = decide_other_selection(test, Role.TEST, experiment.channels, names if same_names else (), experiment)
-        for tested in _readings(theirs, stored):
+        selection = replace(selection, units=assumed_units(selection.channels))  # It read only the names' units.
+        for tested in _readings(replace(theirs, units=assumed_units(theirs.channels)), stored):
             for label in dict.fromkeys((tested.baseline, *(tested.class_order if experiment.baseline else ()))):
                 yield replace(stored, selection=selection, test_selection=replace(tested, baseline=label))
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from painjax.console import warn
 from painjax.data.detection import RECORDING, STRETCH, Sliding
 from painjax.data.labels import as_text
 from painjax.data.sensors import by_name_or_sensor, kind_of
@@ -160,12 +159,6 @@ def task_windows(studies: Mapping[Role, Selection], inputs: Inputs, experiment: 
     if Role.TEST not in studies:
         return main
     test = _like(main.windows, Role.TEST, studies, inputs, experiment)
-    first, other = main.windows, test.windows
-    if first.start is not None and other.start is not None and abs(first.start - other.start) * first.fs > 1:
-        warn(
-            f"The windows of {first.name} begin {first.start:g} s after the onset, and those of {other.name} "
-            f"{other.start:g} s. A response thus lies elsewhere in the tested ones. Cut both alike."
-        )
     return main.pair(test, _as_holdout)
 
 
@@ -178,7 +171,7 @@ def added_windows(like: Windows, studies: Mapping[Role, Selection], inputs: Inpu
                 f"--train-also {part.name} has windows of {part.length / part.fs:.3g} s, shorter than the task's "
                 f"{like.length / like.fs:.3g} s. Cut longer ones from it, or shorter ones from {like.name}."
             )
-        return _prefixed(as_recorded(part, like.fs, like.length, like.start), _ADDED)
+        return _prefixed(as_recorded(part, like.fs, like.length, like.start, stored=True), _ADDED)
 
     return _like(like, Role.ALSO, studies, inputs, experiment).each(conformed)
 

@@ -133,17 +133,34 @@ def with_people_checked(
 def _refuse_seen(
     option: str, given: Input, tested: Sequence[str], hashes: set[str], ids: Collection[str], origin: str | None
 ) -> None:
-    # In a prepared dataset, an id means one person in every variant, however that is cut or filtered.
-    ours, theirs = ((one or "").partition("/")[0] for one in (given.source, origin))
-    known, people = ids if ours == theirs and ours in DATASETS else (), rows_by_subject(given.windows)
-    found = (
-        name for name in tested if name in known or hashes & _hashes(given.windows, people.get(name, np.arange(0)))
-    )
-    if seen := list(found):
+    if seen := _found_again(given, tested, hashes, ids, origin):
         raise PainjaxError(
             f"{option} has seen windows of subject {listing(seen)} of {given.windows.name}, whose score would then be "
             "no test. Leave them out of one of the two, as with --where 'subject!=...'."
         )
+
+
+def _found_again(
+    given: Input, subjects: Sequence[str], hashes: set[str], ids: Collection[str], origin: str | None
+) -> list[str]:
+    # In a prepared dataset, an id means one person in every variant, however that is cut or filtered.
+    ours, theirs = ((one or "").partition("/")[0] for one in (given.source, origin))
+    known, people = ids if ours == theirs and ours in DATASETS else (), rows_by_subject(given.windows)
+    return [
+        name for name in subjects if name in known or hashes & _hashes(given.windows, people.get(name, np.arange(0)))
+    ]
+
+
+def seen_in_training(run: Run, trained_on: Collection[str], given: Input) -> list[str]:
+    """The subjects of `given` whose windows a model of the run saw, under any id. `trained_on` are its own ids."""
+    found = _found_again(given, given.windows.subjects, _seen_by(run), trained_on, run.record.data.source)
+    untrained = _ids(run.subject_facts["subject"]) - set(trained_on)
+    if not untrained:
+        return found
+    with suppress(PainjaxError, OSError):
+        hashes = _all(replayed(run, None)[2][Role.MAIN].windows, trained_on)
+        return _found_again(given, found, hashes, trained_on, run.record.data.source)
+    return [name for name in found if name not in untrained]  # The record's hashes do not say whose they are.
 
 
 def _seen_by(source: Run) -> set[str]:

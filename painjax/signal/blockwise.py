@@ -6,9 +6,11 @@ import numpy as np
 
 from painjax.console import each_warning_once
 from painjax.data.windows import Windows
+from painjax.memory import check_memory
 from painjax.signal.filters import Signals
 
 _VALUES_A_BLOCK = 1 << 21
+_FEWER = "Give fewer --channels or windows, or with --detect raise --step."
 
 
 def _blocks(X: Signals) -> list[np.ndarray]:
@@ -34,6 +36,8 @@ def through_in_blocks(windows: Windows, steps: Sequence[Callable[[Windows], Wind
     first, *others = _blocks(windows.X)
     with each_warning_once():
         done = through(first)
+        # Twice, since a later step may copy them.
+        check_memory(f"Preprocessing {windows.name}", 2 * len(windows) * done.X[0].nbytes, _FEWER)
         X = np.empty((len(windows), *done.X.shape[1:]), np.float32)
         X[first] = done.X
         for rows in others:

@@ -17,6 +17,7 @@ from painjax.data.windows import Windows, has_all_samples, rows_by_subject
 from painjax.errors import PainjaxError, listing
 from painjax.settings import Spelled
 from painjax.signal.steps import (
+    AddSwings,
     Arcsinh,
     Fitted,
     MatchSubject,
@@ -31,6 +32,7 @@ from painjax.signal.steps import (
 )
 
 _SECONDS_TO_REMEMBER = 600
+_SPIKE = 100  # Beats and blinks stay under it.
 _RATED = "rated"
 
 Predict = Callable[[Windows, Fitted], Output]  # It fits what the state lacks on these windows, and adds that to it.
@@ -42,6 +44,10 @@ class Centred:
 
     preprocess: tuple[Step, ...]
     centre: bool = True
+
+
+class OnSlowTraces:
+    """Marks the config of a network whose own preset averages the signals. Without a person's scale, it gets swings."""
 
 
 class Calibration(Spelled):
@@ -67,7 +73,9 @@ class Calibration(Spelled):
         """A method's config with the steps that this calibration needs. Sliding windows come `seconds_apart`."""
         steps = config.preprocess
         if self == NONE or (self.baseline and seconds_apart is None):
-            steps = self._without_the_session(steps)
+            compressed, steps = Arcsinh() in steps, self._without_the_session(steps)
+            if compressed and Arcsinh() not in steps and isinstance(config, OnSlowTraces):
+                steps = (AddSwings(), *steps)
         if seconds_apart is not None:
             steps = self._running(steps, seconds_apart)
         changes = {name: self.configure(member, seconds_apart) for name, member in _members(config).items()}
@@ -111,6 +119,13 @@ class Calibration(Spelled):
             # Windows at rest hold no response to take as a template.
             return tuple(step for step in steps if not isinstance(step, MatchSubject))
 
+        for step in steps:
+            if isinstance(step, PersonalStep) and not isinstance(step, Scale | MatchSubject | UprightPulse):
+                raise PainjaxError(
+                    f"The step {type(step).__name__} is fitted on a person's other windows. "
+                    "Add --calibration baseline:N or all."
+                )
+
         def needs_own_scale(step: Step) -> bool:
             return isinstance(step, Arcsinh) or adapts_to_subject([step]) or scales_over([step], "train")
 
@@ -127,7 +142,7 @@ class Calibration(Spelled):
                     "output may depend on later ones. Use blocks.Scale, or a blocks.RunningStep."
                 )
             if isinstance(step, Scale) and step.over == "subject":
-                return RunningScale(statistic=step.statistic, memory=memory, frozen=frozen)
+                return RunningScale(statistic=step.statistic, memory=memory, frozen=frozen, spike=_SPIKE)
             if isinstance(step, UprightPulse) and step.over == "subject":
                 return RunningUpright(channels=step.channels, memory=memory, frozen=frozen)
             return step

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from painjax.console import say, warn
+from painjax.data.problem import Problem
 from painjax.data.sensors import counterparts, kind_of, site_of
 from painjax.data.units import MICROSIEMENS, converted, unit_in
 from painjax.data.windows import Windows
@@ -23,8 +24,17 @@ def _counterpart(name: str, wanted: tuple[str, ...], windows: Windows) -> str | 
 
 
 def with_channels(windows: Windows, channels: tuple[str, ...]) -> Windows:
-    own = corresponding_channels(windows, channels)
-    return as_channels(windows.pick(own), assumed_units(own), channels, assumed_units(channels))
+    own = windows.pick(corresponding_channels(windows, channels))
+    return as_channels(own, units_in(own), channels, assumed_units(channels))
+
+
+def check_units(windows: Windows, wanted: Units) -> None:
+    for name, own, unit in zip(windows.channels, units_in(windows), wanted, strict=True):
+        if own and unit and converted(np.ones(1), own, unit) is None:
+            raise PainjaxError(
+                f"{windows.name} has {name} in {own}, which cannot be converted to the {unit} that it must be in. "
+                "Convert the values, or correct the unit that is stated."
+            )
 
 
 def corresponding_channels(windows: Windows, channels: tuple[str, ...]) -> tuple[str, ...]:
@@ -44,6 +54,11 @@ def assumed_units(channels: tuple[str, ...]) -> Units:
     return tuple(unit_in(name) or (MICROSIEMENS if kind_of(name) == "eda" else None) for name in channels)
 
 
+def units_in(stating: Windows | Problem) -> Units:
+    pairs = zip(stating.channels, assumed_units(stating.channels), strict=True)
+    return tuple(stating.unit_of(name) or assumed for name, assumed in pairs)
+
+
 def as_channels(windows: Windows, units: Units, channels: tuple[str, ...], wanted_units: Units) -> Windows:
     """Column for column, under other names and in other units."""
     X = windows.X
@@ -53,15 +68,18 @@ def as_channels(windows: Windows, units: Units, channels: tuple[str, ...], wante
             X = X.copy() if X is windows.X else X
             X[:, :, at] = changed
             say(f"{windows.name}: converted {windows.channels[at]} from {own} to {wanted}.")
-    return windows.replace(X=X, channels=channels)
+    return windows.replace(X=X, channels=channels, units={})
 
 
 def at_rate(windows: Windows, fs: float) -> Windows:
     return Resample(fs=fs)(windows).replace(fs=fs)
 
 
-def as_recorded(windows: Windows, fs: float, length: int, start: float | None) -> Windows:
-    """At a model's rate and length. Longer windows are cut, at its offset from the onset if both state one."""
+def as_recorded(windows: Windows, fs: float, length: int, start: float | None, stored: bool = False) -> Windows:
+    """At a model's rate and length. Longer windows are cut, at its offset from the onset if both state one.
+
+    A `stored` run may have taken windows that lack that offset, from their first sample.
+    """
     seconds, slack = windows.length / windows.fs, math.ceil(fs / windows.fs)
     windows = at_rate(windows, fs)
     spare = windows.length - length
@@ -71,7 +89,11 @@ def as_recorded(windows: Windows, fs: float, length: int, start: float | None) -
         )
     first = 0 if start is None or windows.start is None else round((start - windows.start) * fs)
     if not 0 <= first <= max(spare, 0):
-        warn(f"The model's windows begin {start:g} s after the onset, and those of {windows.name} {windows.start:g} s.")
+        if abs(first) > slack and not stored:
+            raise PainjaxError(
+                f"The model's windows begin {start:g} s after the onset, and those of {windows.name} "
+                f"{windows.start:g} s, so they do not hold the same part of a response. Cut both alike."
+            )
         first = 0
     if spare > slack:
         warn(f"Of each {seconds:.3g} s window, the model sees {first / fs:.3g} to {(first + length) / fs:.3g} s.")

@@ -65,6 +65,8 @@ class Job:
     advance: Callable[[float, Mapping[str, float]], None] = lambda folds, values: None
     watched_stage: str | None = None
     balance: bool = False
+    shares_training: bool = False  # The tested subjects train each other's models.
+    same_mix: bool = False  # Subjects have one label each, and every set that is fitted on must hold the same mix.
     calibration: Calibration = ALL
     baseline: Windows | None = None  # Preprocessed too. If given, whatever is fitted to a person is fitted on these.
     # `windows` followed by another study's, and the rows of those that every fold trains on. Only training sees them.

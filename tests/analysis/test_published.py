@@ -114,9 +114,11 @@ def test_each_known_difference_stands_beside_the_figure(record_of, trained, monk
     record = record_of(f"painjax run crossmod --data ai4pain --split kfold:5 {options}")
     [item] = [item for item in section(trained, record, monkeypatch) if item.startswith("<b>0.7583")]
     differences = ["reads eda, resp", "ai4pain, not ai4pain/baseline", "kfold:5", "subject!=3", "52 subjects, not 53"]
-    assert all(one in item for one in (*differences, "preset quick", "sets epochs", "--calibration none"))
+    assert all(one in item for one in (*differences, "preset quick", "sets epochs", "--calibration none, not all"))
     assert "--data ai4pain/baseline" in item
-    [first, *_] = published_for(record_of("painjax run kcs-fcnet --data brain-mediators --split within:5"))
+    [first, *_] = published_for(
+        record_of("painjax run kcs-fcnet --data brain-mediators --split within:5 --calibration all")
+    )
     assert first.differences == ["it has select_on=validation, not test"] and "64 channels" in first.figure.caveat
 
 

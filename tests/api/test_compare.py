@@ -10,7 +10,7 @@ import painjax
 from painjax import PainjaxError
 from painjax.analysis.comparison.repeats import combined_tests
 from painjax.readers.windows_file import write_windows_file
-from tests.support import cli, planted
+from tests.support import cli, corrected_p, planted
 
 EDA, ECG = (f"LogisticRegression (channels={name})" for name in ("eda", "ecg"))
 
@@ -40,9 +40,7 @@ def test_seeds_become_one_row_named_by_what_differs(swept):
     assert list(scores["run"]) == [EDA, ECG] and list(scores["seeds"]) == [2, 2]
     assert (scores["accuracy"][0], scores["seed_sd"][0]) == pytest.approx((np.mean(means), np.std(means, ddof=1)))
     eda, ecg = ((one.subjects + other.subjects)["accuracy"] / 2 for one, other in (runs[:2], runs[2:]))
-    assert tests["p"][0] == pytest.approx(stats.wilcoxon(eda, ecg).pvalue) and scores["sd"][0] == pytest.approx(
-        eda.std()
-    )
+    assert tests["p"][0] == pytest.approx(corrected_p(eda, ecg)) and scores["sd"][0] == pytest.approx(eda.std())
     assert pickle.loads(pickle.dumps(found)).tables["runs"].equals(found.tables["runs"])
     assert list(painjax.compare(*runs[:2]).scores["run"]) == [f"LogisticRegression (seed={seed})" for seed in (0, 1)]
 
@@ -67,7 +65,15 @@ def test_a_missing_cell_is_left_out_of_the_ranks(swept):
 
 
 def test_effects_cancel_and_the_same_people_count_once():
-    row = {"first": "a", "second": "b", "subjects": 20, "ci95_low": 0, "ci95_high": 0.1, "p": 0.04}
+    row = {
+        "first": "a",
+        "second": "b",
+        "subjects": 20,
+        "ci95_low": 0,
+        "ci95_high": 0.1,
+        "p": 0.04,
+        "variance_factor": 2,
+    }
     tests = pd.DataFrame([row | {"dataset": name, "difference": 0.05, "cohens_dz": 0.5} for name in "xy"])
     assert combined_tests(tests, {"x": "x", "y": "x"})["p"][0] == pytest.approx(0.04)
     assert combined_tests(tests, {"x": "x", "y": "y"})["p"][0] < 0.005
@@ -77,5 +83,6 @@ def test_effects_cancel_and_the_same_people_count_once():
 
 def test_a_sweep_sets_a_step_with_a_hyphen(tmp_path):
     grid = {"method": "onset-net", "data": planted(length=32), "preset": "quick", "split": "kfold:2", "epochs": 1}
+    grid["calibration"] = "all"
     [name] = painjax.sweep(grid | {"match-subject.gain": 0.25, "folds-at-once": 1}, out=tmp_path)["run"]
     assert 0.25 in [step.get("gain") for step in painjax.Run(tmp_path / name).record.settings["preprocess"]]

@@ -18,7 +18,8 @@ def offset():
 
 
 def classifier():
-    return painjax.Classifier(pipeline, fs=32, settings={"preprocess": [{"step": "scale", "over": "subject"}]})
+    settings = {"preprocess": [{"step": "scale", "over": "subject"}]}
+    return painjax.Classifier(pipeline, fs=32, settings=settings, calibration="all")
 
 
 def test_routing_carries_the_subject_to_fit_and_score(offset, capsys):

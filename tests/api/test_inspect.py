@@ -59,9 +59,14 @@ def test_the_findings_are_those_of_a_run(tmp_path, channels, capsys):
     windows = windows.replace(y=np.where(np.arange(24) == 20, 2, windows.y), classes=("a", "b", "c"))
     write_windows_file(path := tmp_path / "w.npz", windows)
     facts, said = painjax.inspect(path, channels=channels), capsys.readouterr().err
-    options = {"channels": channels, "calibration": "none", "progress": False}
-    run = painjax.run(RidgeClassifier(), path, out=tmp_path / "run", **options)
-    assert len(facts["findings"]) >= 3 and all(finding["text"] in said for finding in facts["findings"])
+    with pytest.raises(painjax.PainjaxError, match="same windows stand under different subjects"):
+        painjax.run(RidgeClassifier(), path, channels=channels, out=tmp_path / "run")
+    windows.X[8] = -windows.X[0, ::-1]
+    write_windows_file(path, windows)
+    assert "same windows" in said and not (tmp_path / "run").exists()
+    facts, said = painjax.inspect(path, channels=channels), capsys.readouterr().err
+    run = painjax.run(RidgeClassifier(), path, channels=channels, out=tmp_path / "run", progress=False)
+    assert len(facts["findings"]) >= 2 and all(finding["text"] in said for finding in facts["findings"])
     assert [finding["text"] for finding in facts["findings"]] == [finding.text for finding in run.record.findings]
     assert list(facts["left_out"]) == ["ttl"] * (channels is None)
     assert "a run leaves out: ttl" in cli("inspect", path).stdout

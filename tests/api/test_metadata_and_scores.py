@@ -43,9 +43,14 @@ def test_predict_scores_labelled_windows_and_says_who_was_seen(run, capsys):
     table, text = said(swapped)
     right = np.mean(table["prediction"] == np.array(new.classes)[new.y])
     assert table.attrs["scores"]["accuracy"]["mean"] == pytest.approx(right) and f"accuracy {right:.3f}" in text
-    assert "none of these subjects" in text and "Warning" not in text
-    assert "has seen 4 of these 4" in said(described())[1] and "has seen 2 of these 4" in said(described(), fold=0)[1]
-    assert "If they are the same people" in said(new)[1]
+    assert "has seen" not in text and "Warning" not in text
+    renamed = described().replace(subject=np.char.add("x", described().subject))
+    table, text = said(renamed)
+    assert "has seen windows of subject xs1, xs2, xs3, xs4" in text and not table.attrs["scores"]
+    table, text = said(described(), fold=0)
+    assert table.attrs["scores"]["accuracy"]["n"] == 2 and "has seen" in text
+    table, text = said(new)
+    assert "other windows under the ids" in text and table.attrs["scores"]["accuracy"]["n"] == 4
     assert "accuracy" not in said(new.replace(y=np.full(len(new), -1)))[1]
     (run.path / "subjects.csv").unlink()
     assert "does not record who" in said(new)[1]

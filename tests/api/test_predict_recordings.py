@@ -11,13 +11,14 @@ from painjax.readers.channels import for_model
 from painjax.signal.conform import with_channels
 from tests.readers import devices
 from tests.readers.devices import EDA, FS, PULSE
-from tests.support import cli, tiny_run
+from tests.support import cli, planted, tiny_run
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """On eda and ecg, in windows of 4 s at 32 Hz, and without scaling each person."""
-    return tiny_run(tmp_path_factory.mktemp("run") / "run", split="kfold:2", calibration="none", epochs=1)
+    like = planted().with_signals(planted().X * [1, PULSE.std() / 10])
+    return tiny_run(tmp_path_factory.mktemp("run") / "run", like, split="kfold:2", epochs=1)
 
 
 @pytest.fixture
@@ -67,9 +68,9 @@ def test_signals_come_in_the_units_that_the_models_names_state(tmp_path):
     assert with_channels(windows, windows.channels).X.min() == windows.X.min() == 500
 
 
-def test_scaling_a_person_by_sliding_windows_is_warned_of(run, recording, tmp_path, capsys):
-    personal = tiny_run(tmp_path / "personal", split="kfold:2", epochs=1)
-    for model, calibration, warned in ((personal, None, True), (personal, recording, False), (run, None, False)):
-        capsys.readouterr()
-        painjax.predict(model, recording, calibration=calibration, rename="CH2=GSR")
-        assert ("shifts every probability" in " ".join(capsys.readouterr().err.split())) == warned
+def test_scaling_a_person_by_sliding_windows_is_refused(recording, tmp_path):
+    personal = tiny_run(tmp_path / "personal", split="kfold:2", epochs=1, calibration="all")
+    with pytest.raises(PainjaxError, match="shift every probability"):
+        painjax.predict(personal, recording, rename="CH2=GSR")
+    with pytest.raises(PainjaxError, match="under 40 s"):
+        painjax.predict(personal, recording, calibration=recording, rename="CH2=GSR")

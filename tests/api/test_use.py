@@ -17,7 +17,7 @@ from painjax import PainjaxError
 from painjax.analysis.report.published import published_for
 from painjax.readers.windows_file import write_windows_file
 from painjax.records.record import Record
-from tests.support import TINY, cli, planted, probabilities, tiny_run
+from tests.support import TINY, cli, corrected_p, planted, probabilities, tiny_run
 
 SUBJECTS, CLASSES = ("<b>", "=1+1", r"$\x$", "NA"), ("<script>", "=2+2")
 
@@ -30,7 +30,7 @@ def awkward():
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    return tiny_run(tmp_path_factory.mktemp("use") / "first_run", awkward())
+    return tiny_run(tmp_path_factory.mktemp("use") / "first_run", awkward(), calibration="all")
 
 
 class Page(HTMLParser):
@@ -48,7 +48,7 @@ class Page(HTMLParser):
 
 
 def test_the_report_is_self_contained_and_names_stay_text(figures, tmp_path):
-    run = tiny_run(tmp_path / "run", awkward())
+    run = tiny_run(tmp_path / "run", awkward(), calibration="all")
     moved = shutil.copytree(run.path, tmp_path / "moved", ignore=shutil.ignore_patterns("report.html", "checkpoints"))
     assert cli("report", moved).exit_code == 0
     page = Page(moved / "report.html")
@@ -79,7 +79,7 @@ def test_compare(run, tmp_path):
     other = tiny_run(tmp_path / "=<b>|&", awkward(), seed=1)
     scores, tests = painjax.compare(run, other, metric="auc", out=tmp_path)
     assert scores["auc"].tolist() == [run.metrics["auc"]["mean"], other.metrics["auc"]["mean"]]
-    assert tests["p"][0] == pytest.approx(stats.wilcoxon(run.subjects["auc"], other.subjects["auc"]).pvalue)
+    assert tests["p"][0] == pytest.approx(corrected_p(run.subjects["auc"], other.subjects["auc"]))
     for suffix, text in (("csv", "'=<b>|&"), ("md", r"=\<b\>\|\&"), ("tex", r"\textgreater{}\textbar{}\&")):
         assert text in (tmp_path / f"comparison-tests.{suffix}").read_text()
     assert (tmp_path / "comparison.png").stat().st_size
@@ -108,7 +108,7 @@ def test_the_ensemble_is_the_mean_of_the_folds(run):
 
 
 def test_a_finished_run_gains_a_fit_on_all(run, tmp_path):
-    grown = tiny_run(shutil.copytree(run.path, tmp_path / "run"), awkward(), fit_all=True)
+    grown = tiny_run(shutil.copytree(run.path, tmp_path / "run"), awkward(), calibration="all", fit_all=True)
     table = painjax.load(grown, "all").predict(awkward())
     assert grown.results == run.results and (table["prediction"] == np.array(CLASSES)[awkward().y]).mean() > 0.7
 
@@ -138,12 +138,12 @@ def test_calibration_replaces_a_subjects_own_windows(run, capsys):
     expected = model.predict(own)[:2]
     pd.testing.assert_frame_equal(model.predict(two, calibration=own), expected, atol=1e-6)
     assert not capsys.readouterr().err
-    assert not np.allclose(model.predict(two)["p_=2+2"], expected["p_=2+2"], atol=1e-4)
-    assert "--calibration" in capsys.readouterr().err
+    with pytest.raises(PainjaxError, match=r"has under 40 s.*--calibration"):
+        model.predict(two)
 
 
-def test_a_recording_gives_a_timeline_that_peaks_at_the_responses(run, tmp_path):
-    own = awkward().take(np.arange(24))
+def test_a_recording_gives_a_timeline_that_peaks_at_the_responses(tmp_path):
+    run, own = tiny_run(tmp_path / "run", awkward()), awkward().take(np.arange(24))
     recording, out = tmp_path / "recording.csv", tmp_path / "out.csv"
     table = pd.DataFrame(own.X.reshape(-1, 2), columns=["eda", "ecg"])
     table.assign(time=table.index / 32).to_csv(recording, index=False)

@@ -1,9 +1,9 @@
-"""A quick, seeded part of the table in docs/evaluation.md."""
+"""A quick, seeded part of the tables in docs/evaluation.md."""
 
 import pytest
 
 import painjax
-from experiments.null_studies import SETTINGS, count, results_of, simulate
+from experiments.null_studies import SETTINGS, count, null_cell, outcome, results_of, simulate
 
 CELLS = [
     ("randomised trials", "kfold:3", "all"),
@@ -28,3 +28,22 @@ def test_the_script_scores_a_study_as_a_run_does(tmp_path):
     )
     own = results_of(windows, "rocket", 1, **options)
     assert all(own[key] == run.results[key] for key in ("over_guessing", "controls", "permutation", "findings"))
+
+
+@pytest.mark.parametrize(
+    ("design", "studies", "within"), [("few patients", 6, 0.12), ("one rating a subject", 6, 0.04)]
+)
+def test_a_label_that_is_a_persons_gives_chance_on_noise(design, studies, within):
+    cell = null_cell(design, "auto", studies)
+    assert abs(cell["mean"]) < within and cell["false"] <= 1
+    assert outcome(design, "auto", 0, 1.5)[1]
+
+
+@pytest.mark.parametrize("design", ["detection", "compare"])
+def test_detectors_and_comparisons_claim_only_a_planted_effect(design):
+    assert null_cell(design, "rocket", 3)["false"] == 0 and outcome(design, "rocket", 0, 1.5)[1]
+
+
+def test_a_clock_does_as_well_as_a_response_that_always_comes_at_the_same_time():
+    gain, claimed = outcome("detection, fixed times", "rocket", 0, 1.5)
+    assert abs(gain) < 0.1 and not claimed

@@ -25,7 +25,7 @@ def detector(tmp_path_factory):
     def exported(method):
         options = OPTIONS | _SMALL[method]
         run = painjax.run(method, study, split="kfold:2", out=folder / method, **options)
-        return painjax.export(run, folder / f"{method}.painjax")
+        return painjax.export(run, folder / f"{method}.painjax", with_windows=True)
 
     return exported
 

@@ -1,9 +1,10 @@
 """An exported file: what it holds, what it leaves out, and what happens when it is damaged."""
 
+import hashlib
 import io
 import json
 import pickle
-from zipfile import ZipFile
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pandas as pd
@@ -69,10 +70,12 @@ def test_conditions_that_may_name_someone_are_told():
 
 def test_what_would_be_about_one_person_or_needs_code_is_refused(tmp_path):
     one = painjax.run("rocket", WINDOWS, split="within:2", where="subject=Zelda,Wanda", out=tmp_path / "a", **QUICK)
-    with pytest.raises(PainjaxError, match=r"one person alone.*--fit-all"):
-        painjax.export(one, tmp_path / "m")
-    options = {"split": "within:2", "where": "subject=Zelda,Wanda", "fit_all": True}
-    both = painjax.export(painjax.run("rocket", WINDOWS, out=tmp_path / "a", **options, **QUICK), tmp_path / "m")
+    with pytest.raises(PainjaxError, match=r"one person alone.*Leave out --fold"):
+        painjax.export(one, tmp_path / "m", fold=0)
+    with pytest.raises(PainjaxError, match="holds one model"):
+        painjax.export(one, tmp_path / "m", fold="ensemble")
+    both = painjax.export(one, tmp_path / "m", data=WINDOWS)
+    assert painjax.load(both).description == "the model fitted on all subjects" and len(painjax.load(both).members) == 1
     assert "its score is left out" in painjax.load(both).card
     own = painjax.run(LogisticRegression(), WINDOWS, split="kfold:2", out=tmp_path / "b", progress=False)
     with pytest.raises(PainjaxError, match="holds no code"):
@@ -114,3 +117,23 @@ def test_a_newer_file_asks_for_an_upgrade(run, file, monkeypatch, tmp_path):
         painjax.export(run, file)
     result = cli("predict", file, "simulated", "--out", tmp_path / "p.csv")
     assert result.exit_code == 2 and "has format 2, and this one reads up to 1. Upgrade" in result.stderr
+
+
+@pytest.mark.parametrize("fault", ["padded", "huge array", "no members"])
+def test_a_sealed_file_past_the_limits_is_refused(file, fault):
+    with ZipFile(file) as archive:
+        entries = {name: archive.read(name) for name in archive.namelist()}
+    index, header = entries["painjax-model.json"], io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f4", "fortran_order": False, "shape": (10**12,)})
+    entries |= {
+        "padded": {"painjax-model.json": index + b" " * 10**8},
+        "huge array": {"arrays/0.npy": header.getvalue()},
+        "no members": {"painjax-model.json": json.dumps(json.loads(index) | {"members": []})},
+    }[fault]
+    with ZipFile(whole := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
+        for name, data in entries.items():
+            archive.writestr(name, data)
+        archive.comment = b"painjax sha256 " + b"0" * 64
+    file.write_bytes((body := whole.getvalue()[:-64]) + hashlib.sha256(body).hexdigest().encode())
+    with pytest.raises(PainjaxError, match="unpacks to far more" if fault == "padded" else "holds no model"):
+        painjax.load(file)

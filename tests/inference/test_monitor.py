@@ -15,7 +15,7 @@ import painjax
 from painjax import PainjaxError
 from painjax.inference.feeds import Clock
 from tests.inference import lsl_trial
-from tests.support import cli
+from tests.support import cli, planted
 
 
 def assert_logged(log, wanted):
@@ -74,7 +74,7 @@ def stand_in(*streams, gone=()):
 
     def info(own):
         stated = {"name": "Bed", "nominal_srate": 8.0, "channel_count": 2, "channel_format": 1, "desc": nothing}
-        stated |= {"hostname": "here", "source_id": "", "uid": ""} | own
+        stated |= {"hostname": "here", "source_id": "", "uid": "", "type": ""} | own
         return SimpleNamespace(**{key: lambda value=value: value for key, value in stated.items()})
 
     return SimpleNamespace(
@@ -122,3 +122,11 @@ def test_over_lsl_it_gives_predicts_alarms_across_a_stream_that_stops_and_return
     assert "Starting afresh at 40 s" in done.stdout
     assert_logged(tmp_path / "log.csv", painjax.predict(detector("rocket"), with_a_break(session, 240)))
     assert_logged(tmp_path / "log.csv", painjax.predict(detector("rocket"), tmp_path / "log-signals.csv"))
+
+
+def test_a_stream_of_another_sensor_is_not_taken_for_the_models(monkeypatch, tmp_path):
+    windows = planted(channels=("eda",), fs=8.0, length=16)
+    run = painjax.run("rocket", windows, preset="quick", split="kfold:2", out=tmp_path / "run")
+    monkeypatch.setitem(sys.modules, "pylsl", stand_in({"type": "PPG", "channel_count": 1}))
+    with pytest.raises(PainjaxError, match=r"lacks the channel eda.*PPG"):
+        painjax.monitor(run, lsl="Bed", out=tmp_path / "log.csv", seconds=60)

@@ -48,7 +48,7 @@ def test_whatever_selected_the_windows(task, tmp_path):
 
 
 def test_the_test_data_of_a_transfer(tmp_path):
-    other = study(seed=1, start=-0.25, channels=("GSR", "ekg")).replace(classes=("a", "b", "c"))
+    other = study(seed=1, start=-0.01, channels=("GSR", "ekg")).replace(classes=("a", "b", "c"))
     task = {"split": None, "classes": "rest,high", "test_classes": "a,c", "missing": "interpolate"}
     assert_stored(painjax.run("rocket", study(start=0.0), test_data=other, out=tmp_path, **OPTIONS | task), other)
 

@@ -147,7 +147,9 @@ def test_an_ordinary_model_streams_if_it_needs_no_whole_session(ordinary, calibr
 
 def test_the_direction_of_a_pulse_comes_from_an_earlier_session(tmp_path):
     windows = planted((8,) * 4, channels=["bvp"])
-    model = painjax.load(painjax.run("forest", windows, preset="quick", split="kfold:2", out=tmp_path))
+    model = painjax.load(
+        painjax.run("forest", windows, preset="quick", split="kfold:2", calibration="all", out=tmp_path)
+    )
     with pytest.raises(PainjaxError, match="which way up a person's pulse is"):
         model.stream()
     person = windows.take(windows.subject == "s1")

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 import painjax
 from painjax.data.problem import Problem
@@ -73,13 +75,33 @@ def test_explain_draws_something(method, folder_of):
 
 
 @pytest.mark.parametrize("method", TRAINED)
-def test_an_exported_file_predicts_as_the_run_does(method, folder_of, tmp_path, capsys):
+def test_an_exported_file_predicts_as_the_run_does(method, folder_of, tmp_path):
     run = painjax.Run(folder_of(method) / "moved")
-    model, stored = painjax.load(painjax.export(run, tmp_path / "model", fold=1)), run.predictions.query("fold == 1")
+    if keeps := method in ("power-svm", "forest"):
+        with pytest.raises(painjax.PainjaxError, match="single training windows"):
+            painjax.export(run, tmp_path / "model")
+    exported = painjax.export(run, tmp_path / "model", fold=1, with_windows=keeps)
+    model, stored = painjax.load(exported), run.predictions.query("fold == 1")
     predicted = model.predict(windows_for(method)).set_index("window").loc[stored["window"]]
     np.testing.assert_allclose(predicted[["p_c0", "p_c1"]], stored[["p_c0", "p_c1"]], atol=1e-5)
-    told = "support vectors" in " ".join(capsys.readouterr().err.split())
-    assert told == ("support vectors" in model.card) == (method == "power-svm")
+    assert ("single training windows" in model.card) == keeps
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_by_default_a_windows_answer_is_the_same_alone_among_others_and_in_any_order(method, folder_of):
+    model, windows = painjax.load(folder_of(method) / "moved", 0), windows_for(method)
+    gains = np.random.default_rng(0).uniform(0.5, 2, (len(windows), 1, 1))
+    windows = windows.with_signals(gains * windows.X).replace(subject=np.full(len(windows), "new"))
+    whole = model.predict(windows)["p_c1"].to_numpy()
+
+    @settings(max_examples=4)
+    @given(st.lists(st.integers(0, len(windows) - 1), min_size=2, max_size=len(windows), unique=True))
+    @example([5])
+    def check(rows):
+        np.testing.assert_allclose(model.predict(windows.take(np.array(rows)))["p_c1"], whole[rows], atol=2e-5)
+
+    assert whole.std() > 1e-4
+    check()
 
 
 @pytest.mark.slow

@@ -28,7 +28,8 @@ SLOW = planted((8, 8), effect=6, length=64, fs=16.0)
 
 
 def plan_of(method, windows, preset="paper", **settings):
-    return decide(Arguments(method=method, data=windows, preset=preset, split="kfold:2", settings=settings))
+    options = {"preset": preset, "split": "kfold:2", "calibration": "all", "settings": settings}
+    return decide(Arguments(method=method, data=windows, **options))
 
 
 def inputs_of(plan, folder):

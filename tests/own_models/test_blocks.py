@@ -72,7 +72,9 @@ def with_step(kind):
 
 def trained(kind, out, data=WINDOWS, **options):
     method = with_step(kind)
-    return painjax.load(run := painjax.run(method, data, out=out, **SMALL | options), 0, model=method), run
+    return painjax.load(
+        run := painjax.run(method, data, out=out, **SMALL | {"calibration": "all"} | options), 0, model=method
+    ), run
 
 
 def streamed(stream, samples):
@@ -114,6 +116,9 @@ def test_a_step_that_reads_other_windows_is_given_them_all_or_refused(tmp_path):
     np.testing.assert_allclose(along["p_c1"], expit(SLID[:, 8:].mean(axis=1) - SLID.mean()), atol=1e-6)
     with pytest.raises(PainjaxError, match="LessTheMean reads a person's other windows"):
         trained(LessTheMean, tmp_path / "baseline", calibration="baseline:2")
+    for step in (LessTheMean, Centre):
+        with pytest.raises(PainjaxError, match=rf"{step.__name__} .* a person's other windows.*--calibration.* all"):
+            trained(step, tmp_path / "default", calibration=None)
 
 
 class Linear(nn.Module):

@@ -26,7 +26,8 @@ FAST = {"learning_rate": 0.03, "batch_size": 16}
 
 
 def train(model, out, windows=None, **options):
-    return painjax.run(model, planted() if windows is None else windows, out=out, progress=False, **options)
+    options = {"calibration": "all", "progress": False} | options
+    return painjax.run(model, planted() if windows is None else windows, out=out, **options)
 
 
 @pytest.fixture(scope="module", params=MODELS)
@@ -48,7 +49,7 @@ def test_from_a_file_it_resumes_after_a_kill_and_predicts_when_passed_again(fini
     monkeypatch.chdir(tmp_path)
     Path("my model.py").write_text(SOURCE)
     write_windows_file(Path("w.npz"), planted())
-    command = ("run", f"my model.py:{name}", "--data", "w.npz", "--out", "run")
+    command = ("run", f"my model.py:{name}", "--data", "w.npz", "--calibration", "all", "--out", "run")
     with start(3, *command) as process:
         assert process.wait(150) == -signal.SIGKILL
     assert cli(*command).exit_code == 0

@@ -8,7 +8,6 @@ import pytest
 from scipy.io import savemat
 
 from painjax import PainjaxError, read_recording
-from painjax.readers import limits
 from painjax.readers.formats import format_of
 from tests.readers import devices
 from tests.readers.devices import EDA, FS, MARKERS, ONSETS, PULSE, TIMES, UNIX
@@ -234,7 +233,7 @@ def test_another_matlab_file_is_no_recording(tmp_path):
 def test_a_compressed_matlab_file_obeys_the_limit_before_it_unpacks(tmp_path, monkeypatch):
     variables = {"data": np.zeros((10**6, 1)), "labels": ["EDA"], "units": ["V"], "isi": 1, "isi_units": "ms"}
     savemat(tmp_path / "a.mat", variables, do_compression=True)
-    monkeypatch.setattr(limits, "host_bytes", lambda: 10**7)
+    monkeypatch.setattr("painjax.memory.host_bytes", lambda: 10**7)
     monkeypatch.setattr("scipy.io.loadmat", None)
     with pytest.raises(PainjaxError, match="unpacked, needs about"):
         read_recording(tmp_path / "a.mat")

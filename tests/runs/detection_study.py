@@ -5,6 +5,7 @@ import pandas as pd
 
 FS = 8
 OPTIONS = {"detect": "heat", "length": 4, "step": 0.5, "hit": "1:4", "preset": "quick", "progress": False}
+OPTIONS["calibration"] = "all"  # These people differ far more in level and gain than a response does.
 
 
 def signals(seconds, onsets, rng, effect=4.0, lasts=0.0):

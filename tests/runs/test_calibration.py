@@ -61,7 +61,7 @@ def test_a_prediction_does_not_depend_on_the_other_windows(method, calibration, 
 
 def test_with_all_it_does(tmp_path):
     model, windows = painjax.load(train(tmp_path, "all"), 0), study()
-    assert np.abs(predicted(model, windows)[:4] - predicted(model, windows.take(np.arange(4)))).max() > 0.01
+    assert np.abs(predicted(model, windows)[:10] - predicted(model, windows.take(np.arange(10)))).max() > 0.01
 
 
 def test_the_baseline_is_not_scored_and_predict_finds_it_by_its_label(run):

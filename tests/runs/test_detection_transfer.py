@@ -12,7 +12,7 @@ from tests.runs.detection_study import write_study
 pytestmark = pytest.mark.usefixtures("figures")
 
 OPTIONS = {"detect": "heat", "length": 4, "step": 0.5, "hit": "1:4", "preset": "quick", "progress": False}
-OPTIONS["settings"] = {"features": 336}
+OPTIONS |= {"settings": {"features": 336}, "calibration": "all"}
 
 
 @pytest.fixture(scope="module")

@@ -63,7 +63,7 @@ def test_findings_are_stored_and_repeated(tmp_path, capsys):
     windows = planted()
     windows.X[windows.subject == "s3", :, 1] = 0
     for _ in range(2):
-        run = tiny_run(tmp_path, windows)
+        run = tiny_run(tmp_path, windows, calibration="all")
         assert "ecg of subject s3" in capsys.readouterr().err
     assert kinds(run) == ["flat sensor"] and "ecg of subject s3" in (run.path / "report.html").read_text()
 
@@ -86,10 +86,13 @@ def test_patients_and_controls_are_stratified_and_keep_their_difference_without_
         "progress": False,
         "settings": {"preprocess": [{"step": "scale", "over": "subject"}]},
     }
-    scaled = painjax.run(LogisticRegression(), windows, out=tmp_path / "a", **options)
+    scaled = painjax.run(LogisticRegression(), windows, calibration="all", out=tmp_path / "a", **options)
     assert kinds(scaled)[0] == "scaled away" and "--calibration none" in scaled.config["findings"][0]["text"]
     assert "normalising each person removed" in scaled.results["findings"][0]["text"]
-    plain = painjax.run(LogisticRegression(), windows, calibration="none", out=tmp_path / "b", **options)
+    with pytest.raises(painjax.PainjaxError, match="settings normalise each person"):
+        painjax.run(LogisticRegression(), windows, out=tmp_path / "b", **options)
+    options["settings"] = {"preprocess": [{"step": "scale", "over": "train"}]}
+    plain = painjax.run(LogisticRegression(), windows, out=tmp_path / "b", **options)
     assert (
         not kinds(plain)
         and plain.metrics["balanced_accuracy"]["mean"] == pytest.approx(plain.metrics["auc"]["mean"]) == 1
@@ -108,14 +111,16 @@ def test_balance_brings_out_the_rare_class(method, tmp_path):
     assert weighted["p_pain"].mean() > plain["p_pain"].mean() + 0.05
 
 
-def test_predict_warns_of_input_in_another_unit(tmp_path, capsys):
+def test_predict_refuses_input_in_another_unit(tmp_path, capsys):
     run, new = tiny_run(tmp_path, calibration="none"), planted((24,), seed=5)
     new = new.replace(subject=np.full(24, "new"))
     painjax.predict(run, new)
     assert "Warning" not in capsys.readouterr().err
     for factor, words in ((1e-6, "eda varies far less"), (1e3, "eda varies far more")):
-        painjax.predict(run, new.with_signals(new.X * [factor, 1]))
-        assert words in capsys.readouterr().err
+        with pytest.raises(painjax.PainjaxError, match=words):
+            painjax.predict(run, new.with_signals(new.X * [factor, 1]))
+    painjax.predict(run, new.with_signals(new.X * [15, 1]))
+    assert "eda varies far more" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

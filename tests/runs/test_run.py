@@ -32,7 +32,7 @@ def test_the_run_folder_keeps_the_contract(run):
     by_subject = [accuracy_score(rows["label"], rows["prediction"]) for _, rows in table.groupby("subject")]
     assert metrics["metrics"]["accuracy"]["mean"] == pytest.approx(np.mean(by_subject))
     assert np.mean(by_subject) > 0.7
-    assert (metrics["format"], config["format"], metrics["parameters"]) == (2, 2, 3 * 4 * 4 + 2 * 4 + 4 * 2 + 2)
+    assert (metrics["format"], config["format"], metrics["parameters"]) == (2, 2, 3 * 10 * 4 + 2 * 4 + 4 * 2 + 2)
     assert config["settings"]["fcn"]["filters"] == [4] and "jax" in config["versions"]
     assert (run.path / "report.html").is_file()
     assert sorted(path.name for path in (run.path / "checkpoints/fcn").iterdir()) == [f"fold-00{n}" for n in range(4)]
@@ -114,17 +114,15 @@ def test_a_run_whose_every_fold_diverges_gives_no_score(tmp_path):
     assert not (tmp_path / "metrics.json").exists()
 
 
-def test_training_on_one_dataset_and_testing_on_another(tmp_path, capsys):
+def test_training_on_one_dataset_and_testing_on_another(tmp_path):
     other = planted((20, 20), length=256, fs=64, channels=("EDA", "resp"), seed=5).replace(classes=("no", "yes"))
     run = tiny_run(tmp_path / "a", test_data=other, epochs=20)
     assert run.config["recorded"]["channels"] == ["eda"] and list(run.subjects.index) == ["s1", "s2"]
     assert run.metrics["accuracy"]["mean"] > 0.7
     with pytest.raises(PainjaxError, match="holds too"):
         tiny_run(tmp_path / "b", test_data=planted())
-    assert "after the onset" not in capsys.readouterr().err
-    with pytest.raises(PainjaxError, match="holds too"):
+    with pytest.raises(PainjaxError, match="begin 0 s after the onset"):
         tiny_run(tmp_path / "c", data=planted().replace(start=0.0), test_data=planted().replace(start=-1.0))
-    assert "begin 0 s after the onset" in capsys.readouterr().err
 
 
 def test_the_cli_gives_the_python_result(run, tmp_path):

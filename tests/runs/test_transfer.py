@@ -45,7 +45,7 @@ def unchanged(first, second):
 
 
 def test_the_other_study_teaches_what_a_few_steps_cannot_and_the_report_names_it(transfer, tmp_path):
-    scratch, run = (tiny_run(tmp_path / str(bool(own)), OWN, epochs=3, **own) for own in ({}, transfer))
+    scratch, run = (tiny_run(tmp_path / str(bool(own)), OWN, epochs=4, **own) for own in ({}, transfer))
     assert run.metrics["accuracy"]["mean"] > max(0.85, scratch.metrics["accuracy"]["mean"] + 0.15)
     assert run.predictions["window"].tolist() == list(range(24)) and list(run.subject_facts["subject"]) == OWN.subjects
     report = (run.path / "report.html").read_text(encoding="utf-8")

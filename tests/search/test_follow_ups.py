@@ -72,7 +72,7 @@ def test_a_killed_ablation_resumes(tmp_path):
     kept = {path: path.stat().st_mtime_ns for path in run.path.glob("ablation/*/checkpoints/rocket/fold-*/*")}
     assert first.finished and not second.finished and any(second.path in path.parents for path in kept)
     result = cli("ablate", run.path)
-    assert result.exit_code == 0 and "too few subjects" in result.stdout
+    assert result.exit_code == 0 and "no clear difference" in result.stdout
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     unbroken = painjax.run("rocket", tmp_path / "w.npz", channels="ecg", out=tmp_path / "ecg", **options)
     np.testing.assert_allclose(probabilities(second), probabilities(unbroken), atol=1e-5)

@@ -126,7 +126,7 @@ def test_tune_takes_numpy_values_as_run_does(tmp_path, monkeypatch):
 
 
 def test_the_printed_command_runs_whatever_the_subjects_are_called(tmp_path, monkeypatch):
-    names = np.array(["Doe, J.", "-7", "O'Neil $HOME", 'say "hi", x', "a=b", "07", "7", "[x]", "Zoë;y", "--out"])
+    names = np.array(["Doe, J.", "-7", "O'Neil $HOME", 'say "hi", x', "a=b", "07", "8", "[x]", "Zoë;y", "--out"])
     windows = planted((8,) * 10)
     write_windows_file(tmp_path / "w.npz", windows.replace(subject=names.repeat(8)))
     monkeypatch.setattr(Search, "_score", lambda self, changes: 0.7 if changes else 0.6)

@@ -86,7 +86,7 @@ def _findings(rows: Mapping[str, Repeats], sensors: Sequence[Sensor], tests: pd.
     if not useful and not _beats_guessing(rows[ALL], 1):
         return ["Neither the run nor any sensor alone is clearly above the chance level, so none can be singled out."]
     left_out = (one for one in sensors if one.without in rows)
-    found = [f"Without {one.name}, {change_in_words(rows, tests, one.without, metric)}." for one in left_out]
+    found = [f"Without {one.name}, {change_in_words(tests, one.without, metric)}." for one in left_out]
     return [*found, f"Clearly above the chance level when used alone: {listing(useful or ['none'], 32)}."]
 
 
@@ -101,7 +101,7 @@ def learning_curve_of(sizes: Mapping[int, Repeats], metric: str, differences: Se
     # From about half, since a last step of one or two subjects could show nothing.
     half = max(0, int(np.searchsorted(counts, counts[-1] * 2 / 3, side="right")) - 1)
     findings = [
-        f"From {counts[half]} to {whole} in training, {change_in_words(rows, tests, fewer[half], metric, -1)}.",
+        f"From {counts[half]} to {whole} in training, {change_in_words(tests, fewer[half], metric, -1)}.",
         f"The curve ends at {whole}. It is not extrapolated, and does not say what more would give.",
     ]
     needed, planning = _planning(rows[whole], metric, differences)
@@ -120,7 +120,7 @@ def learning_curve_of(sizes: Mapping[int, Repeats], metric: str, differences: Se
 
 def _planning(run: Repeats, metric: str, differences: Sequence[float]) -> tuple[pd.DataFrame, str]:
     summary = run.summary(metric)
-    if not (sd := spread_of(summary)) or sd < 1e-9:
+    if not (sd := spread_of(summary, run.shares_training)) or sd < 1e-9:
         return pd.DataFrame(columns=["difference"]), "The tested subjects show no spread to plan a sample size from."
     # An error has the target's unit, so the usual differences are shares of it.
     usual = _DIFFERENCES * (summary[metric] if np.isinf(range_of(metric)[1]) else 1)

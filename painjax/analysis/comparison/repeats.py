@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import stats
 
 from painjax.analysis.report.wording import caveats, metric_name, summary_columns
-from painjax.analysis.scores.scoring import paired_cohort_test, summarise, summary_row
-from painjax.analysis.scores.statistics import corrected_table, paired_tests
+from painjax.analysis.scores.scoring import summarise, summary_row
+from painjax.analysis.scores.statistics import corrected_table, paired_cohort_test, paired_tests
 from painjax.analysis.scores.verdict import results_of
 from painjax.data.targets import range_of, sign_of
 from painjax.errors import PainjaxError, choose
@@ -34,6 +34,10 @@ class Repeats:
     @property
     def record(self) -> Record:
         return self.runs[0].record
+
+    @property
+    def shares_training(self) -> bool:
+        return self.record.experiment.split.shares_training
 
     @cached_property
     def results(self) -> list[dict[str, Any]]:
@@ -66,7 +70,7 @@ class Repeats:
             return summary_columns(metric, self.results[0])
         seeds = pd.DataFrame([summary_columns(metric, own) for own in self.results], dtype=float)
         row = {name: None if pd.isna(mean) else mean for name, mean in seeds.mean().items()}
-        if (own := summarise(self.subjects(metric).dropna(), range_of(metric)))["ci95"]:
+        if (own := summarise(self.subjects(metric).dropna(), range_of(metric), self.shares_training))["ci95"]:
             row |= summary_row(metric, own, row["guessing"])
         return {**row, "subjects": int(seeds["subjects"].max()), "seeds": len(seeds), "seed_sd": seeds[metric].std()}
 
@@ -121,7 +125,17 @@ def tests_table(rows: Mapping[str, Repeats], pairs: Sequence[tuple[str, str]], m
     """The rows were tested on the same windows."""
     if not pairs:
         return pd.DataFrame(
-            columns=["first", "second", "subjects", "difference", "ci95_low", "ci95_high", "p", "p_holm"]
+            columns=[
+                "first",
+                "second",
+                "subjects",
+                "difference",
+                "ci95_low",
+                "ci95_high",
+                "p",
+                "p_holm",
+                "variance_factor",
+            ]
         )
     orders = {row.record.recorded.classes for row in rows.values()}
     if metric not in _SYMMETRIC and len(orders) > 1 and all(len(order or ()) == 2 for order in orders):
@@ -129,11 +143,12 @@ def tests_table(rows: Mapping[str, Repeats], pairs: Sequence[tuple[str, str]], m
             f"These runs have different positive classes, so their {metric} differs in meaning. Use --metric auc."
         )
     scores = {name: row.subjects(metric) for name, row in rows.items()}
+    shared = any(row.shares_training for row in rows.values())
     if any(own.count() for own in scores.values()):
-        return paired_tests(scores, pairs)
+        return paired_tests(scores, shared, pairs)
     target = next(iter(rows.values())).record.recorded.target
     return corrected_table(
-        {(a, b): paired_cohort_test(rows[a].predictions, rows[b].predictions, target, metric) for a, b in pairs}
+        {(a, b): paired_cohort_test(rows[a].predictions, rows[b].predictions, target, metric, shared) for a, b in pairs}
     )
 
 
@@ -150,19 +165,13 @@ def runs_table(rows: Mapping[str, Repeats], metric: str) -> pd.DataFrame:
     )
 
 
-def change_in_words(rows: Mapping[str, Repeats], tests: pd.DataFrame, first: str, metric: str, sign: int = 1) -> str:
-    """How the metric changes from the row that `first` was tested against to `first`; with `sign` -1, the reverse.
-
-    A change is clear if the corrected test and the verdict's wider interval agree.
-    """
+def change_in_words(tests: pd.DataFrame, first: str, metric: str, sign: int = 1) -> str:
+    """How the metric changes from the row that `first` was tested against to `first`; with `sign` -1, the reverse."""
     test = tests.set_index("first").loc[first]
-    widening = np.sqrt(1 + rows[first].record.experiment.split.shares_training)
-    if test["p_holm"] < 0.05 and abs(test["difference"]) > widening * (test["ci95_high"] - test["ci95_low"]) / 2:
+    if test["p_holm"] < 0.05:
         better = sign * sign_of(metric) * test["difference"] > 0
         return f"{metric_name(metric)} is {'better' if better else 'worse'} by {abs(test['difference']):.3f}"
-    untestable = "rank_biserial" in tests and len(tests) * 2.0 ** (1 - test["subjects"]) >= 0.05
-    why = "which too few subjects were tested to confirm" if untestable else "which is no clear difference"
-    return f"{metric_name(metric)} changes by {sign * test['difference']:+z.3f}, {why}"
+    return f"{metric_name(metric)} changes by {sign * test['difference']:+z.3f}, which is no clear difference"
 
 
 def by_dataset(rows: Sequence[Repeats]) -> list[list[Repeats]]:
@@ -245,11 +254,13 @@ def standardised(tests: pd.DataFrame) -> pd.DataFrame:
     """Each test's effect in SDs of the subjects' differences, with its standard error, and its p as a signed z."""
     count, width = tests["subjects"].astype(float), (tests["ci95_high"] - tests["ci95_low"]).astype(float)
     # Where only the cohort has the score, its interval implies the SD.
-    implied = tests["difference"] / (width.where(width > 0) / 2 / _Z95 * np.sqrt(count))
+    factor = tests["variance_factor"].astype(float)
+    implied = tests["difference"] / (
+        width.where(width > 0) / 2 / stats.t.isf(0.025, count - 1) * np.sqrt(count / factor)
+    )
     effect = tests.get("cohens_dz", implied).fillna(implied).mask(tests["difference"] == 0, 0.0).astype(float)
-    side = np.sign(tests.get("rank_biserial", tests["difference"]).fillna(tests["difference"]).astype(float))
-    z = side * stats.norm.isf(tests["p"].astype(float).clip(lower=1e-300) / 2)
-    return tests.assign(effect=effect, error=np.sqrt((1 + effect**2 / 2) / count), z=z)
+    z = np.sign(tests["difference"].astype(float)) * stats.norm.isf(tests["p"].astype(float).clip(lower=1e-300) / 2)
+    return tests.assign(effect=effect, error=np.sqrt((factor + effect**2 / 2) / count), z=z)
 
 
 def combined_tests(tests: pd.DataFrame, studies: Mapping[str, str]) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def comparison_of(
 
 
 def tests_title(tests: pd.DataFrame) -> str:
-    kind = "Wilcoxon signed-rank" if "rank_biserial" in tests else "Paired permutation"
+    kind = "Paired t" if "rank_biserial" in tests else "Paired bootstrap t"
     return f"{kind} tests; p_holm is corrected over the pairs{' of a dataset' * ('dataset' in tests)}."
 
 

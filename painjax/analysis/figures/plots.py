@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from painjax.analysis.figures.style import COLOURS
-from painjax.analysis.scores.scoring import summarise
 from painjax.analysis.tables import header
 from painjax.data.detection import runs_of
-from painjax.data.targets import class_indices, confusion, range_of
+from painjax.data.targets import class_indices, confusion
 from painjax.training.alarms import FALSE_ALARMS, HITS
 
 
@@ -77,8 +76,8 @@ def draw_confusion(axes: Axes, predictions: pd.DataFrame, classes: Sequence[str]
     axes.spines[:].set_visible(False)
 
 
-def draw_subjects(axes: Axes, scores: pd.Series, metric: str, guess: float | None) -> None:
-    ranked, summary = scores.dropna().sort_values(), summarise(scores.dropna(), range_of(metric))
+def draw_subjects(axes: Axes, scores: pd.Series, metric: str, summary: dict[str, Any], guess: float | None) -> None:
+    ranked = scores.dropna().sort_values()
     if not len(ranked):
         return
     if summary["ci95"]:

@@ -50,7 +50,8 @@ def _figures(contents: Contents) -> Iterator[tuple[str, str, Callable[[Axes], No
     own, scores = contents.subject_scores()
     label, guess = wording.metric_name(own), contents.results["guessing"][own]
     caption = f"Each subject's {label}, with the mean, its 95% interval, and the chance level."
-    yield "subjects", caption, partial(plots.draw_subjects, scores=scores, metric=own, guess=guess)
+    summary = contents.results["metrics"][own]
+    yield "subjects", caption, partial(plots.draw_subjects, scores=scores, metric=own, summary=summary, guess=guess)
     if detection := contents.record.experiment.detection:
         found, budget = contents.results["detection"], detection.false_alarms
         caption = (

@@ -76,7 +76,8 @@ def _with_code(text: str) -> str:
 def _groups(contents: Contents) -> list[GroupScores]:
     """Those that were asked for, then sex and age, unless they make no groups."""
     groups, target = {own.column: own for own in contents.groups}, contents.record.recorded.target
+    shared = contents.record.experiment.split.shares_training
     for column in () if contents.record.experiment.detection else usual_columns(contents.subject_facts):
         with suppress(PainjaxError):
-            groups[column] = scores_by(contents.predictions, contents.subject_facts, target, column)
+            groups[column] = scores_by(contents.predictions, contents.subject_facts, target, column, shared)
     return list(groups.values())

@@ -75,7 +75,7 @@ def _in_protocol(record: Record, figure: Published) -> Iterator[str]:
         if others := [key for key in changes if not any(f".{key}".endswith(f".{own}") for own in figure.settings)]:
             yield f"it sets {listing(others, 6)}"
     options = {
-        f"--calibration {experiment.calibration}": experiment.calibration != "all",
+        f"--calibration {experiment.calibration}, not all": experiment.calibration != "all",
         f"--missing {experiment.task.missing}": experiment.task.missing != "refuse",
         "--ordinal": experiment.task.ordinal,
         "--balance": experiment.balance,

@@ -12,7 +12,12 @@ from painjax.methods import METHODS
 from painjax.records.record import Record
 
 CONTROL_COLUMNS = ("sees only", "score", "control", "model", "both", "chance")
-CONTROL_FINDINGS = {"time": "order in the session", "movement": "movement", "covariates": "covariates"}
+CONTROL_FINDINGS = {
+    "time": "order in the session",
+    "movement": "movement",
+    "covariates": "covariates",
+    "response": "skin response alone",
+}
 
 
 def number(value: float | None) -> str:
@@ -147,13 +152,26 @@ def summary_columns(name: str, results: dict[str, Any]) -> dict[str, Any]:
 
 def caveats(record: Record, results: dict[str, Any]) -> str:
     """What must travel with a run's score into any table."""
+    changes = (
+        record.asked.changes | {"epochs": record.asked.epochs or record.asked.changes.get("epochs")}
+        if record.asked
+        else {}
+    )
+    epochs = dict.fromkeys(str(value) for key, value in changes.items() if key.endswith("epochs") and value)
     applies = {
         "simulated data": record.data.simulated,
         "leaky protocol": record.leaks,
         "diverged folds": results["diverged"],
         "within subjects": record.experiment.split.within,
+        "quick preset": record.experiment.preset == "quick",
+        f"epochs set to {listing(epochs)}": epochs,
+        f"target {record.experiment.task.target}": record.experiment.task.target,
     }
     stored = (*record.findings, *(Finding(**finding) for finding in results.get("findings", ())))
-    told = [finding.kind for finding in stored if finding.warning or finding.kind in CONTROL_FINDINGS.values()]
+    told = [
+        finding.kind
+        for finding in stored
+        if finding.warning or finding.kind in (*CONTROL_FINDINGS.values(), "no times")
+    ]
     warned = [kind for kind in told if kind != "columns left out"]
     return "; ".join(dict.fromkeys([*(caveat for caveat, present in applies.items() if present), *warned]))

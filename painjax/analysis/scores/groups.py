@@ -32,7 +32,9 @@ def usual_columns(facts: pd.DataFrame) -> list[str]:
     return [name for name in facts if name.casefold() in ("sex", "gender", "age") and (facts[name] != "").any()]
 
 
-def scores_by(predictions: pd.DataFrame, facts: pd.DataFrame, target: Target, column: str) -> GroupScores:
+def scores_by(
+    predictions: pd.DataFrame, facts: pd.DataFrame, target: Target, column: str, shared_training: bool = False
+) -> GroupScores:
     """`column` is one of `predictions`, or of `facts`, which has a row a subject."""
     of_subject = facts.set_index("subject").reindex(predictions["subject"]).set_axis(predictions.index)
     columns = dict(predictions.filter(regex="^(?!p_|prediction$)").items()) | dict(of_subject.items())
@@ -42,7 +44,7 @@ def scores_by(predictions: pd.DataFrame, facts: pd.DataFrame, target: Target, co
     fair = not isinstance(target, Classes) or whole.one_class_each or _have_every_class(rows)
     if isinstance(target, Classes) and fair:
         rows = rows[_is_complete(rows)]
-    parts = {names[number]: Scored(own, target) for number, own in rows.groupby("group")}
+    parts = {names[number]: Scored(own, target, shared_training) for number, own in rows.groupby("group")}
     leads = {target.leading_metric(one.predictions) for one in (whole, *parts.values())}
     metric = ("balanced_accuracy" if "balanced_accuracy" in leads else leads.pop()) if fair else target.metric
     table = pd.DataFrame({"group": name, **_summary(part, metric)} for name, part in parts.items())

@@ -50,6 +50,10 @@ def prediction_table(job: Job, folds: Sequence[Fold], outputs: Sequence[Output])
     )
 
 
+def scored_outputs(job: Job, folds: Sequence[Fold], outputs: Sequence[Output]) -> Scored:
+    return Scored(prediction_table(job, folds, outputs), job.windows.target, job.shares_training)
+
+
 def _calibrated(job: Job, tested: Windows, output: Output) -> Output:
     return job.calibration.fit(lambda *_: output, tested, tested.target)[1]
 
@@ -70,7 +74,7 @@ def collect(job: Job, stages: Sequence[str]) -> Results:
     for stage in stages:
         trained = [_without_weights(job.trained(stage, fold)) for fold in folds]
         outputs[stage] = [one.output for one in trained]
-        scored = Scored(prediction_table(job, folds, outputs[stage]), job.windows.target)
+        scored = scored_outputs(job, folds, outputs[stage])
         by_stage[stage] = {
             "parameters": max(one.parameters for one in trained),
             **scored.results(),
@@ -101,7 +105,10 @@ def _measures(job: Job, folds: Sequence[Fold], trained: Sequence[Trained]) -> di
     if not tables:
         return {}
     by_subject = pd.concat(tables).astype(float).groupby(level=0).mean()
-    return {str(name): summarise(values[np.isfinite(values)]) for name, values in by_subject.items()}
+    return {
+        str(name): summarise(values[np.isfinite(values)], shared_training=job.shares_training)
+        for name, values in by_subject.items()
+    }
 
 
 def what_members_add(job: Job, results: Results) -> dict[str, Any]:
@@ -117,7 +124,7 @@ def what_members_add(job: Job, results: Results) -> dict[str, Any]:
     def without(member: str) -> dict[str, Any]:
         others = [name for name in names if name != member]
         rest = [blend(model, {name: outputs[name][at] for name in others}) for at, model in enumerate(blends)]
-        return Scored(prediction_table(job, results.folds, rest), job.windows.target).summary(lead)
+        return scored_outputs(job, results.folds, rest).summary(lead)
 
     return {
         name: {
@@ -142,7 +149,7 @@ def best_epoch_claim(job: Job, stage: str, metric: str) -> dict[str, Any] | None
         subject = np.unique(job.windows.subject[fold.test], return_inverse=True)[1]
         group = subject * (y.max() + 1) + y if metric == "balanced_accuracy" else subject
         outputs.append(epochs[np.argmin(errors @ (1 / np.bincount(group)[group]))])
-    return {"metric": metric, **Scored(prediction_table(job, job.folds, outputs), job.windows.target).summary(metric)}
+    return {"metric": metric, **scored_outputs(job, job.folds, outputs).summary(metric)}
 
 
 def permuted(windows: Windows, design: Design, seed: int, number: int) -> Windows:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import cycle, islice
-from math import lcm
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,13 +42,22 @@ def t_interval(mean: float, error: float, count: int) -> list[float]:
     return [float(mean - reach), float(mean + reach)]
 
 
-def _bounded_interval(mean: float, error: float, count: int, low: float, high: float) -> list[float]:
+def corrected(error: float, shared_training: bool) -> float:
+    """The standard error of every interval and test. Where the tested subjects train each other's models, their scores
+    rise and fall together, which about doubles the variance of their mean (Nadeau and Bengio 2003).
+    """
+    return error * np.sqrt(1 + shared_training)
+
+
+def bounded_interval(mean: float, error: float, count: int, low: float, high: float) -> list[float]:
     """Student's. Where that would leave the range, it is taken on a scale without ends: the logit, or else the log."""
     plain = t_interval(mean, error, count)
     if low <= plain[0] and plain[1] <= high:
         return plain
     if not low < mean < high:  # Every subject is at an end, but for rounding.
         return [mean, mean]
+    if np.isinf(low):
+        return [-end for end in bounded_interval(-mean, error, count, -high, -low)[::-1]]
     if np.isinf(high):
         return (low + np.exp(t_interval(np.log(mean - low), error / (mean - low), count))).tolist()
     share, width = (mean - low) / (high - low), high - low
@@ -58,13 +65,15 @@ def _bounded_interval(mean: float, error: float, count: int, low: float, high: f
     return (low + width * scipy.special.expit(logits)).tolist()
 
 
-def summarise(values: Iterable[float | None], limits: tuple[float, float] = (-np.inf, np.inf)) -> dict[str, Any]:
+def summarise(
+    values: Iterable[float | None], limits: tuple[float, float] = (-np.inf, np.inf), shared_training: bool = False
+) -> dict[str, Any]:
     """Mean, sample SD and 95% interval of the mean, over the `n` values that are defined."""
     known = np.array([value for value in values if value is not None])
     if len(known) < 2:
         return {"mean": float(known[0]) if len(known) else None, "std": None, "ci95": None, "n": len(known)}
     mean, deviation = float(known.mean()), float(known.std(ddof=1))
-    ci95 = _bounded_interval(mean, deviation / np.sqrt(len(known)), len(known), *limits)
+    ci95 = bounded_interval(mean, corrected(deviation / np.sqrt(len(known)), shared_training), len(known), *limits)
     return {"mean": mean, "std": deviation, "ci95": ci95, "n": len(known)}
 
 
@@ -115,51 +124,17 @@ class Cohort:
         """Each draw's scores. Tables of the same windows get the same draws."""
         return pd.DataFrame([self.scores(counts) for counts in self.draws()], dtype=float)
 
-    def summaries(self) -> dict[str, dict[str, Any]]:
-        """There is no SD over subjects. The interval is the bootstrap's."""
-        return {
-            name: {
-                "mean": value,
-                "std": None,
-                "ci95": _interval(self.drawn[name]) if self.size > 2 else None,
-                "n": self.size,
-            }
-            for name, value in self.scores().items()
-        }
-
-
-def _interval(values: pd.Series) -> list[float] | None:
-    return None if values.isna().all() else values.quantile([0.025, 0.975]).tolist()
-
-
-def paired_cohort_test(
-    first: Sequence[pd.DataFrame], second: Sequence[pd.DataFrame], target: Target, metric: str
-) -> dict[str, Any]:
-    """The difference in a cohort's score, with its bootstrap interval; p is from swapping subjects between runs.
-
-    Each side has a table of predictions a seed, and its score is their mean.
-    """
-    one, seeds = Cohort(first[0], target), []
-    for tables in islice(zip(cycle(first), cycle(second)), lcm(len(first), len(second))):
-        sides = [table.assign(subject=side + table["subject"]) for side, table in zip("ab", tables, strict=True)]
-        seeds.append(Cohort(pd.concat(sides), target))
-
-    def difference(of_first: Counts, of_second: Counts) -> float:
-        counts = np.concatenate([of_first, of_second]), np.concatenate([of_second, of_first])
-        values = np.array([[both.scores(own)[metric] for both in seeds] for own in counts], float)
-        return float(np.subtract(*values.mean(axis=1)))
-
-    none, rng = np.zeros(one.size), np.random.default_rng(0)
-    found = difference(np.ones(one.size), none)
-    low, high = _interval(pd.Series([difference(counts, none) for counts in one.draws()])) or (np.nan, np.nan)
-    swapped = np.array([difference(kept, 1 - kept) for kept in rng.integers(0, 2, (_DRAWS - 1, one.size))])
-    p = (1 + np.count_nonzero(np.abs(swapped) >= abs(found) - 1e-9)) / _DRAWS
-    return {"subjects": one.size, "difference": found, "ci95_low": low, "ci95_high": high, "p": p}
+    def summary(self, metric: str, shared_training: bool) -> dict[str, Any]:
+        """There is no SD over subjects. The standard error is the bootstrap's."""
+        value, error = self.scores()[metric], corrected(self.drawn[metric].std(), shared_training)
+        known = self.size > 2 and value is not None and np.isfinite(error)
+        ci95 = bounded_interval(value, error, self.size, *range_of(metric)) if known and value is not None else None
+        return {"mean": value, "std": None, "ci95": ci95, "n": self.size}
 
 
 class Scored:
-    def __init__(self, predictions: pd.DataFrame, target: Target) -> None:
-        self.predictions, self.target = predictions, target
+    def __init__(self, predictions: pd.DataFrame, target: Target, shared_training: bool = False) -> None:
+        self.predictions, self.target, self.shared_training = predictions, target, shared_training
         subject, label = (predictions[name].to_numpy(str) for name in ("subject", "label"))
         self.one_class_each = isinstance(target, Classes) and has_a_class_a_subject(subject, label)
         self._cohort = Cohort(predictions, target) if self.one_class_each or not isinstance(target, Classes) else None
@@ -184,8 +159,8 @@ class Scored:
 
     def summary(self, metric: str) -> dict[str, Any]:
         if self._cohort and metric in self._pooled:
-            return self._cohort.summaries()[metric]
-        return summarise(self._table[metric].dropna(), range_of(metric))
+            return self._cohort.summary(metric, self.shared_training)
+        return summarise(self._table[metric].dropna(), range_of(metric), self.shared_training)
 
     def results(self) -> dict[str, Any]:
         """`metrics`, each subject's scores, the `headline` score's name, and whether scores are `across_subjects`."""
@@ -194,6 +169,7 @@ class Scored:
             "subjects": self.subjects,
             "headline": self.target.leading_metric(self.predictions),
             "across_subjects": self.one_class_each,
+            "variance_factor": 1 + self.shared_training,
         }
 
     def neighbours(self) -> dict[str, dict[str, Any]]:
@@ -206,9 +182,9 @@ class Scored:
             self.target.neighbour_scorer(*self.target.read(own))(weight)
             for own, weight in zip(tables, weights, strict=True)
         ]
-        return {pair: summarise((own[pair] for own in aucs), range_of("auc")) for pair in aucs[0]}
+        return {pair: summarise((own[pair] for own in aucs), range_of("auc"), self.shared_training) for pair in aucs[0]}
 
-    def gain_over(self, other: "Scored", metric: str, shared_training: bool) -> dict[str, Any]:
+    def gain_over(self, other: "Scored", metric: str) -> dict[str, Any]:
         """By how much this scores better on the same windows, subject by subject, with a 95% interval."""
         # With a class each, subjects are drawn within classes: a constant guess suits one class and no other.
         if self._cohort and other._cohort and (self.one_class_each or metric in self._pooled):
@@ -219,16 +195,13 @@ class Scored:
             theirs = other._table[metric].fillna(0) if metric == "within_r" else other._table[metric]
             gains = (self._table[metric] - theirs).dropna()
             gain, error, count = gains.mean(), gains.sem(), len(gains)
-        return gain_with_interval(sign_of(metric) * gain, error, count, shared_training)
+        return gain_with_interval(sign_of(metric) * gain, error, count, self.shared_training)
 
 
 def gain_with_interval(gain: float, error: float, count: int, shared_training: bool) -> dict[str, Any]:
-    """Where the tested subjects train each other's models, their scores rise and fall together. That about doubles
-    the variance of the mean (Nadeau and Bengio 2003).
-    """
     return {
         "gain": None if np.isnan(gain) else float(gain),
-        "ci95": None if np.isnan(error) else t_interval(gain, error * np.sqrt(1 + shared_training), count),
+        "ci95": None if np.isnan(error) else t_interval(gain, corrected(error, shared_training), count),
     }
 
 
@@ -272,9 +245,9 @@ class Guessing:
         return best | ({"sensitivity": 0.5, "specificity": 0.5} if self._target.outputs == 2 else {})
 
 
-def against_guessing(model: Scored, guessing: Guessing, shared_training: bool) -> dict[str, Any]:
+def against_guessing(model: Scored, guessing: Guessing) -> dict[str, Any]:
     """The entries of metrics.json: what guessing gives, and the gain over it in each score that the verdict reads."""
     judged = [model.target.leading_metric(model.predictions)]
     judged += ["within_r", "absolute_bias"] if isinstance(model.target, Values) else []
-    gains = {name: model.gain_over(guessing.best(name), name, shared_training) for name in judged}
+    gains = {name: model.gain_over(guessing.best(name), name) for name in judged}
     return {"guessing": guessing.scores(), "over_guessing": gains}

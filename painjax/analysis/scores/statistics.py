@@ -9,7 +9,8 @@ import pandas as pd
 from jaxtyping import Float
 from scipy import optimize, stats
 
-from painjax.analysis.scores.scoring import summarise
+from painjax.analysis.scores.scoring import Cohort, corrected, t_interval
+from painjax.data.targets import Target
 
 Values = Float[np.ndarray, " value"]
 
@@ -32,30 +33,51 @@ def _with_exact_ties(difference: Values, scale: float) -> Values:
     return np.sign(difference) * distinct[np.searchsorted(distinct, np.abs(difference), side="right") - 1]
 
 
-def paired_test(first: Values, second: Values) -> dict[str, float]:
-    """Two-sided Wilcoxon signed-rank test and effect sizes; positive means `first` is higher."""
+def t_test(difference: float, error: float, count: int, shared_training: bool) -> dict[str, float]:
+    """Two-sided, with the variance of the test against chance. Subjects who all differ alike get the sign test."""
+    error = corrected(error, shared_training)
+    low, high = t_interval(difference, error, count) if count > 1 else (np.nan, np.nan)
+    p = (
+        2 * stats.t.sf(abs(difference) / error, count - 1)
+        if error > 0
+        else 2.0 ** (1 - count)
+        if abs(difference) > 0
+        else 1
+    )
+    test = {"subjects": count, "difference": difference, "ci95_low": low, "ci95_high": high, "p": float(p)}
+    return test | {"variance_factor": 1 + shared_training}
+
+
+def paired_test(first: Values, second: Values, shared_training: bool) -> dict[str, float]:
+    """A t test over subjects, and effect sizes; positive means `first` is higher."""
     difference = first - second
     difference = _with_exact_ties(difference[np.isfinite(difference)], np.nanmax(np.abs([first, second]), initial=0))
-    changed = difference[difference != 0]
-    ranks, summary = stats.rankdata(np.abs(changed)), summarise(difference)
-    low, high = summary["ci95"] or (np.nan, np.nan)
-    return {
-        "subjects": len(difference),
-        "difference": summary["mean"] if len(difference) else np.nan,
-        "ci95_low": low,
-        "ci95_high": high,
-        "p": float(stats.wilcoxon(difference).pvalue) if len(changed) else 1.0,
+    changed, count, varies = difference[difference != 0], len(difference), len(set(difference)) > 1
+    ranks, mean = stats.rankdata(np.abs(changed)), float(difference.mean()) if count else np.nan
+    return t_test(mean, stats.sem(difference) if varies else 0, count, shared_training) | {
         "rank_biserial": float(np.sign(changed) @ ranks / ranks.sum()) if len(changed) else 0.0,
-        "cohens_dz": summary["mean"] / summary["std"] if len(set(difference)) > 1 else np.nan,
+        "cohens_dz": mean / difference.std(ddof=1) if varies else np.nan,
     }
 
 
-def paired_tests(scores: Mapping[str, pd.Series], pairs: Sequence[tuple[str, str]] | None = None) -> pd.DataFrame:
+def paired_cohort_test(
+    first: Sequence[pd.DataFrame], second: Sequence[pd.DataFrame], target: Target, metric: str, shared_training: bool
+) -> dict[str, float]:
+    """For a score that only a cohort has. Each side has a table of predictions a seed, and its score is their mean."""
+    sides = [[Cohort(table, target) for table in tables] for tables in (first, second)]
+    found = [np.array([one.scores()[metric] for one in side], float).mean() for side in sides]
+    drawn = [sum(one.drawn[metric] for one in side) / len(side) for side in sides]
+    return t_test(found[0] - found[1], pd.Series(drawn[0] - drawn[1]).std(), sides[0][0].size, shared_training)
+
+
+def paired_tests(
+    scores: Mapping[str, pd.Series], shared_training: bool, pairs: Sequence[tuple[str, str]] | None = None
+) -> pd.DataFrame:
     """A row for each pair (by default all) of scores indexed by subject, with Holm's correction over the rows."""
     aligned = pd.DataFrame(scores)
     return corrected_table(
         {
-            (first, second): paired_test(aligned[first].to_numpy(), aligned[second].to_numpy())
+            (first, second): paired_test(aligned[first].to_numpy(), aligned[second].to_numpy(), shared_training)
             for first, second in pairs or combinations(scores, 2)
         }
     )
@@ -78,11 +100,12 @@ def subjects_needed(difference: float, sd: float, variance_factor: float = 1, gr
     return 2 if not sd or shortfall(2) <= 0 else int(np.ceil(optimize.brentq(shortfall, 2, most)))
 
 
-def spread_of(summary: dict[str, Any]) -> float | None:
+def spread_of(summary: dict[str, Any], shared_training: bool) -> float | None:
     """The SD over subjects. A score that only a cohort has gets the SD that its interval implies."""
     if summary["sd"] is not None or summary["ci95_low"] is None:
         return summary["sd"]
-    return (summary["ci95_high"] - summary["ci95_low"]) / 2 / stats.norm.isf(_LEVEL / 2) * np.sqrt(summary["subjects"])
+    width = np.ptp(t_interval(0, corrected(1, shared_training), summary["subjects"]))
+    return (summary["ci95_high"] - summary["ci95_low"]) / width * np.sqrt(summary["subjects"])
 
 
 def sample_sizes(differences: Sequence[float], sd: float) -> pd.DataFrame:

@@ -10,10 +10,18 @@ import pandas as pd
 from painjax.analysis.controls import control_findings
 from painjax.analysis.detection import detection_verdict
 from painjax.analysis.report.wording import interval, metric_name, number
-from painjax.analysis.scores.scoring import Guessing, Known, Scored, against_guessing, is_clear
+from painjax.analysis.scores.scoring import (
+    Guessing,
+    Known,
+    Scored,
+    against_guessing,
+    bounded_interval,
+    corrected,
+    is_clear,
+)
 from painjax.data.checks.finding import Finding
 from painjax.data.labels import encode_labels
-from painjax.data.targets import class_shares
+from painjax.data.targets import class_shares, range_of
 from painjax.records.folder import Run
 from painjax.records.record import Record
 from painjax.settings import to_json
@@ -34,7 +42,7 @@ _CAUSES = {
 }
 _ALWAYS = 0.99
 _LEAST_FALL = 0.02
-_ALPHA = 0.05
+_ALPHA, _Z95 = 0.05, 1.96
 _SAME_LEVEL = 0.25  # Of guessing's error, the share that is due to people's levels.
 
 _RESCORED: WeakKeyDictionary[Run, dict[str, Any]] = WeakKeyDictionary()
@@ -173,17 +181,34 @@ def verdict_of(run: Run) -> list[Finding]:
 
 
 def results_of(run: Run) -> dict[str, Any]:
-    """metrics.json, with every key that it has today. One that lacks the test against chance is scored again."""
-    if "over_guessing" in run.results:
+    """metrics.json as it is today. What an earlier release did not compute, or not so, is made now."""
+    if {"variance_factor", "over_guessing"} <= run.results.keys():
         return run.results
     if run not in _RESCORED:
-        _RESCORED[run] = _rescored(run)
+        _RESCORED[run] = _with_corrected_intervals(run) if "over_guessing" in run.results else _rescored(run)
     return _RESCORED[run]
+
+
+def _with_corrected_intervals(run: Run) -> dict[str, Any]:
+    shared = run.record.experiment.split.shares_training
+
+    def widened(name: str, summary: dict[str, Any]) -> dict[str, Any]:
+        if not summary["ci95"]:
+            return summary
+        error = np.ptp(summary["ci95"]) / 2 / _Z95 if summary["std"] is None else summary["std"] / np.sqrt(summary["n"])
+        ci95 = bounded_interval(summary["mean"], corrected(error, shared), summary["n"], *range_of(name))
+        return summary | {"ci95": ci95}
+
+    def of(scores: dict[str, Any]) -> dict[str, Any]:
+        return scores | {"metrics": {name: widened(name, own) for name, own in scores["metrics"].items()}}
+
+    stages = {name: of(own) for name, own in run.results["stages"].items()}
+    return of(run.results) | {"stages": stages, "variance_factor": 1 + shared}
 
 
 def _rescored(run: Run) -> dict[str, Any]:
     table, record = run.predictions, run.record
-    model, known = Scored(table, record.recorded.target), {}
+    model, known = Scored(table, record.recorded.target, record.experiment.split.shares_training), {}
     if record.experiment.split.within:
         # The training labels are not stored, so the person's tested ones stand in for them.
         classes, labels = record.recorded.classes, table["label"].to_numpy()
@@ -191,5 +216,5 @@ def _rescored(run: Run) -> dict[str, Any]:
         own = {subject: y[rows] for subject, rows in table.groupby("subject").indices.items()}
         known = {key: Known(own[key[1]], own[key[1]]) for key in zip(table["fold"], table["subject"], strict=True)}
     results = run.results | model.results()
-    results |= against_guessing(model, Guessing(model, known), record.experiment.split.shares_training)
+    results |= against_guessing(model, Guessing(model, known))
     return results | {"findings": to_json(verdict(record, results, table, run.curves))}

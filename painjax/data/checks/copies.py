@@ -1,7 +1,7 @@
 """Windows that occur twice, whole or in part."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -16,7 +16,7 @@ from painjax.errors import listing
 
 # A stretch with fewer changes, as from a dead or coarse sensor, can equal another by chance.
 _FEWEST_CHANGES = 8
-_SHINGLE = 8
+_SHINGLE, _PROBES, _MOST_COPIES = 8, 16, 4
 _MOST_CANDIDATES = 2000
 
 
@@ -24,28 +24,35 @@ def _is_distinctive(stretch: Float[np.ndarray, "time channel"]) -> bool:
     return int(np.count_nonzero(np.abs(np.diff(stretch, axis=0)) > 0)) >= _FEWEST_CHANGES
 
 
-def copies(windows: Windows) -> Iterator[Finding]:
+def copies(windows: Windows, skip: Collection[str] = ()) -> Iterator[Finding]:
+    """`skip` are channels that are no signal of the body, and may well repeat."""
     sharing: dict[tuple[str, ...], int] = defaultdict(int)
     relabelled = []
-    for rows in _groups_of_copies(windows):
+    groups = {tuple(rows): "" for rows in _groups_of_copies(windows)}
+    for name in windows.channels if windows.length >= _PROBES else ():
+        traces = windows.X[:, :, windows.channels.index(name)]
+        groups = dict.fromkeys(() if name in skip else _groups_of_one_trace(traces), name) | groups
+    names = [name for name in windows.channels if name in groups.values()]
+    part = "" if "" in groups.values() else f", in {listing(names)} at least"
+    for rows in map(list, groups):
         if len(subjects := natural_order(windows.subject[rows])) > 1:
             sharing[tuple(subjects)] += 1
         if len(np.unique(windows.y[rows][windows.labelled[rows]])) > 1:
             relabelled.append(rows)
     if sharing:
-        groups = listing((f"{' and '.join(names[:4])} ({count} windows)" for names, count in sharing.items()), 5)
+        places = listing((f"{' and '.join(ids[:4])} ({count} windows)" for ids, count in sharing.items()), 5)
         yield Finding(
             "same windows, two subjects",
-            f"The same windows stand under different subjects: {groups}. A model is then tested on windows that it "
-            "trained on, which inflates the score. Merge the ids, or leave one out with --where 'subject!=ID'.",
+            f"The same windows stand under different subjects{part}: {places}. A model is then tested on "
+            "what it trained on, which inflates the score. Merge the ids, or leave one out with --where 'subject!=ID'.",
         )
     if relabelled:
         subjects = natural_order(windows.subject[np.concatenate(relabelled)])
         first = " and ".join(map(str, windows.window[relabelled[0][:4]]))
         yield Finding(
             "same windows, two labels",
-            f"{len(relabelled)} windows of subject {listing(subjects)} occur twice with different labels, first as "
-            f"windows {first}. No model can get both right, so the score is too low. Correct the labels or the events.",
+            f"{len(relabelled)} windows of subject {listing(subjects)} occur twice with different labels{part}, "
+            f"first as windows {first}. No model can get both right. Correct the labels or the events.",
         )
 
 
@@ -57,6 +64,27 @@ def _groups_of_copies(windows: Windows) -> Iterator[list[int]]:
     for row in (row for rows in rough.values() if len(rows) > 1 for row in rows):
         exact[hash(windows.X[row].tobytes())].append(row)
     return (rows for rows in exact.values() if len(rows) > 1 and _is_distinctive(windows.X[rows[0]]))
+
+
+def _groups_of_one_trace(traces: Float[np.ndarray, "window time"]) -> Iterator[tuple[int, ...]]:
+    """Copies of one channel, in any unit and at any level. What many windows share is a stimulus or a fault."""
+
+    def standardised(values: np.ndarray) -> np.ndarray:
+        centred = np.nan_to_num(values - values.mean(axis=1, keepdims=True, dtype=float))
+        return centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-30)
+
+    with np.errstate(invalid="ignore"):
+        probes = standardised(traces[:, np.linspace(0, traces.shape[1] - 1, _PROBES).astype(int)])
+    rough = defaultdict(list)
+    for row, key in enumerate(np.round(probes * 20).astype(np.int8)):
+        rough[key.tobytes()].append(row)
+    for rows in (rows for rows in rough.values() if 1 < len(rows) <= _MOST_COPIES):
+        whole = standardised(traces[rows])
+        slopes = np.sign(np.diff(whole[0]))
+        turns = np.count_nonzero(np.diff(slopes[slopes != 0]))
+        same = np.abs(whole - whole[0]).max(axis=1) < 1e-3
+        if same.sum() > 1 and turns >= _FEWEST_CHANGES and len(np.unique(traces[rows[0]])) >= _FEWEST_CHANGES:
+            yield tuple(np.array(rows)[same].tolist())
 
 
 def overlaps(windows: Windows, folds: Sequence[Fold]) -> Iterator[Finding]:

@@ -61,7 +61,8 @@ def unclear_order(windows: Windows, levels: Collection[str] = ()) -> Iterator[Fi
         )
 
 
-def untrained_classes(windows: Windows, folds: Sequence[Fold]) -> Iterator[Finding]:
+def untrained_classes(windows: Windows, folds: Sequence[Fold], one_each: bool = False) -> Iterator[Finding]:
+    """With `one_each`, subjects have one class each, so the class that a fold lacks tells whom it tests."""
     lacking = defaultdict(list)
     for fold in folds if windows.classes else ():
         for label in np.setdiff1d(windows.y[fold.test], windows.y[fold.train]):
@@ -80,7 +81,7 @@ def untrained_classes(windows: Windows, folds: Sequence[Fold]) -> Iterator[Findi
             f"{names[label]} when testing {listing(where, 3)}" for label, where in list(lacking.items())[:4]
         )
         yield Finding(
-            "class missing from training",
+            "a class of one subject" if one_each else "class missing from training",
             f"A class is missing from a fold's training windows: {places}{'; and more' * (len(lacking) > 4)}. That "
             "fold can never answer it. Record the class from more subjects, or merge or drop it with --classes.",
         )

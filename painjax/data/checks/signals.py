@@ -25,6 +25,7 @@ _FEWEST_LEVELS = 20  # A coarse signal often rests at its highest value without 
 _OTHER_UNIT = 300
 
 _FAR = 5  # Times beyond the range of nearly all training windows.
+_DEPARTURES = {"other units than in training": 40, "unlike the training data": _FAR}
 
 
 def find_faults(windows: Windows) -> dict[str, Bool[np.ndarray, "window channel"]]:
@@ -126,8 +127,10 @@ class Range:
 
 def _levels_and_spreads(windows: Windows) -> tuple[np.ndarray, np.ndarray]:
     # Not a stride, which would tie the figures to a rhythm.
-    X = windows.X[:, np.sort(np.random.default_rng(0).permutation(windows.length)[:128])].astype(float)
-    return np.nan_to_num(X.mean(axis=1)), np.nan_to_num(X.std(axis=1))
+    times = np.sort(np.random.default_rng(0).permutation(windows.length)[:128])
+    blocks = (X[:, times].astype(float) for X in np.array_split(windows.X, 1 + windows.X.size // (1 << 22)))
+    levels, spreads = np.nan_to_num(np.concatenate([(X.mean(axis=1), X.std(axis=1)) for X in blocks], axis=1))
+    return levels, spreads
 
 
 def ranges_of(windows: Windows) -> dict[str, Range]:
@@ -139,26 +142,28 @@ def ranges_of(windows: Windows) -> dict[str, Range]:
 def unfamiliar(windows: Windows, trained_on: Mapping[str, Range]) -> Iterator[Finding]:
     """Both are as the model sees them, so a difference that preprocessing removes is no finding."""
     levels, spreads = _levels_and_spreads(windows)
-    outside = defaultdict(list)
+    outside: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for subject, rows in rows_by_subject(windows).items():
         usual = zip(windows.channels, np.median(levels[rows], axis=0), np.median(spreads[rows], axis=0), strict=True)
         for name, level, spread in usual:
-            if name in trained_on and (how := _departure(level, spread, trained_on[name])):
-                outside[f"{name} {how}"].append(subject)
-    if outside:
-        places = listing((f"{what} (subject {listing(who, 4)})" for what, who in outside.items()), 4)
+            for kind, far in _DEPARTURES.items() if name in trained_on else ():
+                if how := _departure(level, spread, trained_on[name], far):
+                    outside[kind][f"{name} {how}"].append(subject)
+                    break
+    for kind, found in outside.items():
+        places = listing((f"{what} (subject {listing(who, 4)})" for what, who in found.items()), 4)
         yield Finding(
-            "unlike the training data",
-            f"The input lies far outside what the model was trained on: {places}. The predictions are unreliable. "
+            kind,
+            f"The input lies far outside what the model was trained on: {places}. "
             "Check that the units, sensors and channel names are those of the training data.",
         )
 
 
-def _departure(level: float, spread: float, known: Range) -> str | None:
-    if spread > _FAR * known.spread[1]:
+def _departure(level: float, spread: float, known: Range, far: float) -> str | None:
+    if spread > far * known.spread[1]:
         return "varies far more"
-    if spread * _FAR < known.spread[0]:
+    if spread * far < known.spread[0] and (spread or far == _FAR):  # A dead sensor is in no other unit.
         return "varies far less"
-    reach = _FAR * (known.level[1] - known.level[0] + known.spread[1])
-    shrunk = known.level[0] > known.spread[1] and level * _FAR**2 < known.level[0]
+    reach = far * (known.level[1] - known.level[0] + known.spread[1])
+    shrunk = known.level[0] > known.spread[1] and 0 < abs(level) * _FAR * far < known.level[0]
     return "lies at another level" if shrunk or not known.level[0] - reach <= level <= known.level[1] + reach else None

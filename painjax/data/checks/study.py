@@ -10,7 +10,7 @@ from painjax.data.windows import Windows
 
 def check_windows(windows: Windows, foreign: Mapping[str, str], units_matter: bool = True) -> list[Finding]:
     """`foreign` are the study's `foreign_channels`, of which `windows` hold those that are used."""
-    found = [*signals.swapped_axes(windows), *copies(windows), *signals.failed_sensors(windows, foreign)]
+    found = [*signals.swapped_axes(windows), *copies(windows, foreign), *signals.failed_sensors(windows, foreign)]
     if units_matter:
         found += [*signals.eda_units(windows), *signals.mixed_units(windows, foreign)]
     return [*found, *labels.ratings_as_classes(windows), *labels.twin_names(windows)]
@@ -22,6 +22,6 @@ def about_columns(foreign: Mapping[str, str], used: tuple[str, ...] = ()) -> lis
 
     harm = "A model could read the label from such a column instead of from the body"
     left_out = f"Left out of the inputs: {reasons(False)}. {harm}. To use one all the same, name it in --channels."
-    kept = f"Among the inputs, {reasons(True)}. {harm}, which inflates the score. Give --channels without it."
+    kept = f"Among the inputs, {reasons(True)}. {harm}, which inflates the score. Name the inputs with --channels."
     found = [Finding("columns left out", left_out), Finding("suspect inputs", kept)]
     return [finding for finding, is_used in zip(found, (False, True), strict=True) if reasons(is_used)]

@@ -14,7 +14,7 @@ from painjax.console import library_logs_dropped
 from painjax.data.windows import Windows
 from painjax.errors import PainjaxError
 from painjax.files import read_json
-from painjax.readers import limits
+from painjax.memory import check_memory
 
 # Records in a plain file, each after its length, for systems such as Windows where ArrayRecord does not install.
 SUFFIX = ".plain"
@@ -69,7 +69,7 @@ def read_prepared(folder: Path, name: str) -> Windows:
     metadata = read_metadata(folder)
     builder = tfds.builder_from_directory(folder)
     features, split = builder.info.features, builder.info.splits[SPLIT]
-    limits.check_memory(name, split.num_bytes, "Prepare it from a folder with fewer subjects.")
+    check_memory(name, split.num_bytes, "Prepare it from a folder with fewer subjects.")
     X = np.empty((split.num_examples, *features["signal"].shape), dtype=np.float32)
     columns: dict[str, list[Any]] = {key: [] for key in sorted(features) if key != "signal"}
     try:

@@ -37,6 +37,7 @@ class Published:
         words += ["--classes", names_text(self.classes)] if self.classes else ["--regression"]
         words += ["--channels", names_text(self.channels)] * bool(self.channels)
         words += ["--split", self.split] * (self.split != "loso") + ["--where", self.where] * bool(self.where)
+        words += ["--calibration", "all"]
         changes = [f"{key}={as_typed(value)}" for key, value in self.settings.items()]
         return shlex.join([*words, *["--set"] * bool(changes), *changes])
 

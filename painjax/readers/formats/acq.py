@@ -7,7 +7,7 @@ from typing import Any
 
 from painjax.data.recording import LeftOut, Marker, Recording, named_signals
 from painjax.errors import require
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.clock import steady
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format
@@ -21,7 +21,7 @@ def read(path: Path) -> Recording:
         if headers is None or headers.event_markers is None or not headers.channels:
             raise damaged(path, "its headers or markers cannot be read")
         size = sum(channel.point_count * (channel.sample_size + 8) for channel in headers.channels)
-        limits.check_memory(path, size, "Split it into shorter recordings.")
+        check_memory(path, size, "Split it into shorter recordings.")
         stream.seek(0)
         return _recording(path, reader.read(stream).datafile)
 

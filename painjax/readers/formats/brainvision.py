@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from painjax.data.recording import Epochs, Marker, Recording, named_signals
 from painjax.errors import PainjaxError, require
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.clock import Clock, steady
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format
@@ -99,7 +99,7 @@ def _big_endian(path: Path, header: dict[str, str], count: int) -> np.ndarray | 
 def read(path: Path) -> Recording:
     file = open_file(path)
     names, count, fs = file.raw.ch_names, int(file.raw.n_times), file.raw.info["sfreq"]
-    limits.check_memory(path, 20 * len(names) * count, "Split it into shorter recordings.")
+    check_memory(path, 20 * len(names) * count, "Split it into shorter recordings.")
     with reading(path, "BrainVision"):
         values = file.samples(names)
         length = int(file.header.get("segmentdatapoints") or 0) * (

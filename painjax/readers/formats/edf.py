@@ -12,7 +12,7 @@ from jaxtyping import UInt8
 
 from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import require
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.clock import steady
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format, starts_otherwise
@@ -26,7 +26,7 @@ _NUMBERS_AS_EDFIO_READS_THEM = bytes.maketrans(b",\0", b". ")
 
 def read(path: Path) -> Recording:
     edfio = require("edfio", "eeg")
-    limits.check_memory(path, 7 * path.stat().st_size, "Split it into shorter recordings.")
+    check_memory(path, 7 * path.stat().st_size, "Split it into shorter recordings.")
     with path.open("rb") as stream:
         data = bytearray(read_bytes(path) if stream.read(2) == GZIP else path.read_bytes())
     is_bdf = data.startswith(b"\xff")

@@ -8,7 +8,7 @@ import numpy as np
 
 from painjax.data.recording import Marker, Recording
 from painjax.errors import require
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.damage import logged_errors, reading
 from painjax.readers.formats.format import Format, starts_otherwise
 from painjax.readers.formats.matlab import check_elements
@@ -20,7 +20,7 @@ _SLACK_SAMPLES = 2.0  # Resampling leaves an event this far from time zero.
 def read(path: Path) -> Recording:
     mne = require("mne", "eeg")
     pymatreader = require("pymatreader", "eeg")
-    limits.check_memory(path, 8 * path.stat().st_size, "Split it into shorter recordings.")
+    check_memory(path, 8 * path.stat().st_size, "Split it into shorter recordings.")
     with reading(path, "an EEGLAB set"), logged_errors("mne"):
         check_elements(path)
         try:

@@ -10,7 +10,7 @@ import numpy as np
 
 from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import PainjaxError, require
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.clock import roundest
 from painjax.readers.combine import on_one_clock
 from painjax.readers.damage import damaged, reading
@@ -23,7 +23,7 @@ _UNITS = {"eda": "µS", "bvp": "nW", "temperature": "°C", "accelerometer": "cou
 def read(path: Path) -> Recording:
     fastavro = require("fastavro", "devices")
     # A sample takes a byte or two in the file, and 32 as a Python number.
-    limits.check_memory(path, 40 * path.stat().st_size, "Give the files as the portal exports them.")
+    check_memory(path, 40 * path.stat().st_size, "Give the files as the portal exports them.")
     with reading(path, "EmbracePlus Avro"), path.open("rb") as stream:
         parts = [_recording(path, record) for record in fastavro.reader(stream)]
     if not parts:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from painjax.data.recording import Recording
 from painjax.errors import require
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format
 from painjax.readers.formats.mne_objects import from_mne
@@ -20,7 +20,7 @@ _BLOCK_START, _BLOCK_END, _EPOCHS = 104, 105, (373, 122)
 
 def read(path: Path) -> Recording:
     mne = require("mne", "eeg")
-    limits.check_memory(path, 8 * path.stat().st_size, "Split it into shorter recordings.")
+    check_memory(path, 8 * path.stat().st_size, "Split it into shorter recordings.")
     data = read_bytes(path)
     with reading(path, "FIF"), logged_errors("mne"):
         cut = _blocks(path, data) & set(_EPOCHS)

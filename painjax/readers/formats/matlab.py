@@ -14,8 +14,7 @@ import scipy
 
 from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import PainjaxError
-from painjax.memory import host_bytes
-from painjax.readers import limits
+from painjax.memory import check_memory, host_bytes
 from painjax.readers.clock import roundest
 from painjax.readers.combine import in_sequence
 from painjax.readers.damage import damaged, reading
@@ -48,7 +47,7 @@ def check_elements(path: Path) -> None:
     with path.open("rb") as stream:
         order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(stream.read(_HEADER)[-4:])
         if order:
-            limits.check_memory(path, 2 * path.stat().st_size, REMEDY)
+            check_memory(path, 2 * path.stat().st_size, REMEDY)
             _check(path, memoryview(stream.read()), order)
 
 
@@ -68,7 +67,7 @@ def _check(path: Path, data: memoryview, order: str) -> None:
     for kind, content in _elements(path, data, order):
         if kind == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(content, host_bytes() // 3 + 1)
-            limits.check_memory(f"{path}, unpacked,", 3 * len(unpacked), REMEDY)
+            check_memory(f"{path}, unpacked,", 3 * len(unpacked), REMEDY)
             _check(path, memoryview(unpacked), order)
         elif kind == _MATRIX and len(content) >= 16:
             (flags,) = struct.unpack_from(f"{order}I", content, 8)
@@ -193,7 +192,7 @@ def read(path: Path) -> Recording:
     with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
         shapes = {name: shape for name, shape, _ in scipy.io.whosmat(stream)}
         size = _BYTES_A_VALUE * sum(map(math.prod, shapes.values()))
-        limits.check_memory(f"{path}, unpacked,", size, REMEDY)
+        check_memory(f"{path}, unpacked,", size, REMEDY)
         check_elements(path)
         variables = scipy.io.loadmat(stream)
         reader = _reader(variables)

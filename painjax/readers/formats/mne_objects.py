@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from painjax.data.recording import Epochs, LeftOut, Marker, Recording, Signal, named_signals, stated_sensor
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.clock import Clock, steady
 
 _UNITS = {107: "V", 110: "S", 112: "T", 114: "°C", 201: "T/m"}  # By FIF's codes.
@@ -31,7 +31,7 @@ def from_mne(data: Any, microvolts: bool = False) -> Recording:
     """`microvolts` undoes MNE's conversion to volts, for files that are known to hold microvolts."""
     cut = hasattr(data, "events")
     size = len(data.ch_names) * len(data.times) * (len(data.events) if cut else 1)
-    limits.check_memory(name_of(data), 24 * size, "Split it into shorter recordings.")
+    check_memory(name_of(data), 24 * size, "Split it into shorter recordings.")
     subject = (data.info["subject_info"] or {}).get("his_id")
     subject = None if str(subject).strip().casefold() in _NOBODY else subject
     return _from_epochs(data, microvolts, subject) if cut else _from_raw(data, microvolts, subject)

@@ -9,7 +9,8 @@ from typing import Any
 
 from painjax.data.recording import LeftOut, Marker, Recording, Signal, named_signals
 from painjax.errors import require
-from painjax.readers import formats, limits
+from painjax.memory import check_memory
+from painjax.readers import formats
 from painjax.readers.damage import damaged, logged_errors, reading
 from painjax.readers.formats.format import Format
 
@@ -50,7 +51,7 @@ def _read(path: Path, location: Path) -> Recording:
     with reading(path, "WFDB"), logged_errors("wfdb"):
         header = wfdb.rdheader(name)
         frame = sum(getattr(header, "samps_per_frame", None) or [header.n_sig])
-        limits.check_memory(path, 24 * frame * (header.sig_len or 0), "Split it into shorter records.")
+        check_memory(path, 24 * frame * (header.sig_len or 0), "Split it into shorter records.")
         record = wfdb.read_record(name, layout="expanded")
     about, signals = record.metadata, []
     if not about.fs > 0:

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from painjax.data.labels import as_text
 from painjax.data.recording import Recording, Signal, Stretch
 from painjax.errors import PainjaxError
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.options import CuttingOptions
 from painjax.readers.study.events import Event
 from painjax.readers.tables import samples
@@ -46,9 +46,7 @@ def window_size(name: str, length: float, fs: float) -> int:
 
 def cut(name: str, signals: Sequence[Signal], starts: Sequence[float], size: int, fs: float) -> Cuts:
     """A window of `size` samples from each start. A signal that is at `fs` gives its own samples."""
-    limits.check_memory(
-        name, 4 * len(starts) * size * len(signals), "Cut fewer or shorter windows, or --resample them."
-    )
+    check_memory(name, 4 * len(starts) * size * len(signals), "Cut fewer or shorter windows, or --resample them.")
     X = np.empty((len(starts), size, len(signals)), dtype=np.float32)
     cuts = Cuts(X, [], [], [])
     # Signals that share a clock share the work of placing a window.

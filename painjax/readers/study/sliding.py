@@ -12,7 +12,7 @@ from painjax.console import say
 from painjax.data.detection import RECORDING, START, STOP, STRETCH, Detection, Sliding
 from painjax.data.recording import Recording, free_name
 from painjax.errors import PainjaxError, listing
-from painjax.readers import limits
+from painjax.memory import check_memory
 from painjax.readers.options import CuttingOptions, UnclearCutting
 from painjax.readers.study import cutting
 from painjax.readers.study.contents import NO_EVENTS, Study, StudyRecording, study_in
@@ -88,7 +88,7 @@ class _Slider(Cutter):
             raise PainjaxError(f"{recording.name}: --step {detection.step:g} is under one sample. Raise it.")
         seconds = min(len(signal.values) / signal.fs for signal in signals)
         self._held += round(4 * size * len(signals) * seconds / detection.step)
-        limits.check_memory(self._study.name, 3 * self._held, "Raise --step, or give fewer --channels or recordings.")
+        check_memory(self._study.name, 3 * self._held, "Raise --step, or give fewer --channels or recordings.")
         blocks = list(slide_along(signals, size, self._fs, detection.step, self._bridge))
         self._count_faults(blocks, entry.name)
         if not any(len(block.X) for block in blocks):

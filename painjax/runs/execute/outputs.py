@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from painjax.analysis.controls import COVARIATES
+from painjax.analysis.controls import COVARIATES, LABEL
 from painjax.analysis.evaluation import ControlData, evaluate
 from painjax.analysis.report.contents import Contents
 from painjax.analysis.report.methods_section import method_sentences
@@ -91,7 +91,9 @@ def study_of(
     """Covariates that a run was once given stay, until it is given others."""
     before = earlier.get("controls", {}).get(COVARIATES, {}).get("sees", ())
     source = inputs[Role.MAIN].windows if inputs and Role.TEST not in inputs else windows
-    return ControlData(windows, source, tuple(covariates or (name for name in before if name in windows.meta)))
+    return ControlData(
+        windows, source, tuple(covariates or (name for name in before if name in (*windows.meta, LABEL)))
+    )
 
 
 def lacks_analyses(run: Run | None, plan: Plan) -> bool:
@@ -127,6 +129,7 @@ def rebuild_tables(run: Run) -> None:
         (_, (windows, _), inputs), experiment = replayed(run, None), run.record.experiment
         job = Job(windows, stored_folds(run.record, windows), experiment.seed, Checkpoints(run.path / CHECKPOINTS))
         job.balance, job.calibration = experiment.weights_classes, experiment.calibration
+        job.shares_training = experiment.split.shares_training
         job.watched_stage = run.record.last_stage if experiment.optimism else None
         job.trained(run.record.last_stage, job.folds[0])  # Without checkpoints, fail before anything is moved.
         earlier = earlier_results(run)

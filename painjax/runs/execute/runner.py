@@ -13,7 +13,7 @@ import numpy as np
 from painjax.analysis.report.wording import data_name, task_sentence
 from painjax.analysis.scores.results import permuted, shuffled_unit
 from painjax.console import progress_bar, say, warn
-from painjax.data.checks.finding import tell
+from painjax.data.checks.finding import refuse, tell
 from painjax.data.splits import fold_of_all
 from painjax.errors import PainjaxError, listing
 from painjax.files import write_json, writing
@@ -36,6 +36,7 @@ from painjax.runs.execute.tracking import Tracker, tracking
 from painjax.runs.find import differences, digest, stored_run
 from painjax.runs.plan import Plan, as_trained, folds_of, make_job
 from painjax.settings import flatten, to_json
+from painjax.signal.calibration import NONE
 from painjax.training.alarms import AlarmStage
 from painjax.training.checkpoints import Checkpoints
 from painjax.training.checkpoints.store import damaged_parts
@@ -152,7 +153,11 @@ def announce(plan: Plan, run: Run, attempt: Attempt) -> None:
         + f" in each of {attempt.processes} processes" * (attempt.processes > 1)
         + ".",
     )
-    say("\n".join(lines))
+    hint = (
+        "Each window is answered alone. --calibration baseline:N measures a person against N of their windows at rest."
+    )
+    offered = record.experiment.calibration == NONE and not record.recorded.one_label_each
+    say("\n".join([*lines, *[hint] * offered]))
 
 
 def batch_key(plan: Plan) -> str:
@@ -167,7 +172,7 @@ def batch_key(plan: Plan) -> str:
     record, experiment = plan.record, plan.experiment
     others = [record.added, record.start, experiment.start_hash, experiment.freeze]
     shared = [experiment.method, record.model, record.data, record.recorded, fixed, plan.resources]
-    return json.dumps(to_json([*shared, experiment.weights_classes, others]))
+    return json.dumps(to_json([*shared, experiment.weights_classes, experiment.same_mix, others]))
 
 
 @own_jax_settings()
@@ -213,6 +218,7 @@ class _OpenRun:
         if job.pretrained and not stored:
             check_pretrained(job, self.stages)
         record = describe(plan, job, self.stages)
+        refuse(() if stored else record.findings)  # A run that has begun may finish, with its findings.
         reusable = reusable_stages(plan.reuse, record, plan.choice) if plan.reuse else []
         damaged = damaged_parts(stored) if stored else []
         damaged += alarms.inner.checkpoints.damaged() if alarms else []

@@ -5,6 +5,7 @@ import secrets
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Literal
 
 from painjax.console import warn
@@ -78,6 +79,9 @@ class Tracker:
     def _log_results(self, run: Run) -> None:
         import wandb
 
+        from painjax.analysis.report.wording import caveats
+        from painjax.analysis.scores.verdict import results_of
+
         means = run.curves.drop(columns="fold").groupby(["stage", "epoch"], sort=False).mean()
         for stage in means.index.unique("stage"):
             self._client.define_metric(f"{stage}/*", step_metric=f"{stage}/epoch")
@@ -91,8 +95,19 @@ class Tracker:
                 "metrics": run.metrics,
                 "parameters": run.results["parameters"],
                 "diverged": len(run.results["diverged"]),
+                "note": caveats(run.record, results_of(run)),
             }
         )
+
+
+def _without_folders(value: Any) -> Any:
+    """The folders above a file may name a person or a ward."""
+    if isinstance(value, dict):
+        return {key: _without_folders(own) for key, own in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_folders, value))
+    is_path = isinstance(value, str) and (Path(value).is_absolute() or ".py:" in value)
+    return Path(value).name if is_path else value
 
 
 def _connect(run: Run, mode: Mode, group: str | None) -> Any:
@@ -112,11 +127,18 @@ def _connect(run: Run, mode: Mode, group: str | None) -> Any:
         dir=run.path,
         mode=mode,  # type: ignore[arg-type]
         # A sweep agent owns the key "data".
-        config=to_json(run.record.summary() | {"dataset": run.record.data}),
+        config=_without_folders(to_json(run.record.summary() | {"dataset": run.record.data}))
+        | {"units": run.record.recorded.units},
         reinit="create_new",
         # Its machine statistics and metadata probe cloud metadata addresses.
         settings=wandb.Settings(
-            console="off", quiet=True, x_disable_stats=True, x_disable_meta=True, x_disable_machine_info=True
+            host="painjax",
+            disable_git=True,
+            console="off",
+            quiet=True,
+            x_disable_stats=True,
+            x_disable_meta=True,
+            x_disable_machine_info=True,
         ),
     )
 

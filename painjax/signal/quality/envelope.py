@@ -1,6 +1,7 @@
 """Whether an EMG is raw, so that its swings show a muscle's activity, or an envelope, whose level does."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,14 @@ from jaxtyping import Float
 
 from painjax.data.sensors import ENVELOPE, words_of
 from painjax.data.windows import Windows
+from painjax.errors import PainjaxError
 
 Traces = Float[np.ndarray, "window time"]
 
 _PROCESSED = r"\b(env|envelope|rms|arv|integrated|rect|rectified|smoothed)\b"
 _LAG = 0.01  # Seconds, after which a raw signal has forgotten its past.
 _SMOOTH, _TIED = 0.7, 0.3
-_MOST_WINDOWS, _PARTS = 512, 4
+_MOST_WINDOWS, _PARTS, _FEWEST_TO_CALL_RAW = 512, 4, 40
 
 
 def with_envelopes_named(windows: Windows) -> Windows:
@@ -27,6 +29,23 @@ def with_envelopes_named(windows: Windows) -> Windows:
         and is_envelope(name, windows.X[rows, :, at].astype(float), windows.subject[rows], windows.fs)
     }
     return windows.replace(sensors={**windows.sensors, **found}) if found else windows
+
+
+def check_emg(windows: Windows, sensors: Sequence[str | None]) -> None:
+    """`sensors` are what a model takes each channel for. Neither form of an EMG can stand in for the other."""
+    rows = np.sort(np.random.default_rng(0).permutation(len(windows))[:_MOST_WINDOWS])
+    for at, (name, wanted) in enumerate(zip(windows.channels, sensors, strict=True)):
+        # One window shows that a signal is smooth, but not that its swings have no tie to its level.
+        if wanted == "emg" or (wanted == ENVELOPE and len(rows) >= _FEWEST_TO_CALL_RAW):
+            found = is_envelope(
+                name, np.nan_to_num(windows.X[rows, :, at]).astype(float), windows.subject[rows], windows.fs
+            )
+            if found != (wanted == ENVELOPE):
+                forms = ("an envelope", "a raw EMG")[:: 1 if found else -1]
+                raise PainjaxError(
+                    f"{name} of {windows.name} is {forms[0]}, and the model is of {forms[1]}. Give the same form. "
+                    f"If it is that, put the word {'raw' if found else 'envelope'} in the channel's name."
+                )
 
 
 def is_envelope(name: str, x: Traces, subject: np.ndarray, fs: float) -> bool:

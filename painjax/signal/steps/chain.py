@@ -18,6 +18,7 @@ from painjax.signal.steps.shaping import (
     AddChange,
     AddDifferences,
     AddRates,
+    AddSwings,
     AddViews,
     Crop,
     Detrend,
@@ -41,6 +42,7 @@ Step = Annotated[
     | AddDifferences
     | AddChange
     | AddViews
+    | AddSwings
     | MatchSubject
     | Arcsinh
     | Scale

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxtyping import Float
 
 from painjax.data.detection import STRETCH, runs_of
 from painjax.data.windows import Windows
-from painjax.settings import Count
+from painjax.settings import Count, Positive
 from painjax.signal.filters import Signals
 from painjax.signal.quality.polarity import CLEAR_SKEW, skew_of_each
 from painjax.signal.scaling import Statistic
@@ -56,12 +57,20 @@ class _Remembering(RunningStep):
     memory: Count = 1200
     frozen: bool = False
 
-    def _so_far(self, name: str, values: PerWindow, state: State, extreme: np.ufunc | None = None) -> PerWindow:
+    def _so_far(
+        self,
+        name: str,
+        values: PerWindow,
+        state: State,
+        extreme: np.ufunc | None = None,
+        unsound: np.ndarray | None = None,
+    ) -> PerWindow:
         """After each window, the mean of `values`, or their `extreme`. One at a time, so that no batching shows."""
         result, seen, now = np.empty_like(values), int(state.get(f"{name} count", 0)), state.get(name, values[0])
         for row, value in enumerate(values):
             if seen < self.memory or not self.frozen:
                 seen = min(seen + 1, self.memory)
+                value = value if unsound is None else np.where(unsound[row], now, value)
                 now = extreme(now, value) if extreme else now + (value - now) / seen
             result[row] = now
         state[name], state[f"{name} count"] = now, np.array(seen)
@@ -78,23 +87,33 @@ class RunningScale(_Remembering):
 
     step: Literal["running-scale"] = "running-scale"
     statistic: Statistic = "robust"
+    # If set, a window is not learned from where a sample lies so many times further out than nine in ten of its own.
+    spike: Positive | None = None
 
     def advance(self, windows: Windows, state: State) -> Signals:
-        X = windows.X.astype(np.float64)
+        X, unsound = self._without_spikes(windows.X.astype(np.float64))
+        so_far = partial(self._so_far, state=state, unsound=unsound)
         if self.statistic == "minmax":
-            centre = self._so_far("low", X.min(axis=1), state, np.minimum)
-            spread = self._so_far("high", X.max(axis=1), state, np.maximum) - centre
+            centre = so_far("low", X.min(axis=1), extreme=np.minimum)
+            spread = so_far("high", X.max(axis=1), extreme=np.maximum) - centre
         elif self.statistic == "robust":
-            centre = self._so_far("centre", np.median(X, axis=1), state)
-            spread = _IQR_OVER_MEAN_DEVIATION * self._so_far(
-                "distance", np.abs(X - centre[:, None]).mean(axis=1), state
-            )
+            centre = so_far("centre", np.median(X, axis=1))
+            spread = _IQR_OVER_MEAN_DEVIATION * so_far("distance", np.abs(X - centre[:, None]).mean(axis=1))
         else:
-            centre = self._so_far("centre", X.mean(axis=1), state)
-            variance = self._so_far("variance", np.square(X - centre[:, None]).mean(axis=1), state)
+            centre = so_far("centre", X.mean(axis=1))
+            variance = so_far("variance", np.square(X - centre[:, None]).mean(axis=1))
             spread = np.sqrt(variance.mean(axis=1, keepdims=True) if self.statistic == "pooled" else variance)
         flat = spread <= np.maximum(1e-7 * np.abs(centre), np.finfo(np.float32).tiny)
-        return (X - centre[:, None]) / np.where(flat, 1, spread)[:, None]
+        return (windows.X - centre[:, None]) / np.where(flat, 1, spread)[:, None]
+
+    def _without_spikes(self, X: Signals) -> tuple[Signals, np.ndarray | None]:
+        """And which windows had one. A first window must do all the same, so it has them taken out."""
+        if self.spike is None:
+            return X, None
+        distance = np.abs(X - (middle := np.median(X, axis=1, keepdims=True)))
+        usual = np.quantile(distance, 0.9, axis=1, keepdims=True)
+        spikes = (distance > self.spike * usual) & (usual > 0)
+        return np.where(spikes, middle, X), spikes.any(axis=1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+import scipy
 
 from painjax.console import warn
 from painjax.data.problem import DERIVED
@@ -17,6 +18,8 @@ from painjax.signal.blockwise import in_float64
 from painjax.signal.filters import Ends, Resampling, Signals
 from painjax.signal.scaling import fit_scaling
 
+_SWINGS = tuple(f"{DERIVED}{speed}-swing" for speed in ("fast", "middle", "slow"))
+
 
 def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[Signals], Signals]) -> Windows:
     if not names:
@@ -25,6 +28,12 @@ def _on_channels(windows: Windows, names: tuple[str, ...], function: Callable[[S
     X = windows.X.copy()
     X[:, :, columns] = in_float64(function, X[:, :, columns])
     return windows.replace(X=X)
+
+
+def _traces(windows: Windows) -> Windows:
+    """Without the channels of `AddSwings`, whose level is what they tell."""
+    names = tuple(name for name in windows.channels if not name.endswith(_SWINGS))
+    return windows if names == windows.channels else windows.pick(names)
 
 
 def _before_padding(function: Callable[[Signals], Signals], X: Signals) -> Signals:
@@ -201,7 +210,7 @@ class SubtractFirst:
     channels: tuple[str, ...] = ()
 
     def __call__(self, windows: Windows) -> Windows:
-        return _on_channels(windows, self.channels, lambda X: X - X[:, :1])
+        return _on_channels(windows, self.channels or _traces(windows).channels, lambda X: X - X[:, :1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,8 +244,9 @@ class AddDifferences:
     step: Literal["add-differences"] = "add-differences"
 
     def __call__(self, windows: Windows) -> Windows:
-        changes = np.diff(windows.X, axis=1, prepend=windows.X[:, :1])
-        names = tuple(f"{name}{DERIVED}diff" for name in windows.channels)
+        traces = _traces(windows)
+        changes = np.diff(traces.X, axis=1, prepend=traces.X[:, :1])
+        names = tuple(f"{name}{DERIVED}diff" for name in traces.channels)
         return windows.replace(X=np.concatenate([windows.X, changes], axis=2), channels=windows.channels + names)
 
 
@@ -262,7 +272,34 @@ class AddViews:
         def views(X: Signals) -> Signals:
             slope = np.diff(X, axis=1, prepend=2 * X[:, :1] - X[:, 1:2] if X.shape[1] > 1 else X)
             shape = fit_scaling(slope, "standard", each_window=True).apply(slope)
-            return np.concatenate([X, X - X[:, :1], slope, shape], axis=2)
+            return np.concatenate([X - X[:, :1], slope, shape], axis=2)
 
-        names = (f"{name}{DERIVED}{view}" for view in ("change", "slope", "shape") for name in windows.channels)
-        return windows.replace(X=in_float64(views, windows.X), channels=(*windows.channels, *names))
+        traces = _traces(windows)
+        names = (f"{name}{DERIVED}{view}" for view in ("change", "slope", "shape") for name in traces.channels)
+        X = np.concatenate([windows.X, in_float64(views, traces.X)], axis=2)
+        return windows.replace(X=X, channels=(*windows.channels, *names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class AddSwings:
+    """Append the logarithm of how much each channel swings, in three bands, which averaging would otherwise remove.
+
+    A person's gain then only shifts these channels, so they need no scale of that person's.
+    """
+
+    step: Literal["add-swings"] = "add-swings"
+
+    def __call__(self, windows: Windows) -> Windows:
+        def smoothed(X: Signals, samples: float) -> Signals:
+            return scipy.ndimage.uniform_filter1d(X, max(1, round(samples)), axis=1, mode="nearest")
+
+        def swings(X: Signals) -> Signals:
+            widths = np.geomspace(1, max(4, X.shape[1] / 80), len(_SWINGS))
+            bands = [np.abs(smoothed(X, width) - smoothed(X, 3 * width)) for width in widths]
+            size = smoothed(np.concatenate(bands, axis=2), X.shape[1] / 48)
+            least = np.tile(1e-6 * np.abs(X).mean(axis=1, keepdims=True), len(bands)) + 1e-12  # For a dead sensor.
+            return np.log(size + 0.1 * size.mean(axis=1, keepdims=True) + least)
+
+        names = (name + swing for swing in _SWINGS for name in windows.channels)
+        X = np.concatenate([windows.X, in_float64(swings, windows.X)], axis=2)
+        return windows.replace(X=X, channels=(*windows.channels, *names))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax, softmax
 
-from painjax.data.splits import Fold
+from painjax.data.splits import Fold, with_same_mix
 from painjax.data.targets import Classes, Ordinal, Target, Values
 from painjax.data.windows import Windows, rows_by_subject
 from painjax.errors import PainjaxError
@@ -28,7 +28,7 @@ _NEVER = -1e3  # The score of a class that training did not see.
 
 HELD_OUT = "held_out"  # In a model: outputs for training windows from heads that did not see them, and their targets.
 # Folds share their work while they have so much of their training windows, and so many subjects, in common.
-_COMMON_SHARE, _COMMON_SUBJECTS = 0.4, 5
+_COMMON_SHARE, _COMMON_SUBJECTS, _COMMON_OF_A_CLASS = 0.4, 5, 0.8
 _ROWS_TO_CHOOSE_ON, _INNER_FOLDS = 2048, 5
 _CENTRINGS = (1.0, 0.5, 0.0)  # Shares of a person's mean features to take away.
 ROWS_AT_ONCE = 256  # Of those that are only predicted, whose features need not be held.
@@ -113,6 +113,23 @@ def sharing(folds: Sequence[Fold], subject: np.ndarray) -> list[tuple[list[Fold]
     return groups
 
 
+def _sharing_one_mix(job: Job) -> list[tuple[list[Fold], Rows]]:
+    """As `sharing`, where subjects have one label each. What a group shares must not tell whom it tests."""
+    y = job.windows.y if job.windows.classes else np.zeros(len(job.windows), int)
+    groups: list[tuple[list[Fold], Rows]] = []
+    for fold in job.folds:
+        common, wanted = (
+            np.intersect1d(groups[-1][1], fold.train) if groups else fold.train[:0],
+            np.bincount(y[fold.train]),
+        )
+        if (np.bincount(y[common], minlength=len(wanted)) >= _COMMON_OF_A_CLASS * wanted).all():
+            groups[-1] = ([*groups[-1][0], fold], common)
+        else:
+            groups.append(([fold], fold.train))
+    commons = with_same_mix(job.windows, [common for _, common in groups], job.seed)
+    return [(group, common) for (group, _), common in zip(groups, commons, strict=True)]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RidgeStage(Stage):
     """All but the head is fitted on a group's common rows, so nothing is ever fitted on a fold's test windows."""
@@ -135,7 +152,8 @@ class RidgeStage(Stage):
     def fit(self, job: Job, folds: Sequence[Fold]) -> Iterator[tuple[Fold, Trained]]:
         wanted = {fold.index for fold in folds}
         # Grouped over all the job's folds, not the pending ones, so that a resumed run gives the same models.
-        for group, common in sharing(job.folds, job.windows.subject):
+        shared = _sharing_one_mix(job) if job.same_mix else sharing(job.folds, job.windows.subject)
+        for group, common in shared:
             if wanted & {fold.index for fold in group}:
                 yield from self._fit_group(job, group, common, wanted)
 
@@ -155,7 +173,7 @@ class RidgeStage(Stage):
 
         at, targets = position[few], self._targets(job, replace(group[0], train=few))
         centring, penalty, held_out = self._choose(
-            features[at], means[at], self._link.regressed(targets), windows.take(at)
+            features[at], means[at], self._link.regressed(targets), windows.take(at), job.same_mix
         )
         link = self._link.fit(held_out, targets)
         middle, spread = _standardise(means.take_from(features, centring), len(common))
@@ -232,7 +250,7 @@ class RidgeStage(Stage):
         return self.target.encoded(y) * (1 if weights is None else weights)
 
     def _choose(
-        self, features: Features, means: "_Means", targets: Targets, windows: Windows
+        self, features: Features, means: "_Means", targets: Targets, windows: Windows, same_mix: bool
     ) -> tuple[float, float, Targets]:
         """The centring and penalty that best predict subjects left out in turn, and the outputs for those."""
         if len(windows) == 1:
@@ -241,6 +259,9 @@ class RidgeStage(Stage):
         if len(groups) == 1:
             groups = [groups[0][first::_INNER_FOLDS] for first in range(min(_INNER_FOLDS, len(windows)))]
         centrings = _CENTRINGS if self.centre and len(windows.subjects) > 1 else (float(self.centre),)
+        shift = np.zeros_like(targets)
+        for rows in groups if same_mix else ():  # An inner fold's mean leans away from the subject that it leaves out.
+            shift[rows] = (targets[rows] - targets.mean(axis=0)).sum(axis=0) / (len(targets) - len(rows))
 
         @cache
         def held_out(centring: int) -> HeldOut:
@@ -249,7 +270,7 @@ class RidgeStage(Stage):
 
         @cache
         def outputs(centring: int, penalty: int) -> Targets:
-            return held_out(centring).outputs(PENALTIES[penalty])
+            return held_out(centring).outputs(PENALTIES[penalty]) + shift
 
         best = _descend(lambda *at: np.square(outputs(*at) - targets).sum(), len(centrings), len(PENALTIES))
         return centrings[best[0]], float(PENALTIES[best[1]]), outputs(*best)

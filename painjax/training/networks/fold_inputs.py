@@ -55,7 +55,7 @@ def gather(inference: Inference, reads: tuple[str, ...], unit: Unit, least_size:
     key, generation_key = seeds.generate_state(4).reshape(2, 2)
     read = {name: job.trained(name, fold) for name in reads}
     earlier = {name: trained.model for name, trained in read.items()}
-    fit, validation = carve_validation(windows, fold, network.schedule.validation_share, job.seed)
+    fit, validation = carve_validation(windows, fold, network.schedule.validation_share, job.seed, job.same_mix)
     rows = np.concatenate([fit, validation]).astype(np.int32)
     target, target_scaling = windows.y[rows], {}
     if isinstance(windows.target, Values):

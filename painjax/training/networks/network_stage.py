@@ -76,7 +76,8 @@ class NetworkStage(Stage):
     def _batch_size(self, job: Job) -> int:
         # Sized over all the job's folds, not the pending ones, so that a resumed run batches alike.
         schedule = self.network.schedule
-        fits = (carve_validation(job.windows, fold, schedule.validation_share, job.seed)[0] for fold in job.folds)
+        share = schedule.validation_share
+        fits = (carve_validation(job.windows, fold, share, job.seed, job.same_mix)[0] for fold in job.folds)
         return min(schedule.batch_size, max(map(len, fits)))
 
     def _fit_alike(self, units: Sequence[Unit], batch_size: int) -> Iterator[tuple[Unit, Trained]]:

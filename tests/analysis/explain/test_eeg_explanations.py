@@ -42,7 +42,7 @@ def cohort():
 @pytest.fixture(scope="module")
 def run(cohort, tmp_path_factory):
     out = tmp_path_factory.mktemp("kcs")
-    return painjax.run("kcs-fcnet", cohort, **OPTIONS, devices=1, out=out)
+    return painjax.run("kcs-fcnet", cohort, **OPTIONS, calibration="all", devices=1, out=out)
 
 
 @pytest.fixture(scope="module")

@@ -119,7 +119,7 @@ def test_every_setting_that_counts_changes_the_text(base, method, preset):
 def test_every_setting_of_a_step_changes_the_text(base, name):
     start = {"resample": {"length": 64}, "filter": {"high": 4.0}, "pad": {"length": 200}}.get(name, {})
     others = {"channels": ("ecg",), "method": "mean", "ends": "predict", "mode": "edge", "views": ("slope",)}
-    others |= {"over": "window", "statistic": "minmax", "length": 300, "low": 1.0, "stop": 2.0}
+    others |= {"over": "window", "statistic": "minmax", "length": 300, "low": 1.0, "stop": 2.0, "spike": 50.0}
     recorded = replace(base.record.recorded, channels=("bvp", "ecg"), sensors=("bvp", "ecg"))
 
     def text(step):

@@ -22,7 +22,14 @@ def finished(tmp_path_factory):
     windows, session = planted((24,) * 8, effect=5, length=16), np.tile(np.repeat([1, 2], 12), 8)
     X = np.where(session[:, None, None] == 1, windows.X, planted((24,) * 8, effect=0, length=16, seed=1).X)
     windows = windows.replace(X=X, meta={COLUMN: session}, classes=(r"$\x$", "c1"), simulated=True)
-    return painjax.run(LogisticRegression(), windows, split="kfold:2", out=tmp_path_factory.mktemp("r"), progress=False)
+    return painjax.run(
+        LogisticRegression(),
+        windows,
+        split="kfold:2",
+        calibration="all",
+        out=tmp_path_factory.mktemp("r"),
+        progress=False,
+    )
 
 
 @pytest.fixture

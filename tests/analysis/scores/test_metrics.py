@@ -68,16 +68,18 @@ def test_calibration_is_scikit_learns():
 @given(seeds)
 def test_paired_tests_are_scipys(seed):
     first, second = np.random.default_rng(seed).normal(size=(2, 15))
-    [row] = paired_tests({"a": pd.Series(first), "b": pd.Series(second)[::-1]}).to_dict("records")
+    scores, plain = {"a": pd.Series(first), "b": pd.Series(second)[::-1]}, stats.ttest_rel(first, second)
+    [row], [shared] = (paired_tests(scores, shared).to_dict("records") for shared in (False, True))
     above = stats.wilcoxon(first, second, alternative="greater").statistic
-    assert row["p"] == pytest.approx(stats.wilcoxon(first, second).pvalue)
+    assert (row["p"], row["ci95_low"], row["ci95_high"]) == pytest.approx((plain.pvalue, *plain.confidence_interval()))
+    assert shared["p"] == pytest.approx(2 * stats.t.sf(abs(plain.statistic) / 2**0.5, 14))
     assert row["rank_biserial"] == pytest.approx(2 * above / 120 - 1)
     assert row["cohens_dz"] == pytest.approx(stats.ttest_rel(first, second).statistic / np.sqrt(15))
 
 
 def test_holm_and_equal_runs():
     np.testing.assert_allclose(holm(np.array([0.01, 0.04, 0.03, 0.005, 0.9])), [0.04, 0.09, 0.09, 0.025, 0.9])
-    assert paired_tests({"a": pd.Series([0.5, 0.6]), "b": pd.Series([0.5, 0.6])})["p"].tolist() == [1]
+    assert paired_tests({"a": pd.Series([0.5, 0.6]), "b": pd.Series([0.5, 0.6])}, True)["p"].tolist() == [1]
 
 
 def test_permutations_respect_the_design():

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics
 
-from painjax.analysis.scores.scoring import Guessing, Scored, is_clear, paired_cohort_test, score, summarise
-from painjax.analysis.scores.statistics import paired_test
+from painjax.analysis.scores.scoring import Guessing, Scored, is_clear, score, summarise
+from painjax.analysis.scores.statistics import paired_cohort_test, paired_test
 from painjax.analysis.tables import latex
 from painjax.data.targets import Classes, Values
 
@@ -72,8 +72,8 @@ def test_always_answering_the_commoner_class_scores_a_half():
 
 def test_two_cohort_runs_differ_only_if_they_do():
     good, poor = table(*cohort(6)), table(*cohort(-6))
-    assert paired_cohort_test([good], [poor], TARGET, "balanced_accuracy")["p"] < 0.01
-    assert paired_cohort_test([good], [good], TARGET, "auc")["p"] == 1
+    assert paired_cohort_test([good], [poor], TARGET, "balanced_accuracy", True)["p"] < 0.01
+    assert paired_cohort_test([good], [good], TARGET, "auc", True)["p"] == 1
 
 
 @pytest.mark.parametrize(("every", "lead"), [(10, "balanced_accuracy"), (2, "accuracy")])
@@ -98,9 +98,10 @@ def test_accuracies_tie_as_their_whole_counts_do():
     rng, misled = np.random.default_rng(0), 0
     for _ in range(200):
         first, second = rng.binomial(40, 0.75, 26), rng.binomial(40, 0.71, 26)
-        expected = stats.wilcoxon(first, second).pvalue
-        assert paired_test(first / 40, second / 40)["p"] == pytest.approx(expected)
-        misled += stats.wilcoxon(first / 40, second / 40).pvalue != pytest.approx(expected)
+        expected = stats.wilcoxon(first, second, alternative="greater").statistic
+        ranks = np.count_nonzero(first != second) * (np.count_nonzero(first != second) + 1) / 2
+        assert paired_test(first / 40, second / 40, True)["rank_biserial"] == pytest.approx(2 * expected / ranks - 1)
+        misled += stats.wilcoxon(first / 40, second / 40, alternative="greater").statistic != pytest.approx(expected)
     assert misled > 100
 
 
@@ -132,7 +133,9 @@ def test_the_gain_over_guessing_is_a_paired_t_interval():
     model = Scored(pd.DataFrame({"subject": subject.astype(str), "label": label, "prediction": label / 10}), Values())
     guess = Guessing(model).best("mae")
     errors = [[own["mae"] for own in one.subjects.values()] for one in (guess, model)]
-    paired = model.gain_over(guess, "mae", shared_training=False)
+    paired = model.gain_over(guess, "mae")
     assert paired["ci95"] == pytest.approx(stats.ttest_rel(*errors).confidence_interval()) and is_clear(paired)
     assert model.summary("mae")["ci95"][1] > guess.means["mae"]
-    assert np.ptp(model.gain_over(guess, "mae", True)["ci95"]) == pytest.approx(np.ptp(paired["ci95"]) * 2**0.5)
+    assert np.ptp(Scored(model.predictions, model.target, True).gain_over(guess, "mae")["ci95"]) == pytest.approx(
+        np.ptp(paired["ci95"]) * 2**0.5
+    )

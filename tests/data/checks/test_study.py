@@ -102,8 +102,8 @@ def test_eda_in_another_unit_matters_to_features_alone(factor):
 def test_one_subject_in_another_unit_matters_unless_each_is_scaled():
     X = signals()
     X[S2, :, 1] *= 1000
-    only(found(study(X), calibration="none"), "mixed units", "pupil", "subject s2,")
-    assert not found(study(X))
+    only(found(study(X)), "mixed units", "pupil", "subject s2,")
+    assert not found(study(X), calibration="all")
 
 
 def test_levels_whose_order_nothing_tells():

@@ -53,13 +53,16 @@ def values(items):
 
 def test_an_offline_run_holds_config_curves_scores_and_subjects(tmp_path):
     assert not (tiny_run(tmp_path / "off").path / "wandb").exists()
-    run = tiny_run(tmp_path / "on", wandb="offline")
-    tiny_run(run.path, wandb="offline")
+    write_windows_file(data := tmp_path / "w.npz", planted())
+    run = tiny_run(tmp_path / "on", data, wandb="offline")
+    tiny_run(run.path, data, wandb="offline")
     [log] = run.path.glob("wandb/offline-run-*/*.wandb")
     stored = list(records(log))
     history = [values(record.history.item) for record in stored if record.HasField("history")]
     config = next(values(record.run.config.update) for record in stored if record.HasField("run"))
     assert config["settings"] == run.config["settings"]
+    assert config["dataset"]["source"] == "w.npz" and tmp_path.name not in json.dumps(config)
+    assert any("quick preset" in str(record.summary) for record in stored)
     assert history[-1]["accuracy"] == run.metrics["accuracy"]["mean"]
     losses = [row["fcn/loss"] for row in history if "fcn/loss" in row]
     assert losses == pytest.approx(run.curves.groupby("epoch")["loss"].mean().tolist())

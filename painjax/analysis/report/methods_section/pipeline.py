@@ -136,7 +136,9 @@ def _so_far(step: steps.RunningScale | steps.RunningUpright) -> str:
 
 def _running_scale(step: steps.RunningScale, shape: _Shape) -> str:
     robust = "centred on the mean of the windows' medians and divided by 1.69 times the mean distance from that"
-    return f"Each channel was {(_STATISTICS | {'robust': robust})[step.statistic]}, computed over {_so_far(step)}."
+    text = f"Each channel was {(_STATISTICS | {'robust': robust})[step.statistic]}, computed over {_so_far(step)}."
+    spikes = " A window was left out of those if a sample lay {:g} times further from its median than nine in ten did."
+    return text + (spikes.format(step.spike) if step.spike else "")
 
 
 def _upright(step: steps.UprightPulse | steps.RunningUpright, shape: _Shape) -> str:
@@ -207,6 +209,10 @@ STEPS: dict[str, Callable[[Any, _Shape], str]] = {
     "add-views": lambda *_: (
         "Three channels were added for each: its change since the window's first sample, its slope "
         "(first difference), and its shape (that slope, standardised within the window)."
+    ),
+    "add-swings": lambda *_: (
+        "Three channels were added for each: the logarithm of its smoothed envelope in three bands, each the "
+        "difference of two moving averages. They were later neither differenced nor measured from their first sample."
     ),
     "match-subject": _match,
     "arcsinh": lambda *_: "Values were compressed with the inverse hyperbolic sine.",

@@ -21,7 +21,12 @@ _SCORES = {
     "absolute_bias": "the absolute mean error",
     "icc": f"the intraclass correlation ICC(2,1) {cite('shrout1979')}",
 }
-_CONTROLS = {"time": "a window's place in time", "movement": "movement", "covariates": "covariates"}
+_CONTROLS = {
+    "time": "a window's place in time",
+    "movement": "movement",
+    "covariates": "covariates",
+    "response": "the skin response's amplitude, from trough to peak",
+}
 _SHUFFLED = {
     "windows": "among windows, within subjects",
     "blocks": "among whole blocks of windows, within subjects",
@@ -96,7 +101,7 @@ def _scores(facts: Facts) -> Iterator[str]:
         yield "The remaining scores were computed over all scored windows, with every subject weighted equally."
     if any(metrics[name]["ci95"] for name in pooled):
         within = " within classes" * results["across_subjects"]
-        yield f"Their 95% intervals were percentiles of 1,000 bootstrap samples of subjects{within}."
+        yield f"Their 95% t intervals took the standard error from 1,000 bootstrap samples of subjects{within}."
 
 
 def _chance(facts: Facts) -> Iterator[str]:
@@ -105,6 +110,9 @@ def _chance(facts: Facts) -> Iterator[str]:
     guess = f"the best constant prediction{personal * bool(facts.split == 'within' or facts.rated)}"
     if facts.detection:
         guess = "the same alarms moved in time, averaged over every circular shift within their recording"
+        guess += ", or that of other subjects' alarms at the same times since the start, if that was higher" * (
+            "chance" in results["detection"]
+        )
     yield f"The chance level of the primary score was that of {guess}."
     if not results["over_guessing"][results["headline"]]["ci95"]:
         return
@@ -112,8 +120,8 @@ def _chance(facts: Facts) -> Iterator[str]:
     yield f"The model was compared with chance by a 95% t interval of its gain, with the standard error from {spread}."
     if facts.experiment.split.shares_training:
         yield (
-            "Because the folds shared training subjects, that variance was doubled, which approximates the "
-            f"correction for overlapping training sets {cite('nadeau2003')}."
+            "Because the folds shared training subjects, the variance of every interval and test was doubled, which "
+            f"approximates the correction for overlapping training sets {cite('nadeau2003')}."
         )
 
 
