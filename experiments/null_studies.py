@@ -66,10 +66,11 @@ DESIGNS: dict[str, Callable[[Generator], np.ndarray]] = {
     "ratings": _ratings,
     "few patients": lambda rng: rng.permutation(np.arange(SUBJECTS) < 4)[:, None].repeat(EACH, axis=1) * 1,
     "one rating a subject": lambda rng: rng.gamma(4, 1, (SUBJECTS, 1)).repeat(EACH, axis=1),
+    "ratings in random order": lambda rng: rng.permuted(_ratings(rng), axis=1),
 }
 BETWEEN_PEOPLE = ("one label a subject", "few patients", "one rating a subject")
 # Where the labels follow the order, a drift lifts the mean score, and a finding says so.
-UNORDERED = [design for design in DESIGNS if design != "rest, then pain"]
+UNORDERED = [design for design in DESIGNS if design not in ("rest, then pain", "ratings")]
 ONSETS = {"detection": True, "detection, fixed times": False}  # Whether they vary between recordings.
 
 
@@ -82,7 +83,7 @@ def simulate(design: str, seed: int, effect: float) -> Windows:
     if design == "randomised blocks":
         X += rng.normal(0, 0.5, (SUBJECTS, 8, LENGTH)).repeat(EACH // 8, axis=1)
         meta["block"] = np.tile(np.arange(EACH) // (EACH // 8), SUBJECTS)
-    felt = (y - y.mean(axis=1, keepdims=True)) / 2 if design == "ratings" else y
+    felt = (y - y.mean(axis=1, keepdims=True)) / 2 if design.startswith("ratings") else y
     X += effect * felt[:, :, None] * np.sin(np.linspace(0, 3 * np.pi, LENGTH))
     classes = None if "rating" in design else ("rest", "pain")
     subject = np.arange(SUBJECTS).repeat(EACH)
@@ -93,7 +94,7 @@ def applies(design: str, split: str, calibration: str) -> bool:
     """Patients and ratings have no baseline windows, and a person's one label cannot be both given and asked for."""
     if design in BETWEEN_PEOPLE:
         return calibration in ("all", "none") and not split.startswith("within")
-    return design != "ratings" or not calibration.startswith("baseline")
+    return not design.startswith("ratings") or not calibration.startswith("baseline")
 
 
 @dataclass

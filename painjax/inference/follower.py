@@ -157,7 +157,8 @@ class Follower(SoundWindows):
         )
         # A flat sensor is the slider's to find, which knows those that may rest.
         clipped = (finding for finding in failed_sensors(raw) if finding.kind != "flat sensor")
-        refuse(unlike := list(unfamiliar(ready, record.ranges)))
+        unlike = list(unfamiliar(ready, record.ranges))
+        refuse(unlike if self._seen <= _WINDOWS_TO_CHECK else ())  # Later it is an artefact, and no unit.
         self._tell([*clipped, *unlike])
         self._raw, self._ready = [], []
 

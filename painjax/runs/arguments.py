@@ -150,7 +150,7 @@ def configured(preset: Callable[[Preset, Problem], Any], problem: Problem, exper
         del changes["preprocess"]
     if asked.epochs is not None and any(path.rpartition(".")[2] == "epochs" for path in flatten(config)):
         changes = {"epochs": asked.epochs, **changes}
-    calibration, seconds_apart = experiment.calibration, experiment.detection and experiment.detection.step
+    calibration, seconds_apart = experiment.calibration, experiment.detection.step if experiment.detection else None
     # First, so that it cannot undo what was typed.
     config = override(calibration.configure(config, seconds_apart) if calibration == NONE else config, changes)
     if calibration == NONE and is_personal(config):

@@ -61,7 +61,7 @@ def title(record: Record) -> str:
     preset: str = "your model" if record.model else experiment.preset
     if preset == "paper" and experiment.method in METHODS and METHODS[experiment.method].ours:
         preset = "full size"
-    calibration = f", subject calibration {experiment.calibration}" * (experiment.calibration != "all")
+    calibration = f", subject calibration {experiment.calibration}" * (experiment.calibration != "none")
     return f"{experiment.method} ({preset}) on {data_name(record)}: {task}, {experiment.split}{calibration}"
 
 

@@ -37,7 +37,7 @@ def subject_scores(predictions: pd.DataFrame, target: Target) -> dict[str, Score
     return {subject: scores[subject] for subject in natural_order(scores)}
 
 
-def t_interval(mean: float, error: float, count: int) -> list[float]:
+def t_interval(mean: float, error: float, count: float) -> list[float]:
     reach = scipy.special.stdtrit(count - 1, 0.975) * error
     return [float(mean - reach), float(mean + reach)]
 
@@ -49,7 +49,7 @@ def corrected(error: float, shared_training: bool) -> float:
     return error * np.sqrt(1 + shared_training)
 
 
-def bounded_interval(mean: float, error: float, count: int, low: float, high: float) -> list[float]:
+def bounded_interval(mean: float, error: float, count: float, low: float, high: float) -> list[float]:
     """Student's. Where that would leave the range, it is taken on a scale without ends: the logit, or else the log."""
     plain = t_interval(mean, error, count)
     if low <= plain[0] and plain[1] <= high:
@@ -124,11 +124,22 @@ class Cohort:
         """Each draw's scores. Tables of the same windows get the same draws."""
         return pd.DataFrame([self.scores(counts) for counts in self.draws()], dtype=float)
 
+    def error(self, drawn: pd.Series) -> tuple[float, float]:
+        """The standard error of a drawn score, and its degrees of freedom plus one. NaN if subjects are too few.
+
+        A bootstrap understates a small class's variance, and that class has few degrees of freedom (Satterthwaite).
+        """
+        sizes = np.unique(self._group, return_counts=True)[1]
+        if self.size < 3 or sizes.min() < 2:
+            return np.nan, np.nan
+        inflation, freedom = (1 / (sizes - 1)).sum() / (1 / sizes).sum(), (1 / sizes).sum() ** 2
+        return drawn.std() * np.sqrt(inflation), 1 + freedom / (1 / sizes**2 / (sizes - 1)).sum()
+
     def summary(self, metric: str, shared_training: bool) -> dict[str, Any]:
         """There is no SD over subjects. The standard error is the bootstrap's."""
-        value, error = self.scores()[metric], corrected(self.drawn[metric].std(), shared_training)
-        known = self.size > 2 and value is not None and np.isfinite(error)
-        ci95 = bounded_interval(value, error, self.size, *range_of(metric)) if known and value is not None else None
+        value, (error, count), ci95 = self.scores()[metric], self.error(self.drawn[metric]), None
+        if value is not None and np.isfinite(error):
+            ci95 = bounded_interval(value, corrected(error, shared_training), count, *range_of(metric))
         return {"mean": value, "std": None, "ci95": ci95, "n": self.size}
 
 
@@ -188,9 +199,9 @@ class Scored:
         """By how much this scores better on the same windows, subject by subject, with a 95% interval."""
         # With a class each, subjects are drawn within classes: a constant guess suits one class and no other.
         if self._cohort and other._cohort and (self.one_class_each or metric in self._pooled):
-            count, pair = self._cohort.size, np.array([self.means[metric], other.means[metric]], float)
+            pair = np.array([self.means[metric], other.means[metric]], float)
             gain = pair[0] - pair[1]
-            error = (self._cohort.drawn[metric] - other._cohort.drawn[metric]).std() if count > 2 else np.nan
+            error, count = self._cohort.error(self._cohort.drawn[metric] - other._cohort.drawn[metric])
         else:
             theirs = other._table[metric].fillna(0) if metric == "within_r" else other._table[metric]
             gains = (self._table[metric] - theirs).dropna()
@@ -198,7 +209,7 @@ class Scored:
         return gain_with_interval(sign_of(metric) * gain, error, count, self.shared_training)
 
 
-def gain_with_interval(gain: float, error: float, count: int, shared_training: bool) -> dict[str, Any]:
+def gain_with_interval(gain: float, error: float, count: float, shared_training: bool) -> dict[str, Any]:
     return {
         "gain": None if np.isnan(gain) else float(gain),
         "ci95": None if np.isnan(error) else t_interval(gain, corrected(error, shared_training), count),

@@ -33,17 +33,14 @@ def _with_exact_ties(difference: Values, scale: float) -> Values:
     return np.sign(difference) * distinct[np.searchsorted(distinct, np.abs(difference), side="right") - 1]
 
 
-def t_test(difference: float, error: float, count: int, shared_training: bool) -> dict[str, float]:
+def t_test(difference: float, error: float, count: float, shared_training: bool) -> dict[str, float]:
     """Two-sided, with the variance of the test against chance. Subjects who all differ alike get the sign test."""
     error = corrected(error, shared_training)
     low, high = t_interval(difference, error, count) if count > 1 else (np.nan, np.nan)
-    p = (
-        2 * stats.t.sf(abs(difference) / error, count - 1)
-        if error > 0
-        else 2.0 ** (1 - count)
-        if abs(difference) > 0
-        else 1
-    )
+    if error > 0:
+        p = 2 * stats.t.sf(abs(difference) / error, count - 1)
+    else:
+        p = 2.0 ** (1 - count) if error == 0 and abs(difference) > 0 else 1
     test = {"subjects": count, "difference": difference, "ci95_low": low, "ci95_high": high, "p": float(p)}
     return test | {"variance_factor": 1 + shared_training}
 
@@ -67,7 +64,9 @@ def paired_cohort_test(
     sides = [[Cohort(table, target) for table in tables] for tables in (first, second)]
     found = [np.array([one.scores()[metric] for one in side], float).mean() for side in sides]
     drawn = [sum(one.drawn[metric] for one in side) / len(side) for side in sides]
-    return t_test(found[0] - found[1], pd.Series(drawn[0] - drawn[1]).std(), sides[0][0].size, shared_training)
+    error, count = sides[0][0].error(pd.Series(drawn[0] - drawn[1]))
+    size = sides[0][0].size
+    return t_test(found[0] - found[1], error, count if error else size, shared_training) | {"subjects": size}
 
 
 def paired_tests(

@@ -167,11 +167,10 @@ def _how_to_read(record: Record, results: dict[str, Any], predictions: pd.DataFr
         yield Finding("unequal classes", text + remedy, warning=False)
     if results["across_subjects"]:
         counts = predictions.groupby("label")["subject"].nunique()
-        few = " With so few in a class, the intervals are too narrow." * bool(np.min(counts) < 5)
         yield Finding(
             "one class a subject",
             f"Subjects have one class each ({', '.join(f'{count} {name}' for name, count in counts.items())}), so "
-            f"scores are computed across subjects, with intervals that resample them.{few}",
+            f"scores are computed across subjects, with intervals that resample them.",
             warning=False,
         )
 

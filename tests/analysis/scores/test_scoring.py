@@ -51,12 +51,10 @@ def test_one_class_a_subject_is_scored_as_scikit_learn_scores_the_cohort():
     assert results["across_subjects"] and results["headline"] == "balanced_accuracy"
 
 
-def test_its_interval_resamples_subjects_as_scipy_does():
-    subject, y, p = cohort(1.5)
+def test_its_interval_is_near_welchs_over_subjects():
+    subject, y, p = cohort(0)
     hits = pd.Series((p > 0.5) == y).groupby(subject).mean().to_numpy()
-    expected = stats.bootstrap(
-        (hits[:16], hits[16:]), lambda a, b, axis: (a.mean(axis) + b.mean(axis)) / 2, method="percentile", rng=0
-    ).confidence_interval
+    expected = np.divide(stats.ttest_ind(hits[:16], -hits[16:], equal_var=False).confidence_interval(), 2)
     found = score(table(subject, y, p), TARGET)["metrics"]["balanced_accuracy"]["ci95"]
     assert found == pytest.approx(list(expected), abs=0.025)
     # More windows of the same people are no more evidence.
