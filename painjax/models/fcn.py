@@ -18,7 +18,7 @@ class FCNEncoder(nn.Module):
     def __call__(self, x: Float[Array, "batch time channel"], train: bool) -> Float[Array, "batch time filter"]:
         for layer, (filters, taps) in enumerate(zip(self.filters, self.kernels, strict=True)):
             # Batch norm cancels a bias; Adam would then walk it at random on rounding error.
-            x = ProductConv(filters, taps, name=f"Conv_{layer}")(x, train)
+            x = ProductConv(filters, taps, name=f"Conv_{layer}")(x)
             x = nn.relu(nn.BatchNorm(use_running_average=not train, momentum=0.9)(x))
             x = Dropout(self.dropout)(x, train)
         return x

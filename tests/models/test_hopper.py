@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from painjax.models.alstm import ALSTM
-from painjax.models.fast import attention, conv, lstm
+from painjax.models.fast import attention, lstm
 from painjax.models.fast.operations import on_hopper
-from painjax.models.fcn import FCN
 from painjax.models.fusion import Fusion
 
 FOLDS = 3
@@ -23,8 +22,6 @@ CASES = {
     "alstm": (ALSTM(2, 64, 2, 0.1), (70, 138, 1), 4),
     "narrow alstm of one step": (ALSTM(2, 5, 1), (3, 1, 3), 2),
     "alstm too wide": (ALSTM(2, 65, 1), (3, 9, 3), 0),
-    "fcn": (FCN(2, (128, 256, 128), (8, 5, 3), 0.1), (64, 138, 1), 6),
-    "fcn of even taps and an odd batch": (FCN(2, (128, 128), (3, 4)), (5, 19, 2), 3),
 }
 
 
@@ -47,7 +44,7 @@ def gradient_of(case, size=1.0):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_kernels_are_lowered_where_they_suit(case, monkeypatch):
-    for module in (attention, conv, lstm):
+    for module in (attention, lstm):
         monkeypatch.setattr(module, "on_hopper", lambda: True)
     gradient, given = gradient_of(case)
     program = gradient.trace(*given).lower(lowering_platforms=("cuda",)).as_text()

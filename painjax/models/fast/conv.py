@@ -16,8 +16,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from painjax.models.fast.operations import on_hopper
-
 # Eight points, with infinity. More would save more, but lose float32 digits quickly.
 _POINTS = (0, 1, -1, 2, -2, 0.5, -0.5)
 _TILE = len(_POINTS) + 1
@@ -72,12 +70,8 @@ class ProductConv(nn.Module):
     taps: int
 
     @nn.compact
-    def __call__(self, x: Maps, train: bool = False) -> Maps:
+    def __call__(self, x: Maps) -> Maps:
         kernel = self.param("kernel", nn.initializers.lecun_normal(), (self.taps, x.shape[-1], self.filters))
-        if train and on_hopper():
-            from painjax.models.fast import hopper_conv
-
-            return (hopper_conv.convolve if hopper_conv.suits(x, kernel) else by_patches)(x, kernel)
         if jax.default_backend() != "cpu":
             return jax.lax.conv_general_dilated(x, kernel, (1,), "SAME", dimension_numbers=("NWC", "WIO", "NWC"))
         # Its transforms magnify rounding errors, which only float32 products leave small enough.
