@@ -217,7 +217,7 @@ class SharedChannels:
                 )
             notes.append(
                 f"{channel.source} is in {signal.unit} in some recordings, and in {unit} in {self._first}. Their sizes "
-                "cannot be compared, so use a method that scales each subject."
+                "cannot be compared. Run with --calibration baseline:N, or leave the channel out with --channels."
             )
         if bool(unit) != bool(signal.unit):
             notes.append(

@@ -14,8 +14,8 @@ WINDOWS = planted(counts=(24, 24, 24), effect=3.0)
 SMALL = {"trees": 5, "min_leaf": 2, "drop": 0.7, "inner_folds": 2}
 
 
-def run(folder, windows=WINDOWS, split="loso", regression=False, **settings):
-    options = {"split": split, "regression": regression, "settings": SMALL | settings}
+def run(folder, windows=WINDOWS, split="loso", regression=False, calibration=None, **settings):
+    options = {"split": split, "regression": regression, "calibration": calibration, "settings": SMALL | settings}
     return painjax.run("forest", windows, preset="quick", out=folder, progress=False, **options)
 
 
@@ -74,12 +74,17 @@ def test_regression_within_subjects_is_explained_with_a_curve_of_its_own(tmp_pat
     assert curve["features"].iloc[-1] == 1 and not curve["chosen"].any() and curve["mae"].min() < 0.25
 
 
-@pytest.mark.parametrize(("preprocess", "note"), [("[]", "was converted"), ('[{"step": "scale"}]', "was not")])
-def test_the_unit_of_eda_changes_no_prediction(preprocess, note, tmp_path):
+@pytest.mark.parametrize(
+    ("preprocess", "calibration", "note"), [("[]", "none", "was converted"), ('[{"step": "scale"}]', "all", "was not")]
+)
+def test_the_unit_of_eda_changes_no_prediction(preprocess, calibration, note, tmp_path):
     # A power of two, so that scaling gives the same numbers.
     level = WINDOWS.with_signals((WINDOWS.X[:, :, :1] + 20) / 2**20, channels=["EDA [S]"])
     micro = level.with_signals(level.X * (1e6 if note == "was converted" else 2**20), channels=["eda"])
-    ours, expected = (run(tmp_path / str(at), one, preprocess=preprocess) for at, one in enumerate((level, micro)))
+    ours, expected = (
+        run(tmp_path / str(at), one, preprocess=preprocess, calibration=calibration)
+        for at, one in enumerate((level, micro))
+    )
     np.testing.assert_array_equal(probabilities(ours), probabilities(expected))
     assert ours.config["settings"]["features"]["revision"] == 2
     assert any(f"EDA [S] {note}" in sentence for sentence in ours.config["notes"])
