@@ -57,31 +57,28 @@ def controls_of(
 ) -> Iterator[Control]:
     """`windows` are the task's, and `source` holds their rows with the channels that the model does not use too."""
     between_people = has_a_class_a_subject(windows.subject, windows.y)
+
+    def ranked(measures: pd.DataFrame, knots: int) -> list[Basis]:
+        ranks = [measures.rank(pct=True)]
+        ranks += [measures.groupby(windows.subject).rank(pct=True)] if per_person and not between_people else []
+        return [_hats(table[name].to_numpy(), knots) for table in ranks for name in table]
+
     if design.progress and not between_people:
         knots = np.clip(len(windows) // len(windows.subjects) // _WINDOWS_A_KNOT, 2, _MOST_KNOTS)
         yield Control(TIME, design.time_columns, [_hats(share, knots) for share in design.progress])
     moving = [name for name in source.channels if kind_of(name) in _MOVEMENT_SENSORS]
     if moving and not set(windows.channels) <= set(moving):
-        measures = _movement(source.pick(moving), windows.window)
-        ranks = [measures.rank(pct=True)]
-        ranks += [measures.groupby(windows.subject).rank(pct=True)] if per_person and not between_people else []
-        yield Control(MOVEMENT, tuple(moving), [_hats(table[name].to_numpy(), 3) for table in ranks for name in table])
+        yield Control(MOVEMENT, tuple(moving), ranked(_movement(source.pick(moving), windows.window), 3))
     if covariates:
-        columns = windows.meta | {LABEL: windows.meta.get(LABEL, _own_labels(source, windows.window))}
-        yield Control(COVARIATES, tuple(covariates), [_covariate(columns[name]) for name in covariates])
+        columns = (
+            windows.meta[name] if name in windows.meta else _own_labels(source, windows.window) for name in covariates
+        )
+        yield Control(COVARIATES, tuple(covariates), list(map(_covariate, columns)))
     if skin := [name for name in windows.channels if windows.sensor_of(name) == "eda"]:
         X = windows.pick(skin).X
         # From the lowest point before it to the peak.
         rises = pd.DataFrame((X - np.minimum.accumulate(X, axis=1)).max(axis=1))
-        ranks = [
-            rises.rank(pct=True),
-            *[rises.groupby(windows.subject).rank(pct=True)] * (per_person and not between_people),
-        ]
-        yield Control(
-            RESPONSE,
-            tuple(skin),
-            [_hats(table[name].to_numpy(), _COVARIATE_KNOTS) for table in ranks for name in table],
-        )
+        yield Control(RESPONSE, tuple(skin), ranked(rises, _COVARIATE_KNOTS))
 
 
 def checked_covariates(names: Sequence[str], windows: Windows, target: str | None) -> tuple[str, ...]:

@@ -19,9 +19,13 @@ _SMOOTH, _TIED = 0.7, 0.3
 _MOST_WINDOWS, _PARTS, _FEWEST_TO_CALL_RAW = 512, 4, 40
 
 
+def _sampled(windows: Windows) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).permutation(len(windows))[:_MOST_WINDOWS])
+
+
 def with_envelopes_named(windows: Windows) -> Windows:
     """Such channels get a sensor of their own, so that nothing rectifies or band-passes them again."""
-    rows = np.sort(np.random.default_rng(0).permutation(len(windows))[:_MOST_WINDOWS])
+    rows = _sampled(windows)
     found = {
         name: ENVELOPE
         for at, name in enumerate(windows.channels)
@@ -33,7 +37,7 @@ def with_envelopes_named(windows: Windows) -> Windows:
 
 def check_emg(windows: Windows, sensors: Sequence[str | None]) -> None:
     """`sensors` are what a model takes each channel for. Neither form of an EMG can stand in for the other."""
-    rows = np.sort(np.random.default_rng(0).permutation(len(windows))[:_MOST_WINDOWS])
+    rows = _sampled(windows)
     for at, (name, wanted) in enumerate(zip(windows.channels, sensors, strict=True)):
         # One window shows that a signal is smooth, but not that its swings have no tie to its level.
         if wanted == "emg" or (wanted == ENVELOPE and len(rows) >= _FEWEST_TO_CALL_RAW):
